@@ -1,0 +1,1 @@
+"""The format's specification, with a reader and vectors that are independent of vlcar."""

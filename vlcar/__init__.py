@@ -1,0 +1,1 @@
+"""vlcar: an archiver that picks a code for each piece of data and shows why."""

@@ -1,0 +1,1 @@
+"""Reader and Writer, which join the disk and the container."""

@@ -1,0 +1,1 @@
+"""One module per codec: a block of bytes in, a block of bytes out."""

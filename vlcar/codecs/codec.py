@@ -1,0 +1,66 @@
+"""What a codec is, and what it is given."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+Buffer = bytes | bytearray | memoryview
+
+MAX_BLOCK = 64 << 20
+
+
+class Piece(NamedTuple):
+    """A stretch of a block that comes from a file whose header was understood."""
+
+    offset: int
+    """Where the stretch starts in the block."""
+    length: int
+    position: int
+    """Where it starts in its file."""
+    layout: object
+    """What the header says. It is only a hint, and each codec ignores those of the others."""
+
+
+class Request(NamedTuple):
+    """How to code one block, and what is known about it."""
+
+    level: int = 3
+    options: Mapping[str, int] = {}
+    """The options that the user gave, already checked against the codec's ranges."""
+    kind: str = ""
+    """The kind of content that `content.recognise` found."""
+    pieces: tuple[Piece, ...] = ()
+
+
+class Coded(NamedTuple):
+    """A codec's output. The parameters hold at most 255 bytes."""
+
+    parameters: bytes
+    body: Buffer
+
+
+class Table(NamedTuple):
+    """A code table as a block stores it."""
+
+    label: str
+    lengths: Mapping[int, int] | Mapping[bytes, int]
+
+
+class Anatomy(NamedTuple):
+    """Where a block's bits go. What is neither table nor code is framing and padding."""
+
+    tables: tuple[Table, ...]
+    table_bits: int
+    code_bits: int
+
+
+class Codec(NamedTuple):
+    """A way to code a block of 1 to MAX_BLOCK bytes.
+
+    `encode` takes any bytes, may enlarge them, and gives the same result on every machine.
+    `decode(parameters, body, size)` returns exactly `size` bytes or raises DamageError.
+    """
+
+    encode: Callable[[Buffer, Request], Coded]
+    decode: Callable[[bytes, Buffer, int], Buffer]
+    options: Mapping[str, range] = {}
+    dissect: Callable[[bytes, Buffer, int], Anatomy] | None = None

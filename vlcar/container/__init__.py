@@ -1,0 +1,1 @@
+"""The archive format: header, records, blocks, pages and commits."""

@@ -1,0 +1,1 @@
+"""Walking a tree into members and restoring members safely. Knows no format."""

@@ -1,0 +1,1 @@
+"""Explain and compare: results as data, then their views."""
