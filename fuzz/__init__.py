@@ -1,0 +1,1 @@
+"""Fuzz targets for the kernels and parsers. Run them with `python -m fuzz`."""
