@@ -1,0 +1,2 @@
+def count(data: bytes | bytearray | memoryview, /) -> list[int]:
+    """Return how often each of the 256 byte values occurs."""
