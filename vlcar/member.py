@@ -1,0 +1,107 @@
+"""What an archive holds: `Member` as callers see it, and `Entry` as the layers pass it."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+DELETED, FILE, DIRECTORY, SYMLINK, FIFO, CHARACTER_DEVICE, BLOCK_DEVICE = range(7)
+TYPES = ("deleted", "file", "directory", "symlink", "fifo", "character-device", "block-device")
+
+Xattrs = tuple[tuple[bytes, bytes], ...]
+
+Chunk = bytes | memoryview | int
+"""A stretch of a file's content. A number is a hole of that length."""
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Member:
+    """One name in an archive, and what is known about it."""
+
+    path: str
+    """The name, decoded as `os.fsdecode` does."""
+    type: str
+    """file, directory, symlink, hardlink, fifo, character-device or block-device."""
+    size: int
+    stored: int
+    """Tables plus coded bits, or the share of a shared block. 0 for a further copy or link."""
+    codec: str | None
+    checksum: str | None
+    """The XXH3-64 of the content, in hexadecimal."""
+    mode: int
+    """The permission bits, without the type."""
+    mtime_ns: int
+    uid: int
+    gid: int
+    user: str
+    group: str
+    target: str | None
+    """Where a symlink points, or the first name of a hard link's file."""
+    device: tuple[int, int] | None
+    """A device's major and minor number."""
+    xattrs: tuple[tuple[str, bytes], ...]
+
+
+@dataclass(eq=False, slots=True)
+class Place:
+    """Where a block lies. A writer fills this in once the block is written."""
+
+    offset: int = 0
+    length: int = 0
+    """The length of the whole record."""
+    size: int = 0
+    codec: int = 0
+    stored: int = 0
+
+
+Extent = tuple[Place | None, int, int]
+"""A block, a start within it and a length. Without a block it is a hole."""
+
+
+class Entry(NamedTuple):
+    """A member, or its deletion, as an index page holds it."""
+
+    name: bytes
+    kind: int
+    mode: int = 0
+    uid: int = 0
+    gid: int = 0
+    user: bytes = b""
+    group: bytes = b""
+    mtime_ns: int = 0
+    size: int = 0
+    checksum: int = 0
+    extents: tuple[Extent, ...] = ()
+    copy: int = 0
+    """1 if the content was stored for another member of the same generation."""
+    link: int = 0
+    """The number that all names of one inode share, or 0. Each name has the whole content."""
+    target: bytes = b""
+    device: int = 0
+    """major << 32 | minor"""
+    xattrs: Xattrs = ()
+
+    @property
+    def data_size(self) -> int:
+        """The size without holes."""
+        return sum(length for place, _, length in self.extents if place)
+
+
+def plain_name(path: str | bytes | os.PathLike[str]) -> tuple[bytes, bytes]:
+    """Return the name that a path is stored under, and the `/` or `..` that was cut from it."""
+    normal = os.path.normpath(os.fsencode(path))
+    name = normal.lstrip(b"/")
+    while name == b".." or name.startswith(b"../"):
+        name = name[3:]
+    return b"" if name == b"." else name, normal[: len(normal) - len(name)]
+
+
+def ancestors(name: bytes) -> Iterator[bytes]:
+    """Yield the directories above a name, the nearest first."""
+    while name := name.rpartition(b"/")[0]:
+        yield name
+
+
+def sort_key(name: bytes) -> bytes:
+    """Order names so that a directory's contents follow it directly."""
+    return name.replace(b"/", b"\0")

@@ -1,0 +1,131 @@
+"""Commits: the records that end each change and list the live pages."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from vlcar.codecs import zstd
+from vlcar.container import limits
+from vlcar.container.columns import Columns, pack_numbers, pack_strings
+from vlcar.container.header import HEADER_SIZE
+from vlcar.container.layouts import COMMIT, COMMIT_HEAD, COMMIT_TAIL
+from vlcar.container.pages import PageRef
+from vlcar.container.records import HEAD_SIZE, heads_backward, read_head, read_record
+from vlcar.container.source import Source
+from vlcar.errors import DamageError, LimitError
+from vlcar.member import sort_key
+
+ACTIONS = ("create", "add", "rm", "mv", "compact")
+
+
+class Commit(NamedTuple):
+    generation: int
+    previous: int
+    """The offset of the commit before, or 0."""
+    start: int
+    """Where this generation's records begin. What lies between the commit before and here is a
+    gap: the remains of a write that was cut short."""
+    action: int
+    written: int
+    removed: int
+    last_link: int
+    pages: list[PageRef]
+    """Later ones override earlier ones."""
+    offset: int = 0
+    end: int = 0
+
+
+def pack_commit(commit: Commit) -> bytes:
+    pages = commit.pages
+    numbers = (pack_numbers(int(page[field]) for page in pages) for field in range(5))
+    listing = b"".join(numbers) + pack_strings([n for p in pages for n in (p.first, p.last)])
+    if len(pages) > limits.PAGES or len(listing) > limits.PAGE_PART:
+        raise LimitError("the index has more pages than the format allows; start another archive")
+    if commit.generation > limits.GENERATIONS:
+        raise LimitError("the archive has all the generations it may have; run `vlcar compact`")
+    head = COMMIT_HEAD.build(commit._asdict() | {"pages": len(pages), "list_size": len(listing)})
+    body = head + zstd.compress(listing, 3)
+    return body + COMMIT_TAIL.build(HEAD_SIZE + len(body) + COMMIT_TAIL.sizeof())
+
+
+def read_commit(source: Source, offset: int, length: int) -> Commit:
+    payload = read_record(source, offset, length, COMMIT)
+    try:
+        return _parse(payload, offset)
+    except DamageError as reason:
+        raise source.damage("commit", offset, reason) from None
+
+
+def last_commit(source: Source) -> Commit | None:
+    """Return the newest intact commit. If it is not at the very end, the end is torn or damaged."""
+    tail = COMMIT_TAIL.sizeof()
+    if source.size >= HEADER_SIZE + tail:
+        length = COMMIT_TAIL.parse(source.read(source.size - tail, tail).ljust(tail))
+        if length <= source.size and (commit := _intact(source, source.size - length, length)):
+            return commit
+    for head in heads_backward(source, COMMIT, source.size):
+        if commit := _intact(source, head.offset, head.end - head.offset):
+            return commit
+    return None
+
+
+def history(source: Source, commit: Commit) -> Iterator[Commit]:
+    """Yield `commit` and those before it, the newest first."""
+    yield commit
+    while commit.previous:
+        head = read_head(source, commit.previous)
+        if not head:
+            raise source.damage("commit", commit.previous, "its header is wrong")
+        older = read_commit(source, head.offset, head.end - head.offset)
+        if older.generation != commit.generation - 1 or older.end > commit.start:
+            raise source.damage("commit", commit.offset, "it does not follow the one before")
+        yield (commit := older)
+
+
+def is_torn(source: Source, start: int) -> bool:
+    """Say whether the bytes from `start` on are what interrupted writers leave, and no commit.
+
+    A commit that is all there, yet was not accepted, means that a generation has been lost.
+    """
+    while start + HEAD_SIZE <= source.size and (head := read_head(source, start)):
+        if head.kind == COMMIT and head.end <= source.size:
+            return False
+        start = head.end
+    return start + HEAD_SIZE > source.size
+
+
+def _intact(source: Source, offset: int, length: int) -> Commit | None:
+    head = read_head(source, offset)
+    if not head or head.kind != COMMIT or not head.end == offset + length <= source.size:
+        return None
+    try:
+        return read_commit(source, offset, length)
+    except DamageError:
+        return None
+
+
+def _parse(payload: memoryview, offset: int) -> Commit:
+    start, stop = COMMIT_HEAD.sizeof(), len(payload) - COMMIT_TAIL.sizeof()
+    if stop < start or COMMIT_TAIL.parse(bytes(payload[stop:])) != HEAD_SIZE + len(payload):
+        raise DamageError("its length is wrong")
+    head = COMMIT_HEAD.parse(bytes(payload[:start]))
+    if not 0 < head.generation <= limits.GENERATIONS:
+        raise DamageError("its generation is out of range")
+    if (head.generation == 1) != (head.previous == 0):
+        raise DamageError("only the first generation has none before it")
+    if not max(head.previous + 1, HEADER_SIZE) <= head.start <= offset:
+        raise DamageError("it points forward")
+    if head.pages > limits.PAGES or head.list_size > limits.PAGE_PART:
+        raise DamageError("it lists too many pages")
+    columns = Columns(zstd.decompress(payload[start:stop], head.list_size))
+    numbers = [columns.numbers(head.pages) for _ in range(5)]
+    names = columns.last_strings(2 * head.pages)
+    pages = list(map(PageRef._make, zip(*numbers, names[::2], names[1::2], strict=True)))
+    reached = HEADER_SIZE
+    for page in pages:
+        if page.offset < reached or page.length < HEAD_SIZE or page.offset + page.length > offset:
+            raise DamageError("its pages overlap or are out of order")
+        if sort_key(page.first) > sort_key(page.last):
+            raise DamageError("a page's names are out of order")
+        reached = page.offset + page.length
+    fields = (head[field] for field in Commit._fields[:7])
+    return Commit._make((*fields, pages, offset, offset + HEAD_SIZE + len(payload)))

@@ -1,0 +1,63 @@
+"""The header that starts an archive or a stream."""
+
+from vlcar.container.layouts import HEADER, MAGIC, SEAL, STREAM, VERSION
+from vlcar.container.records import is_sealed, seal
+from vlcar.errors import DamageError, FormatError
+
+HEADER_SIZE = HEADER.sizeof() + SEAL.sizeof()
+SNIFF_SIZE = 512
+"""Enough of a file's start to say what else it is."""
+
+_CONVERT = "`vlcar convert` reads it"
+_CONVERT_TAR = "`vlcar convert` reads it if it holds a tar"
+_OTHERS = (
+    (0, b"PK\x03\x04", "a zip file", _CONVERT),
+    (0, b"PK\x05\x06", "a zip file", _CONVERT),
+    (257, b"ustar", "a tar file", _CONVERT),
+    (0, b"\x1f\x8b", "a gzip file", _CONVERT_TAR),
+    (0, b"BZh", "a bzip2 file", _CONVERT_TAR),
+    (0, b"\xfd7zXZ\0", "an xz file", _CONVERT_TAR),
+    (0, b"\x28\xb5\x2f\xfd", "a zstd file", _CONVERT_TAR),
+    (0, b"7z\xbc\xaf\x27\x1c", "a 7z file", "unpack it with 7-Zip"),
+    (0, b"Rar!", "a rar file", "unpack it with unrar"),
+)
+
+
+def build_header(stream: bool) -> bytes:
+    fields = {"version": VERSION, "required": STREAM if stream else 0, "optional": 0}
+    return seal(HEADER.build(fields), 0)
+
+
+def check_header(start: bytes, name: str, stream: bool) -> None:
+    """Raise the error that says why a file with this start is no archive, or no stream."""
+    if len(start) < HEADER_SIZE or not start.startswith(MAGIC):
+        raise _foreign(start, name, "stream" if stream else "archive")
+    if not is_sealed(start[:HEADER_SIZE], 0):
+        raise DamageError(f"{name}: the header is damaged" + ("" if stream else _SALVAGE))
+    header = HEADER.parse(start)
+    if header.version != VERSION:
+        raise FormatError(f"{name}: has format version {header.version}; upgrade vlcar")
+    if header.required & ~STREAM:
+        raise FormatError(f"{name}: uses a feature that this vlcar does not know; upgrade vlcar")
+    if header.required & STREAM and not stream:
+        raise FormatError(f"{name}: is a stream without members; use `vlcar decode`")
+    if stream and not header.required & STREAM:
+        raise FormatError(f"{name}: is an archive, not a stream; use `vlcar extract`")
+
+
+_SALVAGE = "; try `vlcar salvage`"
+
+
+def _foreign(start: bytes, name: str, wanted: str) -> FormatError | DamageError:
+    if not start:
+        return FormatError(f"{name}: is empty, not a vlcar {wanted}")
+    if MAGIC.startswith(start[: len(MAGIC)]):
+        return DamageError(f"{name}: is cut off within its header")
+    if is_sealed(MAGIC + start[len(MAGIC) : HEADER_SIZE], 0):
+        return DamageError(f"{name}: the header is damaged{_SALVAGE * (wanted == 'archive')}")
+    if start[1:4] == MAGIC[1:4]:
+        return DamageError(f"{name}: was damaged by a transfer in text mode; copy it as binary")
+    for offset, magic, what, remedy in _OTHERS:
+        if start.startswith(magic, offset):
+            return FormatError(f"{name}: is {what}, not a vlcar {wanted}; {remedy}")
+    return FormatError(f"{name}: is not a vlcar {wanted}")

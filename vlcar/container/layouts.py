@@ -1,0 +1,73 @@
+"""Every fixed structure of the format. FORMAT.md describes them in the same order."""
+
+from construct import (
+    Bytes,
+    Const,
+    GreedyBytes,
+    Int8ul,
+    Int16ul,
+    Int32ul,
+    Int64ul,
+    Prefixed,
+    Struct,
+)
+
+MAGIC = b"\x89VLC\r\n\x1a\n"
+VERSION = 1
+STREAM = 1
+"""The required flag of `vlcar encode`'s output, which has an end mark and no index."""
+
+SYNC = b"\xb7VL\xc5"
+BLOCK, PAGE, COMMIT, END = 1, 2, 3, 4
+IGNORABLE = 0x80
+
+HEADER = Struct(
+    "magic" / Const(MAGIC),
+    "version" / Int16ul,
+    "required" / Int16ul,
+    "optional" / Int16ul,
+)
+
+RECORD = Struct(
+    "sync" / Bytes(len(SYNC)),
+    "kind" / Int8ul,
+    "length" / Int32ul,
+    "checksum" / Int64ul,
+)
+
+SEAL = Int32ul
+"""Follows HEADER and RECORD: the low half of their XXH3, seeded with their offset."""
+
+BLOCK_HEAD = Struct(
+    "codec" / Int8ul,
+    "level" / Int8ul,
+    "reason" / Int8ul,
+    "size" / Int32ul,
+    "parameters" / Prefixed(Int8ul, GreedyBytes),
+)
+
+PAGE_HEAD = Struct(
+    "members" / Int32ul,
+    "blocks" / Int32ul,
+    "extents" / Int32ul,
+    "names_size" / Int32ul,
+    "names_packed" / Int32ul,
+    "details_size" / Int32ul,
+)
+
+COMMIT_HEAD = Struct(
+    "generation" / Int32ul,
+    "previous" / Int64ul,
+    "start" / Int64ul,
+    "action" / Int8ul,
+    "written" / Int64ul,
+    "removed" / Int64ul,
+    "last_link" / Int64ul,
+    "pages" / Int32ul,
+    "list_size" / Int32ul,
+)
+
+COMMIT_TAIL = Int32ul
+"""Ends a commit: the length of its whole record, so that it is found from the archive's end."""
+
+END_MARK = Struct("size" / Int64ul, "checksum" / Int64ul)

@@ -1,0 +1,13 @@
+"""The format's limits. Readers refuse what passes them, and writers never produce it."""
+
+RECORD_PAYLOAD = 160 << 20
+PAGE_MEMBERS = 1 << 16
+PAGE_PART = 64 << 20
+"""The unpacked size of a page's names, of its details, and of a commit's list of pages."""
+PAGE_EXTENTS = 1 << 21
+PAGES = 1 << 20
+NAME = 1 << 20
+XATTRS = 16 << 20
+XATTR_COUNT = 1 << 16
+MEMBER_SIZE = (1 << 63) - 1
+GENERATIONS = 1 << 24

@@ -1,0 +1,227 @@
+"""Index pages: some thousands of entries, sorted by name, as two compressed parts.
+
+The names are apart from the details, so that listing and searching unpack only what they use.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from itertools import accumulate, repeat
+from operator import floordiv, lt, mod
+from typing import NamedTuple
+
+from vlcar.codecs import zstd
+from vlcar.container import limits
+from vlcar.container.columns import Columns, pack_numbers, pack_strings
+from vlcar.container.extents import Extents, pack_extents
+from vlcar.container.layouts import PAGE_HEAD
+from vlcar.container.source import Source
+from vlcar.errors import DamageError, LimitError, printable
+from vlcar.member import BLOCK_DEVICE, FILE, SYMLINK, Entry, Extent, Xattrs
+
+USUAL_MEMBERS = 4096
+_USUAL_SIZE = 4 << 20
+_SECOND = 10**9
+_SWAP = bytes.maketrans(b"/\0", b"\0/")
+_make_entry = partial(tuple.__new__, Entry)
+
+
+class PageRef(NamedTuple):
+    """What a commit says about a page."""
+
+    offset: int
+    length: int
+    members: int
+    size: int
+    """The members' sizes added up, but no more than the limit for one."""
+    linked: int
+    """How many of them have a link number."""
+    first: bytes
+    last: bytes
+
+
+def pack_pages(entries: Sequence[Entry], level: int) -> Iterator[tuple[PageRef, bytes]]:
+    """Cut sorted entries into pages. Yield each one's payload, and its reference but for place."""
+    if not entries:
+        return
+    if len(entries) <= USUAL_MEMBERS and (page := _pack(entries, level)):
+        yield page
+        return
+    middle = len(entries) // 2
+    yield from pack_pages(entries[:middle], level)
+    yield from pack_pages(entries[middle:], level)
+
+
+def _pack(entries: Sequence[Entry], level: int) -> tuple[PageRef, bytes] | None:
+    """Return None if the entries should be spread over several pages."""
+    (name, kind, mode, uid, gid, user, group, mtime, size, checksum, extents, copy, link, target,
+     device, xattrs) = zip(*entries, strict=True)  # fmt: skip
+    attributes = [_pack_xattrs(pairs) if pairs else b"" for pairs in xattrs]
+    blocks, extent_count, placing = pack_extents(extents)
+    nanoseconds = map(mod, mtime, repeat(_SECOND))
+    counts = map(len, extents), map(len, attributes)
+    numbers = (nanoseconds, mode, uid, gid, size, copy, link, device, *counts, checksum)
+    names = bytes(kind) + pack_strings(name)
+    details = b"".join(
+        [
+            pack_numbers(map(floordiv, mtime, repeat(_SECOND)), signed=True),
+            *map(pack_numbers, numbers),
+            placing,
+            *attributes,
+            pack_strings(user + group + target),
+        ]
+    )
+    too_large = len(details) > limits.PAGE_PART or extent_count > limits.PAGE_EXTENTS
+    if len(entries) > 1 and (too_large or len(names) + len(details) > _USUAL_SIZE):
+        return None
+    if too_large:
+        raise LimitError(f"{printable(name[0])}: has more extents than the format allows")
+    effort = 3 if level <= 3 else 9 if level <= 7 else 17
+    packed = zstd.compress(names, effort)
+    head = {
+        "members": len(entries),
+        "blocks": blocks,
+        "extents": extent_count,
+        "names_size": len(names),
+        "names_packed": len(packed),
+        "details_size": len(details),
+    }
+    total, linked = min(sum(size), limits.MEMBER_SIZE), len(link) - link.count(0)
+    reference = PageRef(0, 0, len(entries), total, linked, name[0], name[-1])
+    return reference, PAGE_HEAD.build(head) + packed + zstd.compress(details, effort)
+
+
+def _pack_xattrs(pairs: Xattrs) -> bytes:
+    return b"".join(key + b"\0" + len(value).to_bytes(4, "little") + value for key, value in pairs)
+
+
+def _parse_xattrs(data: bytes) -> Xattrs:
+    pairs, at = [], 0
+    while at < len(data):
+        nul = data.find(b"\0", at)
+        start = nul + 5
+        end = start + int.from_bytes(data[nul + 1 : start], "little")
+        if nul <= at or end > len(data) or len(pairs) == limits.XATTR_COUNT:
+            raise DamageError("an extended attribute is malformed")
+        pairs.append((data[at:nul], data[start:end]))
+        at = end
+    return tuple(pairs)
+
+
+class Page:
+    """A page as read. Without a reference from a commit, it is taken as it describes itself."""
+
+    def __init__(
+        self, source: Source, offset: int, payload: memoryview, listed: PageRef | None
+    ) -> None:
+        self._damage = partial(source.damage, "index page", offset)
+        self._offset, self._listed = offset, listed
+        try:
+            self._read_names(payload)
+        except DamageError as reason:
+            raise self._damage(reason) from None
+        self.weight = 2 * (self._head.names_size + self._head.details_size) + 200 * (
+            self._head.members + self._head.extents + self._head.blocks
+        )
+        """Roughly the memory that the page may come to use."""
+
+    def _read_names(self, payload: memoryview) -> None:
+        start = PAGE_HEAD.sizeof()
+        if len(payload) < start:
+            raise DamageError("it is too short")
+        self._head = head = PAGE_HEAD.parse(bytes(payload[:start]))
+        if not 0 < head.members <= limits.PAGE_MEMBERS:
+            raise DamageError("its number of members is out of range")
+        if not head.blocks <= head.extents <= limits.PAGE_EXTENTS:
+            raise DamageError("it has too many blocks or extents")
+        if max(head.names_size, head.details_size) > limits.PAGE_PART:
+            raise DamageError("it is too large")
+        self._packed_details = payload[start + head.names_packed :]
+        part = zstd.decompress(payload[start : start + head.names_packed], head.names_size)
+        self.kinds, self._names = part[: head.members], part[head.members :]
+        self.keys = keys = self._names.translate(_SWAP).split(b"/", head.members)
+        """The names as `sort_key` gives them."""
+        if len(keys) <= head.members or keys.pop():
+            raise DamageError("it has the wrong number of names")
+        if self.kinds.translate(None, bytes(range(BLOCK_DEVICE + 1))):
+            raise DamageError("a member's type is unknown")
+        parts = b"/" + self._names.replace(b"\0", b"/")
+        if b"//" in parts or b"/./" in parts or b"/../" in parts:
+            raise DamageError("a name is empty or absolute, or has . or .. in it")
+        if len(parts) > limits.NAME and max(map(len, keys)) > limits.NAME:
+            raise DamageError("a name is too long")
+        if not all(map(lt, keys, keys[1:])):
+            raise DamageError("its names are out of order")
+        found = (head.members, keys[0].translate(_SWAP), keys[-1].translate(_SWAP))
+        if (listed := self._listed) and found != (listed.members, listed.first, listed.last):
+            raise DamageError("it is not the page that the commit describes")
+
+    def names(self, start: int, stop: int) -> list[bytes]:
+        if stop - start == len(self.keys):
+            return self._names.split(b"\0")[:-1]
+        return [key.translate(_SWAP) for key in self.keys[start:stop]]
+
+    def entries(self, start: int, stop: int) -> list[Entry]:
+        try:
+            details = self._details
+            (seconds, nanoseconds, mode, uid, gid, size, copy, link, device, counts, _, checksum,
+             user, group, target) = (column[start:stop] for column in details.columns)  # fmt: skip
+            extents = self._extents[start:stop] if any(counts) or any(size) else [()] * len(size)
+            xattrs = details.xattrs(start, stop)
+        except DamageError as reason:
+            raise self._damage(reason) from None
+        mtime = [s * _SECOND + n for s, n in zip(seconds, nanoseconds, strict=True)]  # type: ignore[operator]
+        columns = (
+            self.names(start, stop), self.kinds[start:stop], mode, uid, gid, user, group, mtime,
+            size, checksum, extents, copy, link, target, device, xattrs,
+        )  # fmt: skip
+        return list(map(_make_entry, zip(*columns, strict=True)))
+
+    @cached_property
+    def _details(self) -> "_Details":
+        head = self._head
+        columns = Columns(zstd.decompress(self._packed_details, head.details_size))
+        return _Details(columns, self.kinds, head.blocks, head.extents, self._listed)
+
+    @cached_property
+    def _extents(self) -> list[tuple[Extent, ...]]:
+        details = self._details
+        return details.extents.resolve(details.counts, details.sizes, self._offset)
+
+
+class _Details:
+    """The second part of a page, with each column checked."""
+
+    def __init__(
+        self, columns: Columns, kinds: bytes, blocks: int, extents: int, listed: PageRef | None
+    ) -> None:
+        count = len(kinds)
+        numbers = [columns.numbers(count, signed=index == 0) for index in range(12)]
+        _, nanoseconds, mode, uid, gid, size, copy, link, _, counts, xattr_sizes, _ = numbers
+        self.sizes, self.counts = size, counts
+        self.extents = Extents(columns, blocks, extents)
+        self._xattrs = columns.take(sum(xattr_sizes))
+        self._xattr_starts = [0, *accumulate(xattr_sizes)] if self._xattrs else []
+        strings = columns.last_strings(3 * count)
+        user, group, target = strings[:count], strings[count:-count], strings[-count:]
+        self.columns: list[Sequence[int] | Sequence[bytes]] = [*numbers, user, group, target]
+
+        if max(nanoseconds) >= _SECOND or max(mode) > 0o7777 or max(copy) > 1:
+            raise DamageError("a time, mode or flag is out of range")
+        if max(uid) >> 32 or max(gid) >> 32 or max(size) > limits.MEMBER_SIZE:
+            raise DamageError("an owner or size is out of range")
+        if max(xattr_sizes) > limits.XATTRS or max(map(len, strings)) > limits.NAME:
+            raise DamageError("an attribute, owner or link target is too long")
+        if sum(counts) != extents:
+            raise DamageError("it has the wrong number of extents")
+        for row, kind in enumerate(kinds):
+            if (kind != FILE and size[row]) or (kind == SYMLINK) != bool(target[row]):
+                raise DamageError("a member's size or link target does not suit its type")
+        found = (min(sum(size), limits.MEMBER_SIZE), count - link.count(0))
+        if listed and found != (listed.size, listed.linked):
+            raise DamageError("it is not the page that the commit describes")
+
+    def xattrs(self, start: int, stop: int) -> list[Xattrs]:
+        if not self._xattrs:
+            return [()] * (stop - start)
+        starts = self._xattr_starts
+        return [_parse_xattrs(self._xattrs[starts[i] : starts[i + 1]]) for i in range(start, stop)]

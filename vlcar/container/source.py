@@ -1,0 +1,56 @@
+"""Reading an archive's bytes at any offset, from any thread."""
+
+import io
+import os
+import threading
+from typing import IO
+
+from vlcar.errors import DamageError, UsageError, file_error
+
+_TAIL = 64 << 10
+
+
+class Source:
+    """A seekable file. Its end is read once and kept, since the index is usually there."""
+
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        self.name = name
+        """Printable, for messages."""
+        self._file = file
+        self._lock = threading.Lock()
+        self._positional = type(file) is io.FileIO and hasattr(os, "pread")
+        self._tail = b""
+        try:
+            file.seek(0, os.SEEK_END)
+            self.size = self._tail_start = file.tell()
+        except OSError as cause:
+            raise file_error(name, cause) from None
+        start = max(0, self.size - _TAIL)
+        self._tail, self._tail_start = self.read(start, self.size - start), start
+
+    def read(self, offset: int, length: int) -> bytes:
+        """Return `length` bytes, or fewer where the file ends."""
+        if self._file.closed:
+            raise UsageError(f"{self.name}: the archive is closed")
+        start = offset - self._tail_start
+        if not length or 0 <= start <= len(self._tail) - length:
+            return self._tail[start : start + length]
+        try:
+            data = self._read_some(offset, length)
+            while len(data) < length and (
+                more := self._read_some(offset + len(data), length - len(data))
+            ):
+                data += more
+        except OSError as cause:
+            raise file_error(self.name, cause) from None
+        return data
+
+    def damage(self, what: str, offset: int, reason: object) -> DamageError:
+        return DamageError(f"{self.name}: the {what} at byte {offset} is damaged: {reason}")
+
+    def _read_some(self, offset: int, length: int) -> bytes:
+        if self._positional:
+            return os.pread(self._file.fileno(), length, offset)
+        with self._lock:
+            self._file.seek(offset)
+            return self._file.read(length)

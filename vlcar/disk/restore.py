@@ -1,0 +1,277 @@
+"""Creating members under a target directory, and nowhere else.
+
+Every step goes through directory descriptors and follows no symlink. A file gets its name only
+once it is whole and checked.
+"""
+
+import errno
+import os
+import stat
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from vlcar.disk.directories import Cursor, through_descriptor
+from vlcar.disk.draft import Draft, replace_with
+from vlcar.disk.metadata import FORMATS, HAS_XATTRS, owner_ids
+from vlcar.errors import Error, FileError, file_error, printable
+from vlcar.member import FIFO, SYMLINK, Chunk, Entry
+
+# A directory has this odd mode until its contents are in, so that a later run can finish it.
+_UNFINISHED = 0o1700
+_SET_ID = stat.S_ISUID | stat.S_ISGID
+_OPEN_DIRECTORY = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
+
+
+@dataclass(frozen=True)
+class Policy:
+    overwrite: bool
+    skip_existing: bool
+    privileged: bool
+    """Whether owners, devices, set-id bits and capabilities are restored."""
+    numeric_owner: bool
+
+
+class Restorer:
+    """Its methods raise OSError for the member in hand. Lesser troubles go to the callbacks."""
+
+    def __init__(
+        self,
+        target: bytes,
+        policy: Policy,
+        report: Callable[[Error], None],
+        notice: Callable[[str], None],
+    ) -> None:
+        self._policy, self._report, self._notice = policy, report, notice
+        self._empty = set() if os.path.isdir(target) else {b""}  # directories that we made
+        os.makedirs(target, exist_ok=True)
+        self._cursor, self._link_cursor = Cursor(target), Cursor(target)
+        self._unfinished: dict[bytes, Entry] = {}
+        self._links: dict[tuple[object, ...], bytes] = {}
+        self._made: set[int] = set()  # inodes, which --overwrite must not replace
+        self._noticed: set[str] = set()
+        self._now = time.time_ns()
+
+    def wanted(self, entry: Entry) -> bool:
+        """Say whether something other than a directory should be restored, before it is decoded."""
+        parent, _, base = entry.name.rpartition(b"/")
+        if parent in self._empty:
+            return True
+        try:
+            status = os.stat(base, dir_fd=self._enter(parent), follow_symlinks=False)
+        except FileNotFoundError:
+            return True
+        same = (stat.S_IFMT(status.st_mode), status.st_size, status.st_mtime_ns) == (
+            stat.S_IFREG, entry.size, entry.mtime_ns,
+        )  # fmt: skip
+        if entry.link and same and self._policy.skip_existing:
+            self._links.setdefault(link_key(entry), entry.name)
+        return self._may_replace(status)
+
+    def directory(self, entry: Entry) -> None:
+        parent, _, base = entry.name.rpartition(b"/")
+        directory = self._enter(parent)
+        try:
+            os.mkdir(base, _UNFINISHED, dir_fd=directory)
+            self._empty.add(entry.name)
+        except FileExistsError:
+            status = os.stat(base, dir_fd=directory, follow_symlinks=False)
+            if not stat.S_ISDIR(status.st_mode):
+                if not self._may_replace(status):
+                    return
+                os.unlink(base, dir_fd=directory)
+                os.mkdir(base, _UNFINISHED, dir_fd=directory)
+            elif not self._policy.overwrite and status.st_mode & 0o1777 != _UNFINISHED:
+                return
+            elif status.st_mode & 0o700 != 0o700:
+                mode = stat.S_IMODE(status.st_mode) | 0o700
+                os.chmod(base, mode, dir_fd=directory, follow_symlinks=False)
+        self._unfinished[entry.name] = entry
+
+    def file(self, entry: Entry, chunks: Iterable[Chunk]) -> None:
+        parent, _, base = entry.name.rpartition(b"/")
+        directory = self._enter(parent)
+        draft = Draft(directory, 0o600)
+        try:
+            fd = draft.fd
+            for chunk in chunks:
+                if isinstance(chunk, int):
+                    os.ftruncate(fd, os.lseek(fd, chunk, os.SEEK_CUR))
+                    continue
+                done = os.write(fd, chunk)
+                while done < len(chunk):
+                    done += os.write(fd, chunk[done:])
+            self._describe(entry, fd)
+            try:
+                draft.publish(base)
+            except FileExistsError:
+                if not self._may_replace(os.stat(base, dir_fd=directory, follow_symlinks=False)):
+                    return
+                os.fsync(fd)  # the old content goes now, so the new must have arrived
+                draft.replace(base)
+        finally:
+            draft.close()
+        self._made_one(entry, directory, base)
+
+    def special(self, entry: Entry) -> None:
+        """Restore a symlink, FIFO or device."""
+        if entry.kind not in (SYMLINK, FIFO) and not self._policy.privileged:
+            raise OSError(errno.EPERM, "a device is restored only by root or with --same-owner")
+        parent, _, base = entry.name.rpartition(b"/")
+        directory = self._enter(parent)
+
+        def make(name: bytes) -> None:
+            if entry.kind == SYMLINK:
+                os.symlink(entry.target, name, dir_fd=directory)
+            else:
+                try:
+                    device = os.makedev(*divmod(entry.device, 1 << 32))
+                except OverflowError:
+                    raise OSError(errno.EINVAL, "its device number is too large") from None
+                os.mknod(name, FORMATS[entry.kind] | 0o600, device, dir_fd=directory)
+            self._describe(entry, name, directory)
+
+        self._create(entry, make, directory, base)
+
+    def link(self, entry: Entry) -> bool:
+        """Link to another name of the same inode. Return False if the member needs its own."""
+        if not (first := self._links.get(link_key(entry))):
+            return False
+        parent, _, base = entry.name.rpartition(b"/")
+        first_parent, _, first_base = first.rpartition(b"/")
+        directory = self._enter(parent)
+
+        def make(name: bytes) -> None:
+            source = self._link_cursor.enter(first_parent)
+            os.link(
+                first_base, name, src_dir_fd=source, dst_dir_fd=directory, follow_symlinks=False
+            )
+
+        try:
+            self._create(entry, make, directory, base)
+        except OSError as cause:
+            if cause.errno not in (errno.EPERM, errno.EACCES, errno.EMLINK, errno.EXDEV):
+                raise
+            self._notice_once(f"some hard links are restored as copies: {cause.strerror}")
+            return False
+        return True
+
+    def finish_directories(self, reached: bytes = b"") -> None:
+        """Give directories their metadata, except those on the way to the name `reached`."""
+        for name in sorted(self._unfinished, reverse=True):
+            if (reached + b"/").startswith(name + b"/"):
+                continue
+            entry = self._unfinished.pop(name)
+            self._empty.discard(name)
+            parent, _, base = name.rpartition(b"/")
+            try:
+                fd = os.open(base, _OPEN_DIRECTORY, dir_fd=self._cursor.enter(parent))
+                try:
+                    self._describe(entry, fd)
+                finally:
+                    os.close(fd)
+            except OSError as cause:
+                self._report(file_error(name, cause))
+
+    def close(self) -> None:
+        self._cursor.close()
+        self._link_cursor.close()
+
+    def _enter(self, parent: bytes) -> int:
+        try:
+            return self._cursor.enter(parent, True)
+        except OSError as cause:
+            if cause.errno in (errno.ENOTDIR, errno.ELOOP):
+                cause.strerror = "a symlink or file stands where its directory should be"
+            raise
+
+    def _may_replace(self, status: os.stat_result) -> bool:
+        if self._policy.skip_existing:
+            return False
+        if stat.S_ISDIR(status.st_mode):
+            raise OSError(errno.EISDIR, "a directory stands in its place and was kept")
+        if not self._policy.overwrite:
+            raise OSError(errno.EEXIST, "already exists; use --overwrite or --skip-existing")
+        if status.st_ino in self._made:
+            raise OSError(errno.EEXIST, "another member has just been restored under this name")
+        return True
+
+    def _create(
+        self, entry: Entry, make: Callable[[bytes], None], directory: int, base: bytes
+    ) -> None:
+        try:
+            make(base)
+        except FileExistsError:
+            if not self._may_replace(os.stat(base, dir_fd=directory, follow_symlinks=False)):
+                return
+            replace_with(make, directory, base)
+        self._made_one(entry, directory, base)
+
+    def _made_one(self, entry: Entry, directory: int, base: bytes) -> None:
+        if entry.link:
+            self._links[link_key(entry)] = entry.name
+        if self._policy.overwrite:
+            self._made.add(os.stat(base, dir_fd=directory, follow_symlinks=False).st_ino)
+
+    def _describe(self, entry: Entry, file: int | bytes, directory: int | None = None) -> None:
+        """Set the metadata of a descriptor, or of a name in `directory`.
+
+        The owner comes first, since changing it clears set-id bits and capabilities.
+        """
+        follow, mode = directory is None, entry.mode & ~_SET_ID
+        if self._policy.privileged:
+            uid, gid = entry.uid, entry.gid
+            if not self._policy.numeric_owner:
+                uid, gid = owner_ids(entry.user, entry.group, uid, gid)
+            try:
+                os.chown(file, uid, gid, dir_fd=directory, follow_symlinks=follow)
+                mode = entry.mode
+            except OSError as cause:
+                self._trouble(entry, "owner", cause)
+        if entry.xattrs:
+            reach = file
+            if directory is not None and isinstance(file, bytes):
+                reach = through_descriptor(directory, file)
+            self._set_xattrs(entry, reach, follow)
+        try:
+            if entry.kind != SYMLINK:
+                os.chmod(file, mode, dir_fd=directory, follow_symlinks=follow)
+        except OSError as cause:
+            self._trouble(entry, "mode", cause)
+        try:
+            times = (self._now, entry.mtime_ns)
+            os.utime(file, ns=times, dir_fd=directory, follow_symlinks=follow)
+        except OSError as cause:
+            self._trouble(entry, "time", cause)
+
+    def _set_xattrs(self, entry: Entry, file: int | bytes, follow: bool) -> None:
+        if not HAS_XATTRS:
+            self._notice_once("extended attributes are not restored on this system")
+            return
+        # ACLs come last: they may take away the write permission that the others need.
+        for key, value in sorted(entry.xattrs, key=lambda pair: pair[0].startswith(b"system.")):
+            guarded = key.startswith((b"security.", b"trusted."))
+            if guarded and not self._policy.privileged:
+                self._notice_once("security and trusted attributes are restored only by root")
+                continue
+            try:
+                os.setxattr(file, key, value, follow_symlinks=follow)
+            except OSError as cause:
+                self._trouble(entry, f"attribute {printable(key)}", cause)
+
+    def _trouble(self, entry: Entry, what: str, cause: OSError) -> None:
+        if cause.errno == errno.ENOTSUP:
+            self._notice_once(f"the target's file system does not keep the {what}")
+        else:
+            message = f"{printable(entry.name)}: its {what} was not restored: {cause.strerror}"
+            self._report(FileError(message, cause.errno))
+
+    def _notice_once(self, text: str) -> None:
+        if text not in self._noticed:
+            self._noticed.add(text)
+            self._notice(text)
+
+
+def link_key(entry: Entry) -> tuple[object, ...]:
+    """Names are linked only if they agree on the content too, so that none gets another's."""
+    return entry.link, entry.kind, entry.size, entry.checksum, entry.target, entry.device

@@ -1,0 +1,97 @@
+"""Turning the paths that a user names into trees to walk, each name once."""
+
+import os
+import stat
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+from vlcar.errors import Error, FileError, UsageError, file_error, printable
+from vlcar.member import plain_name, sort_key
+
+
+class Root(NamedTuple):
+    name: bytes
+    """The member's name. If empty, a directory's contents are stored without it."""
+    path: bytes
+
+
+def resolve_roots(
+    paths: Iterable[bytes],
+    directory: bytes,
+    follow: bool,
+    report: Callable[[Error], None],
+    notice: Callable[[str], None],
+) -> list[Root]:
+    """Return the roots in the order of their names, without those that another one contains.
+
+    A path that cannot be used is reported, unless it is the only one: that is an error.
+    """
+    candidates, cuts = [], set()
+    for path in paths:
+        if b"\0" in path:
+            raise UsageError(f"{printable(path)}: a name cannot hold a NUL")
+        name, cut = plain_name(path)
+        if name and cut:
+            cuts.add(cut)
+        candidates.append((sort_key(name), os.path.join(directory, path) if path else path))
+    candidates.sort()
+
+    roots: list[Root] = []
+    around: list[Root] = []  # the roots whose names lead to the one in hand
+    errors: list[Error] = []
+    real = lru_cache(64)(os.path.realpath)
+    for key, path in candidates:
+        root = Root(key.replace(b"\0", b"/"), path)
+        while around and not _leads_to(around[-1].name, root.name):
+            around.pop()
+        try:
+            status = os.stat(path, follow_symlinks=follow)
+            if not any(_contains(outer, root, status, follow, real) for outer in around):
+                roots.append(root)
+                around.append(root)
+        except OSError as cause:
+            errors.append(file_error(path, cause))
+    for error in errors if roots else errors[:-1]:
+        report(error)
+    if errors and not roots:
+        raise errors[-1]
+    if cuts:
+        shown = " and ".join(f"'{printable(cut)}'" for cut in sorted(cuts))
+        notice(f"names are stored without the leading {shown}")
+    return roots
+
+
+def _leads_to(outer: bytes, name: bytes) -> bool:
+    return not outer or name == outer or name.startswith(outer + b"/")
+
+
+def _contains(
+    outer: Root, root: Root, status: os.stat_result, follow: bool, real: Callable[[bytes], bytes]
+) -> bool:
+    """Say whether walking `outer` reaches `root`. Raise if it gives that name to something else."""
+    rest = root.name[len(outer.name) :].lstrip(b"/")
+    twin = os.path.join(outer.path, rest) if rest else outer.path
+    clash = FileError(
+        f"{printable(root.path)}: skipped, since its name clashes with {printable(twin)}"
+    )
+    if rest and not follow:
+        between = os.path.dirname(rest)
+        direct = os.path.join(real(outer.path), between).rstrip(b"/") or b"/"
+        if real(os.path.dirname(twin)) != direct or _is_symlink(outer.path):
+            raise FileError(
+                f"{printable(root.path)}: skipped, since it lies behind a symlink that is stored "
+                "as a link; use --dereference"
+            )
+    try:
+        if twin == root.path or os.path.samestat(os.stat(twin, follow_symlinks=follow), status):
+            return True
+    except FileNotFoundError:
+        return False
+    except NotADirectoryError:
+        pass
+    raise clash
+
+
+def _is_symlink(path: bytes) -> bool:
+    return stat.S_ISLNK(os.lstat(path).st_mode)

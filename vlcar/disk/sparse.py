@@ -1,0 +1,70 @@
+"""Reading a file as data and holes."""
+
+import errno
+import os
+from collections.abc import Iterable, Iterator
+
+from vlcar.member import Chunk
+
+GRAIN = 64 << 10
+_ZEROS = bytes(GRAIN)
+_MOST_HOLES = 1 << 19  # keeps a member's extents well within the format's limit
+
+
+def may_have_holes(status: os.stat_result) -> bool:
+    return status.st_blocks * 512 < status.st_size
+
+
+def read_chunks(fd: int, size: int, step: int, holes: bool, grain: int = 1) -> Iterator[Chunk]:
+    """Yield up to `size` bytes, `step` at a time. Holes start and end at multiples of `grain`."""
+    position = 0
+    for start, end in _data_ranges(fd, size, grain) if holes else [(0, size)]:
+        if start > position:
+            yield start - position
+        position = start
+        while position < end:
+            if not (data := os.pread(fd, min(step, end - position), position)):
+                return
+            position += len(data)
+            yield data
+
+
+def punch_zeros(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    """Turn each whole, aligned grain of zeros into a hole, so that holes follow from content."""
+    position = holes = 0
+    for chunk in chunks:
+        if isinstance(chunk, int):
+            position += chunk
+            yield chunk
+            continue
+        data, done = bytes(chunk), 0
+        for at in range(-position % GRAIN, len(data), GRAIN):
+            if data.startswith(_ZEROS, at) and holes < _MOST_HOLES:
+                if at > done:
+                    holes += 1
+                    yield data[done:at]
+                yield GRAIN
+                done = at + GRAIN
+        if done < len(data):
+            yield data[done:]
+        position += len(data)
+
+
+def _data_ranges(fd: int, size: int, grain: int) -> Iterator[tuple[int, int]]:
+    position = 0
+    for _ in range(_MOST_HOLES if hasattr(os, "SEEK_DATA") else 0):
+        try:
+            start = os.lseek(fd, position, os.SEEK_DATA)
+            end = os.lseek(fd, start, os.SEEK_HOLE)
+        except OSError as cause:
+            if cause.errno != errno.ENXIO:
+                break  # this file system cannot tell
+            start = end = max(position, min(size, os.fstat(fd).st_size))  # a hole ends the file
+            yield max(position, start - start % grain), end
+            return
+        start = min(start, size)
+        position = min(end + -end % grain, size)
+        yield start - start % grain, position
+        if position == size:
+            return
+    yield position, size

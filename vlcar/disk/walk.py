@@ -1,0 +1,184 @@
+"""Walking a tree in the order of its names."""
+
+import errno
+import os
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from vlcar.disk.directories import Cursor, through_descriptor
+from vlcar.disk.metadata import read_xattrs
+from vlcar.disk.roots import Root
+from vlcar.disk.rules import Ignores, Matcher
+from vlcar.errors import Error, FileError, file_error, printable
+from vlcar.member import Xattrs
+
+Found = tuple[bytes, bytes, os.stat_result, int, bytes, Xattrs]
+"""A member's name, its path, its status, an open descriptor if it is a regular file (else -1), a
+symlink's target, and its attributes. The descriptor is closed when the walk goes on."""
+
+_ENCODING = sys.getfilesystemencoding()
+# O_NONBLOCK, so that a file which has just become a FIFO cannot stop the walk.
+_READ = os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY
+
+
+@dataclass(slots=True)
+class _Level:
+    path: bytes
+    """From the root."""
+    names: Iterator[bytes]
+    others: set[bytes]
+    """Those of the names that are not regular files."""
+    inode: tuple[int, int]
+    ignores: Ignores | None
+
+
+@dataclass(frozen=True)
+class Walker:
+    report: Callable[[Error], None]
+    exclude: Matcher | None = None
+    gitignore: bool = False
+    follow: bool = False
+
+    def walk(self, root: Root) -> Iterator[Found]:
+        """Yield the root, unless it has no name, and everything under it."""
+        try:
+            found = self._examine(None, root.path, root.name, root.path, False)
+        except OSError as cause:
+            self.report(file_error(root.path, cause))
+            return
+        try:
+            if root.name:
+                yield found
+        finally:
+            if found[3] >= 0:
+                os.close(found[3])
+        if not stat.S_ISDIR(found[2].st_mode):
+            return
+        try:
+            cursor = Cursor(root.path, self.follow)
+        except OSError as cause:
+            self.report(file_error(root.path, cause))
+            return
+        try:
+            yield from self._descend(cursor, root, found[2])
+        finally:
+            cursor.close()
+
+    def _descend(self, cursor: Cursor, root: Root, status: os.stat_result) -> Iterator[Found]:
+        top_name = root.name + b"/" if root.name else b""
+        top_path = os.path.join(root.path, b"")
+        exclude, examine = self.exclude, self._examine
+        levels: list[_Level] = []
+        ignores = Ignores.above(root.path) if self.gitignore else None
+        self._push(levels, cursor, b"", root.path, status, ignores)
+        while levels:
+            level = levels[-1]
+            prefix = level.path + b"/" if level.path else b""
+            name_prefix, path_prefix = top_name + prefix, top_path + prefix
+            others, ignores = level.others, level.ignores
+            try:
+                directory = cursor.enter(level.path)
+            except OSError as cause:
+                self.report(file_error(path_prefix, cause))
+                levels.pop()
+                continue
+            for base in level.names:
+                name, path = name_prefix + base, path_prefix + base
+                if exclude and exclude(name):
+                    continue
+                if ignores and ignores.ignore(
+                    prefix + base, base in others and _is_directory(directory, base)
+                ):
+                    continue
+                try:
+                    found = examine(directory, base, name, path, base not in others)
+                except OSError as cause:
+                    self.report(file_error(path, cause))
+                    continue
+                if found[3] >= 0:
+                    try:
+                        yield found
+                    finally:
+                        os.close(found[3])
+                    continue
+                yield found
+                if stat.S_ISDIR(found[2].st_mode):
+                    self._push(levels, cursor, prefix + base, path, found[2], ignores)
+                    break
+            else:
+                levels.pop()
+
+    def _push(
+        self,
+        levels: list[_Level],
+        cursor: Cursor,
+        below: bytes,
+        path: bytes,
+        status: os.stat_result,
+        ignores: Ignores | None,
+    ) -> None:
+        inode = (status.st_dev, status.st_ino)
+        if self.follow and any(level.inode == inode for level in levels):
+            self.report(FileError(f"{printable(path)}: not entered, since it leads to itself"))
+            return
+        names, others = [], set()
+        try:
+            directory = cursor.enter(below)
+            fd = os.open(b".", os.O_RDONLY | os.O_DIRECTORY, dir_fd=directory)
+            try:
+                with os.scandir(fd) as listing:
+                    for item in listing:
+                        names.append(item.name.encode(_ENCODING, "surrogateescape"))
+                        if not item.is_file(follow_symlinks=False):
+                            others.add(names[-1])
+            finally:
+                os.close(fd)
+        except OSError as cause:
+            self.report(file_error(path, cause))
+            return
+        names.sort()
+        ignores = ignores and ignores.within(directory, below)
+        levels.append(_Level(below, iter(names), others, inode, ignores))
+
+    def _examine(
+        self, directory: int | None, base: bytes, name: bytes, path: bytes, regular: bool
+    ) -> Found:
+        """Open nothing but regular files, since opening a device can have effects."""
+        follow = self.follow
+        if not regular:
+            try:
+                status = os.stat(base, dir_fd=directory, follow_symlinks=follow)
+            except OSError as cause:
+                if not follow or cause.errno not in (errno.ENOENT, errno.ELOOP):
+                    raise
+                follow = False  # a link that leads nowhere can only be kept as a link
+                status = os.stat(base, dir_fd=directory, follow_symlinks=False)
+            if not stat.S_ISREG(status.st_mode):
+                target = b""
+                if stat.S_ISLNK(status.st_mode):
+                    target = os.readlink(base, dir_fd=directory)
+                reach = base if directory is None else through_descriptor(directory, base)
+                try:
+                    return name, path, status, -1, target, read_xattrs(reach, follow)
+                except OSError as cause:
+                    cause.strerror = f"its attributes cannot be read: {cause.strerror}"
+                    self.report(file_error(path, cause))
+                    return name, path, status, -1, target, ()
+        fd = os.open(base, _READ if follow else _READ | os.O_NOFOLLOW, dir_fd=directory)
+        try:
+            status = os.fstat(fd)
+            if status.st_mode & 0o170000 != stat.S_IFREG:
+                raise OSError(errno.EAGAIN, "was replaced while it was read")
+            return name, path, status, fd, b"", read_xattrs(fd)
+        except BaseException:
+            os.close(fd)
+            raise
+
+
+def _is_directory(directory: int, base: bytes) -> bool:
+    try:
+        return stat.S_ISDIR(os.stat(base, dir_fd=directory, follow_symlinks=False).st_mode)
+    except OSError:
+        return False
