@@ -1,0 +1,91 @@
+"""The fax codec, as in spec/codecs/fax.md."""
+
+from spec.reader.bits import Bits, require
+
+RUNS = [*range(64), *range(64, 2561, 64)]
+
+# The words of ITU-T T.4, in the order of RUNS.
+WHITE = """
+    00110101 000111 0111 1000 1011 1100 1110 1111
+    10011 10100 00111 01000 001000 000011 110100 110101
+    101010 101011 0100111 0001100 0001000 0010111 0000011 0000100
+    0101000 0101011 0010011 0100100 0011000 00000010 00000011 00011010
+    00011011 00010010 00010011 00010100 00010101 00010110 00010111 00101000
+    00101001 00101010 00101011 00101100 00101101 00000100 00000101 00001010
+    00001011 01010010 01010011 01010100 01010101 00100100 00100101 01011000
+    01011001 01011010 01011011 01001010 01001011 00110010 00110011 00110100
+
+    11011 10010 010111 0110111 00110110 00110111 01100100 01100101 01101000
+    01100111 011001100 011001101 011010010 011010011 011010100 011010101 011010110 011010111
+    011011000 011011001 011011010 011011011 010011000 010011001 010011010 011000 010011011
+"""
+BLACK = """
+    0000110111 010 11 10 011 0011 0010 00011
+    000101 000100 0000100 0000101 0000111 00000100 00000111 000011000
+    0000010111 0000011000 0000001000 00001100111 00001101000 00001101100 00000110111 00000101000
+    00000010111 00000011000 000011001010 000011001011
+    000011001100 000011001101 000001101000 000001101001
+    000001101010 000001101011 000011010010 000011010011
+    000011010100 000011010101 000011010110 000011010111
+    000001101100 000001101101 000011011010 000011011011
+    000001010100 000001010101 000001010110 000001010111
+    000001100100 000001100101 000001010010 000001010011
+    000000100100 000000110111 000000111000 000000100111
+    000000101000 000001011000 000001011001 000000101011
+    000000101100 000001011010 000001100110 000001100111
+
+    0000001111 000011001000 000011001001 000001011011 000000110011 000000110100
+    000000110101 0000001101100 0000001101101 0000001001010 0000001001011 0000001001100
+    0000001001101 0000001110010 0000001110011 0000001110100 0000001110101 0000001110110
+    0000001110111 0000001010010 0000001010011 0000001010100 0000001010101 0000001011010
+    0000001011011 0000001100100 0000001100101
+"""
+BOTH = """
+    00000001000 00000001100 00000001101 000000010010 000000010011 000000010100 000000010101
+    000000010110 000000010111 000000011100 000000011101 000000011110 000000011111
+"""
+
+CODES = [dict(zip((words + BOTH).split(), RUNS, strict=True)) for words in (WHITE, BLACK)]
+
+
+def read_word(bits: Bits, colour: int) -> int:
+    word = ""
+    while word not in CODES[colour]:
+        require(len(word) < 13, "the bits are no word")
+        word += str(bits.bit())
+    return CODES[colour][word]
+
+
+def read_run(bits: Bits, colour: int) -> int:
+    run, part = 0, read_word(bits, colour)
+    while part == 2560:
+        run, part = run + part, read_word(bits, colour)
+    if part >= 64:
+        run, part = run + part, read_word(bits, colour)
+    require(part < 64, "a make-up word follows one under 2560")
+    return run + part
+
+
+def read_row(bits: Bits, width: int) -> bytes:
+    runs: list[str] = []
+    left = width
+    while left:
+        colour = len(runs) % 2
+        run = read_run(bits, colour)
+        require(run <= left, "a run passes the end of its row")
+        require(run or not runs, "an empty run is not the first of its row")
+        runs.append(str(colour) * run)
+        left -= run
+    return (int("".join(runs), 2) << -width % 8).to_bytes((width + 7) // 8, "big")
+
+
+def decode_fax(parameters: bytes, body: bytes, size: int) -> bytes:
+    require(len(parameters) == 8, "the parameters are not 8 bytes")
+    width, lead = int.from_bytes(parameters[:4], "little"), int.from_bytes(parameters[4:], "little")
+    require(1 <= width <= 1 << 24, "the width is out of range")
+    require(lead <= size and lead <= len(body), "the lead is longer than the block or the body")
+    bits, data = Bits(body[lead:]), bytearray(body[:lead])
+    while len(data) < size:
+        data += read_row(bits, min(width, 8 * (size - len(data))))
+    bits.finish()
+    return bytes(data)
