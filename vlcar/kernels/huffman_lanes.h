@@ -1,0 +1,58 @@
+/* The inner loops of the lanes layout.
+ *
+ * In a round, each of 32 lanes decodes four bytes from its 64-bit window, then replaces the whole
+ * bytes that it used up with the next ones of the body. All lanes share that one read position, so
+ * a vector decoder refills eight of them with one load. The encoder runs the same steps backwards,
+ * from the end of the block, since only then does it know the bytes that a refill must bring. */
+#ifndef VLC_HUFFMAN_LANES_H
+#define VLC_HUFFMAN_LANES_H
+
+#include "huffman_ranks.h"
+
+enum {
+    LANES = 32,
+    GROUP = 4,
+    ROUND = LANES * GROUP,
+    LONGEST = 12,
+    WINDOWS_SIZE = LANES * 8,
+    OFFSETS_SIZE = LANES * 3 / 8,
+    ROUND_MOST = LANES * ((7 + GROUP * LONGEST) / 8), /* the bytes that a round can take */
+    OVERSHOOT = 64, /* how far the loops may read after those bytes, or write before them */
+};
+
+typedef struct {
+    uint64_t windows[LANES];
+    uint8_t offsets[LANES]; /* 0 to 7 bits at the top of each window are used already */
+} Lanes;
+
+VLC_INLINE uint64_t load_big64(const uint8_t *at) {
+    uint64_t word;
+    memcpy(&word, at, 8);
+    return VLC_BIG64(word);
+}
+
+VLC_INLINE void store_big64(uint8_t *at, uint64_t word) {
+    word = VLC_BIG64(word);
+    memcpy(at, &word, 8);
+}
+
+/* Codes the rounds at `data`, last first, into the bytes before `out`. Returns the new `out`. */
+typedef uint8_t *EncodeRounds(Lanes *lanes, const uint8_t lengths[256], const uint32_t words[256],
+                              const uint8_t *data, size_t rounds, uint8_t *out);
+
+typedef struct {
+    Ranks ranks;
+    uint16_t lookup[1 << LONGEST]; /* for the first `lookup_bits` bits of a word */
+} LaneTable;
+
+/* Needs rounds * ROUND_MOST + OVERSHOOT bytes at `in`. Returns the new `in`. */
+typedef const uint8_t *DecodeRounds(Lanes *lanes, const LaneTable *table, const uint8_t *in,
+                                    uint8_t *data, size_t rounds);
+
+#ifdef VLC_X86
+enum { AVX512_LOOKUP_BITS = 7 };
+EncodeRounds lanes_encode_avx512;
+DecodeRounds lanes_decode_avx512;
+#endif
+
+#endif
