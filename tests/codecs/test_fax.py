@@ -105,8 +105,19 @@ def test_header_is_read_as_netpbm_reads_it(header, tool):
 
 @pytest.mark.parametrize(
     "head",
-    [b"", b"P4", b"P4\n8 1", b"P1\n8 1\n", b"P4 0 1\n", b"P4 8 0\n", b"P4 -8 1\n", b"P4 8 x\n"]
-    + [b"P4 16777217 1\n", b"P4 " + b"9" * 5000 + b" 1\n", b"P4" + b"# #" * 2000],
+    [
+        b"",
+        b"P4",
+        b"P4\n8 1",
+        b"P1\n8 1\n",
+        b"P4 0 1\n",
+        b"P4 8 0\n",
+        b"P4 -8 1\n",
+        b"P4 8 x\n",
+        b"P4 16777217 1\n",
+        b"P4 " + b"9" * 5000 + b" 1\n",
+        b"P4" + b"# #" * 2000,
+    ],
     ids=lambda head: repr(head[:16]),
 )
 def test_other_heads_get_the_default_width(head):

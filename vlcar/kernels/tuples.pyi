@@ -7,4 +7,4 @@ def decode(body: _Buffer, n: int, size: int, /) -> tuple[bytes, int, int, list[i
     """Return the data, the numbers of table bits and code bits, and the bit where each table is."""
 
 def table(body: _Buffer, n: int, start: int, /) -> tuple[bytes, bytes]:
-    """Return the tuples of the table at bit `start`, as native 32-bit numbers, and their lengths."""
+    """Return the tuples of the table at bit `start`, as native 32-bit numbers, and the lengths."""
