@@ -4,20 +4,40 @@ import threading
 
 import zstandard
 
-from vlcar.codecs.codec import Buffer, Codec, Coded, Request
+from vlcar.codecs.codec import MAX_BLOCK, Buffer, Codec, Coded, Request
 from vlcar.errors import DamageError
 
-_ZSTD_LEVELS = {1: 1, 2: 2, 3: 3, 4: 5, 5: 7, 6: 9, 7: 12, 8: 16, 9: 19}
+_ZSTD_LEVELS = {1: 1, 2: 2, 3: 3, 4: 6, 5: 9, 6: 11, 7: 13, 8: 17, 9: 19}
+
+# The block is in memory anyway, so a window over all of it is free on both sides.
+_WINDOW_LOG = MAX_BLOCK.bit_length() - 1
+
+# zstd's own parameters for a small input have a window over all of it.
+_SMALL = 256 << 10
 
 _local = threading.local()  # a context serves one thread at a time
 
 
+def _compressor(zstd_level: int, large: bool) -> zstandard.ZstdCompressor:
+    if not large:
+        return zstandard.ZstdCompressor(level=zstd_level)
+    parameters = zstandard.ZstdCompressionParameters(
+        compression_level=zstd_level,
+        window_log=_WINDOW_LOG,
+        # Finds the far repeats that these levels' own tables have forgotten.
+        enable_ldm=3 < zstd_level < 16,
+    )
+    return zstandard.ZstdCompressor(compression_params=parameters)
+
+
 def compress(data: Buffer, zstd_level: int) -> bytes:
-    if getattr(_local, "level", None) != zstd_level:
-        _local.compressor = zstandard.ZstdCompressor(level=zstd_level)
-        _local.level = zstd_level
-    frame: bytes = _local.compressor.compress(data)
-    return frame
+    key = zstd_level, len(data) > _SMALL
+    if zstd_level > 3:  # these contexts are large, and quick to make for the time that they run
+        return _compressor(*key).compress(data)
+    kept: dict[tuple[int, bool], zstandard.ZstdCompressor] = vars(_local).setdefault("kept", {})
+    if key not in kept:
+        kept[key] = _compressor(*key)
+    return kept[key].compress(data)
 
 
 def decompress(frame: Buffer, size: int) -> bytes:
