@@ -1,12 +1,119 @@
-"""Choosing a codec for a block by its content."""
+"""Choosing a codec for a block by its content. docs/levels.md tells the same story in prose.
 
-from vlcar.codecs import registry
-from vlcar.codecs.codec import Buffer, Coded, Request
+Every choice rests on sizes, never on time, so that the same input gives the same archive.
+"""
 
-REASONS = {2: "general data, which zstd codes well for its speed"}
+from importlib.util import find_spec
+from typing import NamedTuple
+
+from vlcar.codecs import content, registry, zstd
+from vlcar.codecs.codec import Buffer, Coded, Piece, Request
+from vlcar.codecs.levels import STRONG
+from vlcar.codecs.media import Layout
+from vlcar.codecs.samples import sample
+
+GENERAL, PIXELS, SOUND, REPEATS, CONTEXTS, MACHINE_CODE, PACKED = range(2, 9)
+
+REASONS = {
+    GENERAL: "general data, which zstd codes well for its speed",
+    PIXELS: "raw pixels, which their neighbours predict",
+    SOUND: "raw sound, which earlier samples predict",
+    REPEATS: "copying repeats was the smallest of the methods tried",
+    CONTEXTS: "block sorting was the smallest of the methods tried",
+    MACHINE_CODE: "machine code, whose addresses a filter makes repeat",
+    PACKED: "it is compressed already, so slower codecs would gain nothing",
+}
 """Why `auto` chose as it did, by the number that the block records. 0 and 1 are in block.py."""
 
+_PREDICTORS = {"image": PIXELS, "audio": SOUND}
 
-def encode(data: Buffer, request: Request) -> tuple[str, int, Coded]:
+# At this level zstd looks at one place in about fifty, and so finds only long repeats.
+_SKIMMING = -50
+
+# The least part of the size from zstd's level 4 that lzma is expected to need, by level. At level 9
+# it needs 70 to 85% on text, sources and tables. The lower levels run it only for a clear gain.
+_LZMA_HOPE = {6: 0.95, 7: 0.82, 8: 0.74, 9: 0.70}
+
+
+class Outcome(NamedTuple):
+    codec: str
+    reason: int
+    coded: Coded
+
+    @property
+    def size(self) -> int:
+        return len(self.coded.parameters) + len(self.coded.body)
+
+
+def encode(data: Buffer, request: Request) -> Outcome:
     """Return the chosen codec's name, the reason for it, and its output."""
-    return "zstd", 2, registry.load("zstd").encode(data, request)
+    if not request.kind and not request.pieces:
+        request = _recognise(data, request)
+    general = _strong if request.level >= STRONG else _quick
+    predictor = _predictor(request)
+    if not predictor:
+        return general(data, request)
+    predicted = _run(predictor, _PREDICTORS[predictor], data, request)
+    if not _may_repeat(data, predicted.size, request.level):
+        return predicted
+    other = general(data, request)
+    return _smaller(predicted, other._replace(reason=REPEATS) if other.codec == "zstd" else other)
+
+
+def _recognise(data: Buffer, request: Request) -> Request:
+    """Treat a block that comes with no description as a whole file."""
+    kind, layout = content.recognise(bytes(data[:4096]), len(data), lambda at, n: data[at : at + n])
+    return request._replace(kind=kind, pieces=(Piece(0, len(data), 0, layout),))
+
+
+def _predictor(request: Request) -> str | None:
+    for piece in request.pieces:
+        if isinstance(piece.layout, Layout) and find_spec(f"vlcar.codecs.{piece.layout.codec}"):
+            return piece.layout.codec
+    return None
+
+
+def _run(codec: str, reason: int, data: Buffer, request: Request) -> Outcome:
+    return Outcome(codec, reason, registry.load(codec).encode(data, request))
+
+
+def _smaller(first: Outcome, second: Outcome) -> Outcome:
+    return second if second.size < first.size else first
+
+
+def _may_repeat(data: Buffer, predicted: int, level: int) -> bool:
+    """Say whether a general codec might beat prediction, as on a drawing or a looped sound."""
+    part = sample(data, 8, 8 << 10)
+    near = len(zstd.compress(part, 1)) * len(data) // len(part)
+    far = len(zstd.compress(data, _SKIMMING))
+    return min(near, far) < predicted * (1.7 if level >= STRONG else 1.2)
+
+
+def _quick(data: Buffer, request: Request) -> Outcome:
+    return _run("zstd", GENERAL, data, request)
+
+
+def _strong(data: Buffer, request: Request) -> Outcome:
+    from vlcar.codecs import lzma
+
+    level = request.level
+    quick = Outcome("zstd", REPEATS, Coded(b"", zstd.compress(data, 4)))
+    if quick.size > 0.98 * len(data) and _is_packed(data, level):
+        return quick._replace(reason=PACKED)
+    if filter_id := lzma.choose_filter(data):
+        code = Outcome("lzma", MACHINE_CODE, lzma.encode_filtered(data, level, filter_id))
+        if request.kind == content.PROGRAM.kind:
+            return _smaller(quick, code)
+        return _smaller(_smaller(quick, code), _run("bwt", CONTEXTS, data, request))
+    best = _smaller(quick, _run("bwt", CONTEXTS, data, request))
+    if best.size < _LZMA_HOPE[level] * quick.size:
+        return best
+    return _smaller(best, Outcome("lzma", REPEATS, lzma.encode_filtered(data, level, lzma.PLAIN)))
+
+
+def _is_packed(data: Buffer, level: int) -> bool:
+    """Say whether lzma finds as little as zstd did. It does find more in tables of numbers."""
+    from vlcar.codecs import lzma
+
+    part = sample(data, 8, 8 << 10)
+    return len(lzma.encode_filtered(part, level, lzma.PLAIN).body) > 0.99 * len(part)

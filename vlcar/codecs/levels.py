@@ -1,8 +1,21 @@
-"""What each level trades."""
+"""What each level trades. docs/levels.md has the sizes, times and memory that result."""
+
+from vlcar.codecs.registry import AUTO
+
+STRONG = 6
+"""From this level on, `auto` uses block sorting and LZMA."""
+
+_BLOCK_MIB = {1: 4, 2: 4, 3: 8, 4: 8, 5: 16, 6: 16, 7: 16, 8: 32, 9: 64}
+
+# Prediction looks a few rows back at most, so larger blocks would only keep threads idle.
+_SAMPLES_MIB = 4
 
 
 def block_size(codec: str, level: int, kind: str) -> int:
     """Return the most bytes that a block of this kind of content holds."""
+    if codec in (AUTO, "zstd", "lzma", "bwt"):
+        predicted = codec == AUTO and kind in ("image", "audio") and level < STRONG
+        return (_SAMPLES_MIB if predicted else _BLOCK_MIB[level]) << 20
     return 8 << 20
 
 
