@@ -45,7 +45,9 @@ BOTH = """
     000000010110 000000010111 000000011100 000000011101 000000011110 000000011111
 """
 
-CODES = [dict(zip((words + BOTH).split(), RUNS, strict=True)) for words in (WHITE, BLACK)]
+CODES: list[dict[str, int]] = [
+    dict(zip((words + BOTH).split(), RUNS, strict=True)) for words in (WHITE, BLACK)
+]
 
 
 def read_word(bits: Bits, colour: int) -> int:

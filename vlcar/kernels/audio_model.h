@@ -1,0 +1,94 @@
+/* What the audio encoder and decoder must do alike. */
+#ifndef VLC_AUDIO_MODEL_H
+#define VLC_AUDIO_MODEL_H
+
+#include "audio.h"
+#include "predictor.h"
+
+/* A stretch of rows is coded channel by channel, a channel in frames of whole units with one
+ * predictor each, and a frame in groups with one context each. */
+enum { AUDIO_STRETCH = 16384, AUDIO_UNIT = 256, AUDIO_GROUP = 16, AUDIO_MAX_ORDER = 32 };
+enum { AUDIO_ORDER_BITS = 6, AUDIO_TRACKS = 8, AUDIO_FIRST_ACTIVITY = 256 };
+
+/* The samples of one channel in a stretch, after those that precede it. */
+typedef struct {
+    int32_t samples[AUDIO_MAX_ORDER + AUDIO_STRETCH + AUDIO_GROUP];
+} Channel;
+
+/* With `cross`, the taps alternate: the channel before at lag 0, this one at lag 1, the channel
+ * before at lag 1, and so on. */
+typedef struct {
+    size_t rows;
+    unsigned order, cross;
+    Predictor predictor;
+} Frame;
+
+VLC_INLINE unsigned frame_taps(unsigned order, unsigned cross) { return order + cross * (order + 1); }
+
+VLC_INLINE int32_t frame_own_weight(const Frame *f, unsigned lag) {
+    return lag > f->order ? 0 : f->predictor.weights[f->cross ? 2 * lag - 1 : lag - 1];
+}
+
+/* Sets each sum to the rounding half, plus the part of the channel before. */
+VLC_INLINE void frame_start_sums(const Frame *f, const int32_t *before, int64_t *restrict sums,
+                                 size_t n) {
+    for (size_t i = 0; i < n; i++) sums[i] = (1 << f->predictor.shift) >> 1;
+    for (unsigned lag = 0; f->cross && lag <= f->order; lag++) {
+        const int32_t *taps = before - lag, weight = f->predictor.weights[2 * lag];
+        for (size_t i = 0; i < n; i++) sums[i] += (int64_t)weight * taps[i];
+    }
+}
+
+/* How loud a channel's residuals have lately been, over a short and a long time. */
+typedef struct {
+    uint32_t quick, slow;
+} Activity;
+
+VLC_INLINE uint32_t activity_context(Activity a) { return residual_level((a.quick + a.slow) / 2); }
+
+/* Returns the group's sum, which is below 2^28. */
+VLC_INLINE uint32_t activity_update(Activity *a, const uint32_t *group) {
+    uint32_t sum = 0;
+    for (size_t i = 0; i < AUDIO_GROUP; i++) sum += group[i];
+    a->quick = (a->quick + 3 * sum) / 4;
+    a->slow = (7 * a->slow + sum) / 8;
+    return sum;
+}
+
+VLC_INLINE void channel_load_as(const Run *run, const uint8_t *at, unsigned shift, size_t depth,
+                                int big_endian, size_t stride, int32_t *restrict to, size_t n) {
+    uint32_t flip = run->flip, middle = 0x80u << 8 * (depth - 1);
+    for (size_t i = 0; i < n; i++)
+        to[i] = (int32_t)((sample_read(at + i * stride, depth, big_endian) ^ flip) - middle) >> shift;
+}
+
+/* Calls `function` with the run's depth, byte order and, where it pays, stride as constants. */
+#define AUDIO_BY_FORM(run, function, at, shift, ...)                                              \
+    do {                                                                                          \
+        size_t stride_ = (run)->stride;                                                           \
+        if ((run)->depth == 1) function(run, at, shift, 1, 0, stride_, __VA_ARGS__);              \
+        else if ((run)->depth == 3 && (run)->big_endian)                                          \
+            function(run, at, shift, 3, 1, stride_, __VA_ARGS__);                                 \
+        else if ((run)->depth == 3) function(run, at, shift, 3, 0, stride_, __VA_ARGS__);         \
+        else if ((run)->big_endian) function(run, at, shift, 2, 1, stride_, __VA_ARGS__);         \
+        else if (stride_ == 2) function(run, at, shift, 2, 0, 2, __VA_ARGS__);                    \
+        else function(run, at, shift, 2, 0, stride_, __VA_ARGS__);                                \
+    } while (0)
+
+/* Loads `n` samples from `row` on, and those before it. Returns the place of that row's. */
+VLC_INLINE int32_t *channel_load(Channel *c, const Run *run, const uint8_t *data, size_t channel,
+                                 unsigned shift, size_t row, size_t n) {
+    size_t known = row ? AUDIO_MAX_ORDER : 0;
+    const uint8_t *at = data + run->start + (row - known) * run->stride + channel * run->depth;
+    memset(c->samples, 0, AUDIO_MAX_ORDER * sizeof *c->samples);
+    AUDIO_BY_FORM(run, channel_load_as, at, shift, c->samples + AUDIO_MAX_ORDER - known, known + n);
+    return c->samples + AUDIO_MAX_ORDER;
+}
+
+/* Splits `n` samples into frames, and returns how many. `before` is the channel before, or NULL. */
+typedef struct AudioPlanner AudioPlanner;
+AudioPlanner *audio_planner(unsigned level, unsigned cpu); /* to be freed with free() */
+size_t audio_plan(AudioPlanner *p, const int32_t *own, const int32_t *before, size_t n,
+                  Frame frames[AUDIO_STRETCH / AUDIO_UNIT]);
+
+#endif

@@ -1,0 +1,162 @@
+#include "image_model.h"
+
+typedef struct {
+    ResidualReader *reader;
+    Model *model;
+    Palette palette;
+} Decoder;
+
+static int read_palette(BitReader *side, const Run *run, Palette *palette) {
+    int64_t range = (int64_t)1 << 8 * run->depth, value = 0, step = 0;
+    palette->count = (size_t)bits_get_gamma(side) - 1;
+    if (palette->count > (size_t)range) return VLC_DAMAGED;
+    for (size_t i = 0; i < palette->count; i++) {
+        uint32_t change = bits_get_gamma(side);
+        value += step += (int32_t)sample_unfold(change - 1);
+        if (!change || value < 0 || value >= range) return VLC_DAMAGED;
+        palette->values[i] = (uint16_t)value;
+    }
+    return 0;
+}
+
+VLC_INLINE int get_row(ResidualReader *r, Model *m) {
+    for (size_t at = 0, start, end; at < m->pairs; at = end) {
+        start = end = m->pairs;
+        if (bits_get(&r->side, 1)) {
+            size_t coded = bits_get_gamma(&r->side), skipped = bits_get_gamma(&r->side);
+            start = at + coded - 1;
+            if (skipped > 1) end = start + skipped - 1;
+            if (!coded || !skipped || start >= end || end > m->pairs) return VLC_DAMAGED;
+            memset(m->folded + 2 * start, 0, 2 * (end - start) * sizeof *m->folded);
+        }
+        for (; at < start; at += RESIDUAL_BATCH)
+            residual_get(r, m->folded + 2 * at, m->contexts + at, 1,
+                         start - at < RESIDUAL_BATCH ? start - at : RESIDUAL_BATCH,
+                         (1u << m->bits) - 1);
+    }
+    return residual_failed(r) ? VLC_DAMAGED : 0;
+}
+
+/* The sums and weights are scaled so that a sample ends in the top bits of a word. One shift then
+ * both divides and wraps, which shortens the wait of each sample for the one to its left. */
+VLC_INLINE void restore_row(Model *m, size_t plane, const Predictor *p) {
+    uint32_t left[IMAGE_REACH] = {0}, *restrict row = m->planes[plane].rows[0], *restrict sums = m->sums;
+    const uint32_t *folded = m->folded, *above = m->planes[plane].rows[1];
+    model_sum_taps(m, plane, p, left);
+    unsigned down = 32 - m->bits, up = down - p->shift;
+    size_t width = m->width, strip = m->strip, x = 0;
+    for (size_t i = 0; i < width; i++) sums[i] = (sums[i] << up) + (sample_unfold(folded[i]) << down);
+    for (size_t i = 0; i < IMAGE_REACH; i++) left[i] <<= up;
+    if (strip) {
+        uint32_t last[IMAGE_STRIPS];
+        for (size_t s = 0; s < IMAGE_STRIPS; s++) last[s] = above[s * strip];
+        for (; x < strip; x++) {
+#pragma GCC unroll 4
+            for (size_t s = 0; s < IMAGE_STRIPS; s++) {
+                last[s] = (sums[s * strip + x] + left[0] * last[s]) >> down;
+                __asm__("" : "+r"(last[s])); /* vectors would be slower here */
+                row[s * strip + x] = last[s];
+            }
+        }
+        x = IMAGE_STRIPS * strip;
+    }
+    for (uint32_t a = (row - 1)[x], b = (row - 2)[x], c = (row - 3)[x]; x < width; x++) {
+        uint32_t older = sums[x] + left[2] * c + left[1] * b;
+        __asm__("" : "+r"(older)); /* keeps the compiler from reordering the sum */
+        c = b, b = a;
+        row[x] = a = (older + left[0] * a) >> down;
+    }
+}
+
+VLC_INLINE void store_row(size_t channels, size_t depth, int big_endian, const Model *m,
+                          uint8_t *restrict to, uint32_t flip) {
+    const uint32_t *rows[IMAGE_PLANES];
+    for (size_t c = 0; c < channels; c++) rows[c] = m->planes[plane_channel(channels, c)].rows[0];
+    size_t width = m->width;
+    IMAGE_NO_OVERLAP
+    for (size_t x = 0; x < width; x++)
+        for (size_t c = 0; c < channels; c++)
+            sample_write(to + (x * channels + c) * depth, depth, big_endian, rows[c][x] ^ flip);
+}
+
+static int store_through_palette(const Decoder *d, const Run *run, uint8_t *restrict to) {
+    size_t depth = run->depth, step = run->channels * depth;
+    for (size_t c = 0; c < run->channels; c++) {
+        const uint32_t *row = d->model->planes[plane_channel(run->channels, c)].rows[0];
+        for (size_t x = 0; x < run->width; x++) {
+            if (row[x] >= d->palette.count) return VLC_DAMAGED;
+            uint32_t value = d->palette.values[row[x]] ^ run->flip;
+            if (depth == 1) to[x * step + c] = (uint8_t)value;
+            else sample_write(to + x * step + 2 * c, 2, run->big_endian, value);
+        }
+    }
+    return 0;
+}
+
+VLC_INLINE int decode_row_anywhere(Decoder *d, const Run *run, size_t y, uint8_t *to) {
+    Model *m = d->model;
+    for (size_t plane = 0; plane < run->channels; plane++) {
+        model_find_contexts(m, plane);
+        if (get_row(d->reader, m)) return VLC_DAMAGED;
+        m->folded[m->width] = 0;
+        model_learn(m, plane);
+        plane_start_row(&m->planes[plane], m->width, y);
+        restore_row(m, plane, model_predictor(m, plane, y));
+        plane_end_row(&m->planes[plane], m->width);
+    }
+    if (run->padding) {
+        uint32_t padding = bits_get_gamma(&d->reader->side) - 1;
+        if (padding >> 8 * run->padding) return VLC_DAMAGED;
+        sample_write(to + run->stride - run->padding, run->padding, 1, padding);
+    }
+    if (d->palette.count) return store_through_palette(d, run, to);
+    IMAGE_BY_FORM(run, store_row, m, to, run->flip);
+    return 0;
+}
+
+VLC_TWO_PATHS(int, decode_row, (Decoder *d, const Run *run, size_t y, uint8_t *to), (d, run, y, to))
+
+static int decode_run(Decoder *d, const Run *run, uint8_t *out, unsigned cpu) {
+    BitReader *side = &d->reader->side;
+    if (read_palette(side, run, &d->palette)) return VLC_DAMAGED;
+    image_start_run(d->model, run, &d->palette);
+    size_t band = bits_get_gamma(side);
+    if (!band) return VLC_DAMAGED;
+    for (size_t y = 0; y < run->rows; y++) {
+        for (size_t plane = 0; y % band == 0 && plane < run->channels; plane++) {
+            Predictor *p = &d->model->planes[plane].predictor;
+            if (bits_get(side, 1) && predictor_read(p, p->taps, side)) return VLC_DAMAGED;
+        }
+        if (decode_row(cpu, d, run, y, out + run->start + y * run->stride)) return VLC_DAMAGED;
+    }
+    return 0;
+}
+
+static int decode_runs(Decoder *d, RunList runs, uint8_t *out, unsigned cpu) {
+    Shape shape;
+    shape.own = (unsigned)bits_get(&d->reader->side, IMAGE_OWN_BITS);
+    shape.cross = (unsigned)bits_get(&d->reader->side, IMAGE_CROSS_BITS);
+    if (shape.own < IMAGE_FEW_TAPS || shape.own > IMAGE_OWN_TAPS) return VLC_DAMAGED;
+    if (shape.cross < IMAGE_FEW_TAPS || shape.cross > IMAGE_CROSS_TAPS) return VLC_DAMAGED;
+    if (!(d->model = image_model(runs, shape))) return VLC_NO_MEMORY;
+    Run run = {0};
+    int status = 0;
+    for (size_t i = 0; i < runs.count && !status; i++) {
+        run_next(&run, runs, i);
+        status = decode_run(d, &run, out, cpu);
+    }
+    free(d->model);
+    return status;
+}
+
+int image_decode(const uint8_t *body, size_t body_size, RunList runs, uint8_t *out,
+                 ResidualReport *report, unsigned cpu) {
+    Decoder *d = malloc(sizeof *d);
+    if (!d || !(d->reader = residual_reader(body, body_size, report))) {
+        free(d);
+        return VLC_NO_MEMORY;
+    }
+    int status = decode_runs(d, runs, out, cpu), ending = residual_close(d->reader);
+    free(d);
+    return status ? status : ending;
+}

@@ -1,0 +1,90 @@
+#include "image_fit.h"
+
+enum { BATCH = 128, SMOOTH = 16, MAX_TAPS = IMAGE_OWN_TAPS + 2 * IMAGE_CROSS_TAPS };
+
+typedef float Floats __attribute__((vector_size(32), aligned(4), may_alias));
+
+/* Row 0 holds samples, and row i + 1 their tap i. */
+typedef float Batch[MAX_TAPS + 1][BATCH] __attribute__((aligned(32)));
+
+/* Plain least squares would serve the edges, whose errors are largest, though a bit saved in a
+ * smooth part is worth as much. So each sample is scaled down by the roughness around it. */
+VLC_INLINE void add_batch(Batch batch, size_t n, double stands_for, Moments *m) {
+    size_t whole = (n + 7) / 8 * 8;
+    for (unsigned i = 0; i <= m->taps; i++) memset(batch[i] + n, 0, (whole - n) * sizeof(float));
+    float scales[BATCH];
+    for (size_t k = 0; k < whole; k++) {
+        float rough = SMOOTH;
+        for (unsigned i = 0; i <= IMAGE_FEW_TAPS; i++) rough += __builtin_fabsf(batch[i][k]);
+        scales[k] = 1 / __builtin_sqrtf(rough);
+    }
+    for (size_t k = 0; k < n; k++) m->floor += scales[k] * scales[k] / 12;
+    m->samples += (double)n * stands_for;
+    for (unsigned i = 0; i <= m->taps; i++) {
+        for (size_t k = 0; k < whole; k++) batch[i][k] *= scales[k];
+        for (unsigned j = 0; j <= i; j++) {
+            Floats sums = {0};
+            for (size_t k = 0; k < whole; k += 8)
+                sums += *(const Floats *)(batch[i] + k) * *(const Floats *)(batch[j] + k);
+            m->sums[i][j] += ((sums[0] + sums[4]) + (sums[1] + sums[5])) +
+                             ((sums[2] + sums[6]) + (sums[3] + sums[7]));
+        }
+    }
+}
+
+VLC_INLINE int32_t value_at(const Picture *picture, const uint8_t *at, size_t depth) {
+    uint32_t value = sample_read(at, depth, picture->run.big_endian) ^ picture->run.flip;
+    return (int32_t)(picture->places ? picture->places[value] : value);
+}
+
+VLC_INLINE void gather(const Picture *picture, size_t depth, Shape shape, size_t plane,
+                       const uint8_t **pixels, size_t n, Batch batch) {
+    const Run *run = &picture->run;
+    int32_t above[3][BATCH];
+    for (size_t back = 0; back < 3 && back <= plane; back++) {
+        ptrdiff_t offset = (ptrdiff_t)(plane_channel(run->channels, plane - back) * depth - run->stride);
+        for (size_t k = 0; k < n; k++) above[back][k] = value_at(picture, pixels[k] + offset, depth);
+    }
+    for (unsigned i = 0; i <= shape_taps(shape, plane); i++) {
+        Tap tap = i ? shape_tap(shape, i - 1) : (Tap){0, {0, 0}};
+        ptrdiff_t channel = (ptrdiff_t)plane_channel(run->channels, plane - tap.back);
+        ptrdiff_t offset = (tap.offset.x * (ptrdiff_t)run->channels + channel) * (ptrdiff_t)depth -
+                           tap.offset.up * (ptrdiff_t)run->stride;
+        for (size_t k = 0; k < n; k++)
+            batch[i][k] = (float)(value_at(picture, pixels[k] + offset, depth) - above[tap.back][k]);
+    }
+}
+
+VLC_INLINE int measure_anywhere(const Picture *picture, Shape shape, size_t plane, size_t from,
+                                size_t to, size_t sparsity, Moments *moments) {
+    const Run *run = &picture->run;
+    if (run->width <= 2 * IMAGE_REACH) return 0;
+    size_t inner = run->width - 2 * IMAGE_REACH, y = from > IMAGE_REACH ? from : IMAGE_REACH, x = 0;
+    uint32_t random = 1;
+    while (y < to) {
+        const uint8_t *pixels[BATCH];
+        size_t n = 0;
+        while (n < BATCH && y < to) {
+            pixels[n++] = picture->data + run->start + y * run->stride +
+                          (x + IMAGE_REACH) * run->channels * run->depth;
+            /* Uneven steps, so that no pattern in the picture falls in with them. */
+            random = random * 1664525 + 1013904223;
+            for (x += 1 + ((random >> 16) * (2 * sparsity - 1) >> 16); x >= inner; x -= inner) y++;
+        }
+        Batch batch;
+        if (run->depth == 1) gather(picture, 1, shape, plane, pixels, n, batch);
+        else gather(picture, 2, shape, plane, pixels, n, batch);
+        add_batch(batch, n, (double)sparsity, moments);
+    }
+    return 0;
+}
+
+VLC_TWO_PATHS(int, measure,
+              (const Picture *picture, Shape shape, size_t plane, size_t from, size_t to,
+               size_t sparsity, Moments *moments),
+              (picture, shape, plane, from, to, sparsity, moments))
+
+void image_measure(const Picture *picture, Shape shape, size_t plane, size_t from, size_t to,
+                   size_t sparsity, Moments *moments, unsigned cpu) {
+    measure(cpu, picture, shape, plane, from, to, sparsity, moments);
+}

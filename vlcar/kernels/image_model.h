@@ -1,0 +1,193 @@
+/* What the image encoder and decoder must do alike.
+ *
+ * A row is coded plane by plane. A sample is predicted as the one above it, plus a weighted sum of
+ * taps. A tap is a known neighbour in this plane or one of the two before, less the sample above
+ * in the same plane. Contexts come from the rows above and the plane before, never from the left,
+ * so that all of a row's work but the taps to the left runs on vectors. */
+#ifndef VLC_IMAGE_MODEL_H
+#define VLC_IMAGE_MODEL_H
+
+#include <stdlib.h>
+
+#include "image.h"
+#include "predictor.h"
+
+enum { IMAGE_PLANES = 4, IMAGE_REACH = 3, IMAGE_OWN_TAPS = 23, IMAGE_CROSS_TAPS = 13 };
+enum { IMAGE_OWN_BITS = 5, IMAGE_CROSS_BITS = 4 };
+enum { IMAGE_MARGIN = 8, IMAGE_STEP = 32 }; /* cells before a row, and after it for whole vectors */
+
+/* With only one tap to the left, a wide row is four strips that are restored side by side. */
+enum { IMAGE_FEW_TAPS = 3, IMAGE_STRIPS = 4, IMAGE_STRIP_WIDTH = 64 };
+
+typedef struct {
+    int8_t x, up;
+} Offset;
+
+static const Offset IMAGE_OWN[IMAGE_OWN_TAPS] = {
+    {-1, 0}, {-1, 1}, {1, 1},  {-2, 0}, {0, 2}, {1, 2},  {-2, 1}, {-1, 2}, {2, 1},  {-2, 2}, {2, 2}, {-3, 0},
+    {0, 3},  {-3, 1}, {-1, 3}, {1, 3},  {3, 1}, {-3, 2}, {-2, 3}, {2, 3},  {3, 2},  {-3, 3}, {3, 3},
+};
+static const Offset IMAGE_CROSS[IMAGE_CROSS_TAPS] = {
+    {0, 0}, {-1, 0}, {-1, 1}, {1, 1}, {1, 0}, {-2, 0}, {0, 2}, {1, 2}, {-2, 1}, {-1, 2}, {2, 1}, {2, 0}, {-2, 2},
+};
+
+/* How many taps a block's predictors have in their own plane, and in each plane before. */
+typedef struct {
+    unsigned own, cross;
+} Shape;
+
+typedef struct {
+    unsigned back; /* planes */
+    Offset offset;
+} Tap;
+
+VLC_INLINE unsigned shape_taps(Shape shape, size_t plane) {
+    return shape.own + shape.cross * (unsigned)(plane < 2 ? plane : 2);
+}
+
+VLC_INLINE Tap shape_tap(Shape shape, unsigned i) {
+    if (i < shape.own) return (Tap){0, IMAGE_OWN[i]};
+    unsigned second = i >= shape.own + shape.cross;
+    return (Tap){1 + second, IMAGE_CROSS[i - shape.own - second * shape.cross]};
+}
+
+/* Green comes first, since it tells most about the others. */
+VLC_INLINE size_t plane_channel(size_t channels, size_t plane) {
+    return channels >= 3 && plane < 2 ? 1 - plane : plane;
+}
+
+typedef struct {
+    uint32_t *rows[IMAGE_REACH + 1]; /* this row, then those above */
+    uint32_t *sizes;                 /* the sum of each pair of folded residuals */
+    uint32_t *activity;              /* for each pair, from the rows above */
+    Predictor predictor;
+} Plane;
+
+typedef struct {
+    Shape shape;
+    size_t width, pairs, strip; /* `strip` is 0 where rows are whole */
+    unsigned bits;
+    Plane planes[IMAGE_PLANES];
+    Predictor first_row[IMAGE_PLANES];
+    uint32_t *sums, *folded, *contexts;
+    uint32_t cells[];
+} Model;
+
+/* The values that a run's samples stand for. With a count of 0 they stand for themselves. */
+typedef struct {
+    size_t count;
+    uint16_t values[1 << 16];
+} Palette;
+
+/* Returns a model for these runs, to be freed with free(), or NULL. */
+Model *image_model(RunList runs, Shape shape);
+void image_start_run(Model *m, const Run *run, const Palette *palette);
+
+VLC_INLINE const Predictor *model_predictor(const Model *m, size_t plane, size_t y) {
+    return y ? &m->planes[plane].predictor : &m->first_row[plane];
+}
+
+/* Makes room for row y. The cells to its left repeat the first sample of the row above. */
+VLC_INLINE void plane_start_row(Plane *p, size_t width, size_t y) {
+    uint32_t *row = p->rows[IMAGE_REACH];
+    for (size_t up = IMAGE_REACH; up > 0; up--) p->rows[up] = p->rows[up - 1];
+    for (size_t up = 2; y == 1 && up <= IMAGE_REACH; up++)
+        memcpy(p->rows[up] - IMAGE_REACH, p->rows[1] - IMAGE_REACH, (width + 2 * IMAGE_REACH) * 4);
+    p->rows[0] = row;
+    for (int x = 1; x <= IMAGE_REACH; x++) row[-x] = p->rows[1][0];
+}
+
+VLC_INLINE void plane_end_row(Plane *p, size_t width) {
+    for (size_t x = 0; x < IMAGE_REACH; x++) p->rows[0][width + x] = p->rows[0][width - 1];
+}
+
+typedef uint32_t Cells __attribute__((vector_size(32), aligned(4), may_alias));
+
+/* Sets m->sums to the predictions before their shift, modulo 2^32, which keeps all bits that count.
+ * If `left` is given, the taps to the left in this row are left out and their weights put there. */
+VLC_INLINE void model_sum_taps(Model *m, size_t plane, const Predictor *p, uint32_t *left) {
+    const uint32_t *rows[PREDICTOR_MAX_TAPS];
+    uint32_t weights[PREDICTOR_MAX_TAPS], above[3] = {1u << p->shift, 0, 0};
+    size_t count = 0;
+    for (unsigned i = 0; i < p->taps; i++) {
+        Tap tap = shape_tap(m->shape, i);
+        uint32_t weight = (uint32_t)p->weights[i];
+        above[tap.back] -= weight;
+        if (left && !tap.back && !tap.offset.up) {
+            left[-tap.offset.x - 1] = weight;
+        } else if (weight) {
+            rows[count] = m->planes[plane - tap.back].rows[tap.offset.up] + tap.offset.x;
+            weights[count++] = weight;
+        }
+    }
+    for (size_t back = 0; back < 3; back++) {
+        if (!above[back]) continue;
+        rows[count] = m->planes[plane - back].rows[1];
+        weights[count++] = above[back];
+    }
+    Cells half = (Cells){0} + ((1u << p->shift) >> 1);
+    uint32_t *out = m->sums;
+    for (size_t x = 0, width = m->width; x < width; x += IMAGE_STEP) {
+        Cells sums[4] = {half, half, half, half};
+        for (size_t i = 0; i < count; i++)
+            for (size_t k = 0; k < 4; k++) sums[k] += *(const Cells *)(rows[i] + x + 8 * k) * weights[i];
+        for (size_t k = 0; k < 4; k++) *(Cells *)(out + x + 8 * k) = sums[k];
+    }
+}
+
+/* residual_level, in a form that vectorises: a number below 2^24 converts to a float exactly, whose
+ * exponent and first fraction bit are then the level. Nothing is rounded. */
+VLC_INLINE uint32_t level_of_small(uint32_t activity) {
+    float exact = (float)(int32_t)(activity + 2);
+    uint32_t word;
+    memcpy(&word, &exact, 4);
+    return (word >> 22) - 2 * 128;
+}
+
+VLC_INLINE void model_find_contexts(Model *m, size_t plane) {
+    uint32_t *restrict contexts = m->contexts, first = (uint32_t)plane * RESIDUAL_LEVELS;
+    const uint32_t *activity = m->planes[plane].activity;
+    size_t pairs = m->pairs;
+    if (plane == 0) {
+        for (size_t i = 0; i < pairs; i++) contexts[i] = level_of_small(3 * activity[i] / 4);
+        return;
+    }
+    const uint32_t *before = m->planes[plane - 1].sizes;
+    for (size_t i = 0; i < pairs; i++) {
+        uint32_t near = (before - 1)[i] + 2 * before[i] + before[i + 1];
+        contexts[i] = first + level_of_small((4 * activity[i] + near) / 8);
+    }
+}
+
+/* Takes in the residuals of the row just coded. */
+VLC_INLINE void model_learn(Model *m, size_t plane) {
+    uint32_t *restrict sizes = m->planes[plane].sizes, *restrict activity = m->planes[plane].activity;
+    const uint32_t *folded = m->folded;
+    size_t pairs = m->pairs;
+    for (size_t i = 0; i < pairs; i++) sizes[i] = folded[2 * i] + folded[2 * i + 1];
+    sizes[-1] = sizes[0], sizes[pairs] = sizes[pairs - 1];
+    for (size_t i = 0; i < pairs; i++)
+        activity[i] = (3 * activity[i] + 10 * ((sizes - 1)[i] + 2 * sizes[i] + sizes[i + 1])) / 8;
+}
+
+/* Tells the compiler that the next loop's rows are apart, so that it runs on vectors. */
+#ifdef __clang__
+#define IMAGE_NO_OVERLAP
+#else
+#define IMAGE_NO_OVERLAP _Pragma("GCC ivdep")
+#endif
+
+/* Calls `function` with the run's channels, depth and byte order as constants. */
+#define IMAGE_BY_FORM(run, function, ...)                                    \
+    do {                                                                     \
+        if ((run)->depth == 1) IMAGE_BY_CHANNELS(run, function, 1, 0, __VA_ARGS__);      \
+        else if ((run)->big_endian) IMAGE_BY_CHANNELS(run, function, 2, 1, __VA_ARGS__); \
+        else IMAGE_BY_CHANNELS(run, function, 2, 0, __VA_ARGS__);                        \
+    } while (0)
+#define IMAGE_BY_CHANNELS(run, function, ...)     \
+    ((run)->channels == 1   ? function(1, __VA_ARGS__) \
+     : (run)->channels == 2 ? function(2, __VA_ARGS__) \
+     : (run)->channels == 3 ? function(3, __VA_ARGS__) \
+                            : function(4, __VA_ARGS__))
+
+#endif

@@ -1,0 +1,15 @@
+_Buffer = bytes | bytearray | memoryview
+
+def encode(is_audio: bool, data: _Buffer, runs: bytes, level: int, /) -> bytes | memoryview:
+    """Return the coded samples of the listed runs, or no bytes if they would grow."""
+
+def decode(
+    is_audio: bool,
+    coded: _Buffer,
+    runs: bytes,
+    rest: _Buffer,
+    size: int,
+    tables: list[tuple[int, bytes]] = ...,
+    /,
+) -> tuple[bytes, int, int]:
+    """Return the data, its table bits and its code bits. `tables` gains contexts and lengths."""
