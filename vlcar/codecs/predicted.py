@@ -1,4 +1,4 @@
-"""The `image` and `audio` codecs: runs of samples are predicted, and zstd takes the rest."""
+"""What `image` and `audio` share: runs of samples are predicted, and zstd takes the rest."""
 
 import struct
 from collections.abc import Iterator
@@ -98,7 +98,7 @@ def _read(
     return data, table_bits, code_bits + 8 * frame
 
 
-def _codec(name: str) -> Codec:
+def codec(name: str) -> Codec:
     def encode(data: Buffer, request: Request) -> Coded:
         return _encode(name, data, request)
 
@@ -118,6 +118,3 @@ def _table(name: str, context: int, lengths: bytes) -> Table:
     place = f"plane {plane}, " if name == "image" else ""
     used = {symbol: length for symbol, length in enumerate(lengths) if length}
     return Table(f"pairs of residuals, {place}activity {activity}", used)
-
-
-IMAGE, AUDIO = _codec("image"), _codec("audio")

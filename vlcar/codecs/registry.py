@@ -26,8 +26,8 @@ _CODECS = (
     (11, "tuple4", "tuples.TUPLE4"),
     (12, "fax", "fax.FAX"),
     (13, "bwt", "bwt.BWT"),
-    (14, "image", "predicted.IMAGE"),
-    (15, "audio", "predicted.AUDIO"),
+    (14, "image", "image.IMAGE"),
+    (15, "audio", "audio.AUDIO"),
 )
 IDS = {name: number for number, name, _ in _CODECS}
 _NAMES = {number: name for number, name, _ in _CODECS}
