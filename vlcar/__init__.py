@@ -1,1 +1,59 @@
-"""vlcar: an archiver that picks a code for each piece of data and shows why."""
+"""vlcar: an archiver that picks a code for each piece of data and shows why.
+
+The names in `__all__` are the public API; every submodule is private. Each is imported on first
+use, so that a short command pays only for what it needs.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from vlcar.archive.compact import compact
+    from vlcar.archive.diff import Difference
+    from vlcar.archive.opening import open
+    from vlcar.archive.reader import BlockUse, Generation, Reader
+    from vlcar.archive.salvage import salvage
+    from vlcar.archive.stream import decode, encode
+    from vlcar.archive.writer import Writer
+    from vlcar.errors import (
+        DamageError,
+        Error,
+        FileError,
+        FormatError,
+        LimitError,
+        MissingError,
+        UsageError,
+    )
+    from vlcar.member import Member
+
+__version__ = "0.1.0"
+__all__ = [
+    "BlockUse", "DamageError", "Difference", "Error", "FileError", "FormatError", "Generation",
+    "LimitError", "Member", "MissingError", "Reader", "UsageError", "Writer", "compact", "decode",
+    "encode", "open", "salvage",
+]  # fmt: skip
+
+_HOMES = {
+    "BlockUse": "archive.reader",
+    "Difference": "archive.diff",
+    "Generation": "archive.reader",
+    "Member": "member",
+    "Reader": "archive.reader",
+    "Writer": "archive.writer",
+    "compact": "archive.compact",
+    "decode": "archive.stream",
+    "encode": "archive.stream",
+    "open": "archive.opening",
+    "salvage": "archive.salvage",
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'vlcar' has no attribute {name!r}")
+        home = __import__(f"vlcar.{_HOMES.get(name, 'errors')}", fromlist=[name])
+        return globals().setdefault(name, getattr(home, name))

@@ -58,6 +58,10 @@ Extent = tuple[Place | None, int, int]
 """A block, a start within it and a length. Without a block it is a hole."""
 
 
+Stored = tuple[int, int, tuple[Extent, ...], int]
+"""The fields size, checksum, extents and copy of an Entry."""
+
+
 class Entry(NamedTuple):
     """A member, or its deletion, as an index page holds it."""
 
@@ -80,6 +84,10 @@ class Entry(NamedTuple):
     device: int = 0
     """major << 32 | minor"""
     xattrs: Xattrs = ()
+
+    def holding(self, stored: Stored) -> "Entry":
+        size, checksum, extents, copy = stored
+        return self._replace(size=size, checksum=checksum, extents=extents, copy=copy)
 
     @property
     def data_size(self) -> int:

@@ -7,7 +7,7 @@ from vlcar.codecs import zstd
 from vlcar.container import limits
 from vlcar.container.columns import Columns, pack_numbers, pack_strings
 from vlcar.container.header import HEADER_SIZE
-from vlcar.container.layouts import COMMIT, COMMIT_HEAD, COMMIT_TAIL
+from vlcar.container.layouts import COMMIT, COMMIT_HEAD, COMMIT_TAIL, RECORD, SYNC
 from vlcar.container.pages import PageRef
 from vlcar.container.records import HEAD_SIZE, heads_backward, read_head, read_record
 from vlcar.container.source import Source
@@ -57,11 +57,9 @@ def read_commit(source: Source, offset: int, length: int) -> Commit:
 
 def last_commit(source: Source) -> Commit | None:
     """Return the newest intact commit. If it is not at the very end, the end is torn or damaged."""
-    tail = COMMIT_TAIL.sizeof()
-    if source.size >= HEADER_SIZE + tail:
-        length = COMMIT_TAIL.parse(source.read(source.size - tail, tail).ljust(tail))
-        if length <= source.size and (commit := _intact(source, source.size - length, length)):
-            return commit
+    length = _last_length(source)
+    if length <= source.size and (commit := _intact(source, source.size - length, length)):
+        return commit
     for head in heads_backward(source, COMMIT, source.size):
         if commit := _intact(source, head.offset, head.end - head.offset):
             return commit
@@ -86,11 +84,27 @@ def is_torn(source: Source, start: int) -> bool:
 
     A commit that is all there, yet was not accepted, means that a generation has been lost.
     """
-    while start + HEAD_SIZE <= source.size and (head := read_head(source, start)):
+    at = start
+    while at + HEAD_SIZE <= source.size and (head := read_head(source, at)):
         if head.kind == COMMIT and head.end <= source.size:
             return False
-        start = head.end
-    return start + HEAD_SIZE > source.size
+        at = head.end
+    if at + HEAD_SIZE > source.size:
+        return True
+    # The chain breaks where one torn write follows another, and also at a damaged header.
+    head = next(heads_backward(source, COMMIT, source.size), None)
+    if head and head.offset >= start and head.end == source.size:
+        return False
+    length = _last_length(source)
+    if not HEAD_SIZE < length <= source.size - start:
+        return True
+    fields = RECORD.parse(source.read(source.size - length, HEAD_SIZE).ljust(HEAD_SIZE))
+    return bool(fields.sync != SYNC and fields.length != length - HEAD_SIZE)
+
+
+def _last_length(source: Source) -> int:
+    tail = COMMIT_TAIL.sizeof()
+    return int(COMMIT_TAIL.parse(source.read(max(0, source.size - tail), tail).ljust(tail)))
 
 
 def _intact(source: Source, offset: int, length: int) -> Commit | None:

@@ -51,6 +51,16 @@ def pack_pages(entries: Sequence[Entry], level: int) -> Iterator[tuple[PageRef, 
     yield from pack_pages(entries[middle:], level)
 
 
+def reference(entries: Sequence[Entry]) -> PageRef:
+    """Return what a commit would say about a page of these entries, but for its place."""
+    return _reference(*zip(*((e.name, e.size, e.link) for e in entries), strict=True))
+
+
+def _reference(names: Sequence[bytes], sizes: Sequence[int], links: Sequence[int]) -> PageRef:
+    total, linked = min(sum(sizes), limits.MEMBER_SIZE), len(links) - links.count(0)
+    return PageRef(0, 0, len(names), total, linked, names[0], names[-1])
+
+
 def _pack(entries: Sequence[Entry], level: int) -> tuple[PageRef, bytes] | None:
     """Return None if the entries should be spread over several pages."""
     (name, kind, mode, uid, gid, user, group, mtime, size, checksum, extents, copy, link, target,
@@ -85,9 +95,9 @@ def _pack(entries: Sequence[Entry], level: int) -> tuple[PageRef, bytes] | None:
         "names_packed": len(packed),
         "details_size": len(details),
     }
-    total, linked = min(sum(size), limits.MEMBER_SIZE), len(link) - link.count(0)
-    reference = PageRef(0, 0, len(entries), total, linked, name[0], name[-1])
-    return reference, PAGE_HEAD.build(head) + packed + zstd.compress(details, effort)
+    return _reference(name, size, link), PAGE_HEAD.build(head) + packed + zstd.compress(
+        details, effort
+    )
 
 
 def _pack_xattrs(pairs: Xattrs) -> bytes:
@@ -95,7 +105,8 @@ def _pack_xattrs(pairs: Xattrs) -> bytes:
 
 
 def _parse_xattrs(data: bytes) -> Xattrs:
-    pairs, at = [], 0
+    pairs: list[tuple[bytes, bytes]] = []
+    at = 0
     while at < len(data):
         nul = data.find(b"\0", at)
         start = nul + 5

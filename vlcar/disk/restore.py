@@ -9,12 +9,12 @@ import os
 import stat
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from vlcar.disk.directories import Cursor, through_descriptor
 from vlcar.disk.draft import Draft, replace_with
 from vlcar.disk.metadata import FORMATS, HAS_XATTRS, owner_ids
-from vlcar.errors import Error, FileError, file_error, printable
+from vlcar.errors import Error, FileError, UsageError, file_error, printable
 from vlcar.member import FIFO, SYMLINK, Chunk, Entry
 
 # A directory has this odd mode until its contents are in, so that a later run can finish it.
@@ -23,13 +23,21 @@ _SET_ID = stat.S_ISUID | stat.S_ISGID
 _OPEN_DIRECTORY = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
 
 
-@dataclass(frozen=True)
-class Policy:
+class Policy(NamedTuple):
     overwrite: bool
     skip_existing: bool
     privileged: bool
     """Whether owners, devices, set-id bits and capabilities are restored."""
     numeric_owner: bool
+
+
+def make_policy(
+    overwrite: bool, skip_existing: bool, same_owner: bool | None, numeric_owner: bool
+) -> Policy:
+    if overwrite and skip_existing:
+        raise UsageError("existing files can be overwritten or skipped, not both")
+    privileged = os.geteuid() == 0 if same_owner is None else same_owner
+    return Policy(overwrite, skip_existing, privileged, numeric_owner)
 
 
 class Restorer:
@@ -44,13 +52,17 @@ class Restorer:
     ) -> None:
         self._policy, self._report, self._notice = policy, report, notice
         self._empty = set() if os.path.isdir(target) else {b""}  # directories that we made
-        os.makedirs(target, exist_ok=True)
-        self._cursor, self._link_cursor = Cursor(target), Cursor(target)
+        try:
+            if self._empty and not os.path.lexists(target):
+                os.makedirs(target, exist_ok=True)
+            self._cursor, self._link_cursor = Cursor(target), Cursor(target)
+        except OSError as cause:
+            raise file_error(target, cause) from None
         self._unfinished: dict[bytes, Entry] = {}
         self._links: dict[tuple[object, ...], bytes] = {}
         self._made: set[int] = set()  # inodes, which --overwrite must not replace
         self._noticed: set[str] = set()
-        self._now = time.time_ns()
+        self.now = time.time_ns()
 
     def wanted(self, entry: Entry) -> bool:
         """Say whether something other than a directory should be restored, before it is decoded."""
@@ -132,6 +144,9 @@ class Restorer:
             self._describe(entry, name, directory)
 
         self._create(entry, make, directory, base)
+
+    def has_link(self, entry: Entry) -> bool:
+        return link_key(entry) in self._links
 
     def link(self, entry: Entry) -> bool:
         """Link to another name of the same inode. Return False if the member needs its own."""
@@ -239,7 +254,7 @@ class Restorer:
         except OSError as cause:
             self._trouble(entry, "mode", cause)
         try:
-            times = (self._now, entry.mtime_ns)
+            times = (self.now, entry.mtime_ns)
             os.utime(file, ns=times, dir_fd=directory, follow_symlinks=follow)
         except OSError as cause:
             self._trouble(entry, "time", cause)

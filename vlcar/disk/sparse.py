@@ -11,8 +11,37 @@ _ZEROS = bytes(GRAIN)
 _MOST_HOLES = 1 << 19  # keeps a member's extents well within the format's limit
 
 
-def may_have_holes(status: os.stat_result) -> bool:
-    return status.st_blocks * 512 < status.st_size
+def has_holes(fd: int, size: int) -> bool:
+    """A small count of blocks only hints at holes: the file system may compress instead."""
+    try:
+        return hasattr(os, "SEEK_HOLE") and os.lseek(fd, 0, os.SEEK_HOLE) < size
+    except OSError:
+        return False
+
+
+def file_chunks(
+    fd: int, size: int, step: int, by_content: bool, holes: bool = True
+) -> Iterator[Chunk]:
+    """Yield a file with its own holes, or with those that follow from its content."""
+    holes = holes and os.fstat(fd).st_blocks * 512 < size
+    if by_content:
+        return punch_zeros(read_chunks(fd, size, step + -step % GRAIN, holes, GRAIN))
+    return read_chunks(fd, size, step, holes)
+
+
+def is_zero(fd: int, start: int, stop: int) -> bool:
+    """Say whether a stretch of a file is holes and zeros."""
+    while start < stop:
+        try:
+            start = os.lseek(fd, start, os.SEEK_DATA) if hasattr(os, "SEEK_DATA") else start
+        except OSError as cause:
+            if cause.errno == errno.ENXIO:
+                return True
+        data = os.pread(fd, max(0, min(GRAIN, stop - start)), start)
+        if data != _ZEROS[: len(data)]:
+            return False
+        start += GRAIN
+    return True
 
 
 def read_chunks(fd: int, size: int, step: int, holes: bool, grain: int = 1) -> Iterator[Chunk]:

@@ -40,6 +40,8 @@ class Walker:
     exclude: Matcher | None = None
     gitignore: bool = False
     follow: bool = False
+    glance: bool = False
+    """Give only the status: open nothing, and read no target or attribute."""
 
     def walk(self, root: Root) -> Iterator[Found]:
         """Yield the root, unless it has no name, and everything under it."""
@@ -147,6 +149,8 @@ class Walker:
     ) -> Found:
         """Open nothing but regular files, since opening a device can have effects."""
         follow = self.follow
+        if self.glance:
+            return name, path, os.stat(base, dir_fd=directory, follow_symlinks=follow), -1, b"", ()
         if not regular:
             try:
                 status = os.stat(base, dir_fd=directory, follow_symlinks=follow)

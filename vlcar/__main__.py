@@ -1,0 +1,3 @@
+from vlcar.cli.main import run
+
+run()

@@ -1,0 +1,90 @@
+"""The members as a writer sees them: the index, under the entries that no page holds yet."""
+
+from collections import deque
+from collections.abc import Callable
+from itertools import islice
+
+from vlcar.archive.output import Output
+from vlcar.container.index import Index
+from vlcar.container.layouts import PAGE
+from vlcar.container.pages import USUAL_MEMBERS, PageRef, pack_pages
+from vlcar.container.records import build_record
+from vlcar.errors import DamageError
+from vlcar.member import DELETED, Entry, ancestors, sort_key
+
+Batch = dict[bytes, Entry]
+
+
+class Catalog:
+    def __init__(self, index: Index, output: Output, level: int) -> None:
+        self.index, self._output, self._level = index, output, level
+        self.batch: Batch = {}
+        self._sealed: deque[Batch] = deque()  # waiting for their blocks to be written
+        self._parents: set[bytes] = set()
+        self._parents_of = 0  # how many of the batch's names `_parents` covers
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.batch or self._sealed or self.index.pages)
+
+    def get(self, name: bytes) -> Entry | None:
+        entry = self.batch.get(name)
+        for batch in reversed(self._sealed):
+            entry = entry or batch.get(name)
+        if entry:
+            return entry if entry.kind != DELETED else None
+        return self.index.get(name)
+
+    def is_unsettled_under(self, name: bytes) -> bool:
+        """Say whether the index alone may be wrong about what lies under a name."""
+        if self._parents_of < 0:
+            self._parents.clear()
+            self._parents_of = 0
+            for batch in self._sealed:
+                self._note_parents(list(batch))
+        self._note_parents(list(islice(reversed(self.batch), len(self.batch) - self._parents_of)))
+        self._parents_of = len(self.batch)
+        return name in self._parents
+
+    def seal(self) -> Callable[[], None]:
+        """End the batch. Return what writes its pages, to be called after its blocks."""
+        self._sealed.append(self.batch)
+        self.batch, self._parents_of = {}, -1
+        return self._write_oldest
+
+    def last_pages(self) -> list[PageRef]:
+        """Write the last batch, whose blocks are written, and return the live pages.
+
+        Small pages at the end are merged into it as the digits of a binary counter carry, so
+        that n small changes leave about log n pages.
+        """
+        pages, batch = list(self.index.pages), self.batch
+        while pages and pages[-1].members <= min(2 * len(batch), USUAL_MEMBERS - len(batch)):
+            try:
+                older = self.index.page(pages[-1]).entries(0, pages[-1].members)
+            except DamageError:
+                break  # it stays listed, and `verify` goes on reporting it
+            batch = {entry.name: entry for entry in older} | batch
+            pages.pop()
+        return pages + self._write(batch)
+
+    def _write_oldest(self) -> None:
+        self._write(self._sealed[0])
+        self._sealed.popleft()
+
+    def _write(self, batch: Batch) -> list[PageRef]:
+        pages = []
+        entries = [batch[name] for name in sorted(batch, key=sort_key)]
+        for page, payload in pack_pages(entries, self._level):
+            offset = self._output.offset
+            self._output.write(build_record(offset, PAGE, payload))
+            pages.append(page._replace(offset=offset, length=self._output.offset - offset))
+            self.index.append(pages[-1], payload)
+        return pages
+
+    def _note_parents(self, names: list[bytes]) -> None:
+        for name in names:
+            for parent in ancestors(name):
+                if parent in self._parents:
+                    break
+                self._parents.add(parent)

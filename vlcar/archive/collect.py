@@ -1,0 +1,219 @@
+"""Adding trees from the disk."""
+
+import os
+import stat
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+from vlcar.archive.builder import Builder, check_entry, fixed_time
+from vlcar.archive.content import whereabouts
+from vlcar.archive.events import Meter, OnNotice, Progress, ignore
+from vlcar.archive.store import WHOLE, Store
+from vlcar.container import limits
+from vlcar.disk.directories import Cursor
+from vlcar.disk.metadata import KINDS, owner_names
+from vlcar.disk.roots import Root
+from vlcar.disk.rules import Matcher, matcher
+from vlcar.disk.sparse import has_holes
+from vlcar.disk.walk import Found, Walker
+from vlcar.errors import FileError, LimitError, file_error, printable
+from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, Entry, Stored, ancestors
+
+Inodes = dict[tuple[int, int], tuple[bytes, int, int]]
+"""For each file with several names: the first one, its checksum and its change time."""
+
+_NO_CONTENT: Stored = (0, 0, (), 0)
+_make_entry = partial(tuple.__new__, Entry)
+
+
+class Collector:
+    def __init__(
+        self,
+        builder: Builder,
+        walker: Walker,
+        inodes: Inodes,
+        notice: OnNotice,
+        on_member: Callable[[str], None] | None,
+        codec: str | None,
+        codec_for: Mapping[str, str],
+        update: bool,
+    ) -> None:
+        self._builder, self._walker, self._inodes = builder, walker, inodes
+        self._report, self._notice, self._on_member = walker.report, notice, on_member
+        self._store, self._update = builder.store(codec), update
+        self._rules: list[tuple[Matcher | None, Store]] = [
+            (matcher([glob]), builder.store(name)) for glob, name in codec_for.items()
+        ]
+        self._time = fixed_time() if builder.settings.reproducible else None
+        self._own = builder.output.inodes
+        self._claims: dict[int, tuple[int, int]] = {}  # the inode that keeps each link number
+        self._meter = Meter(None)
+
+    def collect(self, roots: list[Root], progress: Progress | None) -> None:
+        builder, began = self._builder, time.monotonic()
+
+        def measured(done: int, _: int | None) -> None:
+            if self._meter.total is None and time.monotonic() - began > 0.5:  # worth a look ahead
+                self._meter.total = self._measure(roots)
+            if progress:
+                progress(done, self._meter.total and max(done, self._meter.total))
+
+        self._meter = Meter(measured if progress else None)
+        advance = self._meter.advance if progress else None
+        was_empty = builder.catalog.is_empty
+        for root in roots:
+            fresh = was_empty or self._make_way(root.name)
+            for found in self._walker.walk(root):
+                try:
+                    self._take(found, fresh, advance)
+                except (FileError, BrokenPipeError):
+                    raise  # the archive's trouble, not this file's
+                except OSError as cause:
+                    self._report(file_error(found[1], cause))
+        if progress:
+            progress(self._meter.done, self._meter.done)
+
+    def forget_missing(self, root: Root) -> None:
+        """Delete the members under a root that are shown to be gone, not merely unreadable."""
+        builder, exclude = self._builder, self._walker.exclude
+        try:
+            cursor = Cursor(root.path, self._walker.follow)
+        except OSError:
+            return
+        try:
+            for entry in builder.settled().entries(root.name):
+                parent, _, base = entry.name[len(root.name) :].lstrip(b"/").rpartition(b"/")
+                try:
+                    os.stat(base or b".", dir_fd=cursor.enter(parent), follow_symlinks=False)
+                except (FileNotFoundError, NotADirectoryError):
+                    if not (exclude and any(map(exclude, (entry.name, *ancestors(entry.name))))):
+                        builder.delete(entry.name)
+                except OSError:
+                    continue
+        finally:
+            cursor.close()
+
+    def _make_way(self, name: bytes) -> bool:
+        """Remove what stands above a root. Say whether the archive has nothing of that name."""
+        builder = self._builder
+        if obstacle := builder.obstacle(name):
+            self._notice(f"{printable(obstacle)}: is replaced by a directory")
+            builder.delete(obstacle)
+        return bool(name) and not builder.catalog.get(name) and not builder.has_children(name)
+
+    def _take(self, found: Found, fresh: bool, advance: Callable[[int], None] | None) -> None:
+        name, path, status, fd, target, xattrs = found
+        builder, mode = self._builder, status.st_mode
+        kind = FILE if fd >= 0 else KINDS.get(mode & 0o170000)
+        inode = (status.st_dev, status.st_ino)
+        if kind is None or inode in self._own:
+            what = "is the archive itself" if kind else "is a socket"
+            self._notice(f"{printable(path)}: skipped, since it {what}")
+            return
+        uid, gid, mtime = status.st_uid, status.st_gid, status.st_mtime_ns
+        if self._time is None:
+            user, group = owner_names(uid, gid)
+        else:
+            uid, gid, user, group, mtime = 0, 0, b"", b"", self._time
+        old = None if fresh else builder.catalog.get(name)
+        linked = status.st_nlink > 1 and kind != DIRECTORY
+
+        if linked and (first := self._first_name(inode, status)) and first.name != name:
+            entry = builder.link(first, name)
+        else:
+            if fd < 0:
+                stored = _NO_CONTENT
+            elif old and self._update and self._is_unchanged(old, status):
+                stored = (old.size, old.checksum, old.extents, old.copy)
+                self._meter.advance(old.size)
+            else:
+                stored = self._read(name, path, status, fd, advance)
+            device = 0
+            if kind >= CHARACTER_DEVICE:
+                device = os.major(status.st_rdev) << 32 | os.minor(status.st_rdev)
+            entry = _make_entry(
+                (name, kind, mode & 0o7777, uid, gid, user, group, mtime, *stored, 0, target,
+                 device, xattrs)
+            )  # fmt: skip
+            if old and old.link and self._update and linked:
+                entry = self._keep_link(entry, old, inode)
+            if linked:
+                self._inodes[inode] = (name, entry.checksum, status.st_ctime_ns)
+        if xattrs or len(name) > limits.NAME:
+            try:
+                check_entry(entry)
+            except LimitError as error:
+                self._report(error)
+                return
+        if not fresh:
+            if old and self._update and _same(old, entry):
+                return
+            if kind != DIRECTORY and (not old or old.kind == DIRECTORY):
+                builder.clear(name, self._notice)
+        builder.put(entry)
+        if self._on_member:
+            self._on_member(os.fsdecode(name))
+
+    def _read(
+        self,
+        name: bytes,
+        path: bytes,
+        status: os.stat_result,
+        fd: int,
+        advance: Callable[[int], None] | None,
+    ) -> Stored:
+        store, size = self._store, status.st_size
+        if self._rules:
+            store = next((rule for match, rule in self._rules if match and match(name)), store)
+        if self._update:
+            store.recall(self._builder.catalog.index.entries())
+        self._builder.reserve(size)
+        holes = status.st_blocks * 512 < size and has_holes(fd, size)
+        if size <= WHOLE and not holes:
+            data = os.pread(fd, size + 1, 0)
+            while len(data) < size and (more := os.pread(fd, size + 1 - len(data), len(data))):
+                data += more
+            changed = len(data) != size
+            stored = store.whole(data[:size], path)
+            if advance:
+                advance(size)
+        else:
+            stored = store.file(fd, size, holes, path, self._meter.advance)
+            now = os.fstat(fd)
+            changed = (stored[0], now.st_size, now.st_mtime_ns) != (size, size, status.st_mtime_ns)
+        if changed:
+            self._report(FileError(f"{printable(path)}: changed while it was read; add it again"))
+        return stored
+
+    def _first_name(self, inode: tuple[int, int], status: os.stat_result) -> Entry | None:
+        if not (seen := self._inodes.get(inode)):
+            return None
+        name, checksum, changed = seen
+        first = self._builder.catalog.get(name)
+        current = first and (first.checksum, changed) == (checksum, status.st_ctime_ns)
+        return (
+            first
+            if first and current and first.kind == KINDS[stat.S_IFMT(status.st_mode)]
+            else None
+        )
+
+    def _is_unchanged(self, old: Entry, status: os.stat_result) -> bool:
+        now = (FILE, status.st_size, status.st_mtime_ns)
+        return self._time is None and (old.kind, old.size, old.mtime_ns) == now
+
+    def _keep_link(self, entry: Entry, old: Entry, inode: tuple[int, int]) -> Entry:
+        kept = entry._replace(link=old.link)
+        unchanged = _same(old, kept) and self._claims.setdefault(old.link, inode) == inode
+        return kept if unchanged else entry
+
+    def _measure(self, roots: list[Root]) -> int:
+        walker = replace(self._walker, report=ignore, glance=True)
+        statuses = (found[2] for root in roots for found in walker.walk(root))
+        return sum(status.st_size for status in statuses if stat.S_ISREG(status.st_mode))
+
+
+def _same(old: Entry, new: Entry) -> bool:
+    alike = old._replace(extents=(), copy=0) == new._replace(extents=(), copy=0)
+    return alike and whereabouts(old) == whereabouts(new)

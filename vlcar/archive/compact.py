@@ -1,0 +1,170 @@
+"""Rewriting an archive with only its newest generation."""
+
+from array import array
+from collections.abc import Iterator
+from contextlib import closing
+from itertools import islice
+
+from vlcar.archive import output
+from vlcar.archive.builder import Builder, Settings
+from vlcar.archive.content import (
+    WINDOW,
+    Prefetch,
+    about,
+    checked_chunks,
+    extents_of,
+    in_block_order,
+    whereabouts,
+)
+from vlcar.archive.events import Meter, OnNotice, Progress, fail, ignore
+from vlcar.archive.select import Name
+from vlcar.archive.snapshot import Snapshot, TornEnd, path_bytes
+from vlcar.archive.store import Store
+from vlcar.archive.verify import Verification
+from vlcar.codecs import registry
+from vlcar.codecs.block import NAMED
+from vlcar.container.blocks import read_block
+from vlcar.errors import DamageError, FormatError
+from vlcar.member import Entry, Extent, Place
+
+_WORTH_JOINING = 256 << 10
+
+
+def compact(
+    file: Name,
+    *,
+    codec: str | None = None,
+    level: int | None = None,
+    solid: bool | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    on_notice: OnNotice | None = None,
+) -> None:
+    """Drop dead data and older generations. With `codec`, `level` or `solid`, recode all else.
+
+    The new archive is verified, and then takes the old one's place in one step.
+    """
+    path, notice = path_bytes(file), on_notice or ignore
+    settings = Settings(
+        codec or registry.AUTO, 3 if level is None else level, solid, threads
+    ).check()
+    with closing(output.append(path, notice)) as locked:
+        old = Snapshot(locked.file, locked.name, locked=True)
+        if isinstance(old.bad_end, TornEnd):
+            notice(f"{old.name}: an unfinished write at its end is dropped")
+        elif old.bad_end:
+            raise old.bad_end
+        builder = Builder(output.successor(path, locked), settings, None)
+        try:
+            builder.actions.add("compact")
+            builder.last_link = old.commit.last_link
+            recode = (codec, level, solid) != (None, None, None)
+            _Rewrite(old, builder, recode, progress).run()
+            builder.write_commit()
+            new = Snapshot(builder.output.file, locked.name)
+            Verification(new, threads, fail, None).run()
+            builder.output.finish()
+        finally:
+            builder.abort()
+
+
+class _Rewrite:
+    """Copies the blocks that are wholly in use, and stores the members of the others afresh."""
+
+    def __init__(
+        self, old: Snapshot, builder: Builder, recode: bool, progress: Progress | None
+    ) -> None:
+        self._old, self._builder, self._recode = old, builder, recode
+        self._whole: set[int] = set()
+        self._repeated: set[tuple[int, int]] = set()  # block and start of content used twice
+        self._meter = Meter(progress, self._survey())
+        self._copies: dict[int, Place] = {}
+        self._stores: dict[int, Store | None] = {}
+        self._moved: dict[object, tuple[tuple[Extent, ...], int]] = {}
+
+    def run(self) -> None:
+        old, entries = self._old, self._old.index.entries()
+        while window := in_block_order(list(islice(entries, WINDOW))):
+            plan = extents_of(entry for entry in window if self._store_for(entry))
+            with closing(Prefetch(old.source, self._builder.settings.threads, plan)) as blocks:
+                for entry in window:
+                    try:
+                        self._builder.put(self._move(entry, blocks))
+                    except (DamageError, FormatError) as error:
+                        raise about(entry, error) from None
+
+    def _survey(self) -> int:
+        """Find the blocks that are wholly in use, and return the members' total size."""
+        used: dict[tuple[int, int], array[int]] = {}
+        total = 0
+        for entry in self._old.index.entries():
+            total += entry.size
+            for place, start, length in entry.extents:
+                if place:
+                    used.setdefault((place.offset, place.size), array("Q")).append(
+                        start << 32 | length
+                    )
+        for (offset, size), spans in used.items():
+            reached, last = 0, -1
+            for span in sorted(spans):
+                start, length = divmod(span, 1 << 32)
+                if start == last:
+                    self._repeated.add((offset, start))
+                last, reached = start, max(reached, start + length) if start <= reached else reached
+            if reached == size:
+                self._whole.add(offset)
+        return total
+
+    def _move(self, entry: Entry, blocks: Prefetch) -> Entry:
+        self._meter.advance(entry.size)
+        first = next(((p.offset, start) for p, start, _ in entry.extents if p), None)
+        if not first:
+            return entry
+        key = (entry.checksum, whereabouts(entry)) if first in self._repeated else None
+        if key in self._moved:
+            extents, link = self._moved[key]
+            return entry._replace(extents=extents, copy=int(not link or link != entry.link))
+        self._builder.reserve(entry.size)
+        if store := self._store_for(entry):
+            _, _, extents, copy = store.chunks(checked_chunks(entry, blocks.get), entry.size)
+        else:
+            extents, copy = tuple(self._copy(entry)), 0
+        if key:
+            self._moved[key] = extents, entry.link
+        return entry._replace(extents=extents, copy=copy)
+
+    def _copy(self, entry: Entry) -> Iterator[Extent]:
+        copied = False
+        last = None
+        for place, start, length in entry.extents:
+            # Once one block is copied, so are the rest: a member's blocks must stay in order.
+            if place and place.offset != last and (copied or place.offset not in self._copies):
+                self._copies[place.offset], copied = Place(), True
+                block = read_block(self._old.source, place)
+                self._builder.pipeline.copy(block, self._copies[place.offset])
+            last = place.offset if place else last
+            yield place and self._copies[place.offset], start, length
+
+    def _store_for(self, entry: Entry) -> Store | None:
+        """Return where a member is stored afresh, or None if its blocks are copied."""
+        places = [place for place, _, _ in entry.extents if place]
+        if self._recode or not places:
+            return self._builder.store() if places else None
+        place = next((p for p in places if p.offset not in self._whole), places[0])
+        whole = place.offset in self._whole
+        if whole and (len(places) > 1 or place.size >= _WORTH_JOINING):
+            return None
+        if place.offset not in self._stores:
+            block = read_block(self._old.source, place)
+            level = min(max(block.level, 1), 9)
+            if block.reason == NAMED:
+                registry.by_id(block.codec)
+                store = (
+                    None
+                    if whole
+                    else self._builder.store(registry.name_of(block.codec), level, True)
+                )
+            else:
+                store = self._builder.store(registry.AUTO, level)
+            self._stores[place.offset] = store
+        return self._stores[place.offset]

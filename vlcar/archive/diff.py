@@ -1,0 +1,172 @@
+"""How a generation differs from another, or from the disk."""
+
+import os
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from vlcar.archive.checksum import Checksum
+from vlcar.archive.events import OnError
+from vlcar.archive.select import Name, Selection, matches
+from vlcar.archive.snapshot import missing, path_bytes
+from vlcar.container.index import Index
+from vlcar.disk.metadata import KINDS, owner_names
+from vlcar.disk.roots import Root
+from vlcar.disk.sparse import is_zero
+from vlcar.disk.walk import Found, Walker
+from vlcar.errors import Error, MissingError, file_error
+from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, Entry, sort_key
+
+New = TypeVar("New", Entry, Found)
+
+_STEP = 1 << 20
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Difference:
+    path: str
+    change: str
+    """added, removed or changed, on the way from the archive to the disk, or from older to newer."""
+    fields: tuple[str, ...] = ()
+    """What changed: type, content, target, device, mode, owner, mtime or xattrs."""
+
+
+def between_indexes(
+    old: Index, new: Index, patterns: list[Name], archive: str
+) -> Iterator[Difference]:
+    """A pattern has to match in one of the two."""
+    known: list[list[Name]] = [[], []]
+    for pattern in patterns:
+        for index, matching in zip((old, new), known, strict=True):
+            with suppress(MissingError):
+                matches(index, pattern, archive)
+                matching.append(pattern)
+        if pattern not in known[0] and pattern not in known[1]:
+            raise missing(path_bytes(pattern), archive)
+    before, now = (
+        Selection(index, matching, archive).entries() if matching or not patterns else iter(())
+        for index, matching in zip((old, new), known, strict=True)
+    )
+    return _differences(before, now, _fields, lambda _: True)
+
+
+def against_disk(
+    entries: Iterator[Entry],
+    whole: list[bytes],
+    directory: bytes,
+    archive: tuple[int, int] | None,
+    report: OnError,
+) -> Iterator[Difference]:
+    """Files count as added inside the directories that are members, and those named in `whole`."""
+    ahead = [next(entries, None)]
+
+    def under(top: bytes) -> Iterator[Entry]:
+        prefix = top + b"/" if top else b""
+        while (entry := ahead[0]) and (entry.name == top or entry.name.startswith(prefix)):
+            yield entry
+            ahead[0] = next(entries, None)
+
+    def compare(entry: Entry, found: Found) -> tuple[str, ...]:
+        try:
+            return _fields(entry, _as_entry(found, entry))
+        except OSError as cause:
+            report(file_error(found[1], cause))
+            return ()
+
+    def unreadable(error: Error) -> None:
+        failed[0] = True
+        report(error)
+
+    while ahead[0] or whole:
+        name = ahead[0].name if ahead[0] else None
+        explicit = whole and (name is None or sort_key(whole[0]) <= sort_key(name))
+        top = whole.pop(0) if explicit else name or b""
+        path, failed = os.path.join(directory, top), [False]
+
+        def is_gone(entry: Entry, failed: list[bool] = failed) -> bool:
+            return not failed[0] or _is_missing(os.path.join(directory, entry.name))
+
+        walk = iter(()) if _is_missing(path) else Walker(unreadable).walk(Root(top, path))
+        found = (f for f in walk if _is_storable(f[2], archive))
+        for difference in _differences(under(top), found, compare, is_gone):
+            if difference.change != "added" or difference.path != os.fsdecode(top):
+                yield difference
+
+
+def _differences(
+    old: Iterator[Entry],
+    new: Iterator[New],
+    compare: Callable[[Entry, New], tuple[str, ...]],
+    is_gone: Callable[[Entry], bool],
+) -> Iterator[Difference]:
+    a, b = next(old, None), next(new, None)
+    while a or b:
+        if a and b and a.name == b[0]:
+            if fields := compare(a, b):
+                yield Difference(path=os.fsdecode(a.name), change="changed", fields=fields)
+            a, b = next(old, None), next(new, None)
+        elif a and (not b or sort_key(a.name) < sort_key(b[0])):
+            if is_gone(a):
+                yield Difference(path=os.fsdecode(a.name), change="removed")
+            a = next(old, None)
+        elif b:
+            yield Difference(path=os.fsdecode(b[0]), change="added")
+            b = next(new, None)
+
+
+def _fields(a: Entry, b: Entry) -> tuple[str, ...]:
+    if a.kind != b.kind:
+        return ("type",)
+    named = a.user and a.group and (a.user, a.group) == (b.user, b.group)
+    differs = {
+        "content": (a.size, a.checksum) != (b.size, b.checksum),
+        "target": a.target != b.target,
+        "device": a.device != b.device,
+        "mode": a.mode != b.mode,
+        "owner": (a.uid, a.gid) != (b.uid, b.gid) and not named,
+        "mtime": a.mtime_ns != b.mtime_ns and a.kind != DIRECTORY,  # that only echoes its contents
+        "xattrs": a.xattrs != b.xattrs,
+    }
+    return tuple(field for field, different in differs.items() if different)
+
+
+def _as_entry(found: Found, like: Entry) -> Entry:
+    name, _, status, fd, target, xattrs = found
+    kind, uid, gid = KINDS[stat.S_IFMT(status.st_mode)], status.st_uid, status.st_gid
+    entry = Entry(name, kind, stat.S_IMODE(status.st_mode), uid, gid, *owner_names(uid, gid))
+    entry = entry._replace(mtime_ns=status.st_mtime_ns, target=target, xattrs=xattrs)
+    if kind >= CHARACTER_DEVICE:
+        return entry._replace(device=os.major(status.st_rdev) << 32 | os.minor(status.st_rdev))
+    if kind != FILE:
+        return entry
+    checksum = _checksum(fd, like) if like.size == status.st_size else -1
+    return entry._replace(size=status.st_size, checksum=checksum)
+
+
+def _checksum(fd: int, like: Entry) -> int:
+    """Return a file's checksum with the holes of `like`, or -1 if it has data in them."""
+    checksum = Checksum()
+    for place, _, length in like.extents:
+        start, stop = checksum.size, checksum.size + length
+        if place:
+            for at in range(start, stop, _STEP):
+                checksum.update(os.pread(fd, min(_STEP, stop - at), at))
+        elif is_zero(fd, start, stop):
+            checksum.update(length)
+        else:
+            return -1
+    return checksum.value
+
+
+def _is_storable(status: os.stat_result, archive: tuple[int, int] | None) -> bool:
+    return stat.S_IFMT(status.st_mode) in KINDS and (status.st_dev, status.st_ino) != archive
+
+
+def _is_missing(path: bytes) -> bool:
+    try:
+        os.lstat(path)
+    except OSError as cause:
+        return isinstance(cause, FileNotFoundError | NotADirectoryError)
+    return False

@@ -1,0 +1,191 @@
+"""One generation of an open archive: what every way of reading starts from."""
+
+import errno
+import io
+import os
+import stat
+from typing import IO
+
+from vlcar.archive import locks
+from vlcar.archive.content import BlockCache
+from vlcar.codecs import registry
+from vlcar.container.commits import Commit, history, is_torn, last_commit
+from vlcar.container.header import SNIFF_SIZE, check_header
+from vlcar.container.index import Index, implied_directory
+from vlcar.container.source import Source
+from vlcar.errors import DamageError, FileError, MissingError, UsageError, file_error, printable
+from vlcar.member import DIRECTORY, FILE, SYMLINK, TYPES, Entry, Member
+
+Location = str | bytes | os.PathLike[str] | IO[bytes]
+
+_MOST_SYMLINKS = 40
+
+
+class Snapshot:
+    def __init__(
+        self, file: IO[bytes], name: str, generation: int | None = None, locked: bool = False
+    ) -> None:
+        """`locked` says that the caller holds the writer's lock."""
+        self.file, self.name = file, name
+        while True:
+            self.source = source = Source(file, name)
+            self.newest = newest_commit(source)
+            self.bad_end = _bad_end(source, self.newest)
+            """Says so if the archive does not end in its newest intact commit."""
+            if not self.bad_end or locked or type(file) is not io.FileIO:
+                break
+            if locks.is_being_written(file.fileno()):
+                self.bad_end = None
+                break
+            if os.fstat(file.fileno()).st_size == source.size:  # else a writer has just ended
+                break
+        self.commit = self.newest if generation is None else self.generation(generation)
+        self.index = Index(source, self.commit.pages)
+        self.blocks = BlockCache(source)
+
+    def generation(self, number: int) -> Commit:
+        if isinstance(number, int) and 0 < number <= self.newest.generation:
+            return next(c for c in history(self.source, self.newest) if c.generation == number)
+        last = self.newest.generation
+        has = f"1 to {last}" if last > 1 else "only generation 1"
+        raise MissingError(f"{self.name}: has no generation {number}; it has {has}")
+
+    def lookup(self, name: bytes) -> Entry | None:
+        """Return the member of this name, or the directory that members imply."""
+        if entry := self.index.get(name) if name else None:
+            return entry
+        return implied_directory(name) if not name or self.index.has_children(name) else None
+
+    def resolve(self, name: bytes) -> Entry:
+        """Return what a name leads to, following symlinks as long as they stay in the archive."""
+        entry = self.lookup(name)
+        if entry and entry.kind != SYMLINK:
+            return entry
+        ahead, reached, followed = name.split(b"/")[::-1], [implied_directory(b"")], 0
+        while ahead:
+            part = ahead.pop()
+            if part == b".." and len(reached) > 1:
+                reached.pop()
+            elif part not in (b"", b"."):
+                entry = self.lookup(os.path.join(reached[-1].name, part))
+                if not entry or entry.target.startswith(b"/"):
+                    if not (followed or entry):
+                        raise missing(name, self.name)
+                    raise MissingError(f"{printable(name)}: is a symlink to nothing in {self.name}")
+                if entry.kind != SYMLINK:
+                    reached.append(entry)
+                elif (followed := followed + 1) > _MOST_SYMLINKS:
+                    raise FileError(f"{printable(name)}: too many symlinks", errno.ELOOP)
+                else:
+                    ahead += entry.target.split(b"/")[::-1]
+        return reached[-1]
+
+    def regular_file(self, name: bytes) -> Entry:
+        entry = self.resolve(name)
+        if entry.kind != FILE:
+            number = errno.EISDIR if entry.kind == DIRECTORY else errno.EINVAL
+            what = TYPES[entry.kind].replace("-", " ")
+            raise FileError(f"{printable(name or b'.')}: is a {what}, not a file", number)
+        return entry
+
+    def first_name(self, entry: Entry) -> bytes:
+        """Return the first of the names that are hard links to this member."""
+        return self.index.links.get(entry.link, [entry.name])[0] if entry.link else entry.name
+
+    def member(self, entry: Entry) -> Member:
+        kind, decode = entry.kind, os.fsdecode
+        first = self.first_name(entry)
+        further = first != entry.name
+        stored, codec = _storage(entry) if kind == FILE else (0, None)
+        return Member(
+            path=decode(entry.name) or ".",
+            type="hardlink" if further else TYPES[kind],
+            size=entry.size,
+            stored=0 if further or entry.copy else stored,
+            codec=codec,
+            checksum=f"{entry.checksum:016x}" if kind == FILE else None,
+            mode=entry.mode,
+            mtime_ns=entry.mtime_ns,
+            uid=entry.uid,
+            gid=entry.gid,
+            user=decode(entry.user),
+            group=decode(entry.group),
+            target=decode(first) if further else decode(entry.target) if entry.target else None,
+            device=divmod(entry.device, 1 << 32) if TYPES[kind].endswith("device") else None,
+            xattrs=tuple((decode(k), v) for k, v in entry.xattrs) if entry.xattrs else (),
+        )
+
+
+class TornEnd(DamageError):
+    """The archive ends as an interrupted write leaves it. No commit is known to be lost."""
+
+
+def newest_commit(source: Source) -> Commit:
+    check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)
+    if not (commit := last_commit(source)):
+        raise DamageError(f"{source.name}: is cut off or its end is damaged; try `vlcar salvage`")
+    return commit
+
+
+def open_file(location: Location) -> tuple[IO[bytes], str, bool]:
+    """Return a seekable file, its printable name, and whether it is ours to close."""
+    if not isinstance(location, str | bytes | os.PathLike):
+        name = name_of(location)
+        if not hasattr(location, "seek") or isinstance(location, io.TextIOBase):
+            raise UsageError("an archive is a path or a binary file")
+        if hasattr(location, "seekable") and not location.seekable():
+            raise UsageError(f"{name}: is not seekable; save it to a file first")
+        return location, name, False
+    path = path_bytes(location)
+    try:
+        if stat.S_IFMT(os.stat(path).st_mode) in (stat.S_IFIFO, stat.S_IFSOCK):
+            raise UsageError(f"{printable(path)}: is a pipe; give it as standard input, with -")
+        return io.FileIO(path), printable(path), True
+    except OSError as cause:
+        raise file_error(path, cause) from None
+
+
+def path_bytes(path: str | bytes | os.PathLike[str]) -> bytes:
+    try:
+        encoded = os.fsencode(path)
+    except (TypeError, UnicodeError):
+        raise UsageError(f"{path!a:.200} is not a usable name") from None
+    if b"\0" in encoded:
+        raise UsageError(f"{printable(encoded)}: a name cannot hold a NUL")
+    return encoded
+
+
+def name_of(file: object) -> str:
+    name = getattr(file, "name", None)
+    return printable(name) if isinstance(name, str | bytes) else "the archive"
+
+
+def missing(name: bytes, archive: str) -> MissingError:
+    return MissingError(f"{printable(name)}: no such member in {archive}")
+
+
+def _bad_end(source: Source, commit: Commit) -> DamageError | None:
+    if commit.end == source.size:
+        return None
+    number = commit.generation
+    if is_torn(source, commit.end):
+        return TornEnd(
+            f"{source.name}: ends in an unfinished or cut-off write; generation {number} is the "
+            "last whole one, and `vlcar salvage` may recover more"
+        )
+    return DamageError(
+        f"{source.name}: its newest commit is damaged; generation {number} is the last whole one, "
+        "and `vlcar salvage` may recover more"
+    )
+
+
+def _storage(entry: Entry) -> tuple[int, str]:
+    """Return a file's share of its blocks, and the codec that holds most of it."""
+    stored = 0
+    held = {0: 0}
+    for place, start, length in entry.extents:
+        if place:  # rounding both ends makes the shares of a block add up exactly
+            stored += place.stored * (start + length) // place.size
+            stored -= place.stored * start // place.size
+            held[place.codec] = held.get(place.codec, 0) + length
+    return stored, registry.name_of(max(held, key=held.__getitem__))

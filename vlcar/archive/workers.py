@@ -1,0 +1,98 @@
+"""Running block jobs on threads. `concurrent.futures` would add a tenth to a short command."""
+
+import os
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any, Generic, Protocol, TypeVar
+
+from vlcar.errors import UsageError
+
+T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
+
+SMALL_JOB = 32 << 10
+"""A block under this size is handled sooner than it is handed over."""
+
+
+class Pending(Protocol[T_co]):
+    """What a job has in common with a `Future`."""
+
+    def done(self) -> bool: ...
+    def result(self) -> T_co: ...
+    def cancel(self) -> object: ...
+
+
+class Job(Generic[T]):
+    __slots__ = ("_error", "_running", "_value", "_work")
+
+    def __init__(self, work: Callable[[], T]) -> None:
+        self._work: Callable[[], T] | None = work
+        self._error: BaseException | None = None
+        self._running = threading.Lock()
+        self._running.acquire()
+
+    def run(self) -> "Job[T]":
+        work, self._work = self._work, None
+        try:
+            if work:
+                self._value = work()
+        except Exception as error:
+            self._error = error
+        finally:
+            self._running.release()
+        return self
+
+    def done(self) -> bool:
+        return not self._running.locked()
+
+    def result(self) -> T:
+        with self._running:
+            if self._error:
+                raise self._error
+            return self._value
+
+    def cancel(self) -> None:
+        self._work = None
+
+
+class Workers:
+    """Threads that start when there is work. With one thread, jobs run in the caller."""
+
+    def __init__(self, threads: int | None) -> None:
+        self.threads = thread_count(threads)
+        self._queue: SimpleQueue[Job[Any] | None] = SimpleQueue()
+        self._started = 0
+
+    def submit(self, work: Callable[[], T], size: int) -> Job[T]:
+        job = Job(work)
+        if self.threads == 1 or size < SMALL_JOB:
+            return job.run()
+        if self._started < self.threads:
+            threading.Thread(target=_serve, args=(self._queue,), daemon=True).start()
+            self._started += 1
+        self._queue.put(job)
+        return job
+
+    def close(self) -> None:
+        while self._started:
+            self._started -= 1
+            self._queue.put(None)
+
+    __del__ = close
+    _started = 0
+
+
+def thread_count(threads: int | None) -> int:
+    """Return `threads`, or for None or 0 the number of cores that this process may use."""
+    if threads is not None and not (isinstance(threads, int) and 0 <= threads <= 1024):
+        raise UsageError("the number of threads must be from 1 to 1024, or 0 for all cores")
+    if hasattr(os, "sched_getaffinity"):
+        return threads or len(os.sched_getaffinity(0))
+    return threads or os.cpu_count() or 1
+
+
+def _serve(queue: "SimpleQueue[Job[Any] | None]") -> None:
+    while job := queue.get():
+        job.run()
+        del job  # or its block would stay in memory while this thread waits

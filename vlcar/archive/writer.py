@@ -1,0 +1,261 @@
+"""Creating and changing an archive."""
+
+import errno
+import io
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import IO, Self
+
+from vlcar.archive import output
+from vlcar.archive.builder import Builder, Settings, check_entry, fixed_time
+from vlcar.archive.collect import Collector, Inodes
+from vlcar.archive.events import OnError, OnNotice, Progress, fail, ignore
+from vlcar.archive.select import Name, Selection, member_name
+from vlcar.archive.snapshot import Location, Snapshot, TornEnd, name_of, path_bytes
+from vlcar.archive.store import WHOLE
+from vlcar.codecs.codec import Buffer
+from vlcar.disk.metadata import owner_names
+from vlcar.disk.roots import Root, resolve_roots
+from vlcar.disk.rules import matcher
+from vlcar.disk.sparse import punch_zeros
+from vlcar.disk.walk import Walker
+from vlcar.errors import FileError, MissingError, UsageError, printable
+from vlcar.member import DIRECTORY, FILE, Chunk, Entry
+
+
+class Writer:
+    """One change to an archive, as `vlcar.open` returns it. It serves one thread.
+
+    Nothing counts until `close`. An exception that ends a `with` block takes everything back.
+    """
+
+    def __init__(
+        self,
+        file: Location,
+        mode: str,
+        settings: Settings,
+        on_error: OnError | None,
+        on_notice: OnNotice | None,
+    ) -> None:
+        self._report, self._notice = on_error or fail, on_notice or ignore
+        self._inodes: Inodes = {}
+        self._open: Builder | None = start(file, mode, settings.check(), self._report, self._notice)
+        self._failed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind is None:
+            self.close()
+        else:
+            self._abort()
+
+    def __del__(self) -> None:
+        if getattr(self, "_open", None):
+            import warnings
+
+            self._abort()
+            warnings.warn("a vlcar writer was not closed, so nothing was written", stacklevel=2)
+
+    def close(self) -> None:
+        """Commit the change."""
+        if self._failed:
+            self._failed = False
+            raise UsageError("the change was taken back after an earlier error")
+        builder, self._open = self._open, None
+        if builder:
+            builder.commit()
+
+    def add(
+        self,
+        paths: Name | Iterable[Name],
+        arcname: Name | None = None,
+        *,
+        directory: Name | None = None,
+        codec: str | None = None,
+        codec_for: Mapping[str, str] | None = None,
+        exclude: str | Iterable[str] = (),
+        gitignore: bool = False,
+        dereference: bool = False,
+        update: bool = False,
+        delete: bool = False,
+        progress: Progress | None = None,
+        on_member: Callable[[str], None] | None = None,
+    ) -> None:
+        """Add files and trees, found from `directory`. They replace members of the same names.
+
+        With `update`, a file whose size and time are unchanged is not read, and content that the
+        archive holds is not stored again. With `delete`, members that have gone are removed.
+        """
+        builder = self._builder()
+        given = [paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths)
+        base = b"" if directory is None else path_bytes(directory)
+        if base and not os.path.isdir(base):
+            raise FileError(f"{printable(base)}: is not a directory", errno.ENOTDIR)
+        if arcname is not None and len(given) != 1:
+            raise UsageError("arcname goes with a single path")
+        tell = self._notice if arcname is None else ignore
+        roots = resolve_roots(map(path_bytes, given), base, dereference, self._report, tell)
+        if arcname is not None:
+            roots = [Root(member_name(arcname), roots[0].path)]
+            if not roots[0].name and not os.path.isdir(roots[0].path):
+                raise UsageError("a file cannot be the archive's top directory")
+        left_out = matcher([exclude] if isinstance(exclude, str) else exclude)
+        roots = [root for root in roots if not (root.name and left_out and left_out(root.name))]
+        walker = Walker(self._report, left_out, gitignore, dereference)
+        collector = Collector(
+            builder, walker, self._inodes, self._notice, on_member, codec, codec_for or {}, update
+        )
+        with self._changing("add"):
+            collector.collect(roots, progress)
+            for root in roots if delete else ():
+                collector.forget_missing(root)
+
+    def write(
+        self,
+        name: Name,
+        data: Buffer | str | IO[bytes],
+        *,
+        codec: str | None = None,
+        mode: int = 0o644,
+        mtime_ns: int | None = None,
+    ) -> None:
+        """Add a file with this content. Text is stored as UTF-8, and a file is read to its end."""
+        builder = self._builder()
+        if builder.settings.reproducible:
+            entry = Entry(self._name(name), FILE, mode, mtime_ns=fixed_time())
+        else:
+            ids = os.geteuid(), os.getegid()
+            entry = Entry(self._name(name), FILE, mode, *ids, *owner_names(*ids), time.time_ns())
+        entry = entry if mtime_ns is None else entry._replace(mtime_ns=mtime_ns)
+        check_entry(entry)
+        self._check_free(entry.name)
+        store = builder.store(codec)
+        if isinstance(data, io.TextIOBase):
+            raise UsageError("a file to be written must be opened as binary")
+        content = b"" if hasattr(data, "read") else _as_bytes(data)
+        with self._changing("add"):
+            builder.reserve(len(content))
+            if hasattr(data, "read"):
+                stored = store.chunks(iter(partial(data.read, WHOLE), b""), None)
+                builder.account(stored[0])
+            else:
+                stored = store.whole(content)
+            builder.put(entry.holding(stored))
+
+    def remove(self, *patterns: Name, recursive: bool = False, on_member: Callable[[str], None] | None = None) -> None:
+        """Remove members, by name or glob. Their data stays in the file until `compact`."""
+        builder = self._builder()
+        if not patterns:
+            return
+        index = builder.settled()
+        selection = Selection(index, patterns, builder.output.name)
+        if selection.is_everything:
+            raise UsageError("the archive's top cannot be removed; '*' names all that is in it")
+        for name in () if recursive else selection.tops:
+            if not (entry := index.get(name)) or entry.kind == DIRECTORY:
+                raise FileError(f"{printable(name)}: is a directory; use -r", errno.EISDIR)
+        with self._changing("rm"):
+            for entry in selection.entries():
+                builder.delete(entry.name)
+                if on_member:
+                    on_member(os.fsdecode(entry.name))
+
+    def rename(self, old: Name, new: Name, *, overwrite: bool = False) -> None:
+        """Rename a member with all under it. If `new` is a directory, move it into that."""
+        builder = self._builder()
+        index, source, target = builder.settled(), self._name(old), member_name(new)
+        moved = index.get(source)
+        if not moved and not index.has_children(source):
+            raise MissingError(f"{printable(source)}: no such member in {builder.output.name}")
+        if not target or path_bytes(new).endswith(b"/") or self._is_directory(target):
+            target = os.path.join(target, os.path.basename(source))
+        if (target + b"/").startswith(source + b"/"):
+            raise UsageError(f"{printable(source)}: cannot be moved onto or into itself")
+        self._check_free(target)
+        if index.get(target) and not overwrite:
+            raise FileError(f"{printable(target)}: already exists; use --force", errno.EEXIST)
+        if index.get(target) and self._is_directory(source):
+            raise FileError(f"{printable(target)}: is not a directory", errno.ENOTDIR)
+        with self._changing("mv"):
+            for entry in index.entries(source):
+                renamed = entry._replace(name=target + entry.name[len(source) :])
+                check_entry(renamed)
+                builder.put(renamed)
+                builder.delete(entry.name)
+
+    def _builder(self) -> Builder:
+        if not self._open:
+            raise UsageError("the archive is closed")
+        return self._open
+
+    @contextmanager
+    def _changing(self, action: str) -> Iterator[None]:
+        """A step that fails halfway must not be committed, even if the caller goes on."""
+        self._builder().actions.add(action)
+        try:
+            yield
+        except BaseException:
+            self._abort()
+            self._failed = True
+            raise
+
+    def _abort(self) -> None:
+        builder, self._open = self._open, None
+        if builder:
+            builder.abort()
+
+    def _name(self, name: Name) -> bytes:
+        if not (plain := member_name(name)):
+            raise UsageError(f"'{printable(path_bytes(name))}' is not a member's name")
+        return plain
+
+    def _is_directory(self, name: bytes) -> bool:
+        entry = self._builder().catalog.get(name)
+        return entry.kind == DIRECTORY if entry else self._builder().has_children(name)
+
+    def _check_free(self, name: bytes) -> None:
+        if obstacle := self._builder().obstacle(name):
+            raise FileError(f"{printable(obstacle)}: is a member, not a directory", errno.ENOTDIR)
+        if self._is_directory(name):
+            raise FileError(f"{printable(name)}: is a directory in the archive", errno.EISDIR)
+
+
+def start(
+    file: Location, mode: str, settings: Settings, report: OnError, notice: OnNotice
+) -> Builder:
+    """Begin a change. Mode `a` creates a missing archive."""
+    if not isinstance(file, str | bytes | os.PathLike):
+        if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
+            raise UsageError("an archive is a path or a binary file")
+        target = output.adopt(file, name_of(file), appending=mode == "a")
+    elif mode == "a" and os.path.exists(path_bytes(file)):
+        target = output.append(path_bytes(file), notice)
+    else:
+        target, mode = output.create(path_bytes(file), mode == "w", notice), "w"
+    try:
+        if mode != "a":
+            return Builder(target, settings, None)
+        old = Snapshot(target.file, target.name, locked=True)
+        if isinstance(old.bad_end, TornEnd):
+            notice(f"{target.name}: ends in an unfinished write, which is kept but not used")
+        elif old.bad_end:
+            report(old.bad_end)
+        return Builder(target, settings, old.commit)
+    except BaseException:
+        target.close()
+        raise
+
+
+def _as_bytes(data: Buffer | str) -> bytes:
+    """Return a copy of whatever the caller could change before its block is coded."""
+    try:
+        if isinstance(data, str):
+            return data.encode()
+        return data if isinstance(data, bytes) else memoryview(data).tobytes()
+    except (TypeError, UnicodeError):
+        raise UsageError("content must be bytes, valid text or a binary file") from None

@@ -1,0 +1,77 @@
+"""`rm`, `mv` and `compact`."""
+
+import os
+from argparse import Namespace
+
+import vlcar
+from vlcar.cli import options
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser
+from vlcar.errors import printable
+
+
+def configure_rm(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE MEMBER... [-r]",
+        "vlcar rm site.vlcar '*.log'",
+        "vlcar rm -r site.vlcar site/drafts",
+        notes="The data stays in the file, and in older generations, until `vlcar compact`.",
+    )
+    parser.add_argument("archive", metavar="ARCHIVE")
+    parser.add_argument("members", metavar="MEMBER", nargs="+", help="an exact name, or a glob")
+    parser.flag("-r", "-R", "--recursive", help="remove directories with all in them")
+
+
+def configure_mv(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE OLD NEW [-f]",
+        "vlcar mv site.vlcar site/old.html site/new.html",
+        "vlcar mv site.vlcar site/news.html site/archive/",
+    )
+    parser.add_argument("archive", metavar="ARCHIVE")
+    parser.add_argument("old", metavar="OLD", help="a member's exact name")
+    parser.add_argument("new", metavar="NEW", help="its new name, or a directory to move it into")
+    parser.flag("-f", "--force", help="replace a member that has the new name")
+
+
+def configure_compact(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE [OPTION...]",
+        "vlcar compact site.vlcar",
+        "vlcar compact -9 site.vlcar",
+        notes="Only the newest generation is kept. A codec or a level recodes everything. The new\n"
+        "archive is verified before it takes the old one's place.",
+    )
+    parser.add_argument("archive", metavar="ARCHIVE")
+    options.add_coding(parser)
+
+
+def run_rm(arguments: Namespace, console: Console) -> None:
+    with _changing(arguments.archive, console) as archive:
+        archive.remove(*arguments.members, recursive=arguments.recursive, on_member=console.on_member)
+    console.notice("the removed data stays in the archive until `vlcar compact`")
+
+
+def run_mv(arguments: Namespace, console: Console) -> None:
+    with _changing(arguments.archive, console) as archive:
+        archive.rename(arguments.old, arguments.new, overwrite=arguments.force)
+
+
+def run_compact(arguments: Namespace, console: Console) -> None:
+    path = options.changeable(arguments.archive)
+    before = os.path.getsize(path)
+    vlcar.compact(
+        path,
+        codec=arguments.codec,
+        level=arguments.level,
+        solid=arguments.solid,
+        threads=arguments.threads,
+        progress=console.progress,
+        on_notice=console.notice,
+    )
+    console.notice(f"{printable(path)}: was {before:,} bytes, is now {os.path.getsize(path):,}")
+
+
+def _changing(path: str, console: Console) -> "vlcar.Writer":
+    os.stat(options.changeable(path))  # mode "a" would create it
+    return vlcar.open(path, "a", on_error=console.error, on_notice=console.notice)

@@ -1,0 +1,95 @@
+"""`extract` and `salvage`."""
+
+from argparse import BooleanOptionalAction, Namespace
+
+import vlcar
+from vlcar.cli import formats, options
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser, count, size
+
+
+def configure_extract(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE [MEMBER...] [OPTION...]",
+        "vlcar extract site.vlcar -C restored",
+        "vlcar extract site.vlcar site/news.html --overwrite",
+        "vlcar extract site.vlcar 'site/*.css' --strip-components 1",
+        "vlcar extract download.vlcar -C scratch --max-size 2G --max-members 100000",
+        notes="Every file is checked before it gets its name, and nothing leaves the target.",
+    )
+    options.add_reading(parser)
+    _configure_target(parser)
+    parser.add_argument(
+        "--strip-components", type=count, default=0, metavar="N",
+        help="cut the first N parts off each name",
+    )  # fmt: skip
+    parser.flag("--numeric-owner", help="restore owners by their ids, not their names")
+
+
+def configure_salvage(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE -C DIR [OPTION...]",
+        "vlcar salvage broken.vlcar -C recovered",
+        notes="Members that still check are restored, and the rest are named. Intact blocks\n"
+        "without a name go to DIR/lost+found. The archive is not changed.",
+    )
+    parser.add_argument("archive", metavar="ARCHIVE", help="a file, a URL, or - for standard input")
+    _configure_target(parser)
+
+
+def run_extract(arguments: Namespace, console: Console) -> None:
+    with options.reading(arguments, console) as archive:
+        archive.extract(
+            arguments.directory,
+            arguments.members or None,
+            overwrite=arguments.overwrite,
+            skip_existing=arguments.skip_existing,
+            strip_components=arguments.strip_components,
+            same_owner=arguments.same_owner,
+            numeric_owner=arguments.numeric_owner,
+            max_size=arguments.max_size,
+            max_members=arguments.max_members,
+            progress=console.progress,
+            on_member=console.on_member,
+        )
+
+
+def run_salvage(arguments: Namespace, console: Console) -> None:
+    restored, show = 0, console.on_member
+
+    def on_member(name: str) -> None:
+        nonlocal restored
+        restored += 1
+        if show:
+            show(name)
+
+    with options.located(arguments.archive) as location:
+        vlcar.salvage(
+            location,
+            arguments.directory,
+            overwrite=arguments.overwrite,
+            skip_existing=arguments.skip_existing,
+            same_owner=arguments.same_owner,
+            max_size=arguments.max_size,
+            max_members=arguments.max_members,
+            threads=arguments.threads,
+            progress=console.progress,
+            on_error=console.error,
+            on_notice=console.notice,
+            on_member=on_member,
+        )
+    console.notice(f"restored {formats.counted(restored, 'member')}")
+
+
+def _configure_target(parser: Parser) -> None:
+    add = parser.add_argument
+    add("-C", "--directory", metavar="DIR", default=".", help="restore into DIR, made if missing")
+    parser.flag("--overwrite", help="replace existing files")
+    parser.flag("--skip-existing", help="leave existing files alone; resumes a stopped run")
+    add(
+        "--same-owner", action=BooleanOptionalAction,
+        help="restore owners, devices and set-id bits (the default for root)",
+    )  # fmt: skip
+    add("--max-size", type=size, metavar="SIZE", help="refuse more than SIZE in all, such as 2G")
+    add("--max-members", type=count, metavar="N", help="refuse more than N members")
+    options.add_threads(parser)

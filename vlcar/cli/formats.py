@@ -1,0 +1,106 @@
+"""How members are shown: as columns of text, and as JSON."""
+
+import os
+import stat
+import time
+
+from vlcar.errors import printable
+from vlcar.member import Member
+
+_LETTERS = {
+    "directory": "d",
+    "symlink": "l",
+    "hardlink": "h",
+    "fifo": "p",
+    "character-device": "c",
+    "block-device": "b",
+}
+
+LONG_HEADING = (
+    f"{'mode':10} {'owner':13} {'size':>12} {'stored':>12} {'ratio':>6} {'codec':8} "
+    f"{'modified':16} name"
+)
+
+
+def long_line(member: Member, name: str, human: bool = False) -> str:
+    owner = printable(f"{member.user or member.uid}/{member.group or member.gid}")
+    size = "{},{}".format(*member.device) if member.device else amount(member.size, human)
+    return (
+        f"{permissions(member)} {owner:13} {size:>12} {amount(member.stored, human):>12} "
+        f"{ratio(member.stored, member.size):>6} {member.codec or '-':8} "
+        f"{moment(member.mtime_ns):16} {printable(name)}{arrow(member)}"
+    )
+
+
+def arrow(member: Member) -> str:
+    if member.target is None:
+        return ""
+    return f" {'->' if member.type == 'symlink' else 'link to'} {printable(member.target)}"
+
+
+def permissions(member: Member) -> str:
+    return _LETTERS.get(member.type, "-") + stat.filemode(member.mode)[1:]
+
+
+def ratio(stored: int, size: int) -> str:
+    return f"{stored / size:.1%}" if size else "-"
+
+
+def amount(size: int, human: bool) -> str:
+    if not human or size < 1024:
+        return str(size)
+    power = min((size.bit_length() - 1) // 10, 6)
+    value = size / 1024**power
+    return f"{value:.{int(value < 9.95)}f}{' KMGTPE'[power]}"
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def moment(mtime_ns: int, exact: bool = False) -> str:
+    """Return local time, or @SECONDS for a time beyond the calendar."""
+    seconds, nanoseconds = divmod(mtime_ns, 10**9)
+    try:
+        form = f"%Y-%m-%d %H:%M:%S.{nanoseconds:09} %z" if exact else "%Y-%m-%d %H:%M"
+        return time.strftime(form, time.localtime(seconds))
+    except (OverflowError, OSError, ValueError):
+        return f"@{seconds}"
+
+
+def as_json(member: Member) -> dict[str, object]:
+    fields = {
+        **json_name("path", member.path),
+        "type": member.type,
+        "size": member.size,
+        "stored": member.stored,
+        "codec": member.codec,
+        "checksum": member.checksum,
+        "mode": member.mode,
+        "mtime_ns": member.mtime_ns,
+        "uid": member.uid,
+        "gid": member.gid,
+        "user": member.user,
+        "group": member.group,
+        **json_name("target", member.target),
+        "device": member.device,
+    }
+    return fields | {"xattrs": {key: _base64(value) for key, value in member.xattrs}}
+
+
+def json_name(key: str, name: str | None) -> dict[str, object]:
+    """A byte that is not UTF-8 becomes a lone surrogate, which not every parser keeps. So such a
+    name is given in base64 as well."""
+    if name is None or name.isascii():
+        return {key: name}
+    raw = os.fsencode(name)
+    try:
+        return {key: raw.decode()}
+    except UnicodeError:
+        return {key: raw.decode("utf-8", "surrogateescape"), f"{key}_base64": _base64(raw)}
+
+
+def _base64(data: bytes) -> str:
+    from binascii import b2a_base64
+
+    return b2a_base64(data, newline=False).decode()

@@ -1,0 +1,59 @@
+"""`log` and `diff`."""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+from vlcar.cli import formats, options
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser, count
+from vlcar.errors import printable
+
+
+def configure_log(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE [--json]",
+        "vlcar log site.vlcar",
+        notes="Each create, add, rm and mv makes a generation, which --generation N reads.",
+    )
+    options.add_reading(parser, members=None)
+    parser.flag("--json", help="print one JSON object a line")
+
+
+def configure_diff(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE [MEMBER...] [-C DIR | --against N] [OPTION...]",
+        "vlcar diff site.vlcar",
+        "vlcar diff notes.vlcar . -C ~/notes",
+        "vlcar diff site.vlcar --generation 2 --against 3",
+        notes="Files count as added inside the archive's directories; the MEMBER . makes that all of\n"
+        "DIR. The status is 1 if anything differs.",
+    )
+    options.add_reading(parser)
+    parser.add_argument("-C", "--directory", metavar="DIR", help="compare with DIR (default: .)")
+    parser.add_argument("--against", type=count, metavar="N", help="compare with generation N")
+    parser.flag("--json", help="print one JSON object a line")
+
+
+def run_log(arguments: Namespace, console: Console) -> None:
+    with options.reading(arguments, console) as archive:
+        generations = archive.generations()[: archive.generation]
+    if arguments.json:
+        console.print_json(map(asdict, generations))
+        return
+    console.print(f"{'generation':>10}  {'action':8}{'written':>10}{'removed':>10}{'bytes':>15}")
+    console.print_lines(
+        f"{g.number:10}  {g.action:8}{g.written:10}{g.removed:10}{g.stored:15}" for g in generations
+    )
+
+
+def run_diff(arguments: Namespace, console: Console) -> None:
+    with options.reading(arguments, console) as archive:
+        members, against = arguments.members, arguments.against
+        for found in archive.diff(arguments.directory, members, generation=against):
+            console.status = 1
+            if arguments.json:
+                details = {"change": found.change, "fields": found.fields}
+                console.print_json([formats.json_name("path", found.path) | details])
+            else:
+                fields = f" ({', '.join(found.fields)})" if found.fields else ""
+                console.print(f"{found.change:8} {printable(found.path)}{fields}")

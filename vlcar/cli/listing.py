@@ -1,0 +1,54 @@
+"""`list`."""
+
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+from itertools import islice
+
+from vlcar.cli import formats, options
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser
+from vlcar.errors import UsageError, printable
+from vlcar.member import Member
+
+
+def configure_list(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE [MEMBER...] [OPTION...]",
+        "vlcar list site.vlcar",
+        "vlcar list -l site.vlcar '*.html'",
+        "vlcar list --json site.vlcar | jq -r 'select(.size > 1e6).path'",
+    )
+    options.add_reading(parser)
+    parser.flag("-l", "--long", help="show metadata, sizes, ratios, codecs and totals")
+    parser.flag("--json", help="print one JSON object a line")
+    parser.flag("--null", help="print names unescaped, each ended by a NUL")
+
+
+def run_list(arguments: Namespace, console: Console) -> None:
+    if arguments.null and console.on_terminal:
+        raise UsageError("unescaped names are not written to a terminal; redirect the output")
+    with options.reading(arguments, console) as archive:
+        if arguments.json:
+            console.print_json(map(formats.as_json, archive.members(*arguments.members)))
+        elif arguments.long or arguments.verbose:
+            console.print_lines(_table(archive.members(*arguments.members)))
+        else:
+            names = archive.names(*arguments.members)
+            while batch := list(islice(names, 4096)):
+                if arguments.null:
+                    console.write(os.fsencode("\0".join(batch) + "\0"))
+                else:
+                    plain = printable(joined := "".join(batch)) == joined
+                    console.print("\n".join(batch if plain else map(printable, batch)))
+
+
+def _table(members: Iterator[Member]) -> Iterator[str]:
+    yield formats.LONG_HEADING
+    count = size = stored = 0
+    for member in members:
+        yield formats.long_line(member, member.path)
+        count, stored = count + 1, stored + member.stored
+        size += member.size if member.type != "hardlink" else 0
+    totals = f"{size:>12} {stored:>12} {formats.ratio(stored, size):>6}"
+    yield f"{'total':24} {totals} {formats.counted(count, 'member')}"

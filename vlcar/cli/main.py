@@ -1,0 +1,147 @@
+"""The `vlcar` command: finds the subcommand, runs it, and turns errors into one line each."""
+
+import gc
+import os
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from types import ModuleType
+from typing import NoReturn
+
+import vlcar
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser
+from vlcar.errors import Error, UsageError, file_error, printable
+
+# A command's module has configure_NAME(parser) and run_NAME(arguments, console).
+GROUPS = {
+    "Archive": {
+        "create": ("create", "make an archive of files and directories"),
+        "add": ("create", "add to an archive, or bring it up to date"),
+        "list": ("listing", "print the members"),
+        "extract": ("extract", "restore members"),
+        "verify": ("verify", "check every byte"),
+    },
+    "Look inside": {
+        "ls": ("ls", "list one directory"),
+        "tree": ("tree", "draw the directories as a tree"),
+        "du": ("du", "show original and stored sizes by directory"),
+        "stat": ("stat", "show a member's metadata, codec and blocks"),
+        "cat": ("cat", "write files, or a range of one, to standard output"),
+        "sum": ("sums", "print checksums, as sha256sum does"),
+        "mount": ("mount", "show the archive as a read-only folder"),
+    },
+    "Change and recover": {
+        "rm": ("change", "remove members"),
+        "mv": ("change", "rename or move a member"),
+        "log": ("history", "list the generations"),
+        "diff": ("history", "compare with the disk or with another generation"),
+        "compact": ("change", "rewrite without dead data, and recode"),
+        "salvage": ("extract", "recover what is left of a damaged archive"),
+        "convert": ("convert", "convert to and from tar and zip"),
+    },
+    "Code and study": {
+        "encode": ("filters", "compress one stream"),
+        "decode": ("filters", "decompress one stream"),
+        "explain": ("explain", "show how a prefix code is built and what it costs"),
+        "compare": ("compare", "compare compressors on your data"),
+    },
+    "Shell": {"completion": ("completion", "print a completion script for bash or zsh")},
+}
+COMMANDS = {name: details for group in GROUPS.values() for name, details in group.items()}
+
+_EXAMPLES = """\
+examples:
+  vlcar create photos.vlcar photos
+  vlcar list -l photos.vlcar
+  vlcar extract photos.vlcar -C restored
+
+`vlcar COMMAND --help` has each command's options and examples.
+Exit status: 0 all done; 1 something was skipped, damaged or different; 2 failed."""
+
+
+class Terminated(KeyboardInterrupt):
+    """Raised by SIGTERM and SIGHUP, so that they clean up as Ctrl-C does."""
+
+
+def run() -> NoReturn:
+    """Run as a process of its own, which ends without tearing the interpreter down."""
+    gc.freeze()
+    gc.set_threshold(200_000, 50, 100)  # entries by the million hold no cycles
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _terminate)
+    status = main(sys.argv[1:])
+    if "multiprocessing" in sys.modules or "fsspec" in sys.modules:
+        sys.exit(status)  # these have exit handlers of their own
+    os._exit(status)
+
+
+def main(words: Sequence[str]) -> int:
+    console = Console()
+    try:
+        try:
+            _dispatch(words, console)
+        finally:
+            console.close()
+    except BrokenPipeError:
+        return 128 + signal.SIGPIPE
+    except KeyboardInterrupt as stop:
+        console.message("interrupted")
+        return 128 + (int(stop.args[0]) if isinstance(stop, Terminated) else signal.SIGINT)
+    except (Error, OSError, MemoryError) as error:
+        console.message(_describe(error))
+        return 2
+    return console.status
+
+
+def configure(command: str, parser: Parser) -> ModuleType:
+    module = __import__(f"vlcar.cli.{COMMANDS[command][0]}", fromlist=["run"])
+    getattr(module, f"configure_{command}")(parser)
+    parser.add_common()
+    return module
+
+
+def _dispatch(words: Sequence[str], console: Console) -> None:
+    if not words:
+        raise UsageError("name a command; `vlcar --help` lists them")
+    command, *rest = words
+    if command == "help" and rest:
+        command, rest = rest[0], ["--help"]
+    if command in ("-h", "--help", "help"):
+        console.print(_overview())
+    elif command in ("-V", "--version"):
+        console.print(f"vlcar {vlcar.__version__}")
+    elif command in COMMANDS:
+        parser = Parser(f"vlcar {command}", description=COMMANDS[command][1].capitalize() + ".")
+        module = configure(command, parser)
+        arguments: Namespace | None = parser.parse(rest, console)
+        if arguments:
+            console.quiet, console.verbose = arguments.quiet, arguments.verbose
+            getattr(module, f"run_{command}")(arguments, console)
+    else:
+        from difflib import get_close_matches
+
+        close = "".join(f"did you mean {c}? " for c in get_close_matches(command, COMMANDS, 1))
+        raise UsageError(f"no command '{printable(command)}'; {close}`vlcar --help` lists them")
+
+
+def _overview() -> str:
+    lines = ["usage: vlcar COMMAND [OPTION...] [ARGUMENT...]", ""]
+    lines += ["An archiver that picks a code for each piece of data and shows why.", ""]
+    for title, group in GROUPS.items():
+        lines += [f"{title}:", *(f"  {name:12}{text}" for name, (_, text) in group.items()), ""]
+    return "\n".join([*lines, _EXAMPLES])
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; try fewer threads (-j) or a lower level"
+    if isinstance(error, OSError) and isinstance(error.filename, str | bytes):
+        return str(file_error(error.filename, error))
+    return str(error)
+
+
+def _terminate(number: int, _: object) -> None:
+    raise Terminated(number)

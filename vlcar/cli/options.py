@@ -1,0 +1,122 @@
+"""The options that several commands share, and opening the archive that they name."""
+
+import os
+import sys
+from argparse import SUPPRESS, Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO
+
+import vlcar
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser, count
+from vlcar.errors import UsageError, file_error, printable
+
+_CODEC_HELP = (
+    "auto (the default), store, zstd, lzma, bwt, image, audio, fax, huffman, shannon-fano, "
+    "adaptive, adaptive-window, adaptive-two-pass, adaptive-block, tuple2, tuple3 or tuple4; "
+    "parameters follow as in fax:width=1728"
+)
+
+
+def add_reading(parser: Parser, members: str | None = "*") -> None:
+    parser.add_argument("archive", metavar="ARCHIVE", help="a file, a URL, or - for standard input")
+    if members:
+        parser.add_argument(
+            "members", metavar="MEMBER", nargs=members, default=[], help="an exact name, or a glob"
+        )
+    parser.add_argument(
+        "--generation", type=count, metavar="N", help="read generation N, counted from 1"
+    )
+
+
+def add_threads(parser: Parser) -> None:
+    parser.add_argument(
+        "-j", "--threads", type=count, metavar="N", help="use N threads (default: all cores)"
+    )
+
+
+def add_coding(parser: Parser, solid: bool = True) -> None:
+    """Add --codec, the levels and -j. `codec` and `level` are None unless they are given."""
+    parser.add_argument("--codec", metavar="NAME", help=_CODEC_HELP)
+    helps = {1: "fastest", 3: "the default level; every one from -1 to -9 exists", 9: "smallest"}
+    for level in range(1, 10):
+        text = helps.get(level, SUPPRESS)
+        parser.add_argument(f"-{level}", dest="level", action="store_const", const=level, help=text)
+    parser.add_argument("--level", type=count, metavar="N", help="the same as -N")
+    add_threads(parser)
+    if solid:
+        text = "share blocks and store identical files once (the default with auto)"
+        parser.add_argument("--solid", action="store_const", const=True, help=text)
+        text = "give each member its own blocks (the default with a named codec)"
+        parser.add_argument("--no-solid", dest="solid", action="store_const", const=False, help=text)
+
+
+def level_of(arguments: Namespace) -> int:
+    return 3 if arguments.level is None else int(arguments.level)
+
+
+@contextmanager
+def reading(arguments: Namespace, console: Console) -> "Iterator[vlcar.Reader]":
+    with (
+        located(arguments.archive) as location,
+        vlcar.open(
+            location,
+            generation=arguments.generation,
+            threads=getattr(arguments, "threads", None),
+            on_error=console.error,
+            on_notice=console.notice,
+        ) as archive,
+    ):
+        yield archive
+
+
+@contextmanager
+def located(name: str) -> Iterator[str | IO[bytes]]:
+    """Give what `vlcar.open` can read for a path, a URL, a pipe or `-`."""
+    with ExitStack() as stack:
+        if name == "-":
+            yield _seekable(standard_input(), "standard input", stack)
+        elif is_url(name):
+            from vlcar.adapters.remote import open_url
+
+            yield stack.enter_context(open_url(name))
+        elif os.path.exists(name) and os.stat(name).st_mode & 0o170000 == 0o010000:
+            yield _seekable(stack.enter_context(open(name, "rb")), name, stack)
+        else:
+            yield name
+
+
+def is_url(name: str) -> bool:
+    return "://" in name and not os.path.lexists(name)
+
+
+def changeable(name: str) -> str:
+    if name == "-" or is_url(name):
+        raise UsageError(f"{printable(name)}: only an archive in a local file can be changed")
+    return name
+
+
+def standard_input() -> IO[bytes]:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("standard input is a terminal or closed; name a file or redirect one")
+    return sys.stdin.buffer
+
+
+def _seekable(file: IO[bytes], name: str, stack: ExitStack) -> IO[bytes]:
+    """The index is at the end, so a pipe is first copied to a temporary file without a name."""
+    import io
+    import shutil
+    import tempfile
+
+    if not file.seekable() or file.tell():
+        copy = stack.enter_context(tempfile.TemporaryFile())
+        try:
+            shutil.copyfileobj(file, copy, 1 << 20)
+            copy.flush()
+        except OSError as cause:
+            raise file_error(f"a copy of {name} in {tempfile.gettempdir()}", cause) from None
+        file = copy
+    raw = io.FileIO(file.fileno(), closefd=False)
+    raw.name = name
+    return raw

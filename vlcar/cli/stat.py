@@ -1,0 +1,88 @@
+"""`stat`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import vlcar
+from vlcar.cli import formats, options
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser
+from vlcar.errors import printable
+from vlcar.member import Member
+
+_MOST_BLOCKS = 20
+
+
+def configure_stat(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE [MEMBER...] [OPTION...]",
+        "vlcar stat site.vlcar site/index.html",
+        "vlcar stat site.vlcar",
+        notes="Without a MEMBER, sums up the whole archive by codec.",
+    )
+    options.add_reading(parser)
+    parser.flag("--json", help="print one JSON object a line")
+
+
+def run_stat(arguments: Namespace, console: Console) -> None:
+    with options.reading(arguments, console) as archive:
+        if not arguments.members:
+            _summarise(archive, arguments.json, console)
+        for member in archive.members(*arguments.members, recursive=False):
+            blocks = archive.blocks(member.path)
+            if arguments.json:
+                console.print_json([formats.as_json(member) | {"blocks": [*map(asdict, blocks)]}])
+            else:
+                fields = _fields(member, blocks, None if console.verbose else _MOST_BLOCKS)
+                console.print_lines(f"{key + ':' if key else '':>9} {text}" for key, text in fields)
+
+
+def _fields(
+    member: Member, blocks: "list[vlcar.BlockUse]", most: int | None
+) -> Iterator[tuple[str, str]]:
+    yield "Name", printable(member.path) + formats.arrow(member)
+    yield "Type", member.type
+    if member.device:
+        yield "Device", "{},{}".format(*member.device)
+    if member.codec:
+        holes = member.size - sum(block.used for block in blocks)
+        yield "Size", f"{member.size}" + (f" ({holes} in holes)" if holes else "")
+        share = formats.ratio(member.stored, member.size)
+        shared = blocks and not member.stored and member.size > 64
+        yield "Stored", f"{member.stored} ({'as another member' if shared else share})"
+        yield "Codec", member.codec
+        yield "XXH3", f"{member.checksum}"
+    yield "Mode", f"{member.mode:04o} ({formats.permissions(member)})"
+    yield "Owner", printable(f"{member.user or '-'}/{member.group or '-'} ({member.uid}/{member.gid})")
+    yield "Modified", formats.moment(member.mtime_ns, exact=True)
+    for key, value in member.xattrs:
+        yield "Xattr", f"{printable(key)} = {printable(value[:60])}{'...' * (len(value) > 60)}"
+    for block in blocks[:most]:
+        sizes = f"{block.size} bytes in {block.stored}"
+        used = f", {block.used} of them this member's" if block.used != block.size else ""
+        yield "Block", f"at {block.offset}: {block.codec}, {sizes}{used}"
+    if most and len(blocks) > most:
+        yield "", f"and {len(blocks) - most} more; -v shows them"
+
+
+def _summarise(archive: "vlcar.Reader", as_json: bool, console: Console) -> None:
+    codecs: dict[str, dict[str, int]] = {}
+    members = 0
+    for member in archive:
+        members += 1
+        if member.codec and member.type == "file":
+            sums = codecs.setdefault(member.codec, {"files": 0, "size": 0, "stored": 0})
+            sums["files"] += 1
+            sums["size"] += member.size
+            sums["stored"] += member.stored
+    size, stored = (sum(sums[key] for sums in codecs.values()) for key in ("size", "stored"))
+    if as_json:
+        totals = {"generation": archive.generation, "members": members, "size": size}
+        console.print_json([totals | {"stored": stored, "codecs": codecs}])
+        return
+    console.print(f"generation {archive.generation}, {formats.counted(members, 'member')}")
+    console.print(f"{'codec':18}{'files':>9}{'size':>15}{'stored':>15}{'ratio':>8}")
+    rows = [(name, *sums.values()) for name, sums in sorted(codecs.items())]
+    for name, files, size, stored in [*rows, ("total", sum(r[1] for r in rows), size, stored)]:  # noqa: B020
+        console.print(f"{name:18}{files:9}{size:15}{stored:15}{formats.ratio(stored, size):>8}")

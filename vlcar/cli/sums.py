@@ -1,0 +1,68 @@
+"""`sum`."""
+
+import hashlib
+import os
+from argparse import Namespace
+from functools import partial
+
+import xxhash
+
+import vlcar
+from vlcar.cli import formats, options
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser
+from vlcar.errors import printable
+from vlcar.member import sort_key
+
+_ALGORITHMS = ("sha256", "md5", "xxh3")
+
+
+def configure_sum(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE [MEMBER...] [OPTION...]",
+        "vlcar sum site.vlcar | sha256sum -c",
+        "vlcar sum site.vlcar '*.html' --algorithm md5",
+    )
+    options.add_reading(parser)
+    parser.add_argument(
+        "-a", "--algorithm", choices=_ALGORITHMS, default="sha256", help="default: sha256"
+    )
+    parser.flag("--json", help="print one JSON object a line")
+    options.add_threads(parser)
+
+
+def run_sum(arguments: Namespace, console: Console) -> None:
+    algorithm, progress, done = arguments.algorithm, console.progress, 0
+    start = xxhash.xxh3_64 if algorithm == "xxh3" else partial(hashlib.new, algorithm, usedforsecurity=False)
+    sums = []
+    with options.reading(arguments, console) as archive:
+        total = progress and sum(member.size for member in archive.members(*arguments.members))
+        for member, pieces in archive.contents(*arguments.members):
+            digest = start()
+            try:
+                for piece in pieces:
+                    digest.update(piece)
+                    if progress:
+                        progress(done := done + len(piece), total)
+                sums.append((os.fsencode(member.path), digest.hexdigest()))
+            except (vlcar.DamageError, vlcar.FormatError) as error:
+                console.error(error)
+    console.end_progress()
+    sums.sort(key=lambda row: sort_key(row[0]))
+    if arguments.json:
+        console.print_json(
+            formats.json_name("path", os.fsdecode(name)) | {"algorithm": algorithm, "sum": text}
+            for name, text in sums
+        )
+    elif console.on_terminal:
+        console.print_lines(f"{text}  {printable(name)}" for name, text in sums)
+    else:
+        for name, text in sums:
+            console.write(_line(name, text))
+
+
+def _line(name: bytes, digest: str) -> bytes:
+    """As coreutils has it: a line with escapes in its name starts with a backslash."""
+    escaped = name.replace(b"\\", b"\\\\").replace(b"\n", b"\\n").replace(b"\r", b"\\r")
+    shown = b"./-" if name == b"-" else escaped  # or it would mean standard input
+    return b"\\" * (escaped != name) + digest.encode() + b"  " + shown + b"\n"

@@ -1,0 +1,28 @@
+"""`verify`."""
+
+from argparse import Namespace
+
+from vlcar.cli import formats, options
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser
+from vlcar.errors import printable
+
+
+def configure_verify(parser: Parser) -> None:
+    parser.explain(
+        "ARCHIVE [OPTION...]",
+        "vlcar verify site.vlcar && rm -r site",
+        notes="Decodes every block and checks every member, in all generations.",
+    )
+    options.add_reading(parser, members=None)
+    options.add_threads(parser)
+
+
+def run_verify(arguments: Namespace, console: Console) -> None:
+    with options.reading(arguments, console) as archive:
+        archive.verify(progress=console.progress)
+        console.end_progress()
+        if not console.status and not console.quiet:
+            members = formats.counted(sum(1 for _ in archive.names()), "member")
+            generations = formats.counted(archive.generation, "generation")
+            console.print(f"{printable(arguments.archive)}: OK, {members}, {generations}")
