@@ -28,7 +28,7 @@ _STEP = 1 << 20
 class Difference:
     path: str
     change: str
-    """added, removed or changed, on the way from the archive to the disk, or from older to newer."""
+    """added, removed or changed: from the archive to the disk, or from older to newer."""
     fields: tuple[str, ...] = ()
     """What changed: type, content, target, device, mode, owner, mtime or xattrs."""
 

@@ -20,10 +20,9 @@ from vlcar.codecs.codec import Buffer
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.roots import Root, resolve_roots
 from vlcar.disk.rules import matcher
-from vlcar.disk.sparse import punch_zeros
 from vlcar.disk.walk import Walker
 from vlcar.errors import FileError, MissingError, UsageError, printable
-from vlcar.member import DIRECTORY, FILE, Chunk, Entry
+from vlcar.member import DIRECTORY, FILE, Entry
 
 
 class Writer:
@@ -147,7 +146,12 @@ class Writer:
                 stored = store.whole(content)
             builder.put(entry.holding(stored))
 
-    def remove(self, *patterns: Name, recursive: bool = False, on_member: Callable[[str], None] | None = None) -> None:
+    def remove(
+        self,
+        *patterns: Name,
+        recursive: bool = False,
+        on_member: Callable[[str], None] | None = None,
+    ) -> None:
         """Remove members, by name or glob. Their data stays in the file until `compact`."""
         builder = self._builder()
         if not patterns:

@@ -48,7 +48,9 @@ def configure_compact(parser: Parser) -> None:
 
 def run_rm(arguments: Namespace, console: Console) -> None:
     with _changing(arguments.archive, console) as archive:
-        archive.remove(*arguments.members, recursive=arguments.recursive, on_member=console.on_member)
+        archive.remove(
+            *arguments.members, recursive=arguments.recursive, on_member=console.on_member
+        )
     console.notice("the removed data stays in the archive until `vlcar compact`")
 
 

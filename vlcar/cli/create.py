@@ -46,7 +46,12 @@ def run_create(arguments: Namespace, console: Console) -> None:
             raise UsageError("an archive is not written to a terminal; redirect the output")
         _write(console.output, "w", arguments, console)
     else:
-        _write(options.changeable(arguments.archive), "w" if arguments.force else "x", arguments, console)
+        _write(
+            options.changeable(arguments.archive),
+            "w" if arguments.force else "x",
+            arguments,
+            console,
+        )
 
 
 def run_add(arguments: Namespace, console: Console) -> None:
@@ -58,7 +63,9 @@ def run_add(arguments: Namespace, console: Console) -> None:
 def _configure(parser: Parser, archive: str) -> None:
     add = parser.add_argument
     add("archive", metavar="ARCHIVE", help=archive)
-    add("paths", metavar="PATH", nargs="*", default=[], help="a file, or a directory with all in it")
+    add(
+        "paths", metavar="PATH", nargs="*", default=[], help="a file, or a directory with all in it"
+    )
     add("-C", "--directory", metavar="DIR", help="find the PATHs from DIR")
     options.add_coding(parser)
     add(
@@ -69,7 +76,11 @@ def _configure(parser: Parser, archive: str) -> None:
     for names, metavar, text in (
         (["--exclude"], "GLOB", "leave out these names, as tar does"),
         (["-X", "--exclude-from"], "FILE", "leave out the globs in FILE, one to a line"),
-        (["-T", "--files-from"], "LIST", "take PATHs from LIST, one to a line; - is standard input"),
+        (
+            ["-T", "--files-from"],
+            "LIST",
+            "take PATHs from LIST, one to a line; - is standard input",
+        ),
     ):
         add(*names, metavar=metavar, help=text, **many)  # type: ignore[arg-type]
     parser.flag("--null", help="the names in LIST end in NULs")

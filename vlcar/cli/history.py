@@ -25,8 +25,8 @@ def configure_diff(parser: Parser) -> None:
         "vlcar diff site.vlcar",
         "vlcar diff notes.vlcar . -C ~/notes",
         "vlcar diff site.vlcar --generation 2 --against 3",
-        notes="Files count as added inside the archive's directories; the MEMBER . makes that all of\n"
-        "DIR. The status is 1 if anything differs.",
+        notes="Files count as added inside the archive's directories; the MEMBER . makes\n"
+        "that all of DIR. The status is 1 if anything differs.",
     )
     options.add_reading(parser)
     parser.add_argument("-C", "--directory", metavar="DIR", help="compare with DIR (default: .)")

@@ -1,10 +1,12 @@
 """The options that several commands share, and opening the archive that they name."""
 
+import io
 import os
+import stat
 import sys
 from argparse import SUPPRESS, Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import IO
 
 import vlcar
@@ -49,7 +51,9 @@ def add_coding(parser: Parser, solid: bool = True) -> None:
         text = "share blocks and store identical files once (the default with auto)"
         parser.add_argument("--solid", action="store_const", const=True, help=text)
         text = "give each member its own blocks (the default with a named codec)"
-        parser.add_argument("--no-solid", dest="solid", action="store_const", const=False, help=text)
+        parser.add_argument(
+            "--no-solid", dest="solid", action="store_const", const=False, help=text
+        )
 
 
 def level_of(arguments: Namespace) -> int:
@@ -74,17 +78,18 @@ def reading(arguments: Namespace, console: Console) -> "Iterator[vlcar.Reader]":
 @contextmanager
 def located(name: str) -> Iterator[str | IO[bytes]]:
     """Give what `vlcar.open` can read for a path, a URL, a pipe or `-`."""
-    with ExitStack() as stack:
-        if name == "-":
-            yield _seekable(standard_input(), "standard input", stack)
-        elif is_url(name):
-            from vlcar.adapters.remote import open_url
+    if name == "-":
+        yield from _seekable(standard_input(), "standard input")
+    elif is_url(name):
+        from vlcar.adapters.remote import open_url
 
-            yield stack.enter_context(open_url(name))
-        elif os.path.exists(name) and os.stat(name).st_mode & 0o170000 == 0o010000:
-            yield _seekable(stack.enter_context(open(name, "rb")), name, stack)
-        else:
-            yield name
+        with open_url(name) as remote:
+            yield remote
+    elif os.path.exists(name) and stat.S_ISFIFO(os.stat(name).st_mode):
+        with open(name, "rb") as pipe:
+            yield from _seekable(pipe, name)
+    else:
+        yield name
 
 
 def is_url(name: str) -> bool:
@@ -103,20 +108,20 @@ def standard_input() -> IO[bytes]:
     return sys.stdin.buffer
 
 
-def _seekable(file: IO[bytes], name: str, stack: ExitStack) -> IO[bytes]:
+def _seekable(file: IO[bytes], name: str) -> Iterator[IO[bytes]]:
     """The index is at the end, so a pipe is first copied to a temporary file without a name."""
-    import io
+    if file.seekable() and not file.tell():
+        raw = io.FileIO(file.fileno(), closefd=False)
+        raw.name = name
+        yield raw
+        return
     import shutil
     import tempfile
 
-    if not file.seekable() or file.tell():
-        copy = stack.enter_context(tempfile.TemporaryFile())
+    with tempfile.TemporaryFile() as copy:
         try:
             shutil.copyfileobj(file, copy, 1 << 20)
-            copy.flush()
+            copy.seek(0)
         except OSError as cause:
             raise file_error(f"a copy of {name} in {tempfile.gettempdir()}", cause) from None
-        file = copy
-    raw = io.FileIO(file.fileno(), closefd=False)
-    raw.name = name
-    return raw
+        yield from _seekable(copy, name)

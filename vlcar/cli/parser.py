@@ -20,7 +20,7 @@ class Parser(ArgumentParser):
         except OSError:
             width = 80
         formatter = partial(RawDescriptionHelpFormatter, width=width - 2, max_help_position=28)
-        options = {"add_help": False, "allow_abbrev": False, "formatter_class": formatter} | options
+        options.update(add_help=False, allow_abbrev=False, formatter_class=formatter)
         super().__init__(prog, **options)
 
     def explain(self, usage: str, *examples: str, notes: str = "") -> None:

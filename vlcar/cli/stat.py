@@ -54,7 +54,10 @@ def _fields(
         yield "Codec", member.codec
         yield "XXH3", f"{member.checksum}"
     yield "Mode", f"{member.mode:04o} ({formats.permissions(member)})"
-    yield "Owner", printable(f"{member.user or '-'}/{member.group or '-'} ({member.uid}/{member.gid})")
+    yield (
+        "Owner",
+        printable(f"{member.user or '-'}/{member.group or '-'} ({member.uid}/{member.gid})"),
+    )
     yield "Modified", formats.moment(member.mtime_ns, exact=True)
     for key, value in member.xattrs:
         yield "Xattr", f"{printable(key)} = {printable(value[:60])}{'...' * (len(value) > 60)}"
@@ -76,13 +79,13 @@ def _summarise(archive: "vlcar.Reader", as_json: bool, console: Console) -> None
             sums["files"] += 1
             sums["size"] += member.size
             sums["stored"] += member.stored
-    size, stored = (sum(sums[key] for sums in codecs.values()) for key in ("size", "stored"))
+    total = {key: sum(sums[key] for sums in codecs.values()) for key in ("files", "size", "stored")}
     if as_json:
-        totals = {"generation": archive.generation, "members": members, "size": size}
-        console.print_json([totals | {"stored": stored, "codecs": codecs}])
+        counts = {"generation": archive.generation, "members": members}
+        console.print_json([{**counts, **total, "codecs": codecs}])
         return
     console.print(f"generation {archive.generation}, {formats.counted(members, 'member')}")
     console.print(f"{'codec':18}{'files':>9}{'size':>15}{'stored':>15}{'ratio':>8}")
-    rows = [(name, *sums.values()) for name, sums in sorted(codecs.items())]
-    for name, files, size, stored in [*rows, ("total", sum(r[1] for r in rows), size, stored)]:  # noqa: B020
+    for name, sums in [*sorted(codecs.items()), ("total", total)]:
+        files, size, stored = sums.values()
         console.print(f"{name:18}{files:9}{size:15}{stored:15}{formats.ratio(stored, size):>8}")

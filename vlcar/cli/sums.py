@@ -3,6 +3,7 @@
 import hashlib
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 
 import xxhash
@@ -14,7 +15,11 @@ from vlcar.cli.parser import Parser
 from vlcar.errors import printable
 from vlcar.member import sort_key
 
-_ALGORITHMS = ("sha256", "md5", "xxh3")
+_ALGORITHMS: dict[str, Callable[[], "hashlib._Hash | xxhash.xxh3_64"]] = {
+    "sha256": hashlib.sha256,
+    "md5": partial(hashlib.md5, usedforsecurity=False),
+    "xxh3": xxhash.xxh3_64,
+}
 
 
 def configure_sum(parser: Parser) -> None:
@@ -25,7 +30,7 @@ def configure_sum(parser: Parser) -> None:
     )
     options.add_reading(parser)
     parser.add_argument(
-        "-a", "--algorithm", choices=_ALGORITHMS, default="sha256", help="default: sha256"
+        "-a", "--algorithm", choices=list(_ALGORITHMS), default="sha256", help="default: sha256"
     )
     parser.flag("--json", help="print one JSON object a line")
     options.add_threads(parser)
@@ -33,12 +38,11 @@ def configure_sum(parser: Parser) -> None:
 
 def run_sum(arguments: Namespace, console: Console) -> None:
     algorithm, progress, done = arguments.algorithm, console.progress, 0
-    start = xxhash.xxh3_64 if algorithm == "xxh3" else partial(hashlib.new, algorithm, usedforsecurity=False)
     sums = []
     with options.reading(arguments, console) as archive:
         total = progress and sum(member.size for member in archive.members(*arguments.members))
         for member, pieces in archive.contents(*arguments.members):
-            digest = start()
+            digest = _ALGORITHMS[algorithm]()
             try:
                 for piece in pieces:
                     digest.update(piece)

@@ -62,7 +62,7 @@ def _drawn(rows: Iterator[tuple[int, bool, Member]]) -> Iterator[str]:
     for depth, last, member in rows:
         name = printable(os.path.basename(member.path) if depth else member.path)
         name += formats.arrow(member) if member.type == "symlink" else ""
-        seen[member.type == "directory"] += bool(depth) or member.type != "directory"
+        seen[member.type == "directory"] += 1
         del above[max(0, depth - 1) :]
         if depth:
             name = "".join(above) + (corner if last else branch) + name
