@@ -3,7 +3,6 @@
 Every choice rests on sizes, never on time, so that the same input gives the same archive.
 """
 
-from importlib.util import find_spec
 from typing import NamedTuple
 
 from vlcar.codecs import content, registry, zstd
@@ -68,7 +67,7 @@ def _recognise(data: Buffer, request: Request) -> Request:
 
 def _predictor(request: Request) -> str | None:
     for piece in request.pieces:
-        if isinstance(piece.layout, Layout) and find_spec(f"vlcar.codecs.{piece.layout.codec}"):
+        if isinstance(piece.layout, Layout):
             return piece.layout.codec
     return None
 
