@@ -1,0 +1,20 @@
+"""Usage: python -m spec.reader FILE. Checks an archive and lists it, or decodes a stream."""
+
+import sys
+from pathlib import Path
+
+from spec.reader.archive import read_archive
+from spec.reader.bits import Invalid
+from spec.reader.records import read_header, read_streams
+
+if len(sys.argv) != 2:
+    sys.exit(__doc__)
+try:
+    data = Path(sys.argv[1]).read_bytes()
+    if read_header(data):
+        sys.stdout.buffer.write(read_streams(data))
+    else:
+        for member in read_archive(data)[-1].values():
+            print(f"{member.type:16} {member.size:12} {repr(member.name)[2:-1]}")
+except (Invalid, OSError) as reason:
+    sys.exit(f"refused: {reason}")
