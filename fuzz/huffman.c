@@ -53,7 +53,7 @@ static Bytes encode_serial(Fuzz *f, Bytes data, int shannon_fano, unsigned skew)
 
 void fuzz_round_trip(Fuzz *f) {
     unsigned way = fuzz_choose(f, 0, 5), level = fuzz_choose(f, 1, 9);
-    Bytes data = fuzz_data(f, fuzz_choose(f, 0, 15) ? 12000 : 300000);
+    Bytes data = fuzz_data(f, fuzz_choose(f, 0, 7) ? 20000 : 300000);
     int lanes = way > 1 && data.size >= HUFFMAN_LANES_LEAST;
     Bytes body = lanes ? encode_lanes(f, data, level) : encode_serial(f, data, way & 1, level / 2);
     fuzz_record(body);
@@ -66,7 +66,7 @@ void fuzz_decode(Fuzz *f) {
     int lanes = (int)fuzz_choose(f, 0, 1);
     size_t size = fuzz_choose(f, 1, 8192);
     Bytes body = fuzz_rest(f);
-    /* Offsets of zero are always valid, and let the input reach the tables. */
-    if (lanes && size & 1 && body.size >= 12) memset(body.data, 0, 12);
+    /* A short trailer and offsets of zero are always valid, and let the input reach the tables. */
+    if (lanes && size & 1 && body.size >= 25) memcpy(body.data, (uint8_t[25]){1}, 25);
     decode(f, lanes, body, size);
 }

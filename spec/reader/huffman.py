@@ -2,10 +2,11 @@
 
 from spec.reader.bits import Bits, Code, read_table, require
 
-LANES = 32
+LANES = 64
 GROUP = 4
 ROUND = LANES * GROUP
-WINDOW = 8
+WINDOW = 7
+TRAILER_MOST = 8192
 
 
 def decode_shannon_fano(parameters: bytes, body: bytes, size: int) -> bytes:
@@ -27,31 +28,33 @@ def _decode_serial(body: bytes, size: int) -> bytes:
 
 
 def _decode_lanes(body: bytes, size: int) -> bytes:
-    require(size >= LANES * WINDOW, "the block is too small for lanes")
     bits = Bits(body)
+    trailer_rounds = bits.number(8)
+    require(1 <= trailer_rounds <= size // ROUND, "the trailer does not fit the block")
     lanes = _read_lanes(bits)
     data = bytearray()
-    left, tail = divmod(size - LANES * WINDOW, ROUND)
-    while left:
-        rounds = bits.gamma()
-        require(rounds <= left, "a segment runs past the block")
-        lengths = read_table(bits, 256, 12)
-        require(lengths, "a segment's table has no symbols")
-        require(bits.number(-bits.position % 8) == 0, "the padding is not zero")
-        if len(lengths) == 1:
-            data += bytes(list(lengths)) * (rounds * ROUND)
-        else:
-            code = Code(lengths)
-            for lane in lanes * rounds:
-                data += bytes(code.read(lane) for _ in range(GROUP))
-                used, lane.position = divmod(lane.position, 8)
-                lane.data = lane.data[used:] + _take(bits, used)
-        left -= rounds
-    for lane in lanes:
-        require(lane.position == 0, "a lane ends inside a byte")
-        data += lane.data
-    data += _take(bits, tail)
-    bits.finish()
+    while left := size // ROUND - trailer_rounds - len(data) // ROUND:
+        data += _read_segment(bits, lanes, left)
+    require(all(lane.position == 0 for lane in lanes), "a lane ends inside a byte")
+    trailer = b"".join(lane.data for lane in lanes) + body[bits.position // 8 :]
+    require(len(trailer) <= TRAILER_MOST, "the trailer is too long")
+    return bytes(data) + _decode_serial(trailer, size - len(data))
+
+
+def _read_segment(bits: Bits, lanes: list[Bits], most_rounds: int) -> bytes:
+    rounds = bits.gamma()
+    require(rounds <= most_rounds, "a segment runs into the trailer")
+    lengths = read_table(bits, 256, 12)
+    require(lengths, "a segment's table has no symbols")
+    require(bits.number(-bits.position % 8) == 0, "the padding is not zero")
+    if len(lengths) == 1:
+        return bytes(list(lengths)) * (rounds * ROUND)
+    code, data = Code(lengths), bytearray()
+    for _ in range(rounds):
+        for lane in lanes:
+            data += bytes(code.read(lane) for _ in range(GROUP))
+            used, lane.position = divmod(lane.position, 8)
+            lane.data = lane.data[used:] + _take(bits, used)
     return bytes(data)
 
 

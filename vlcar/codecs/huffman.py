@@ -1,4 +1,4 @@
-"""The `huffman` codec: one optimal code in one stream, or short codes in 32 lanes for speed."""
+"""The `huffman` codec: one optimal code in one stream, or short codes in 64 lanes for speed."""
 
 from vlcar.codecs.codec import Anatomy, Buffer, Codec, Coded, Request, Table
 from vlcar.errors import DamageError
@@ -6,9 +6,9 @@ from vlcar.kernels import huffman
 
 _SERIAL, _LANES = b"", b"\x01"
 
-# Lanes cost about 150 bytes, which a smaller block would feel more than the time that they save.
+# Lanes cost about 100 bytes, which a smaller block would feel more than the time that they save.
 _LANES_PAY_FROM = 32 << 10
-_LANES_LEAST = 256
+_LANES_LEAST = 4096
 
 
 def _encode(data: Buffer, request: Request) -> Coded:

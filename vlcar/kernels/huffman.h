@@ -24,14 +24,15 @@ ptrdiff_t huffman_serial_encode(const uint8_t *data, size_t size, const uint8_t 
 int huffman_serial_decode(const uint8_t *body, size_t body_size, uint8_t *data, size_t size,
                           HuffmanObserver *observer);
 
-/* The lanes layout: 32 interleaved streams, and a table for each segment. */
+/* The lanes layout: 64 interleaved streams, and a table for each segment. */
 
-enum { HUFFMAN_LANES_LEAST = 256 }; /* the smallest block that it can hold */
+enum { HUFFMAN_LANES_LEAST = 4096 }; /* the smallest block that the encoder takes */
 
 size_t huffman_lanes_bound(size_t size, unsigned level);
 
-/* Writes the body at the END of `room`, which has huffman_lanes_bound bytes. Returns its size, or
- * VLC_NO_MEMORY. Levels above 3 search for the places where a new table pays. */
+/* Writes the body at the END of `room`, which has huffman_lanes_bound bytes. Returns its size or an
+ * error. Levels up to 3 build their tables from a sample. The others count every byte, and search
+ * for the places where a new table pays. */
 ptrdiff_t huffman_lanes_encode(const uint8_t *data, size_t size, unsigned level, uint8_t *room,
                                unsigned cpu);
 

@@ -11,7 +11,7 @@ def encode_serial(data: _Buffer, shannon_fano: bool, most: int, /) -> bytes | No
     """The same, or None if it would have more than `most` bytes."""
 
 def encode_lanes(data: _Buffer, level: int, /) -> memoryview:
-    """Return the lanes body for 256 bytes or more."""
+    """Return the lanes body for 4096 bytes or more."""
 
 def decode(body: _Buffer, size: int, lanes: bool, codec: str, /) -> bytes:
     """Return the block, or raise a DamageError that names `codec`."""

@@ -6,7 +6,10 @@
 
 #define VECTOR VLC_TARGET_AVX512 VLC_INLINE __m512i
 
-enum { PARTS = LANES / 8 }; /* a register holds eight windows */
+#define UNROLLED _Pragma("GCC unroll 8")
+
+/* A register holds the windows of 8 lanes, a part, or 16 bits of each of 32 lanes, a squad. */
+enum { PARTS = 4, SQUAD = 8 * PARTS, SQUADS = LANES / SQUAD };
 
 VECTOR load(const void *at) { return _mm512_loadu_si512(at); }
 
@@ -27,7 +30,7 @@ VLC_TARGET_AVX512 VLC_INLINE __mmask64 mark_whole_bytes(__m512i bits) {
     return _mm512_cmpgt_epi8_mask(bits, _mm512_set1_epi64(0x3F372F271F170F07));
 }
 
-/* Decoding looks at all 32 lanes at once, as 16-bit elements. This is a lane's element. */
+/* Decoding looks at a squad at once, as 16-bit elements. This is a lane's element. */
 static unsigned place(unsigned lane) { return lane % 8 * PARTS + lane / 8; }
 
 /* Transposes the top 48 bits of the windows into three planes of 16 bits a lane. */
@@ -55,7 +58,7 @@ VLC_TARGET_AVX512 VLC_INLINE Registers load_table(const LaneTable *table) {
     for (unsigned i = 0; i < 2; i++) r.short_lengths[i] = load(lengths + 64 * i);
     for (unsigned i = 0; i < 4; i++) r.symbols[i] = load(table->ranks.symbols + 64 * i);
     for (unsigned length = 8; length < LONGEST; length++)
-        r.last[length - 8] = _mm512_set1_epi16((short)(table->ranks.last[length] >> 16));
+        r.last[length - 8] = _mm512_set1_epi16((short)((table->ranks.end[length] >> 16) - 1));
     r.base = _mm512_broadcast_i32x4(_mm_loadu_si128((const __m128i *)table->ranks.base));
     return r;
 }
@@ -70,63 +73,92 @@ VECTOR find_lengths(const Registers *r, __m512i bits) {
     return lengths;
 }
 
+typedef struct {
+    __m512i windows[PARTS], planes[3], used, ranks[GROUP];
+} Squad;
+
+/* The shuffle that fills each window of a part with the low byte of its lane's element. */
+VECTOR widen(__m512i elements, unsigned part) {
+    return _mm512_shuffle_epi8(elements, within_windows(part * 0x0202020202020202));
+}
+
+VLC_TARGET_AVX512 VLC_INLINE void start_round(Squad *s) {
+    __m512i bits[PARTS], skip = _mm512_add_epi16(s->used, _mm512_set1_epi16(8));
+    UNROLLED for (unsigned part = 0; part < PARTS; part++)
+        bits[part] = _mm512_shldv_epi64(s->windows[part], s->windows[part], widen(skip, part));
+    split_into_planes(bits, s->planes);
+}
+
+VLC_TARGET_AVX512 VLC_INLINE void read_words(Squad *s, const Registers *r, unsigned i) {
+    __m512i *planes = s->planes, lengths = find_lengths(r, planes[0]);
+    __m512i words = _mm512_shldv_epi16(_mm512_setzero_si512(), planes[0], lengths);
+    s->ranks[i] = _mm512_add_epi8(words, _mm512_shuffle_epi8(r->base, lengths));
+    s->used = _mm512_add_epi16(s->used, lengths);
+    planes[0] = _mm512_shldv_epi16(planes[0], planes[1], lengths);
+    planes[1] = _mm512_shldv_epi16(planes[1], planes[2], lengths);
+    planes[2] = _mm512_shldv_epi16(planes[2], planes[2], lengths);
+}
+
+VLC_TARGET_AVX512 VLC_INLINE const uint8_t *refill(Squad *s, const uint8_t *in) {
+    __m512i whole = _mm512_and_si512(s->used, _mm512_set1_epi16(56));
+    s->used = _mm512_and_si512(s->used, _mm512_set1_epi16(7));
+    UNROLLED for (unsigned part = 0; part < PARTS; part++) {
+        __m512i shift = widen(whole, part);
+        __mmask64 wanted = mark_whole_bytes(shift);
+        __m512i fresh = _mm512_mask_expand_epi8(shift, wanted, load(in));
+        in += __builtin_popcountll(wanted);
+        fresh = _mm512_shuffle_epi8(fresh, within_windows(0x0001020304050607));
+        s->windows[part] = _mm512_shldv_epi64(s->windows[part], fresh, shift);
+    }
+    return in;
+}
+
+VLC_TARGET_AVX512 VLC_INLINE void store_symbols(const Squad *s, const Registers *r,
+                                                const uint16_t *order, uint8_t *data) {
+    __m512i pairs[2];
+    UNROLLED for (unsigned i = 0; i < 2; i++) {
+        __m512i second = _mm512_slli_epi16(s->ranks[2 * i + 1], 8);
+        __m512i ranks = _mm512_mask_blend_epi8(0xAAAAAAAAAAAAAAAA, s->ranks[2 * i], second);
+        pairs[i] = look_up_bytes(r->symbols, ranks);
+    }
+    UNROLLED for (unsigned i = 0; i < 2; i++)
+        _mm512_storeu_si512(data + 64 * i,
+                            _mm512_permutex2var_epi16(pairs[0], load(order + 32 * i), pairs[1]));
+}
+
 VLC_TARGET_AVX512 const uint8_t *lanes_decode_avx512(Lanes *lanes, const LaneTable *table,
                                                      const uint8_t *in, uint8_t *data,
                                                      size_t rounds) {
     Registers r = load_table(table);
-    uint16_t offsets[LANES], order[2 * LANES];
-    for (unsigned lane = 0; lane < LANES; lane++) {
-        offsets[place(lane)] = lanes->offsets[lane];
+    uint16_t used[SQUAD], order[2 * SQUAD];
+    for (unsigned lane = 0; lane < SQUAD; lane++) {
         order[2 * lane] = (uint16_t)place(lane);
-        order[2 * lane + 1] = (uint16_t)(place(lane) + LANES);
+        order[2 * lane + 1] = (uint16_t)(place(lane) + SQUAD);
     }
-    __m512i used = load(offsets), seven = _mm512_set1_epi16(7);
-    __m512i windows[PARTS], bits[PARTS];
-    for (unsigned part = 0; part < PARTS; part++) {
-        __m128i skip = _mm_loadl_epi64((const __m128i *)(lanes->offsets + 8 * part));
-        windows[part] = load(lanes->windows + 8 * part);
-        bits[part] = _mm512_sllv_epi64(windows[part], _mm512_cvtepu8_epi64(skip));
+    Squad squads[SQUADS];
+    UNROLLED for (unsigned q = 0; q < SQUADS; q++) {
+        for (unsigned lane = 0; lane < SQUAD; lane++)
+            used[place(lane)] = lanes->offsets[q * SQUAD + lane];
+        squads[q].used = load(used);
+        UNROLLED for (unsigned part = 0; part < PARTS; part++)
+            squads[q].windows[part] = load(lanes->windows + q * SQUAD + 8 * part);
     }
+    /* Each step waits for the one before it, so the squads take turns. */
     for (; rounds > 0; rounds--, data += ROUND) {
-        __m512i planes[3], ranks[GROUP];
-        split_into_planes(bits, planes);
-        for (unsigned i = 0; i < GROUP; i++) {
-            __m512i lengths = find_lengths(&r, planes[0]);
-            __m512i words = _mm512_shldv_epi16(_mm512_setzero_si512(), planes[0], lengths);
-            ranks[i] = _mm512_add_epi8(words, _mm512_shuffle_epi8(r.base, lengths));
-            used = _mm512_add_epi16(used, lengths);
-            planes[0] = _mm512_shldv_epi16(planes[0], planes[1], lengths);
-            planes[1] = _mm512_shldv_epi16(planes[1], planes[2], lengths);
-            planes[2] = _mm512_shldv_epi16(planes[2], planes[2], lengths);
-        }
-        for (unsigned part = 0; part < PARTS; part++) {
-            __m512i count = _mm512_shuffle_epi8(used, within_windows(part * 0x0202020202020202));
-            __mmask64 wanted = mark_whole_bytes(count);
-            __m512i fresh = _mm512_mask_expand_epi8(count, wanted, load(in));
-            in += __builtin_popcountll(wanted);
-            fresh = _mm512_shuffle_epi8(fresh, within_windows(0x0001020304050607));
-            windows[part] =
-                _mm512_shldv_epi64(windows[part], fresh, _mm512_andnot_si512(seven, count));
-            bits[part] =
-                _mm512_sllv_epi64(windows[part], _mm512_and_si512(count, _mm512_set1_epi64(7)));
-        }
-        used = _mm512_and_si512(used, seven);
-
-        __m512i pairs[2];
-        for (unsigned i = 0; i < 2; i++) {
-            __m512i second = _mm512_slli_epi16(ranks[2 * i + 1], 8);
-            pairs[i] = look_up_bytes(
-                r.symbols, _mm512_mask_blend_epi8(0xAAAAAAAAAAAAAAAA, ranks[2 * i], second));
-        }
-        for (unsigned i = 0; i < 2; i++)
-            _mm512_storeu_si512(data + 64 * i,
-                                _mm512_permutex2var_epi16(pairs[0], load(order + 32 * i), pairs[1]));
+        UNROLLED for (unsigned q = 0; q < SQUADS; q++) start_round(squads + q);
+        UNROLLED for (unsigned i = 0; i < GROUP; i++)
+            UNROLLED for (unsigned q = 0; q < SQUADS; q++) read_words(squads + q, &r, i);
+        UNROLLED for (unsigned q = 0; q < SQUADS; q++) in = refill(squads + q, in);
+        UNROLLED for (unsigned q = 0; q < SQUADS; q++)
+            store_symbols(squads + q, &r, order, data + q * SQUAD * GROUP);
     }
-    _mm512_storeu_si512(offsets, used);
-    for (unsigned part = 0; part < PARTS; part++)
-        _mm512_storeu_si512(lanes->windows + 8 * part, windows[part]);
-    for (unsigned lane = 0; lane < LANES; lane++)
-        lanes->offsets[lane] = (uint8_t)offsets[place(lane)];
+    UNROLLED for (unsigned q = 0; q < SQUADS; q++) {
+        _mm512_storeu_si512(used, squads[q].used);
+        for (unsigned lane = 0; lane < SQUAD; lane++)
+            lanes->offsets[q * SQUAD + lane] = (uint8_t)used[place(lane)];
+        UNROLLED for (unsigned part = 0; part < PARTS; part++)
+            _mm512_storeu_si512(lanes->windows + q * SQUAD + 8 * part, squads[q].windows[part]);
+    }
     return in;
 }
 
@@ -135,7 +167,7 @@ VLC_TARGET_AVX512 const uint8_t *lanes_decode_avx512(Lanes *lanes, const LaneTab
  * packed and then reversed, end at `out`. */
 VLC_TARGET_AVX512 VLC_INLINE uint8_t *push_groups(__m512i entries, __m512i *bits, __m512i *offsets,
                                                   __m512i reverse, uint8_t *out) {
-    __m512i windows = _mm512_srlv_epi64(*bits, *offsets);
+    __m512i windows = _mm512_srlv_epi64(*bits, _mm512_add_epi64(*offsets, _mm512_set1_epi64(8)));
     __m512i lengths = _mm512_srli_epi16(entries, 12);
     __m512i sum = _mm512_sad_epu8(lengths, _mm512_setzero_si512());
     for (unsigned i = 0; i < GROUP; i++)
@@ -164,19 +196,20 @@ VLC_TARGET_AVX512 uint8_t *lanes_encode_avx512(Lanes *lanes, const uint8_t lengt
     }
     uint64_t coming[LANES], skipped[LANES];
     for (unsigned lane = 0; lane < LANES; lane++) {
-        coming[LANES - 1 - lane] = lanes->windows[lane] << lanes->offsets[lane];
+        coming[LANES - 1 - lane] = lanes->windows[lane] << (8 + lanes->offsets[lane]);
         skipped[LANES - 1 - lane] = lanes->offsets[lane];
     }
-    __m512i low[4], high[4], bits[PARTS], offsets[PARTS], reverse = load(backwards);
+    __m512i low[4], high[4], bits[LANES / 8], offsets[LANES / 8], reverse = load(backwards);
     for (unsigned i = 0; i < 4; i++) {
         low[i] = load(low_bytes + 64 * i);
         high[i] = load(high_bytes + 64 * i);
+    }
+    for (unsigned i = 0; i < LANES / 8; i++) {
         bits[i] = load(coming + 8 * i);
         offsets[i] = load(skipped + 8 * i);
     }
     for (data += rounds * ROUND; rounds > 0; rounds--) {
-#pragma GCC unroll 2
-        for (unsigned part = 0; part < PARTS; part += 2) {
+        UNROLLED for (unsigned part = 0; part < LANES / 8; part += 2) {
             data -= 64;
             __m512i bytes = _mm512_permutexvar_epi8(load(spread), load(data));
             __m512i a = look_up_bytes(low, bytes), b = look_up_bytes(high, bytes);
@@ -185,13 +218,13 @@ VLC_TARGET_AVX512 uint8_t *lanes_encode_avx512(Lanes *lanes, const uint8_t lengt
                               reverse, out);
         }
     }
-    for (unsigned part = 0; part < PARTS; part++) {
+    for (unsigned part = 0; part < LANES / 8; part++) {
         _mm512_storeu_si512(coming + 8 * part, bits[part]);
         _mm512_storeu_si512(skipped + 8 * part, offsets[part]);
     }
     for (unsigned lane = 0; lane < LANES; lane++) {
         lanes->offsets[lane] = (uint8_t)skipped[LANES - 1 - lane];
-        lanes->windows[lane] = coming[LANES - 1 - lane] >> lanes->offsets[lane];
+        lanes->windows[lane] = coming[LANES - 1 - lane] >> (8 + lanes->offsets[lane]);
     }
     return out;
 }

@@ -2,46 +2,6 @@
 #include "huffman.h"
 #include "huffman_lanes.h"
 
-enum { ABREAST = 4 }; /* lanes whose lookups overlap, as each waits for the one before it */
-
-VLC_INLINE const uint8_t *decode_rounds(Lanes *restrict lanes, const LaneTable *restrict table,
-                                        const uint8_t *in, uint8_t *restrict data, size_t rounds) {
-    for (; rounds > 0; rounds--) {
-        for (unsigned first = 0; first < LANES; first += ABREAST, data += ABREAST * GROUP) {
-            uint64_t *windows = lanes->windows + first, bits[ABREAST];
-            uint8_t *offsets = lanes->offsets + first;
-            /* A marker in the lowest bit, which no word reaches, counts the shifts. */
-            for (unsigned k = 0; k < ABREAST; k++) bits[k] = (windows[k] | 1) << offsets[k];
-            for (unsigned i = 0; i < GROUP; i++) {
-                for (unsigned k = 0; k < ABREAST; k++) {
-                    unsigned entry = table->lookup[bits[k] >> (64 - LONGEST)];
-                    bits[k] <<= entry & 63;
-                    data[k * GROUP + i] = (uint8_t)(entry >> 8);
-                }
-            }
-            for (unsigned k = 0; k < ABREAST; k++) {
-                unsigned used = (unsigned)__builtin_ctzll(bits[k]), whole = used & 56;
-                windows[k] = windows[k] << whole | load_big64(in) >> 1 >> (whole ^ 63);
-                offsets[k] = used & 7;
-                in += used >> 3;
-            }
-        }
-    }
-    return in;
-}
-
-static const uint8_t *decode_portable(Lanes *lanes, const LaneTable *table, const uint8_t *in,
-                                      uint8_t *data, size_t rounds) {
-    return decode_rounds(lanes, table, in, data, rounds);
-}
-
-#ifdef VLC_X86
-VLC_TARGET_AVX2 static const uint8_t *decode_bmi2(Lanes *lanes, const LaneTable *table,
-                                                  const uint8_t *in, uint8_t *data, size_t rounds) {
-    return decode_rounds(lanes, table, in, data, rounds);
-}
-#endif
-
 typedef struct {
     DecodeRounds *decode;
     unsigned lookup_bits;
@@ -50,91 +10,103 @@ typedef struct {
 static Path choose_path(unsigned cpu) {
 #ifdef VLC_X86
     if (cpu & VLC_CPU_AVX512) return (Path){lanes_decode_avx512, AVX512_LOOKUP_BITS};
-    if (cpu & VLC_CPU_AVX2) return (Path){decode_bmi2, LONGEST};
+    if (cpu & VLC_CPU_AVX2) return (Path){lanes_decode_avx2, AVX2_LOOKUP_BITS};
 #endif
     (void)cpu;
-    return (Path){decode_portable, LONGEST};
+    return (Path){lanes_decode_portable, LONGEST};
 }
 
-/* Runs as many rounds at a time as cannot pass `end`, and the last few on a padded copy. Returns
- * the new `in`, or NULL if the body runs out. */
-static const uint8_t *decode_segment(Path path, Lanes *lanes, const LaneTable *table,
-                                     const uint8_t *in, const uint8_t *end, uint8_t *data,
-                                     size_t rounds) {
-    for (size_t safe; rounds > 0; rounds -= safe, data += safe * ROUND) {
-        size_t left = (size_t)(end - in);
-        if (left >= ROUND_MOST + OVERSHOOT) {
-            safe = (left - OVERSHOOT) / ROUND_MOST;
-            if (safe > rounds) safe = rounds;
-            in = path.decode(lanes, table, in, data, safe);
-        } else {
-            uint8_t padded[ROUND_MOST + OVERSHOOT] = {0};
-            memcpy(padded, in, left);
-            safe = 1;
-            size_t taken = (size_t)(path.decode(lanes, table, padded, data, safe) - padded);
-            if (taken > left) return NULL;
-            in += taken;
+typedef struct {
+    Path path;
+    Lanes lanes;
+    const uint8_t *in, *end;
+    HuffmanObserver *observer;
+} Decoder;
+
+/* Runs as many rounds at a time as cannot pass the end, and the last few on a padded copy. */
+static int decode_rounds(Decoder *d, const LaneTable *table, uint8_t *data, size_t rounds) {
+    enum { FEW = 16 };
+    for (size_t step; rounds > 0; rounds -= step, data += step * ROUND) {
+        uint8_t padded[FEW * ROUND_MOST + OVERSHOOT];
+        size_t left = (size_t)(d->end - d->in), readable = left;
+        const uint8_t *in = d->in;
+        if (left < sizeof padded) {
+            in = memcpy(padded, in, left);
+            memset(padded + left, 0, sizeof padded - left);
+            readable = sizeof padded;
         }
-    }
-    return in;
-}
-
-static int read_lanes(const uint8_t *body, Lanes *lanes) {
-    BitReader r = bits_reader(body, OFFSETS_SIZE);
-    for (unsigned lane = 0; lane < LANES; lane++) {
-        lanes->offsets[lane] = (uint8_t)bits_get(&r, 3);
-        lanes->windows[lane] = load_big64(body + OFFSETS_SIZE + 8 * lane);
-        if (lanes->windows[lane] >> 56 >> (8 - lanes->offsets[lane])) return VLC_DAMAGED;
+        step = (readable - OVERSHOOT) / ROUND_MOST;
+        if (step > rounds) step = rounds;
+        size_t taken = (size_t)(d->path.decode(&d->lanes, table, in, data, step) - in);
+        if (taken > left) return VLC_DAMAGED;
+        d->in += taken;
     }
     return 0;
 }
 
-static size_t sum_offsets(const Lanes *lanes) {
-    size_t sum = 0;
-    for (unsigned lane = 0; lane < LANES; lane++) sum += lanes->offsets[lane];
-    return sum;
+/* Grows by the length of each word that is read. */
+static size_t count_bits(const Decoder *d, const uint8_t *start) {
+    size_t bits = 8 * (size_t)(d->in - start);
+    for (unsigned lane = 0; lane < LANES; lane++) bits += d->lanes.offsets[lane];
+    return bits;
+}
+
+/* Returns the number of rounds that the segment has, or VLC_DAMAGED. */
+static ptrdiff_t decode_segment(Decoder *d, uint8_t *data, size_t most_rounds) {
+    uint8_t lengths[256];
+    BitReader r = bits_reader(d->in, (size_t)(d->end - d->in));
+    size_t rounds = bits_get_gamma(&r), table_start = r.position;
+    if (!rounds || rounds > most_rounds) return VLC_DAMAGED;
+    ptrdiff_t used = code_read_table(&r, lengths, 256, LONGEST);
+    size_t table_bits = r.position - table_start;
+    if (used < 1 || bits_get(&r, -r.position & 7)) return VLC_DAMAGED;
+    const uint8_t *words = d->in += r.position / 8;
+    size_t bits_before = count_bits(d, words);
+
+    LaneTable table;
+    ranks_build(lengths, &table.ranks);
+    if (used == 1) {
+        memset(data, table.ranks.symbols[0], rounds * ROUND);
+    } else {
+        ranks_lookup(&table.ranks, d->path.lookup_bits, table.lookup);
+        if (decode_rounds(d, &table, data, rounds)) return VLC_DAMAGED;
+    }
+    if (d->observer)
+        d->observer->see(d->observer, lengths, table_bits, count_bits(d, words) - bits_before,
+                         rounds * ROUND);
+    return (ptrdiff_t)rounds;
+}
+
+static int read_lanes(const uint8_t *in, Lanes *lanes) {
+    BitReader r = bits_reader(in, OFFSETS_SIZE);
+    load_windows(lanes, in + OFFSETS_SIZE);
+    for (unsigned lane = 0; lane < LANES; lane++) {
+        lanes->offsets[lane] = (uint8_t)bits_get(&r, 3);
+        if (lanes->windows[lane] >> (56 - lanes->offsets[lane])) return VLC_DAMAGED;
+    }
+    return 0;
+}
+
+/* What is left in the windows and in the body is a serial body for the end of the block. */
+static int decode_trailer(const Decoder *d, uint8_t *data, size_t size) {
+    uint8_t trailer[TRAILER_MOST];
+    size_t left = (size_t)(d->end - d->in);
+    if (left > TRAILER_MOST - WINDOWS_SIZE || count_bits(d, d->in)) return VLC_DAMAGED;
+    store_windows(&d->lanes, trailer);
+    memcpy(trailer + WINDOWS_SIZE, d->in, left);
+    return huffman_serial_decode(trailer, WINDOWS_SIZE + left, data, size, d->observer);
 }
 
 int huffman_lanes_decode(const uint8_t *body, size_t body_size, uint8_t *data, size_t size,
                          HuffmanObserver *observer, unsigned cpu) {
-    Lanes lanes;
-    if (size < WINDOWS_SIZE || body_size < OFFSETS_SIZE + WINDOWS_SIZE || read_lanes(body, &lanes))
-        return VLC_DAMAGED;
-    const uint8_t *in = body + OFFSETS_SIZE + WINDOWS_SIZE, *end = body + body_size;
-    Path path = choose_path(cpu);
-    for (size_t left = (size - WINDOWS_SIZE) / ROUND; left > 0;) {
-        uint8_t lengths[256];
-        BitReader r = bits_reader(in, (size_t)(end - in));
-        size_t rounds = bits_get_gamma(&r), table_start = r.position;
-        if (!rounds || rounds > left) return VLC_DAMAGED;
-        ptrdiff_t used = code_read_table(&r, lengths, 256, LONGEST);
-        size_t table_bits = r.position - table_start;
-        if (used < 1 || bits_get(&r, -r.position & 7)) return VLC_DAMAGED;
-        in += r.position / 8;
-
-        const uint8_t *words = in;
-        Lanes before = lanes;
-        LaneTable table;
-        ranks_build(lengths, &table.ranks);
-        if (used == 1) {
-            memset(data, table.ranks.symbols[0], rounds * ROUND);
-        } else {
-            ranks_lookup(&table.ranks, path.lookup_bits, table.lookup);
-            in = decode_segment(path, &lanes, &table, in, end, data, rounds);
-            if (!in) return VLC_DAMAGED;
-        }
-        if (observer) {
-            size_t code_bits = 8 * (size_t)(in - words) + sum_offsets(&lanes) - sum_offsets(&before);
-            observer->see(observer, lengths, table_bits, code_bits, rounds * ROUND);
-        }
-        data += rounds * ROUND;
-        left -= rounds;
+    if (body_size < START_SIZE || !body[0] || body[0] > size / ROUND) return VLC_DAMAGED;
+    Decoder d = {choose_path(cpu), .in = body + START_SIZE, body + body_size, observer};
+    if (read_lanes(body + 1, &d.lanes)) return VLC_DAMAGED;
+    size_t rounds = size / ROUND - body[0];
+    for (size_t done = 0; done < rounds;) {
+        ptrdiff_t more = decode_segment(&d, data + done * ROUND, rounds - done);
+        if (more < 0) return VLC_DAMAGED;
+        done += (size_t)more;
     }
-    if ((size_t)(end - in) != size % ROUND) return VLC_DAMAGED;
-    for (unsigned lane = 0; lane < LANES; lane++) {
-        if (lanes.offsets[lane]) return VLC_DAMAGED;
-        store_big64(data + 8 * lane, lanes.windows[lane]);
-    }
-    memcpy(data + WINDOWS_SIZE, in, size % ROUND);
-    return 0;
+    return decode_trailer(&d, data + rounds * ROUND, size - rounds * ROUND);
 }

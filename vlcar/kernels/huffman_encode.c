@@ -2,56 +2,18 @@
 #include "histogram.h"
 #include "huffman.h"
 #include "huffman_lanes.h"
+#include "huffman_sample.h"
 
 /* A length takes at most 23 bits of a table, and a gap and a run at most 4 bits a symbol. */
 enum { HEADER_MOST = 1024 };
 
-VLC_INLINE uint8_t *encode_rounds(Lanes *restrict lanes, const uint8_t *lengths,
-                                  const uint32_t *words, const uint8_t *data, size_t rounds,
-                                  uint8_t *out) {
-    uint64_t entries[256]; /* the word at the top, its length at the bottom */
-    for (unsigned byte = 0; byte < 256; byte++)
-        entries[byte] = (uint64_t)words[byte] << 1 << (63 - lengths[byte]) | lengths[byte];
-    for (data += rounds * ROUND; rounds > 0; rounds--) {
-        for (unsigned lane = LANES; lane-- > 0;) {
-            data -= GROUP;
-            uint64_t group = entries[data[GROUP - 1]], sum = group;
-            for (unsigned i = GROUP - 1; i-- > 0;) {
-                uint64_t entry = entries[data[i]];
-                group = group >> (entry & 63) | entry;
-                sum += entry;
-            }
-            unsigned offset = (lanes->offsets[lane] - (unsigned)sum) & 7;
-            unsigned whole = (offset + (unsigned)sum) & 56;
-            store_big64(out - 8, lanes->windows[lane]);
-            out -= whole >> 3;
-            lanes->windows[lane] = lanes->windows[lane] >> whole | (group & ~(uint64_t)15) >> offset;
-            lanes->offsets[lane] = (uint8_t)offset;
-        }
-    }
-    return out;
-}
-
-static uint8_t *encode_portable(Lanes *lanes, const uint8_t lengths[256], const uint32_t words[256],
-                                const uint8_t *data, size_t rounds, uint8_t *out) {
-    return encode_rounds(lanes, lengths, words, data, rounds, out);
-}
-
-#ifdef VLC_X86
-VLC_TARGET_AVX2 static uint8_t *encode_bmi2(Lanes *lanes, const uint8_t lengths[256],
-                                            const uint32_t words[256], const uint8_t *data,
-                                            size_t rounds, uint8_t *out) {
-    return encode_rounds(lanes, lengths, words, data, rounds, out);
-}
-#endif
-
 static EncodeRounds *choose_path(unsigned cpu) {
 #ifdef VLC_X86
     if (cpu & VLC_CPU_AVX512) return lanes_encode_avx512;
-    if (cpu & VLC_CPU_AVX2) return encode_bmi2;
+    if (cpu & VLC_CPU_AVX2) return lanes_encode_bmi2;
 #endif
     (void)cpu;
-    return encode_portable;
+    return lanes_encode_portable;
 }
 
 typedef struct {
@@ -84,11 +46,28 @@ static size_t write_header(const Segment *s, uint8_t *header, size_t room) {
 
 static uint64_t cost(const Segment *s) { return 8 * write_header(s, NULL, 0) + s->code_bits; }
 
-/* Makes the piece of at most `most` rounds that ends before round `end`. */
-static int cut_piece(Segment *piece, const uint8_t *data, size_t end, size_t most) {
-    piece->first = (end - 1) / most * most;
+/* Raising the rarest counts nearly always keeps Huffman's own tree within the limit, which saves
+ * the slower search for the best limited code. */
+static void estimate_counts(const uint8_t *data, size_t size, uint32_t counts[256], unsigned cpu) {
+    sample_counts(data, size, counts, cpu);
+    uint32_t least = (uint32_t)size / 3500; /* a little more than a longest word's share */
+    for (unsigned byte = 0; byte < 256; byte++)
+        counts[byte] = counts[byte] && counts[byte] < least ? least : counts[byte];
+}
+
+static size_t piece_rounds(unsigned level) {
+    static const uint8_t kib[] = {128, 128, 128, 128, 64, 32, 16, 8, 4, 2};
+    return (size_t)kib[level < 9 ? level : 9] * 1024 / ROUND;
+}
+
+/* Makes the piece that ends before round `end`. */
+static int cut_piece(Segment *piece, const uint8_t *data, size_t end, unsigned level, unsigned cpu) {
+    piece->first = (end - 1) / piece_rounds(level) * piece_rounds(level);
     piece->rounds = end - piece->first;
-    histogram_count(data + piece->first * ROUND, piece->rounds * ROUND, piece->counts);
+    size_t size = piece->rounds * ROUND;
+    data += piece->first * ROUND;
+    if (level <= 3 && size == SAMPLE_MOST) estimate_counts(data, size, piece->counts, cpu);
+    else histogram_count(data, size, piece->counts);
     return choose_code(piece);
 }
 
@@ -115,41 +94,52 @@ static uint8_t *write_segment(const Segment *s, EncodeRounds *encode, Lanes *lan
     return memcpy(out - size, header, size);
 }
 
-static uint8_t *write_lanes(const Lanes *lanes, uint8_t *out) {
-    out -= OFFSETS_SIZE + WINDOWS_SIZE;
-    BitWriter w = bits_writer(out, OFFSETS_SIZE);
-    for (unsigned lane = 0; lane < LANES; lane++) {
-        bits_put(&w, lanes->offsets[lane], 3);
-        store_big64(out + OFFSETS_SIZE + 8 * lane, lanes->windows[lane]);
+/* The decoder's windows must end up holding something, so they hold the start of a serial body for
+ * the last rounds: enough of them to fill the windows even at one bit a byte. Returns its size. */
+static ptrdiff_t code_trailer(const uint8_t *data, size_t size, size_t *rounds, uint8_t *trailer) {
+    for (*rounds = 4; *rounds * ROUND <= HUFFMAN_LANES_LEAST; *rounds *= 2) {
+        uint32_t counts[256];
+        uint8_t lengths[256];
+        size_t tail = *rounds * ROUND + size % ROUND;
+        histogram_count(data + size - tail, tail, counts);
+        if (code_lengths(counts, 256, CODE_MAX_LENGTH, lengths)) return VLC_NO_MEMORY;
+        ptrdiff_t coded =
+            huffman_serial_encode(data + size - tail, tail, lengths, trailer, TRAILER_MOST);
+        if (coded >= WINDOWS_SIZE) return coded;
     }
+    return VLC_NO_ROOM; /* another thread changed the data */
+}
+
+static uint8_t *write_start(const Lanes *lanes, size_t trailer_rounds, uint8_t *out) {
+    out -= START_SIZE;
+    BitWriter w = bits_writer(out, 1 + OFFSETS_SIZE);
+    bits_put(&w, trailer_rounds, 8);
+    for (unsigned lane = 0; lane < LANES; lane++) bits_put(&w, lanes->offsets[lane], 3);
+    store_windows(lanes, out + 1 + OFFSETS_SIZE);
     return out;
 }
 
-static size_t piece_rounds(unsigned level) {
-    static const uint8_t kib[] = {128, 128, 128, 128, 64, 32, 16, 8, 4, 2};
-    return (size_t)kib[level < 9 ? level : 9] * 1024 / ROUND;
-}
-
-/* An optimal code averages at most 8 bits, and a lane pads at most one byte. */
+/* An optimal code averages at most 8 bits, but a sample can mislead. A lane pads at most a byte. */
 size_t huffman_lanes_bound(size_t size, unsigned level) {
-    size_t segments = size / ROUND / piece_rounds(level) + 1;
-    return size + segments * HEADER_MOST + OFFSETS_SIZE + LANES + OVERSHOOT;
+    size_t tables = size / ROUND / piece_rounds(level) + 2;
+    return size * LONGEST / 8 + tables * HEADER_MOST + START_SIZE + LANES + OVERSHOOT;
 }
 
 ptrdiff_t huffman_lanes_encode(const uint8_t *data, size_t size, unsigned level, uint8_t *room,
                                unsigned cpu) {
-    size_t rounds = (size - WINDOWS_SIZE) / ROUND;
-    const uint8_t *tail = data + rounds * ROUND;
-    uint8_t *end = room + huffman_lanes_bound(size, level);
-    uint8_t *out = memcpy(end - size % ROUND, tail + WINDOWS_SIZE, size % ROUND);
-    /* The decoder's windows must end up holding something, so they hold data. */
+    uint8_t trailer[TRAILER_MOST], *end = room + huffman_lanes_bound(size, level);
+    size_t trailer_rounds;
+    ptrdiff_t trailer_size = code_trailer(data, size, &trailer_rounds, trailer);
+    if (trailer_size < 0) return trailer_size;
+    size_t beyond = (size_t)trailer_size - WINDOWS_SIZE;
+    uint8_t *out = memcpy(end - beyond, trailer + WINDOWS_SIZE, beyond);
     Lanes lanes = {0};
-    for (unsigned lane = 0; lane < LANES; lane++) lanes.windows[lane] = load_big64(tail + 8 * lane);
+    load_windows(&lanes, trailer);
 
     EncodeRounds *encode = choose_path(cpu);
     Segment waiting = {0}, piece;
-    for (; rounds > 0; rounds = piece.first) {
-        if (cut_piece(&piece, data, rounds, piece_rounds(level))) return VLC_NO_MEMORY;
+    for (size_t rounds = size / ROUND - trailer_rounds; rounds > 0; rounds = piece.first) {
+        if (cut_piece(&piece, data, rounds, level, cpu)) return VLC_NO_MEMORY;
         int joined = waiting.rounds && level > 3 ? try_joining(&waiting, &piece) : 0;
         if (joined < 0) return joined;
         if (joined) continue;
@@ -157,5 +147,5 @@ ptrdiff_t huffman_lanes_encode(const uint8_t *data, size_t size, unsigned level,
         waiting = piece;
     }
     if (waiting.rounds) out = write_segment(&waiting, encode, &lanes, data, out);
-    return end - write_lanes(&lanes, out);
+    return end - write_start(&lanes, trailer_rounds, out);
 }

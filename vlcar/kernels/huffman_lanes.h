@@ -1,8 +1,8 @@
 /* The inner loops of the lanes layout.
  *
- * In a round, each of 32 lanes decodes four bytes from its 64-bit window, then replaces the whole
+ * In a round, each of 64 lanes decodes four bytes from its window of seven, then replaces the whole
  * bytes that it used up with the next ones of the body. All lanes share that one read position, so
- * a vector decoder refills eight of them with one load. The encoder runs the same steps backwards,
+ * a vector decoder refills several of them with one load. The encoder runs the same steps backwards,
  * from the end of the block, since only then does it know the bytes that a refill must bring. */
 #ifndef VLC_HUFFMAN_LANES_H
 #define VLC_HUFFMAN_LANES_H
@@ -10,19 +10,22 @@
 #include "huffman_ranks.h"
 
 enum {
-    LANES = 32,
+    LANES = 64,
     GROUP = 4,
     ROUND = LANES * GROUP,
     LONGEST = 12,
-    WINDOWS_SIZE = LANES * 8,
+    WINDOW = 7,
+    WINDOWS_SIZE = LANES * WINDOW,
     OFFSETS_SIZE = LANES * 3 / 8,
+    START_SIZE = 1 + OFFSETS_SIZE + WINDOWS_SIZE,
+    TRAILER_MOST = 8192,
     ROUND_MOST = LANES * ((7 + GROUP * LONGEST) / 8), /* the bytes that a round can take */
     OVERSHOOT = 64, /* how far the loops may read after those bytes, or write before them */
 };
 
 typedef struct {
-    uint64_t windows[LANES];
-    uint8_t offsets[LANES]; /* 0 to 7 bits at the top of each window are used already */
+    uint64_t windows[LANES]; /* in the low 56 bits */
+    uint8_t offsets[LANES];  /* 0 to 7 bits at the top of each window are used already */
 } Lanes;
 
 VLC_INLINE uint64_t load_big64(const uint8_t *at) {
@@ -36,23 +39,44 @@ VLC_INLINE void store_big64(uint8_t *at, uint64_t word) {
     memcpy(at, &word, 8);
 }
 
-/* Codes the rounds at `data`, last first, into the bytes before `out`. Returns the new `out`. */
+static inline void load_windows(Lanes *lanes, const uint8_t *in) {
+    for (unsigned lane = 0; lane < LANES; lane++, in += WINDOW) {
+        uint8_t bytes[8] = {0};
+        memcpy(bytes + 1, in, WINDOW);
+        lanes->windows[lane] = load_big64(bytes);
+    }
+}
+
+static inline void store_windows(const Lanes *lanes, uint8_t *out) {
+    for (unsigned lane = 0; lane < LANES; lane++, out += WINDOW) {
+        uint8_t bytes[8];
+        store_big64(bytes, lanes->windows[lane]);
+        memcpy(out, bytes + 1, WINDOW);
+    }
+}
+
+/* Codes the rounds at `data`, last first, into the bytes before `out`. Returns the new `out`. The
+ * used bits of the windows, and those above them, are zero before and after. */
 typedef uint8_t *EncodeRounds(Lanes *lanes, const uint8_t lengths[256], const uint32_t words[256],
                               const uint8_t *data, size_t rounds, uint8_t *out);
 
 typedef struct {
     Ranks ranks;
-    uint16_t lookup[1 << LONGEST]; /* for the first `lookup_bits` bits of a word */
+    uint16_t lookup[1 << LONGEST]; /* for as many bits of a word as the path looks up */
 } LaneTable;
 
-/* Needs rounds * ROUND_MOST + OVERSHOOT bytes at `in`. Returns the new `in`. */
+/* Needs rounds * ROUND_MOST + OVERSHOOT bytes at `in`. Returns the new `in`. The used bits of the
+ * windows, and those above them, may be anything. */
 typedef const uint8_t *DecodeRounds(Lanes *lanes, const LaneTable *table, const uint8_t *in,
                                     uint8_t *data, size_t rounds);
 
+EncodeRounds lanes_encode_portable;
+DecodeRounds lanes_decode_portable;
+
 #ifdef VLC_X86
-enum { AVX512_LOOKUP_BITS = 7 };
-EncodeRounds lanes_encode_avx512;
-DecodeRounds lanes_decode_avx512;
+enum { AVX2_LOOKUP_BITS = 4, AVX512_LOOKUP_BITS = 7 };
+EncodeRounds lanes_encode_bmi2, lanes_encode_avx512;
+DecodeRounds lanes_decode_avx2, lanes_decode_avx512;
 #endif
 
 #endif

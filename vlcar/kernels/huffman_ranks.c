@@ -10,7 +10,7 @@ void ranks_build(const uint8_t lengths[256], Ranks *ranks) {
         ranks->base[length] = (uint8_t)(rank - word);
         rank += ranks->count[length];
         word += ranks->count[length];
-        ranks->last[length] = (uint32_t)((word << (32 - length)) - 1);
+        ranks->end[length] = word << (32 - length);
     }
     for (unsigned byte = 0; byte < 256; byte++)
         if (lengths[byte]) ranks->symbols[next[lengths[byte]]++] = (uint8_t)byte;

@@ -9,9 +9,8 @@ typedef struct {
     uint8_t symbols[256];                /* by rank */
     uint8_t base[CODE_MAX_LENGTH + 1];   /* rank - word, modulo 256 */
     uint16_t count[CODE_MAX_LENGTH + 1]; /* of words with each length */
-    /* The greatest 32 bits that begin with a word of at most this length. Meaningless for lengths
-     * below the shortest; as there are at most 256 words, that is at most 8. */
-    uint32_t last[CODE_MAX_LENGTH + 1];
+    /* The 32 bits that begin with a word of at most this length are those below this number. */
+    uint64_t end[CODE_MAX_LENGTH + 1];
 } Ranks;
 
 /* Takes lengths that code_read_table accepted. */

@@ -42,7 +42,7 @@ static uint8_t read_any_word(const Decoder *d, BitReader *r) {
     uint64_t window = bits_window(r);
     unsigned length = d->quick[window >> (64 - QUICK_BITS)] & 63;
     if (!length)
-        for (length = QUICK_BITS + 1; window >> 32 > d->ranks.last[length];) length++;
+        for (length = QUICK_BITS + 1; window >> 32 >= d->ranks.end[length];) length++;
     r->position += length;
     return d->ranks.symbols[(uint8_t)((window >> (64 - length)) + d->ranks.base[length])];
 }
