@@ -23,17 +23,20 @@ if TYPE_CHECKING:
         UsageError,
     )
     from vlcar.member import Member
+    from vlcar.study.explain.api import explain
+    from vlcar.study.explain.result import Explanation
 
 __version__ = "0.1.0"
 __all__ = [
-    "BlockUse", "DamageError", "Difference", "Error", "FileError", "FormatError", "Generation",
-    "LimitError", "Member", "MissingError", "Reader", "UsageError", "Writer", "compact", "decode",
-    "encode", "open", "salvage",
+    "BlockUse", "DamageError", "Difference", "Error", "Explanation", "FileError", "FormatError",
+    "Generation", "LimitError", "Member", "MissingError", "Reader", "UsageError", "Writer",
+    "compact", "decode", "encode", "explain", "open", "salvage",
 ]  # fmt: skip
 
 _HOMES = {
     "BlockUse": "archive.reader",
     "Difference": "archive.diff",
+    "Explanation": "study.explain.result",
     "Generation": "archive.reader",
     "Member": "member",
     "Reader": "archive.reader",
@@ -41,6 +44,7 @@ _HOMES = {
     "compact": "archive.compact",
     "decode": "archive.stream",
     "encode": "archive.stream",
+    "explain": "study.explain.api",
     "open": "archive.opening",
     "salvage": "archive.salvage",
 }

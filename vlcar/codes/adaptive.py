@@ -33,6 +33,13 @@ class Node:
     children: list["Node"] = field(default_factory=list)
     parent: "Node | None" = field(default=None, repr=False)
 
+    def symbols(self) -> list[Hashable]:
+        return [symbol for child in self.children for symbol in child.symbols()] or [self.symbol]
+
+
+Swap = tuple[list[Hashable], list[Hashable]]
+"""The symbols under a node whose weight changed, and under the one that it traded places with."""
+
 
 class Tree:
     """A Huffman tree whose weights can rise and fall."""
@@ -42,6 +49,7 @@ class Tree:
         self.leaves = {symbol: Node(count, symbol) for symbol, count in counts.items()}
         self.nodes: list[Node] = []
         """Lightest first. A left child has an even place, and the root is last."""
+        self._swaps: list[Swap] = []
         waiting = sorted(self.leaves.values(), key=lambda node: node.weight)
         while len(waiting) > 1:
             left, right, *waiting = waiting
@@ -52,8 +60,8 @@ class Tree:
     def word(self, symbol: Hashable) -> str:
         """Return the path from the root to the symbol's leaf."""
         node, bits = self.leaves[symbol], ""
-        while node.parent:
-            node, bits = node.parent, str(node.parent.children.index(node)) + bits
+        while parent := node.parent:
+            node, bits = parent, str(parent.children.index(node)) + bits
         return bits
 
     def words(self) -> dict[Hashable, str]:
@@ -85,6 +93,11 @@ class Tree:
         if self.leaves[symbol].weight == 0:
             self._drop_leaf(symbol)
 
+    def take_swaps(self) -> tuple[Swap, ...]:
+        """Return the swaps since the last call."""
+        swaps, self._swaps = self._swaps, []
+        return tuple(swaps)
+
     def _add_leaf(self, symbol: Hashable) -> None:
         lightest, parent = self.nodes[0], Node(self.nodes[0].weight)
         leaf = self.leaves[symbol] = Node(0, symbol)
@@ -102,6 +115,9 @@ class Tree:
     def _swap(self, here: int, there: int) -> None:
         """Let two nodes trade places, each taking its subtree along."""
         one, other = self.nodes[here], self.nodes[there]
+        if one is other:
+            return
+        self._swaps.append((one.symbols(), other.symbols()))
         parent = one.parent
         self._put(one, there, other.parent)
         self._put(other, here, parent)
@@ -129,6 +145,7 @@ class Step(NamedTuple):
     """The bits that spell a new symbol, else nothing."""
     tree: Tree
     """The live tree: the next step changes it."""
+    swaps: tuple[Swap, ...] = ()
     lowered: tuple[Hashable, ...] = ()
     """The symbol whose weight fell, if one did."""
     restarted: bool = False
@@ -174,10 +191,11 @@ def _count_up(symbols: Sequence[Hashable], window: int | None, block: int | None
             if len(recent) > window:
                 lowered = (recent.popleft(),)
                 tree.decrement(*lowered)
+        swaps = tree.take_swaps()
         restarted = block is not None and done % block == 0
         if restarted:
             tree = first_tree(symbols)
-        yield Step(symbol, word, literal, tree, lowered, restarted)
+        yield Step(symbol, word, literal, tree, swaps, lowered, restarted)
     yield Step(Mark.EOF, tree.word(Mark.EOF), "", tree)
 
 
@@ -187,7 +205,7 @@ def _count_down(symbols: Sequence[Hashable]) -> Iterator[Step]:
     for symbol in symbols:
         word = tree.word(symbol)
         tree.decrement(symbol)
-        yield Step(symbol, word, "", tree, (symbol,))
+        yield Step(symbol, word, "", tree, tree.take_swaps(), (symbol,))
 
 
 def table(counts: Mapping[int, int]) -> str:

@@ -10,7 +10,6 @@ from math import fsum, log2
 from typing import TypeVar
 
 Symbol = TypeVar("Symbol", bound=Hashable)
-Text = TypeVar("Text", str, bytes)
 
 
 def count(data: bytes) -> dict[int, int]:
@@ -18,7 +17,7 @@ def count(data: bytes) -> dict[int, int]:
     return dict(sorted(Counter(data).items()))
 
 
-def count_tuples(text: Text, n: int) -> dict[Text, int]:
+def count_tuples(text: str | bytes, n: int) -> dict[str | bytes, int]:
     """Cut `text` into groups of n and count those. A short group at the end is left out."""
     groups = (text[start : start + n] for start in range(0, len(text) - n + 1, n))
     return dict(sorted(Counter(groups).items()))

@@ -1,0 +1,1 @@
+"""`explain`: how a prefix code is built for some data, and what it costs."""

@@ -1,0 +1,45 @@
+"""An Explanation as one HTML page that needs nothing else."""
+
+from dataclasses import asdict
+
+from vlcar.study import pages
+from vlcar.study.explain import sections
+from vlcar.study.explain.result import Explanation
+from vlcar.study.explain.source import visible
+
+
+def render(found: Explanation) -> str:
+    return pages.render(
+        "explain",
+        title=sections.title(found),
+        opening=list(sections.opening(found)),
+        closing=list(sections.closing(found)),
+        idea=sections.idea(found) if found.steps else "",
+        step_note=sections.step_note(found),
+        bars=_bars(found),
+        radix=found.radix,
+        drawing={
+            "tree": asdict(found.tree) if found.tree else None,
+            "steps": [asdict(step) for step in found.steps],
+            "codec": found.codec,
+        },
+    )
+
+
+def _bars(found: Explanation) -> list[dict[str, object]]:
+    """For each symbol, its probability and the one that its word would suit exactly."""
+    rows = [
+        (row.symbol, row.probability, found.radix**-row.length if row.length else 0)
+        for row in found.symbols
+        if row.probability
+    ]
+    tallest = max((max(real, suited) for _, real, suited in rows), default=1)
+    return [
+        {
+            "symbol": visible(symbol),
+            "probability": f"{real:.3g}",
+            "height": f"{real / tallest:.1%}",
+            "suited": f"{suited / tallest:.1%}" if suited else "",
+        }
+        for symbol, real, suited in rows
+    ]

@@ -1,0 +1,179 @@
+"""What `explain` finds. The fields are the keys of its JSON, and None means "does not apply".
+
+A symbol is text, with backslash escapes for whatever is not printable.
+"""
+
+from dataclasses import dataclass
+
+from vlcar.study.document import as_json
+
+
+@dataclass(frozen=True)
+class Row:
+    symbol: str
+    count: int | None = None
+    probability: float | None = None
+    information: float | None = None
+    code: str | None = None
+    length: int | None = None
+    canonical: str | None = None
+    """The word of the same length in canonical form."""
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A node of a code's tree, with everything under it."""
+
+    digit: str
+    """What is sent to get here from the parent."""
+    weight: float | None
+    symbol: str | None = None
+    children: tuple["Branch", ...] = ()
+    hidden: int = 0
+    """How many symbols lie under this node and were left out."""
+
+
+@dataclass(frozen=True)
+class Step:
+    text: str
+    path: tuple[str, ...] | None = None
+    """The digits that lead to the node which was merged, split or counted."""
+    symbol: str | None = None
+    sent: str | None = None
+    tree: Branch | None = None
+    """The tree afterwards, for a code that changes."""
+    codes: dict[str, str] | None = None
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The best code with no limit on its words, beside which the limited one stands."""
+
+    bits: int
+    longest_without: int
+    mean_length_without: float
+    extra_bits: int | None
+
+
+@dataclass(frozen=True)
+class Tuples:
+    """A Huffman code for groups of n symbols. Entropy and mean length are for one symbol."""
+
+    n: int
+    distinct: int
+    entropy: float
+    mean_length: float
+    efficiency: float
+    too_short: bool
+    """Whether the input has fewer than ten groups for each different one."""
+    table_bits: int | None = None
+    stored_bytes: int | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    """Whether a typed code can be read back."""
+
+    prefix_free: bool
+    uniquely_decodable: bool
+    prefix: tuple[Row, Row] | None
+    """Two symbols of which the first's word begins the second's."""
+    ambiguity: "Message | None"
+
+
+@dataclass(frozen=True)
+class Message:
+    """Digits, and the symbols that they stand for."""
+
+    digits: str
+    readings: tuple[tuple[Row, ...], ...]
+    """One, or two if the digits are ambiguous."""
+    rest: str = ""
+    """The digits at the end that make no word."""
+
+
+@dataclass(frozen=True)
+class StoredTable:
+    label: str
+    distinct: int
+    kraft_sum: float
+    symbols: tuple[Row, ...]
+
+
+@dataclass(frozen=True)
+class StoredBlock:
+    codec: str
+    level: int
+    reason: str
+    size: int
+    used: int
+    """How many of its bytes are the member's."""
+    stored: int
+    table_count: int
+    tables: tuple[StoredTable, ...]
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Where the bits of the real codec go. Framing is record headers, checksums and padding."""
+
+    code_bits: int
+    table_bits: int
+    framing_bits: int
+    bytes: int
+    payload_bytes: int
+    """The bytes without the records' headers, which a member gives as `stored`."""
+    block_count: int
+    blocks: tuple[StoredBlock, ...] = ()
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Entropy, information and redundancy are in bits; lengths are in digits of the radix."""
+
+    source: str = ""
+    codec: str = ""
+    unit: str = "symbol"
+    radix: int = 2
+    size: int | None = None
+    distinct: int = 0
+    entropy: float | None = None
+    mean_length: float | None = None
+    best_mean_length: float | None = None
+    """That of Huffman's code, where this is another."""
+    efficiency: float | None = None
+    redundancy: float | None = None
+    kraft_sum: float | None = None
+    code_bits: int | None = None
+    plain_length: float | None = None
+    """The bits that a symbol takes uncoded."""
+    plain_redundancy: float | None = None
+    symbols: tuple[Row, ...] = ()
+    tree: Branch | None = None
+    steps: tuple[Step, ...] = ()
+    step_count: int = 0
+    limit: Limit | None = None
+    tuples: tuple[Tuples, ...] = ()
+    check: Check | None = None
+    encoded: Message | None = None
+    decoded: Message | None = None
+    stored: Stored | None = None
+    notes: tuple[str, ...] = ()
+
+    def to_json(self) -> str:
+        return as_json(self)
+
+    def to_text(self) -> str:
+        from vlcar.study.explain.terminal import render
+
+        return render(self)
+
+    def to_dot(self) -> str:
+        from vlcar.study.explain.dot import render
+
+        return render(self)
+
+    def to_html(self) -> str:
+        from vlcar.study.explain.page import render
+
+        return render(self)

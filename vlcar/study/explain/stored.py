@@ -1,0 +1,87 @@
+"""Taking real blocks apart: their tables, and where their bits go."""
+
+import heapq
+import io
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from vlcar.codecs import registry
+from vlcar.codecs.block import Block, describe_reason
+from vlcar.codecs.codec import Anatomy, Table
+from vlcar.codes import canonical, fax
+from vlcar.container.blocks import pack_block
+from vlcar.container.records import HEAD_SIZE
+from vlcar.study.blocks import PREFIX_CODECS, blocks_of
+from vlcar.study.explain.result import Row, Stored, StoredBlock, StoredTable
+from vlcar.study.explain.source import name
+
+
+def trial(data: bytes, choice: registry.Choice, level: int) -> Stored:
+    """Return what the codec would store for `data`."""
+    blocks = blocks_of(io.BytesIO(data).read, len(data), choice, level)
+    return dissect(((block, block.size) for block in blocks), 0)
+
+
+def dissect(blocks: Iterable[tuple[Block, int]], top: int) -> Stored:
+    """Sum up the blocks, each given with the bytes used of it. `top` bounds the detail."""
+    code_bits = table_bits = whole = payload = count = 0
+    shown = []
+    for count, (block, used) in enumerate(blocks, 1):
+        anatomy = _anatomy(block)
+        code_bits, table_bits = code_bits + anatomy.code_bits, table_bits + anatomy.table_bits
+        whole += HEAD_SIZE + len(pack_block(block).head) + len(block.body)
+        payload += len(block.parameters) + len(block.body)
+        if count <= -(-top // 10):
+            shown.append(_block(block, used, anatomy.tables, top))
+    framing = 8 * whole - code_bits - table_bits
+    return Stored(code_bits, table_bits, framing, whole, payload, count, tuple(shown))
+
+
+def only_code(block: Block, symbols: Iterable[str]) -> dict[str, str] | None:
+    """Return the words of a block that has one fixed code for all these bytes."""
+    if registry.name_of(block.codec) not in ("huffman", "shannon-fano"):
+        return None
+    if len(tables := _anatomy(block).tables) != 1:
+        return None
+    words = canonical.code({name(byte): n for byte, n in tables[0].lengths.items()})
+    return words if words.keys() >= set(symbols) else None  # lanes leave a few bytes uncoded
+
+
+def _anatomy(block: Block) -> Anatomy:
+    if take_apart := registry.by_id(block.codec).dissect:
+        return take_apart(block.parameters, block.body, block.size)
+    return Anatomy((), 0, 8 * len(block.body))
+
+
+def _block(block: Block, used: int, tables: tuple[Table, ...], top: int) -> StoredBlock:
+    codec = registry.name_of(block.codec)
+    return StoredBlock(
+        codec=codec,
+        level=block.level,
+        reason=describe_reason(block.reason),
+        size=block.size,
+        used=used,
+        stored=len(block.parameters) + len(block.body),
+        table_count=len(tables),
+        tables=tuple(
+            _table(codec, number, table, top if len(tables) == 1 or top >= 256 else -(-top // 4))
+            for number, table in enumerate(tables[: -(-top // 8)])
+        ),
+    )
+
+
+def _table(codec: str, number: int, table: Table, top: int) -> StoredTable:
+    """Show the shortest words. In canonical form they need none of the longer ones."""
+    lengths: Mapping[Any, int] = table.lengths
+    items = list(lengths.items())
+    shortest = dict(heapq.nsmallest(top, items, key=lambda item: item[1]))
+    words: Mapping[Any, str] = canonical.code(shortest)
+    if codec == "fax":
+        words = fax.WORDS[number]
+    elif codec.startswith("adaptive"):
+        words = {}  # they follow from the counts, and change with the first symbol
+    label = name if codec in PREFIX_CODECS and codec != "fax" else str
+    rows = (Row(label(key), code=words.get(key), length=n) for key, n in shortest.items())
+    kraft = sum(many / 2**n for n, many in Counter(n for _, n in items).items())
+    return StoredTable(table.label, len(items), kraft, tuple(rows))

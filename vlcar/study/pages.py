@@ -1,0 +1,28 @@
+"""Filling the HTML templates. Every value is escaped, and a page may load nothing."""
+
+from importlib.util import find_spec
+
+from vlcar.errors import UsageError
+from vlcar.study.document import used_columns
+
+SIGNATURE = b'<meta name="generator" content="vlcar">'
+"""Stands near the top of every page."""
+
+
+def require(*modules: str) -> None:
+    if not all(map(find_spec, modules)):
+        raise UsageError("HTML needs the report extra: pip install 'vlcar[report]'")
+
+
+def render(template: str, **values: object) -> str:
+    require("jinja2")
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("vlcar.study"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(f"{template}.html").render(values, used_columns=used_columns)
