@@ -48,15 +48,12 @@ def encode(data: Buffer, request: Request) -> Outcome:
     """Return the chosen codec's name, the reason for it, and its output."""
     if not request.kind and not request.pieces:
         request = _recognise(data, request)
-    general = _strong if request.level >= STRONG else _quick
-    predictor = _predictor(request)
-    if not predictor:
-        return general(data, request)
-    predicted = _run(predictor, _PREDICTORS[predictor], data, request)
-    if not _may_repeat(data, predicted.size, request.level):
+    predicted = _predict(data, request)
+    if predicted and not _may_repeat(data, predicted.size, request.level):
         return predicted
-    other = general(data, request)
-    return _smaller(predicted, other._replace(reason=REPEATS) if other.codec == "zstd" else other)
+    if request.level >= STRONG:
+        return _search(data, request, predicted)
+    return _smaller(predicted, _run("zstd", REPEATS if predicted else GENERAL, data, request))
 
 
 def _recognise(data: Buffer, request: Request) -> Request:
@@ -65,10 +62,10 @@ def _recognise(data: Buffer, request: Request) -> Request:
     return request._replace(kind=kind, pieces=(Piece(0, len(data), 0, layout),))
 
 
-def _predictor(request: Request) -> str | None:
+def _predict(data: Buffer, request: Request) -> Outcome | None:
     for piece in request.pieces:
         if isinstance(piece.layout, Layout):
-            return piece.layout.codec
+            return _run(piece.layout.codec, _PREDICTORS[piece.layout.codec], data, request)
     return None
 
 
@@ -76,8 +73,8 @@ def _run(codec: str, reason: int, data: Buffer, request: Request) -> Outcome:
     return Outcome(codec, reason, registry.load(codec).encode(data, request))
 
 
-def _smaller(first: Outcome, second: Outcome) -> Outcome:
-    return second if second.size < first.size else first
+def _smaller(best: Outcome | None, other: Outcome) -> Outcome:
+    return best if best and best.size <= other.size else other
 
 
 def _may_repeat(data: Buffer, predicted: int, level: int) -> bool:
@@ -88,26 +85,26 @@ def _may_repeat(data: Buffer, predicted: int, level: int) -> bool:
     return min(near, far) < predicted * (1.7 if level >= STRONG else 1.2)
 
 
-def _quick(data: Buffer, request: Request) -> Outcome:
-    return _run("zstd", GENERAL, data, request)
+def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
+    """Try the codecs from the quickest to the slowest, while they can still win.
 
-
-def _strong(data: Buffer, request: Request) -> Outcome:
+    Samples cannot rank bwt and lzma, since both gain most from what lies far apart. So zstd and bwt
+    run on the whole block, which takes a sixth of lzma's time, and their sizes decide.
+    """
     from vlcar.codecs import lzma
 
     level = request.level
     quick = Outcome("zstd", REPEATS, Coded(b"", zstd.compress(data, 4)))
     if quick.size > 0.98 * len(data) and _is_packed(data, level):
-        return quick._replace(reason=PACKED)
-    if filter_id := lzma.choose_filter(data):
-        code = Outcome("lzma", MACHINE_CODE, lzma.encode_filtered(data, level, filter_id))
-        if request.kind == content.PROGRAM.kind:
-            return _smaller(quick, code)
-        return _smaller(_smaller(quick, code), _run("bwt", CONTEXTS, data, request))
-    best = _smaller(quick, _run("bwt", CONTEXTS, data, request))
-    if best.size < _LZMA_HOPE[level] * quick.size:
+        return _smaller(best, quick._replace(reason=PACKED))
+    best = _smaller(best, quick)
+    filter_id = lzma.choose_filter(data)
+    if not (filter_id and request.kind == content.PROGRAM.kind):
+        best = _smaller(best, _run("bwt", CONTEXTS, data, request))
+    if not filter_id and best.size < _LZMA_HOPE[level] * quick.size:
         return best
-    return _smaller(best, Outcome("lzma", REPEATS, lzma.encode_filtered(data, level, lzma.PLAIN)))
+    coded = lzma.encode_filtered(data, level, filter_id)
+    return _smaller(best, Outcome("lzma", MACHINE_CODE if filter_id else REPEATS, coded))
 
 
 def _is_packed(data: Buffer, level: int) -> bool:

@@ -19,6 +19,11 @@ class Content(NamedTuple):
 
 TEXT, BINARY, PROGRAM, PACKED = map(Content, ("text", "binary", "program", "packed"))
 
+# Books, logs and tables are best sorted, and many small sources are best matched. Apart, each
+# group can have its own codec.
+LONG_TEXT = Content("long text")
+_LONG = 1 << 20
+
 _SIGNATURES = {
     PROGRAM: (b"\x7fELF", b"MZ\x90\0", b"MZx\0", b"MZP\0", b"\xcf\xfa\xed\xfe", b"!<arch>\n/"),
     PACKED: (
@@ -39,9 +44,9 @@ _NOTABLE_STARTS = frozenset((*_BY_START, *_NETPBM))
 def recognise(head: bytes, size: int, read_at: ReadAt | None = None) -> Content:
     """Say what a file of `size` bytes holds. Without `read_at`, `head` is all there is to see."""
     start = head[:2]
-    plain = BINARY if 0 in head[:1024] else TEXT
-    if plain is TEXT and start not in _NOTABLE_STARTS:
-        return TEXT
+    plain = BINARY if 0 in head[:1024] else TEXT if size < _LONG else LONG_TEXT
+    if plain is not BINARY and start not in _NOTABLE_STARTS:
+        return plain
     if (signed := _BY_START.get(start)) and head.startswith(_SIGNATURES[signed]):
         return signed
     if layout := media.probe(head, size, read_at):
