@@ -16,9 +16,9 @@ FUNCTION __m256i in_each_half(uint64_t low, uint64_t high) {
     return _mm256_set_epi64x((long long)high, (long long)low, (long long)high, (long long)low);
 }
 
-/* A shuffle looks up 16 entries, and gives 0 for a negative index. Lowering the index by 16 for each
- * row, a byte finds its column in its own row and in the earlier ones of its half of the table. So
- * each row is stored as its difference from the one before. */
+/* A shuffle looks up 16 entries, and gives 0 for a negative index. Lowering the index by 16 for
+ * each row, a byte finds its column in its own row and in the earlier ones of its half of the
+ * table. So each row is stored as its difference from the one before. */
 typedef struct {
     uint8_t differences[256];
     unsigned rows;
@@ -71,7 +71,7 @@ FUNCTION __m256i widen(__m256i bytes, unsigned k) {
     return _mm256_shuffle_epi8(bytes, in_each_half(zeros + 2 * k, zeros + 2 * k + 1));
 }
 
-/* Transposes the coming 48 bits of each lane into three planes of 16 bits, of two registers each. */
+/* Transposes the coming 48 bits of each lane into three 16-bit planes of two registers each. */
 FUNCTION void split_into_planes(const Squad *s, __m256i planes[3][2]) {
     __m256i skip = _mm256_add_epi8(s->used, _mm256_set1_epi8(8)), pairs[4];
     UNROLLED for (unsigned side = 0; side < 2; side++) {

@@ -213,7 +213,8 @@ VLC_TARGET_AVX512 uint8_t *lanes_encode_avx512(Lanes *lanes, const uint8_t lengt
             data -= 64;
             __m512i bytes = _mm512_permutexvar_epi8(load(spread), load(data));
             __m512i a = look_up_bytes(low, bytes), b = look_up_bytes(high, bytes);
-            out = push_groups(_mm512_unpacklo_epi8(a, b), bits + part, offsets + part, reverse, out);
+            out = push_groups(_mm512_unpacklo_epi8(a, b), bits + part, offsets + part, reverse,
+                              out);
             out = push_groups(_mm512_unpackhi_epi8(a, b), bits + part + 1, offsets + part + 1,
                               reverse, out);
         }

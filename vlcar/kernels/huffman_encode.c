@@ -1,11 +1,9 @@
 /* Encoding the lanes layout, from the end of the block to its start. */
+#include <stdlib.h>
+
 #include "histogram.h"
 #include "huffman.h"
-#include "huffman_lanes.h"
-#include "huffman_sample.h"
-
-/* A length takes at most 23 bits of a table, and a gap and a run at most 4 bits a symbol. */
-enum { HEADER_MOST = 1024 };
+#include "huffman_segments.h"
 
 static EncodeRounds *choose_path(unsigned cpu) {
 #ifdef VLC_X86
@@ -16,72 +14,6 @@ static EncodeRounds *choose_path(unsigned cpu) {
     return lanes_encode_portable;
 }
 
-typedef struct {
-    size_t first, rounds;
-    uint32_t counts[256];
-    uint8_t lengths[256];
-    uint64_t code_bits; /* 0 for a lone symbol */
-} Segment;
-
-static int choose_code(Segment *s) {
-    int status = code_lengths(s->counts, 256, LONGEST, s->lengths);
-    unsigned used = 0;
-    s->code_bits = 0;
-    for (unsigned byte = 0; byte < 256; byte++) {
-        s->code_bits += (uint64_t)s->counts[byte] * s->lengths[byte];
-        used += s->counts[byte] != 0;
-    }
-    if (used == 1) s->code_bits = 0;
-    return status;
-}
-
-/* With no room, it only counts. Returns the size in bytes. */
-static size_t write_header(const Segment *s, uint8_t *header, size_t room) {
-    BitWriter w = bits_writer(header, room);
-    bits_put_gamma(&w, (uint32_t)s->rounds);
-    code_write_table(&w, s->lengths, 256);
-    bits_finish(&w);
-    return (bits_written(&w) + 7) / 8;
-}
-
-static uint64_t cost(const Segment *s) { return 8 * write_header(s, NULL, 0) + s->code_bits; }
-
-/* Raising the rarest counts nearly always keeps Huffman's own tree within the limit, which saves
- * the slower search for the best limited code. */
-static void estimate_counts(const uint8_t *data, size_t size, uint32_t counts[256], unsigned cpu) {
-    sample_counts(data, size, counts, cpu);
-    uint32_t least = (uint32_t)size / 3500; /* a little more than a longest word's share */
-    for (unsigned byte = 0; byte < 256; byte++)
-        counts[byte] = counts[byte] && counts[byte] < least ? least : counts[byte];
-}
-
-static size_t piece_rounds(unsigned level) {
-    static const uint8_t kib[] = {128, 128, 128, 128, 64, 32, 16, 8, 4, 2};
-    return (size_t)kib[level < 9 ? level : 9] * 1024 / ROUND;
-}
-
-/* Makes the piece that ends before round `end`. */
-static int cut_piece(Segment *piece, const uint8_t *data, size_t end, unsigned level, unsigned cpu) {
-    piece->first = (end - 1) / piece_rounds(level) * piece_rounds(level);
-    piece->rounds = end - piece->first;
-    size_t size = piece->rounds * ROUND;
-    data += piece->first * ROUND;
-    if (level <= 3 && size == SAMPLE_MOST) estimate_counts(data, size, piece->counts, cpu);
-    else histogram_count(data, size, piece->counts);
-    return choose_code(piece);
-}
-
-/* Returns 1 if one table serves both better and `s` now includes `piece`, 0 if not, or an error. */
-static int try_joining(Segment *s, const Segment *piece) {
-    Segment both = {.first = piece->first, .rounds = piece->rounds + s->rounds};
-    for (unsigned byte = 0; byte < 256; byte++)
-        both.counts[byte] = s->counts[byte] + piece->counts[byte];
-    if (choose_code(&both)) return VLC_NO_MEMORY;
-    if (cost(&both) > cost(s) + cost(piece)) return 0;
-    *s = both;
-    return 1;
-}
-
 static uint8_t *write_segment(const Segment *s, EncodeRounds *encode, Lanes *lanes,
                               const uint8_t *data, uint8_t *out) {
     if (s->code_bits) {
@@ -90,8 +22,28 @@ static uint8_t *write_segment(const Segment *s, EncodeRounds *encode, Lanes *lan
         out = encode(lanes, s->lengths, words, data + s->first * ROUND, s->rounds, out);
     }
     uint8_t header[HEADER_MOST];
-    size_t size = write_header(s, header, sizeof header);
+    size_t size = segments_write_header(s, header, sizeof header);
     return memcpy(out - size, header, size);
+}
+
+/* Returns the new `out`, or NULL without memory. A segment waits until none before it can join. */
+static uint8_t *write_segments(const uint8_t *data, size_t rounds, unsigned level, Lanes *lanes,
+                               uint8_t *out, unsigned cpu) {
+    EncodeRounds *encode = choose_path(cpu);
+    Segment waiting = {0}, *plan = malloc(segments_most(level) * sizeof *plan);
+    ptrdiff_t status = plan ? 0 : VLC_NO_MEMORY;
+    for (size_t first; status >= 0 && rounds > 0; rounds = first) {
+        first = (rounds - 1) / PIECE_ROUNDS * PIECE_ROUNDS;
+        status = segments_plan(data, first, rounds - first, level, plan, cpu);
+        for (ptrdiff_t i = status; status >= 0 && i-- > 0;) {
+            if ((status = segments_join(plan + i, &waiting))) continue;
+            if (waiting.rounds) out = write_segment(&waiting, encode, lanes, data, out);
+            waiting = plan[i];
+        }
+    }
+    free(plan);
+    if (status < 0) return NULL;
+    return waiting.rounds ? write_segment(&waiting, encode, lanes, data, out) : out;
 }
 
 /* The decoder's windows must end up holding something, so they hold the start of a serial body for
@@ -121,7 +73,7 @@ static uint8_t *write_start(const Lanes *lanes, size_t trailer_rounds, uint8_t *
 
 /* An optimal code averages at most 8 bits, but a sample can mislead. A lane pads at most a byte. */
 size_t huffman_lanes_bound(size_t size, unsigned level) {
-    size_t tables = size / ROUND / piece_rounds(level) + 2;
+    size_t tables = (size / ROUND / PIECE_ROUNDS + 1) * segments_most(level) + 1;
     return size * LONGEST / 8 + tables * HEADER_MOST + START_SIZE + LANES + OVERSHOOT;
 }
 
@@ -135,17 +87,6 @@ ptrdiff_t huffman_lanes_encode(const uint8_t *data, size_t size, unsigned level,
     uint8_t *out = memcpy(end - beyond, trailer + WINDOWS_SIZE, beyond);
     Lanes lanes = {0};
     load_windows(&lanes, trailer);
-
-    EncodeRounds *encode = choose_path(cpu);
-    Segment waiting = {0}, piece;
-    for (size_t rounds = size / ROUND - trailer_rounds; rounds > 0; rounds = piece.first) {
-        if (cut_piece(&piece, data, rounds, level, cpu)) return VLC_NO_MEMORY;
-        int joined = waiting.rounds && level > 3 ? try_joining(&waiting, &piece) : 0;
-        if (joined < 0) return joined;
-        if (joined) continue;
-        if (waiting.rounds) out = write_segment(&waiting, encode, &lanes, data, out);
-        waiting = piece;
-    }
-    if (waiting.rounds) out = write_segment(&waiting, encode, &lanes, data, out);
-    return end - write_start(&lanes, trailer_rounds, out);
+    out = write_segments(data, size / ROUND - trailer_rounds, level, &lanes, out, cpu);
+    return out ? end - write_start(&lanes, trailer_rounds, out) : VLC_NO_MEMORY;
 }

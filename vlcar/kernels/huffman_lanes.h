@@ -2,8 +2,8 @@
  *
  * In a round, each of 64 lanes decodes four bytes from its window of seven, then replaces the whole
  * bytes that it used up with the next ones of the body. All lanes share that one read position, so
- * a vector decoder refills several of them with one load. The encoder runs the same steps backwards,
- * from the end of the block, since only then does it know the bytes that a refill must bring. */
+ * a vector decoder refills several of them with one load. The encoder runs the same steps
+ * backwards, from the block's end, since only then does it know the bytes that a refill brings. */
 #ifndef VLC_HUFFMAN_LANES_H
 #define VLC_HUFFMAN_LANES_H
 

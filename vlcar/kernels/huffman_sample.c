@@ -2,7 +2,7 @@
 
 #include "histogram.h"
 
-enum { SHARE = 8, SNIPPET = SAMPLE_STRIDE / SHARE, CHUNK = 64 };
+enum { SHARE = 8, SNIPPET = 32, STRIDE = SHARE * SNIPPET, CHUNK = 64 };
 
 /* Returns where the first chunk from `data` on has a byte that is marked `missed`, or `end`. */
 typedef const uint8_t *FindMissed(const uint8_t *data, const uint8_t *end, const uint8_t *missed);
@@ -55,18 +55,18 @@ static FindMissed *choose_path(unsigned cpu) {
 }
 
 /* Takes one snippet of each stride. Its place is scrambled, or records could hide a column. */
-static void count_sample(const uint8_t *data, size_t strides, uint32_t counts[256]) {
-    uint8_t sample[SAMPLE_MOST / SHARE];
+static void count_sample(const uint8_t *data, uint32_t counts[256]) {
+    uint8_t sample[SAMPLE_SIZE / SHARE];
     uint32_t random = 0;
-    for (size_t i = 0; i < strides; i++, data += SAMPLE_STRIDE) {
+    for (size_t i = 0; i < SAMPLE_SIZE / STRIDE; i++, data += STRIDE) {
         random = random * 1664525 + 1013904223;
         memcpy(sample + i * SNIPPET, data + (random >> 24) % SHARE * SNIPPET, SNIPPET);
     }
-    histogram_count(sample, strides * SNIPPET, counts);
+    histogram_count(sample, sizeof sample, counts);
 }
 
-void sample_counts(const uint8_t *data, size_t size, uint32_t counts[256], unsigned cpu) {
-    count_sample(data, size / SAMPLE_STRIDE, counts);
+void sample_counts(const uint8_t data[SAMPLE_SIZE], uint32_t counts[256], unsigned cpu) {
+    count_sample(data, counts);
     uint8_t missed[MISSED_SIZE] = {0}, any = 0;
     for (unsigned byte = 0; byte < 256; byte++) {
         any |= missed[byte] = counts[byte] == 0;
@@ -75,7 +75,7 @@ void sample_counts(const uint8_t *data, size_t size, uint32_t counts[256], unsig
     }
     /* A byte that the sample lacks is rare, so it is enough to find it once. */
     FindMissed *find = choose_path(cpu);
-    const uint8_t *end = data + size;
+    const uint8_t *end = data + SAMPLE_SIZE;
     while (any && (data = find(data, end, missed)) < end) {
         for (unsigned i = 0; i < CHUNK; i++) {
             unsigned byte = *data++;

@@ -4,10 +4,9 @@
 
 #include "kernel.h"
 
-enum { SAMPLE_STRIDE = 256, SAMPLE_MOST = 128 << 10 };
+enum { SAMPLE_SIZE = 128 << 10 };
 
-/* Estimates how often each byte occurs. A count is 0 only if it never does. `size` is a multiple of
- * SAMPLE_STRIDE, and at most SAMPLE_MOST. */
-void sample_counts(const uint8_t *data, size_t size, uint32_t counts[256], unsigned cpu);
+/* Estimates how often each of the values occurs. A count is 0 only if its value never does. */
+void sample_counts(const uint8_t data[SAMPLE_SIZE], uint32_t counts[256], unsigned cpu);
 
 #endif
