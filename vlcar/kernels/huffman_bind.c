@@ -2,6 +2,7 @@
 #include "code.h"
 #include "histogram.h"
 #include "huffman.h"
+#include "memory_bind.h"
 #include "shannon_fano.h"
 
 static int check_size(Py_ssize_t size, Py_ssize_t least) {
@@ -22,7 +23,7 @@ static PyObject *code_serially(const Py_buffer *data, int shannon_fano, Py_ssize
     if (status) return bind_fail(status, "huffman");
     size_t size = huffman_serial_size(counts, lengths);
     if ((Py_ssize_t)size > most) Py_RETURN_NONE;
-    PyObject *result = bind_bytes((Py_ssize_t)size, &body);
+    PyObject *result = bind_large_bytes((Py_ssize_t)size, &body);
     if (!result) return NULL;
     Py_BEGIN_ALLOW_THREADS
     status = huffman_serial_encode(data->buf, (size_t)data->len, lengths, body, size);
@@ -43,7 +44,7 @@ static PyObject *encode_serial(PyObject *Py_UNUSED(self), PyObject *args) {
 static PyObject *code_in_lanes(const Py_buffer *data, unsigned level) {
     Py_ssize_t bound = (Py_ssize_t)huffman_lanes_bound((size_t)data->len, level), size;
     uint8_t *room;
-    PyObject *bytes = bind_bytes(bound, &room);
+    PyObject *bytes = bind_large_bytes(bound, &room);
     if (!bytes) return NULL;
     Py_BEGIN_ALLOW_THREADS
     size = huffman_lanes_encode(data->buf, (size_t)data->len, level, room, bind_cpu());
@@ -75,7 +76,7 @@ static PyObject *decode_to_bytes(const Py_buffer *body, int lanes, Py_ssize_t si
                                  const char *codec, HuffmanObserver *observer) {
     uint8_t *data;
     int status;
-    PyObject *result = check_size(size, 1) ? bind_bytes(size, &data) : NULL;
+    PyObject *result = check_size(size, 1) ? bind_large_bytes(size, &data) : NULL;
     if (!result) return NULL;
     Py_BEGIN_ALLOW_THREADS
     status = decode_either(body, lanes, data, size, observer);

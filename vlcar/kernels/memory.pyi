@@ -1,0 +1,2 @@
+def blank(size: int, /) -> bytes:
+    """Return bytes of undefined content, for `io.BytesIO` to take over and overwrite."""
