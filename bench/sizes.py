@@ -54,10 +54,9 @@ def report_levels(corpus: Path, levels: Iterable[int] = range(1, 10)) -> None:
             create = _create(archive, corpus, level)
             extract = _run(*_VLCAR, "extract", archive, "-C", Path(name, "out"))
             _run("diff", "-r", corpus, Path(name, "out", corpus.name))
-            print(
-                f"| `-{level}` | {archive.stat().st_size:,} | {create.seconds:.2f} "
-                f"| {extract.seconds:.2f} | {create.memory / 1e6:.0f} | {extract.memory / 1e6:.0f} |"
-            )
+            times = f"{create.seconds:.2f} | {extract.seconds:.2f}"
+            memory = f"{create.memory / 1e6:.0f} | {extract.memory / 1e6:.0f}"
+            print(f"| `-{level}` | {archive.stat().st_size:,} | {times} | {memory} |")
 
 
 def _classes(corpus: Path) -> list[Path]:

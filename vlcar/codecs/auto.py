@@ -29,9 +29,9 @@ _PREDICTORS = {"image": PIXELS, "audio": SOUND}
 # At this level zstd looks at one place in about fifty, and so finds only long repeats.
 _SKIMMING = -50
 
-# The least part of the size from zstd's level 4 that lzma is expected to need, by level. At level 9
-# it needs 70 to 85% on text, sources and tables. The lower levels run it only for a clear gain.
-_LZMA_HOPE = {6: 0.95, 7: 0.82, 8: 0.74, 9: 0.70}
+# Beside zstd, lzma does up to 15% better on a whole block than on a sample of it. Level 9 runs it
+# if that could be enough to win, and the lower levels want a clearer gain for their time.
+_LZMA_HOPE = {6: 1.05, 7: 0.97, 8: 0.89, 9: 0.85}
 
 
 class Outcome(NamedTuple):
@@ -88,28 +88,29 @@ def _may_repeat(data: Buffer, predicted: int, level: int) -> bool:
 def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
     """Try the codecs from the quickest to the slowest, while they can still win.
 
-    Samples cannot rank bwt and lzma, since both gain most from what lies far apart. So zstd and bwt
-    run on the whole block, which takes a sixth of lzma's time, and their sizes decide.
+    A sample misleads about bwt, which gains most from what lies far apart. So zstd and bwt run on
+    the whole block, which takes a sixth of lzma's time, and only lzma is judged by a sample.
     """
     from vlcar.codecs import lzma
 
     level = request.level
     quick = Outcome("zstd", REPEATS, Coded(b"", zstd.compress(data, 4)))
-    if quick.size > 0.98 * len(data) and _is_packed(data, level):
+    # Tables of numbers can look like noise to zstd, but not to lzma.
+    if quick.size > 0.98 * len(data) and _lzma_over_zstd(sample(data, 8, 8 << 10), level) > 0.99:
         return _smaller(best, quick._replace(reason=PACKED))
     best = _smaller(best, quick)
     filter_id = lzma.choose_filter(data)
     if not (filter_id and request.kind == content.PROGRAM.kind):
         best = _smaller(best, _run("bwt", CONTEXTS, data, request))
-    if not filter_id and best.size < _LZMA_HOPE[level] * quick.size:
-        return best
+    if not filter_id:
+        expected = quick.size * _lzma_over_zstd(sample(data, 4, 64 << 10), level)
+        if best.size < _LZMA_HOPE[level] * expected:
+            return best
     coded = lzma.encode_filtered(data, level, filter_id)
     return _smaller(best, Outcome("lzma", MACHINE_CODE if filter_id else REPEATS, coded))
 
 
-def _is_packed(data: Buffer, level: int) -> bool:
-    """Say whether lzma finds as little as zstd did. It does find more in tables of numbers."""
+def _lzma_over_zstd(part: Buffer, level: int) -> float:
     from vlcar.codecs import lzma
 
-    part = sample(data, 8, 8 << 10)
-    return len(lzma.encode_filtered(part, level, lzma.PLAIN).body) > 0.99 * len(part)
+    return len(lzma.encode_filtered(part, level, lzma.PLAIN).body) / len(zstd.compress(part, 4))

@@ -40,7 +40,7 @@ _SEARCH = {
     6: _search(lzma.MODE_FAST, lzma.MF_HC4, 128, 8),
     7: _search(lzma.MODE_NORMAL, lzma.MF_HC4, 32, 8),
     8: _search(lzma.MODE_NORMAL, lzma.MF_BT4, 32, 16),
-    9: _search(lzma.MODE_NORMAL, lzma.MF_BT4, 96, 48),
+    9: _search(lzma.MODE_NORMAL, lzma.MF_BT4, 128, 32),
 }
 
 
