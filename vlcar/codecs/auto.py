@@ -102,15 +102,14 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
     filter_id = lzma.choose_filter(data)
     if not (filter_id and request.kind == content.PROGRAM.kind):
         best = _smaller(best, _run("bwt", CONTEXTS, data, request))
-    if not filter_id:
-        expected = quick.size * _lzma_over_zstd(sample(data, 4, 64 << 10), level)
+        expected = quick.size * _lzma_over_zstd(sample(data, 4, 64 << 10), level, filter_id)
         if best.size < _LZMA_HOPE[level] * expected:
             return best
     coded = lzma.encode_filtered(data, level, filter_id)
     return _smaller(best, Outcome("lzma", MACHINE_CODE if filter_id else REPEATS, coded))
 
 
-def _lzma_over_zstd(part: Buffer, level: int) -> float:
+def _lzma_over_zstd(part: Buffer, level: int, filter_id: int = 0) -> float:
     from vlcar.codecs import lzma
 
-    return len(lzma.encode_filtered(part, level, lzma.PLAIN).body) / len(zstd.compress(part, 4))
+    return len(lzma.encode_filtered(part, level, filter_id).body) / len(zstd.compress(part, 4))

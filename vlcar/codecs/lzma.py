@@ -56,7 +56,7 @@ def choose_filter(data: Buffer) -> int:
     """Return the filter that makes a sample smallest, as judged by zstd, which is quick."""
     part = sample(data, 32, 32 << 10)
     sizes = [sum(len(zstd.compress(s, 1)) for s in _split(part, f)) for f in _FILTERS]
-    sizes[PLAIN] -= sizes[PLAIN] // 500  # a smaller gain is chance
+    sizes[PLAIN] -= sizes[PLAIN] // 200  # a smaller gain is chance
     return sizes.index(min(sizes))
 
 
