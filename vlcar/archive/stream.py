@@ -114,7 +114,7 @@ def _encode(
     """`chunks` is told the size of a block, and gives all the content, from its head on."""
     meter, checksum = Meter(progress), xxh3_64()
 
-    def counted(step: int) -> Iterator[Buffer]:
+    def counted(step: int) -> Iterator[memoryview]:
         for chunk in chunks(step):
             for start in range(0, len(chunk), step):
                 part = memoryview(chunk)[start : start + step]
