@@ -66,7 +66,7 @@ def run_explain(arguments: Namespace, console: Console) -> None:
     if arguments.generation is not None and arguments.member is None:
         raise UsageError("--generation goes with ARCHIVE MEMBER")
     drawn = arguments.dot or arguments.html is not None
-    usual_top = 256 if arguments.json else 64 if drawn else 30
+    usual_top = 256 if arguments.json else 40 if drawn else 30
     with ExitStack() as stack:
         file: vlcar.Reader | IO[bytes] | str | None = arguments.file
         if arguments.member is not None:

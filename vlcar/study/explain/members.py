@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from vlcar.codecs import registry
 from vlcar.codecs.block import Block
 from vlcar.codes.adaptive import VARIANTS
-from vlcar.study.explain import changing, static, stored
+from vlcar.study.explain import changing, static, stored, trees
 from vlcar.study.explain.methods import Words
 from vlcar.study.explain.result import Explanation
 from vlcar.study.explain.source import Source, describe, noted
@@ -17,18 +17,24 @@ if TYPE_CHECKING:
 
 def by_member(archive: "Reader", name: str, source: Source, top: int) -> tuple[Explanation, Words]:
     real = stored.dissect(archive._coded_blocks(name), top)
-    codecs = dict.fromkeys(block.codec for block in real.blocks)
-    found, words = describe(source, top), None
-    if real.block_count == 1 and real.blocks[0].used == source.total:
-        ((block, _),) = archive._coded_blocks(name)
-        if words := stored.only_code(block, source.weights):
-            found = static.with_words(source, words, top)
-            found = noted(found, "The words and the tree are those of the stored table.")
-        elif real.blocks[0].codec in VARIANTS and block.size == source.total:
-            found = _follow(block, source, top, real.code_bits)
+    found = describe(source, top)
     if not real.block_count:
         return noted(found, "The member has no data, so it has no blocks."), None
-    return replace(found, codec=", ".join(codecs), stored=real), words
+    (block, used), first = next(archive._coded_blocks(name)), real.blocks[0]
+    words, whole = stored.first_code(block), used == block.size == source.total
+    # Even a lone table may lack a symbol, since lanes leave a few bytes uncoded.
+    for_bytes = first.codec in ("huffman", "shannon-fano") and words.keys() >= source.weights.keys()
+    fixed = whole and for_bytes and first.table_count == 1
+    if fixed:
+        found = static.with_words(source, words, top)
+        found = noted(found, "The words and the tree are those of the stored table.")
+    elif whole and first.codec in VARIANTS:
+        found = _follow(block, source, top, real.code_bits)
+    elif words:
+        tree = trees.grow({symbol: tuple(word) for symbol, word in words.items()}, {}, top)
+        found = noted(replace(found, tree=tree), "The tree is that of the first stored table.")
+    codecs = ", ".join(dict.fromkeys(use.codec for use in real.blocks))
+    return replace(found, codec=codecs, stored=real), words if fixed else None
 
 
 def _follow(block: Block, source: Source, top: int, bits: int) -> Explanation:

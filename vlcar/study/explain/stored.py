@@ -10,11 +10,13 @@ from vlcar.codecs import registry
 from vlcar.codecs.block import Block, describe_reason
 from vlcar.codecs.codec import Anatomy, Table
 from vlcar.codes import canonical, fax
+from vlcar.codes.adaptive import VARIANTS
 from vlcar.container.blocks import pack_block
 from vlcar.container.records import HEAD_SIZE
 from vlcar.study.blocks import PREFIX_CODECS, blocks_of
 from vlcar.study.explain.result import Row, Stored, StoredBlock, StoredTable
 from vlcar.study.explain.source import name
+from vlcar.study.explain.static import MANY
 
 
 def trial(data: bytes, choice: registry.Choice, level: int) -> Stored:
@@ -38,14 +40,18 @@ def dissect(blocks: Iterable[tuple[Block, int]], top: int) -> Stored:
     return Stored(code_bits, table_bits, framing, whole, payload, count, tuple(shown))
 
 
-def only_code(block: Block, symbols: Iterable[str]) -> dict[str, str] | None:
-    """Return the words of a block that has one fixed code for all these bytes."""
-    if registry.name_of(block.codec) not in ("huffman", "shannon-fano"):
-        return None
-    if len(tables := _anatomy(block).tables) != 1:
-        return None
-    words = canonical.code({name(byte): n for byte, n in tables[0].lengths.items()})
-    return words if words.keys() >= set(symbols) else None  # lanes leave a few bytes uncoded
+def first_code(block: Block) -> dict[str, str]:
+    """Return the words of a block's first table, if it stores a canonical one of modest size."""
+    codec = registry.name_of(block.codec)
+    tables = () if codec == "fax" or codec in VARIANTS else _anatomy(block).tables
+    if not tables or len(tables[0].lengths) > MANY:
+        return {}
+    return canonical.code({_label(codec, key): n for key, n in tables[0].lengths.items()})
+
+
+def _label(codec: str, key: int | bytes) -> str:
+    """Only the plain prefix codes have bytes for symbols. The others number their own."""
+    return name(key) if codec in PREFIX_CODECS and codec != "fax" else str(key)
 
 
 def _anatomy(block: Block) -> Anatomy:
@@ -79,9 +85,8 @@ def _table(codec: str, number: int, table: Table, top: int) -> StoredTable:
     words: Mapping[Any, str] = canonical.code(shortest)
     if codec == "fax":
         words = fax.WORDS[number]
-    elif codec.startswith("adaptive"):
+    elif codec in VARIANTS:
         words = {}  # they follow from the counts, and change with the first symbol
-    label = name if codec in PREFIX_CODECS and codec != "fax" else str
-    rows = (Row(label(key), code=words.get(key), length=n) for key, n in shortest.items())
+    rows = (Row(_label(codec, key), code=words.get(key), length=n) for key, n in shortest.items())
     kraft = sum(many / 2**n for n, many in Counter(n for _, n in items).items())
     return StoredTable(table.label, len(items), kraft, tuple(rows))
