@@ -23,18 +23,21 @@ if TYPE_CHECKING:
         UsageError,
     )
     from vlcar.member import Member
+    from vlcar.study.compare.api import compare
+    from vlcar.study.compare.result import Comparison
     from vlcar.study.explain.api import explain
     from vlcar.study.explain.result import Explanation
 
 __version__ = "0.1.0"
 __all__ = [
-    "BlockUse", "DamageError", "Difference", "Error", "Explanation", "FileError", "FormatError",
-    "Generation", "LimitError", "Member", "MissingError", "Reader", "UsageError", "Writer",
-    "compact", "decode", "encode", "explain", "open", "salvage",
+    "BlockUse", "Comparison", "DamageError", "Difference", "Error", "Explanation", "FileError",
+    "FormatError", "Generation", "LimitError", "Member", "MissingError", "Reader", "UsageError",
+    "Writer", "compact", "compare", "decode", "encode", "explain", "open", "salvage",
 ]  # fmt: skip
 
 _HOMES = {
     "BlockUse": "archive.reader",
+    "Comparison": "study.compare.result",
     "Difference": "archive.diff",
     "Explanation": "study.explain.result",
     "Generation": "archive.reader",
@@ -42,6 +45,7 @@ _HOMES = {
     "Reader": "archive.reader",
     "Writer": "archive.writer",
     "compact": "archive.compact",
+    "compare": "study.compare.api",
     "decode": "archive.stream",
     "encode": "archive.stream",
     "explain": "study.explain.api",

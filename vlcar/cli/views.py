@@ -9,7 +9,7 @@ from vlcar.cli.console import Console
 from vlcar.errors import FileError, file_error, printable
 from vlcar.study.pages import SIGNATURE
 
-_ASCII = str.maketrans("─│├└•␣…→█▌×", "-|+`*_~>#|x")
+_ASCII = str.maketrans("─│├└•␣…→█▉▊▋▌▁▂▃▄▅▆▇", "-|+`*_~>#####_..--==", "▍▎▏")
 
 
 def show(text: str, console: Console) -> None:

@@ -46,16 +46,16 @@ def wrap(text: str, first: str = "") -> list[str]:
     )
 
 
-def table_lines(table: Table, indent: str = "  ") -> list[str]:
+def table_lines(table: Table, indent: str = "  ", gap: str = "  ") -> list[str]:
     """Line the columns up, leaving out those that are empty."""
     rows = [table.header, *table.rows] if table.header else table.rows
-    lines, gap = [""] * len(rows), indent
+    lines, before = [""] * len(rows), indent
     for column in used_columns(table):
         width = max(columns_of(row[column]) for row in rows)
         for number, row in enumerate(rows):
             cell, pad = row[column], " " * (width - columns_of(row[column]))
-            lines[number] += gap + (cell + pad if table.align[column] == "<" else pad + cell)
-        gap = "  "
+            lines[number] += before + (cell + pad if table.align[column] == "<" else pad + cell)
+        before = gap
     return [line.rstrip() for line in lines]
 
 

@@ -1,0 +1,155 @@
+"""Finding out what there is to compress, so that every contender gets the same."""
+
+import os
+import stat
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import IO, NamedTuple
+
+from xxhash import xxh3_128
+
+from vlcar.codecs.content import recognise
+from vlcar.codes.counts import entropy
+from vlcar.disk.roots import Root, resolve_roots
+from vlcar.disk.walk import Walker
+from vlcar.errors import Error, FileError, UsageError, file_error, printable
+from vlcar.kernels import histogram
+
+CHUNK = 1 << 20
+
+Digests = Counter[bytes]
+"""The checksums of some contents. Empty ones are left out."""
+
+
+class Item(NamedTuple):
+    name: bytes
+    """As an archive holds it."""
+    path: bytes
+    status: os.stat_result
+    target: bytes = b""
+    kind: str = ""
+    """What a regular file holds. Nothing else has a kind."""
+
+    @property
+    def size(self) -> int:
+        return self.status.st_size if self.kind else 0
+
+
+@dataclass
+class Input:
+    roots: list[Root]
+    items: list[Item] = field(default_factory=list)
+    left_out: list[bytes] = field(default_factory=list)
+    """The paths of devices, FIFOs and sockets, which an outside tool must not open."""
+    skipped: list[Error] = field(default_factory=list)
+
+    @property
+    def files(self) -> list[Item]:
+        return [item for item in self.items if item.kind]
+
+    @property
+    def size(self) -> int:
+        return sum(item.size for item in self.items)
+
+    @property
+    def is_file(self) -> bool:
+        alone = len(self.items) == len(self.roots) == 1
+        return alone and bool(self.items[0].kind) and self.items[0].path == self.roots[0].path
+
+
+class Census:
+    """The checksums and byte counts of some contents."""
+
+    def __init__(self) -> None:
+        self.digests: Digests = Counter()
+        self._counts = [0] * 256
+
+    def add(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        """Take in one content while passing it on."""
+        checksum, size = xxh3_128(), 0
+        for chunk in chunks:
+            checksum.update(chunk)
+            size += len(chunk)
+            self._counts = list(map(int.__add__, self._counts, histogram.count(chunk)))
+            yield chunk
+        if size:
+            self.digests[checksum.digest()] += 1
+
+    @property
+    def entropy(self) -> float:
+        return entropy(self._counts)
+
+
+def digests_of(contents: Iterable[Iterable[bytes | memoryview]]) -> Digests:
+    found: Digests = Counter()
+    for chunks in contents:
+        checksum = xxh3_128()
+        for chunk in chunks:
+            checksum.update(chunk)
+        found[checksum.digest()] += 1
+    del found[xxh3_128().digest()]
+    return found
+
+
+def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(partial(file.read, CHUNK), b"")
+
+
+def survey(paths: list[bytes], directory: bytes = b"") -> Input:
+    """List what can be read under the paths. A symlink among the paths themselves is followed."""
+    if not paths:
+        raise UsageError("name at least one file or directory")
+    found = Input([])
+    report = found.skipped.append
+    paths = [os.path.realpath(p) if os.path.islink(p) and not directory else p for p in paths]
+    for root in resolve_roots(paths, directory, False, report, lambda _: None):
+        troubles, items = len(found.skipped), list(_walk(root, found, report))
+        if items or len(found.skipped) == troubles:
+            found.roots.append(root)
+            found.items += items
+    if not found.roots:
+        raise found.skipped[-1]
+    return found
+
+
+def _walk(root: Root, found: Input, report: Callable[[Error], None]) -> Iterator[Item]:
+    for name, path, status, fd, target, _ in Walker(report).walk(root):
+        if fd >= 0:
+            try:
+                head = os.pread(fd, 4096, 0)
+                content = recognise(head, status.st_size, partial(_read_at, fd))
+            except OSError as cause:
+                report(file_error(path, cause))
+                found.left_out.append(path)
+                continue
+            if head and not status.st_size:
+                report(FileError(f"{printable(path)}: has no fixed size; compare a copy of it"))
+                found.left_out.append(path)
+                continue
+            yield Item(name, path, status, kind=content.kind)
+        elif stat.S_ISDIR(status.st_mode) or stat.S_ISLNK(status.st_mode):
+            yield Item(name, path, status, target)
+        else:
+            report(FileError(f"{printable(path)}: is neither a file nor a directory"))
+            found.left_out.append(path)
+
+
+def _read_at(fd: int, offset: int, length: int) -> bytes:
+    return os.pread(fd, length, offset) if 0 <= offset < 1 << 62 else b""
+
+
+def read(item: Item, start: int = 0, length: int | None = None) -> Iterator[bytes]:
+    """Yield a stretch of a file, or all of it."""
+    left = item.size - start if length is None else length
+    try:
+        with open(item.path, "rb", buffering=0) as file:
+            file.seek(start)
+            while left and (chunk := file.read(min(left, CHUNK))):
+                left -= len(chunk)
+                yield chunk
+    except OSError as cause:
+        raise file_error(item.path, cause) from None
+    if left:
+        raise FileError(f"{printable(item.path)}: shrank while it was read; compare a copy of it")

@@ -1,0 +1,101 @@
+"""vlcar as a contender."""
+
+import io
+from dataclasses import dataclass
+from typing import IO, cast
+
+import vlcar
+from vlcar.archive.opening import open as open_archive
+from vlcar.codecs import registry
+from vlcar.codecs.block import WOULD_GROW
+from vlcar.codecs.codec import Buffer, Request
+from vlcar.study.blocks import PREFIX_CODECS, forced
+from vlcar.study.compare.contender import Job, quoted
+from vlcar.study.compare.inputs import Digests, digests_of
+
+
+class _Unsynced(io.RawIOBase):
+    """Hides a file from the writer, which would wait for the disk as no peer does."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def write(self, data: Buffer) -> int:  # type: ignore[override]
+        return self._file.write(data)
+
+
+@dataclass(frozen=True)
+class Vlcar:
+    codec: str
+    level: int
+    is_archiver = True
+
+    @property
+    def name(self) -> str:
+        if self.codec == registry.AUTO:
+            return f"vlcar -{self.level}"
+        return f"vlcar {self.codec}" + f" -{self.level}" * (self.level != 3)
+
+    def version(self, timeout: float) -> str:
+        return f"vlcar {vlcar.__version__}"
+
+    def threads(self, offered: int) -> int:
+        return offered
+
+    def settings(self, threads: int) -> str:
+        codec = f" --codec {self.codec}" * (self.codec != registry.AUTO)
+        return f"vlcar create -{self.level} -j{threads}{codec}"
+
+    def command(self, job: Job) -> str:
+        return f"{self.settings(job.threads)} out.vlcar -- {quoted(job.paths)}"
+
+    def warm_up(self) -> None:
+        """Load the codec's modules, so that the first run is not charged for that."""
+        vlcar.decode(vlcar.encode(b"warm " * 200, self.codec, min(self.level, 6), 1), 1)
+
+    def encode(self, job: Job) -> None:
+        if not job.source.is_file:  # finding duplicates reads the archive back, so it needs a path
+            return self._write(job.output, job)
+        with open(job.output, "wb") as file:
+            return self._write(cast(IO[bytes], _Unsynced(file)), job)
+
+    def _write(self, target: bytes | IO[bytes], job: Job) -> None:
+        told = 0
+
+        def progress(done: int, _: int | None) -> None:
+            nonlocal told
+            job.advance(done - told)
+            told = done
+
+        with open_archive(
+            target,
+            "w",
+            codec=self.codec,
+            level=self.level,
+            threads=job.threads,
+            on_error=lambda _: None,  # the survey has named the files that cannot be read
+        ) as archive:
+            archive.add(
+                job.paths,
+                directory=job.directory or None,
+                progress=progress if job.source.is_file else None,
+            )
+
+    def decode(self, job: Job) -> Digests:
+        with open_archive(job.output, threads=job.threads) as archive:
+            return digests_of(chunks for _, chunks in archive.contents())
+
+    def growth(self, job: Job) -> int:
+        """Return the bytes that a prefix code would add to the blocks which were stored."""
+        choice, extra = registry.parse(self.codec), 0
+        if choice.name not in PREFIX_CODECS:
+            return 0
+        with open_archive(job.output) as archive:
+            for member in archive:
+                if not any(use.codec == "store" for use in archive.blocks(member.path)):
+                    continue
+                for block, _ in archive._coded_blocks(member.path):
+                    if block.reason == WOULD_GROW:
+                        grown = forced(block.body, choice.name, Request(self.level, choice.options))
+                        extra += len(grown.parameters) + len(grown.body) - block.size
+        return extra

@@ -1,0 +1,170 @@
+"""Running each contender on one input, and checking what it gives back."""
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from math import ceil
+from statistics import median
+
+from vlcar.archive.events import Meter
+from vlcar.errors import Error, file_error, printable
+from vlcar.study.compare import staging, verdict
+from vlcar.study.compare.contender import Contender, Failure, Job, Stalled
+from vlcar.study.compare.inputs import Census, Digests, Input, chunks_of, digests_of, read
+from vlcar.study.compare.own import Vlcar
+from vlcar.study.compare.result import Comparison, Result
+
+_QUICK = 0.025
+"""By default, a contender that takes fewer seconds is run three times, and others once."""
+
+_VERSION_SECONDS = 5
+
+
+@dataclass
+class Race:
+    contenders: list[Contender]
+    baseline: str
+    threads: int
+    runs: int | None
+    timeout: float | None
+    folder: bytes
+    meter: Meter
+    _versions: dict[str, str] = field(default_factory=dict)
+    _stalled: dict[str, str] = field(default_factory=dict)
+    """Those that hung once, and are not waited for again."""
+
+    def run(self, source: Input, directory: bytes, title: str) -> Comparison:
+        size, census = source.size, Census()
+        staging.check_room(self.folder, size * (1 if source.is_file else 2))
+        with tempfile.TemporaryDirectory(dir=self.folder) as folder:
+            stream, in_stream = _prepare(source, census, folder)
+            timeout = self.timeout or 10 + os.path.getsize(stream) / 200_000
+            output = os.path.join(folder, b"out.trial")
+            job = Job(source, directory, stream, output, self.threads, timeout, lambda _: None)
+            results = [
+                self._attempt(
+                    contender, job, census.digests if contender.is_archiver else in_stream
+                )
+                for contender in self.contenders
+            ]
+        ranked = verdict.rank(results, self.baseline)
+        return Comparison(
+            source=title,
+            files=len(source.files),
+            size=size,
+            estimate=False,
+            whole_size=size,
+            entropy=census.entropy,
+            entropy_bound=ceil(census.entropy * size / 8),
+            baseline=self.baseline,
+            threads=self.threads,
+            results=ranked,
+            recommendation=verdict.recommend(ranked, self.baseline, size),
+        )
+
+    def _attempt(self, contender: Contender, job: Job, expected: Digests) -> Result:
+        name, end = contender.name, self.meter.done + job.source.size
+        result = Result(
+            name=name,
+            threads=contender.threads(job.threads),
+            settings=contender.settings(job.threads),
+            command=contender.command(job),
+        )
+
+        def advance(size: int) -> None:
+            self.meter.advance(min(size // (self.runs or 1), end - self.meter.done))
+
+        try:
+            if name in self._stalled:
+                raise Failure(self._stalled[name])
+            result = replace(result, version=self._version(contender, job))
+            return self._measure(result, contender, replace(job, advance=advance), expected)
+        except BrokenPipeError:
+            raise
+        except Exception as error:  # each library has its own, and none may stop the others
+            if isinstance(error, Stalled):
+                self._stalled[name] = str(error)
+            return replace(result, error=_describe(error))
+        finally:
+            _remove(job.output)
+            self.meter.advance(end - self.meter.done)
+
+    def _version(self, contender: Contender, job: Job) -> str:
+        if contender.name not in self._versions:
+            self._versions[contender.name] = contender.version(min(job.timeout, _VERSION_SECONDS))
+            if isinstance(contender, Vlcar):
+                contender.warm_up()
+        return self._versions[contender.name]
+
+    def _measure(self, result: Result, contender: Contender, job: Job, expected: Digests) -> Result:
+        rounds = [_round(contender, job, expected)]
+        while len(rounds) < (self.runs or (3 if sum(rounds[0]) < _QUICK else 1)):
+            rounds.append(_round(contender, job, expected))
+        encode, decode = map(median, zip(*rounds, strict=True))
+        output, size = Census(), job.source.size
+        with open(job.output, "rb") as file:
+            coded = sum(map(len, output.add(chunks_of(file))))
+        growth = contender.growth(job) if isinstance(contender, Vlcar) else 0
+        return replace(
+            result,
+            verified=True,
+            bytes=coded,
+            percent=100 * coded / size if size else None,
+            bits_per_byte=8 * coded / size if size else None,
+            encode_seconds=encode,
+            decode_seconds=decode,
+            encode_speed=size / encode,
+            decode_speed=size / decode,
+            entropy=output.entropy,
+            forced_bytes=coded + growth if growth > 0 else None,
+            runs=len(rounds),
+        )
+
+
+def _prepare(source: Input, census: Census, folder: bytes) -> tuple[bytes, Digests]:
+    """Read the input into the census. Return what stream compressors get, and its checksum."""
+    if source.is_file:
+        return source.items[0].path, digests_of([census.add(read(source.items[0]))])
+    path = os.path.join(folder, b"input.tar")
+
+    def written() -> Iterator[bytes]:
+        with open(path, "wb") as file:
+            for chunk in staging.tar_of(source, lambda item: census.add(read(item))):
+                file.write(chunk)
+                yield chunk
+
+    try:
+        return path, digests_of([written()])
+    except OSError as cause:
+        raise file_error(path, cause) from None
+
+
+def _round(contender: Contender, job: Job, expected: Digests) -> tuple[float, float]:
+    """Encode, decode and check. Return the seconds that each direction took."""
+    _remove(job.output)
+    start = time.perf_counter()
+    contender.encode(job)
+    middle = time.perf_counter()
+    found = contender.decode(job)
+    end = time.perf_counter()
+    links = digests_of(
+        [item.target] for item in job.source.items
+    )  # zip and 7z hold them as content
+    if not expected <= found <= expected + links:
+        raise Failure("what it decoded is not the input")
+    return middle - start, end - middle
+
+
+def _remove(path: bytes) -> None:
+    with suppress(FileNotFoundError):
+        os.unlink(path)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, Error):
+        return str(error)
+    cause = error.strerror if isinstance(error, OSError) else str(error)
+    return "out of memory" if isinstance(error, MemoryError) else printable(cause or repr(error))
