@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -47,3 +49,27 @@ def browser(tool):
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def public(monkeypatch):
+    """An empty working directory that an ordinary user can reach and write to."""
+    folder = Path(tempfile.mkdtemp())
+    folder.chmod(0o777)
+    monkeypatch.chdir(folder)
+    yield folder
+    subprocess.run(["chmod", "-R", "u+rwx", folder], check=False)
+    subprocess.run(["rm", "-rf", folder], check=True)  # shutil recurses, and trees here are deep
+
+
+@pytest.fixture
+def as_root():
+    if os.geteuid():
+        pytest.skip("only root can do this")

@@ -9,6 +9,7 @@ import os
 import stat
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 from vlcar.disk.directories import Cursor, through_descriptor
@@ -20,6 +21,7 @@ from vlcar.member import FIFO, SYMLINK, Chunk, Entry
 # A directory has this odd mode until its contents are in, so that a later run can finish it.
 _UNFINISHED = 0o1700
 _SET_ID = stat.S_ISUID | stat.S_ISGID
+_ACLS = (b"system.posix_acl_access", b"system.posix_acl_default")
 _OPEN_DIRECTORY = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
 
 
@@ -58,6 +60,7 @@ class Restorer:
             self._cursor, self._link_cursor = Cursor(target), Cursor(target)
         except OSError as cause:
             raise file_error(target, cause) from None
+        self._inherits = _has_default_acl(target)
         self._unfinished: dict[bytes, Entry] = {}
         self._links: dict[tuple[object, ...], bytes] = {}
         self._made: set[int] = set()  # inodes, which --overwrite must not replace
@@ -88,6 +91,7 @@ class Restorer:
             self._empty.add(entry.name)
         except FileExistsError:
             status = os.stat(base, dir_fd=directory, follow_symlinks=False)
+            self._inherits |= _has_default_acl(through_descriptor(directory, base))
             if not stat.S_ISDIR(status.st_mode):
                 if not self._may_replace(status):
                     return
@@ -243,7 +247,7 @@ class Restorer:
                 mode = entry.mode
             except OSError as cause:
                 self._trouble(entry, "owner", cause)
-        if entry.xattrs:
+        if entry.xattrs or self._inherits:
             reach = file
             if directory is not None and isinstance(file, bytes):
                 reach = through_descriptor(directory, file)
@@ -263,6 +267,9 @@ class Restorer:
         if not HAS_XATTRS:
             self._notice_once("extended attributes are not restored on this system")
             return
+        for key in _ACLS if self._inherits else ():  # the member's own, if any, are set below
+            with suppress(OSError):
+                os.removexattr(file, key, follow_symlinks=follow)
         # ACLs come last: they may take away the write permission that the others need.
         for key, value in sorted(entry.xattrs, key=lambda pair: pair[0].startswith(b"system.")):
             guarded = key.startswith((b"security.", b"trusted."))
@@ -285,6 +292,13 @@ class Restorer:
         if text not in self._noticed:
             self._noticed.add(text)
             self._notice(text)
+
+
+def _has_default_acl(path: bytes) -> bool:
+    try:
+        return HAS_XATTRS and bool(os.getxattr(path, _ACLS[1]))
+    except OSError:
+        return False
 
 
 def link_key(entry: Entry) -> tuple[object, ...]:

@@ -1,0 +1,171 @@
+"""Whole commands beside tar with zstd: the corpus, many files, and large files.
+
+They run in a temporary folder, which needs 20 GB. TMPDIR says where.
+"""
+
+import argparse
+import os
+import random
+import shlex
+import tempfile
+from contextlib import chdir
+from pathlib import Path
+
+from bench.processes import (
+    PYTHON,
+    VLCAR,
+    Cost,
+    heading,
+    line,
+    memory_row,
+    race,
+    require,
+    row,
+    shell,
+)
+
+GIB = 1 << 30
+TAR_CREATE = "tar -cf - {} | zstd -q -3 -T2 -o {}"
+TAR_READ = "zstd -q -dc {} | tar {} -f -"
+SETTLE = "sync"  # or one command would pay for writing out what the last one left
+
+
+def report(corpus: Path, parts: tuple[str, ...] = (), files: int = 1_000_000) -> None:
+    require("tar", "zstd")
+    corpus = corpus.resolve()
+    heading()
+    for part in parts or PARTS:
+        with tempfile.TemporaryDirectory() as folder, chdir(folder):
+            if part == "files":
+                _many_files(corpus, files)
+            else:
+                {"corpus": _corpus, "changes": _changes, "bytes": _many_bytes}[part](corpus)
+            shell("rm -rf ./*")
+
+
+PARTS = ("corpus", "changes", "bytes", "files")
+
+
+def _corpus(corpus: Path) -> None:
+    tree = f"-C {shlex.quote(str(corpus))} ."
+    create = (f"{VLCAR} create {{n}}.vlcar -j2 {tree}", TAR_CREATE.format(tree, "{n}.zst"))
+    _row("`create` the corpus", race(11, *create, before=SETTLE), 1.25)
+    extract = (f"{VLCAR} extract 0.vlcar -j2 -C o{{n}}", _untar("1.zst"))
+    _row("`extract` the corpus", race(11, *extract, before=SETTLE), 1.25)
+    shell(f"diff -r o0 {shlex.quote(str(corpus))}")
+    shell(f"{VLCAR} create small.vlcar -C {shlex.quote(str(corpus))} slovene")
+    start = (f"{VLCAR} list small.vlcar", f"{PYTHON} -c 'import construct, zstandard'")
+    _row(
+        "`list` a small archive; peer: importing `construct` and `zstandard`", race(41, *start), 1.4
+    )
+
+
+def _changes(_: Path) -> None:
+    os.mkdir("d")
+    for number in range(1000):
+        Path(f"d/{number * 387 % 1000}").write_text(f"note {number}\n" * 20)
+    adds = "for p in glob.glob('d/*'):\n with vlcar.open('single.vlcar', 'a') as a: a.add(p)"
+    shell(f'{PYTHON} -c "import glob, vlcar\n{adds}"; {VLCAR} create once.vlcar d/*')
+    lists = race(41, f"{VLCAR} list single.vlcar", f"{VLCAR} list once.vlcar")
+    _row("`list` after 1,000 single adds; peer: added at once", lists, 2)
+
+
+def _many_bytes(corpus: Path) -> None:
+    for name, size in (("tenth", GIB // 10), ("one", GIB), ("five", 5 * GIB)):
+        _write_text(corpus, name, size)
+    create = f"{VLCAR} create -f {{0}}.vlcar {{0}} -j{{1}}".format
+    two, one, tenth = race(5, create("one", 2), create("one", 1), create("tenth", 2), before=SETTLE)
+    gain = one.seconds / two.seconds
+    times = f"{two.seconds:.3g} s | {one.seconds:.3g} s | {gain:.2f}× faster | ≥ 1.7×"
+    line("`create` 1 GiB of text on two threads; peer: one thread", times, gain >= 1.7)
+    row("`create` ten times the bytes; peer: a tenth", two, tenth, 11)
+    memory_row("`create` 0.1 GiB", tenth, 250)
+    memory_row("`create` 5 GiB", shell(create("five", 2)), 250)
+    memory_row("`extract` 5 GiB", shell(f"{VLCAR} extract five.vlcar -j2 -C out"), 250)
+    shell("cmp five out/five; rm five out/five")
+    _last_byte()
+    shell(f"head -c {GIB} /dev/urandom > noise; {VLCAR} create full.vlcar noise; echo hello > note")
+    shell(f"mkdir nothing; {VLCAR} create empty.vlcar -C nothing .; sync")
+    adds = race(21, f"{VLCAR} add full.vlcar note", f"{VLCAR} add empty.vlcar note")
+    _row("`add` a small file to 1 GiB; peer: to an empty archive", adds, 1.5)
+
+
+def _last_byte() -> None:
+    import vlcar
+    from vlcar.archive import content
+
+    with vlcar.open("five.vlcar") as archive, archive.open("five") as file:
+        cache: content.BlockCache = archive._snapshot.blocks
+        file.seek(-1, os.SEEK_END)
+        file.read()
+        blocks = len(cache._cache._values)
+    line("Blocks decoded for the last byte of 5 GiB", f"{blocks} | | | 1", blocks == 1)
+
+
+def _many_files(corpus: Path, count: int) -> None:
+    for name, files in (("many", count), ("tenth", count // 10), ("ten", 10)):
+        _write_files(corpus, name, files)
+    shell(f"tar -cf - many tenth | cat; {VLCAR} create ten.vlcar ten")
+    create = f"{VLCAR} create -f -j2 {{0}}.vlcar {{0}}".format
+    tar = "rm -f many.zst; " + TAR_CREATE.format("many", "many.zst")
+    ours, peer, tenth = race(3, create("many"), tar, create("tenth"), before=SETTLE)
+    row(f"`create` {count:,} small files", ours, peer, 2.5)
+    row("`create` ten times the files; peer: a tenth", ours, tenth, 11)
+    listed = race(5, f"{VLCAR} list many.vlcar", TAR_READ.format("many.zst", "-t"))
+    _row(f"`list` {count:,} files", listed, 1.5)
+    extracted = race(
+        2, f"{VLCAR} extract -j2 many.vlcar -C o{{n}}", _untar("many.zst"), before=SETTLE
+    )
+    _row(f"`extract` {count:,} files", extracted, 2)
+    peak = max(ours, listed[0], extracted[0], key=lambda cost: cost.megabytes)
+    memory_row("The most that these three use", peak, 300)
+    middle = os.path.dirname(_name(count // 2))
+    for command, among_many, among_ten in (
+        ("cat", _name(count // 2 + 5), _name(5)),
+        ("ls", middle, os.path.dirname(_name(0))),
+    ):
+        pair = (
+            f"{VLCAR} {command} many.vlcar many/{among_many}",
+            f"{VLCAR} {command} ten.vlcar ten/{among_ten}",
+        )
+        _row(f"`{command}` among {count:,}; peer: among ten", race(31, *pair), 1.5)
+
+
+def _row(work: str, costs: list[Cost], most: float) -> None:
+    row(work, costs[0], costs[1], most)
+
+
+def _untar(archive: str) -> str:
+    return "mkdir o{n}; " + TAR_READ.format(archive, "-x -C o{n}")
+
+
+def _name(number: int) -> str:
+    return f"{number // 50_000:02}/{number // 500 % 100:02}/note-{number:07}.txt"
+
+
+def _write_files(corpus: Path, top: str, count: int) -> None:
+    """Write passages of 50 to 1,000 bytes, 500 to a directory."""
+    text, chance = (corpus / "text/dickens").read_bytes(), random.Random(1)
+    for number in range(count):
+        path, start = f"{top}/{_name(number)}", chance.randrange(len(text) - 1000)
+        if number % 500 == 0:
+            os.makedirs(os.path.dirname(path))
+        with open(path, "wb", buffering=0) as file:
+            file.write(text[start : start + chance.randint(50, 1000)])
+
+
+def _write_text(corpus: Path, name: str, size: int) -> None:
+    """Repeat a text that is too long for a default block, or zstd's window, to see it again."""
+    text = (corpus / "text/dickens").read_bytes()
+    with open(name, "wb") as file:
+        for start in range(0, size, len(text)):
+            file.write(memoryview(text)[: size - start])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m bench.archives", description=__doc__)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--only", action="append", choices=PARTS, default=[])
+    parser.add_argument("--files", type=int, default=1_000_000)
+    arguments = parser.parse_args()
+    report(arguments.corpus, tuple(arguments.only), arguments.files)

@@ -1,0 +1,1 @@
+"""Archives that every reader must open, and others that it must refuse."""

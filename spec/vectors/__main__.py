@@ -1,0 +1,24 @@
+"""Usage: python -m spec.vectors. Writes the vectors that are missing, and changes no other.
+
+A valid vector is the record of what a release wrote, so it is never made again.
+"""
+
+import json
+from pathlib import Path
+
+from spec.vectors import invalid, invalid_tables, valid
+from spec.vectors.describe import describe
+
+for folder, cases in (
+    ("valid", valid.cases()),
+    ("invalid", invalid.cases()),
+    ("invalid", invalid_tables.cases()),
+):
+    for name, data in cases:
+        path = Path(__file__).parent / "files" / folder / f"{name}.vlcar"
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if folder == "valid":
+                path.with_suffix(".json").write_text(json.dumps(describe(data), indent=1) + "\n")
+            path.write_bytes(data)
+            print(f"{folder}/{path.name}")

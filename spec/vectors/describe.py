@@ -1,0 +1,37 @@
+"""What the independent reader finds in a valid vector, as its JSON file records it."""
+
+import hashlib
+
+from spec.reader.archive import read_archive
+from spec.reader.pages import Member
+from spec.reader.records import read_header, read_streams
+
+LARGEST_HASHED = 1 << 24
+
+
+def describe(data: bytes) -> dict[str, object]:
+    if read_header(data):
+        return {"stream": hashlib.sha256(read_streams(data)).hexdigest()}
+    return {"generations": [[*map(_member, live.values())] for live in read_archive(data)]}
+
+
+def _member(member: Member) -> dict[str, object]:
+    """Bytes are given as the characters U+0000 to U+00FF."""
+    hashed = member.type == "file" and member.size <= LARGEST_HASHED
+    return {
+        "name": member.name.decode("latin-1"),
+        "type": member.type,
+        "size": member.size,
+        "sha256": hashlib.sha256(member.content).hexdigest() if hashed else None,
+        "mode": member.mode,
+        "mtime_ns": member.mtime_ns,
+        "owner": [
+            member.uid,
+            member.gid,
+            *(n.decode("latin-1") for n in (member.user, member.group)),
+        ],
+        "link": member.link,
+        "target": member.target.decode("latin-1"),
+        "device": list(member.device),
+        "xattrs": [[part.decode("latin-1") for part in pair] for pair in member.xattrs],
+    }

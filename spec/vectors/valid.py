@@ -1,0 +1,114 @@
+"""Valid archives: some forged to use the format's corners, and some written by vlcar."""
+
+import io
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from xxhash import xxh3_64_intdigest
+
+import vlcar
+from spec.reader.records import CODECS
+from spec.vectors import forge as kinds
+from spec.vectors.forge import Forge, Row, holding
+
+SAMPLES = Path(__file__).parents[2] / "samples"
+
+
+def cases() -> Iterator[tuple[str, bytes]]:
+    yield "empty", Forge().commit([])
+    yield "every-feature", every_feature(Forge(optional=0x8000))
+    yield "large-sparse", _large_sparse()
+    for codec in (place.split(".")[1].replace("_", "-") for place in CODECS):
+        yield f"codec-{codec}", _written(codec, sample_for(codec), (3, 9))
+    story = (SAMPLES / "text/lighthouse.txt").read_bytes()
+    yield "codec-huffman-long", _written("huffman", story * 12 + _tides(), (3, 9))
+    yield "codec-adaptive-window-small", _written("adaptive-window:size=16", story[:600], (3,))
+    yield "codec-adaptive-block-small", _written("adaptive-block:size=256", story[:600], (3,))
+    yield "codec-lzma-x86", _written("lzma", _program(), (9,))
+    for level in (1, 3, 9):
+        target = io.BytesIO()
+        with vlcar.open(target, "w", level=level, reproducible=True) as archive:
+            for codec in ("image", "audio", "fax", "zstd", "lzma"):
+                archive.write(codec, sample_for(codec))
+        yield f"auto-{level}", target.getvalue()
+    yield "stream-empty", vlcar.encode(b"")
+    yield "streams-joined", vlcar.encode(story[:300], "huffman") + vlcar.encode(story[300:900])
+
+
+def every_feature(forge: Forge) -> bytes:
+    shared, own = forge.block(b"alpha beta gamma"), forge.block(b"second block")
+    forge.record(200, b"a record that a later version may define")
+    sparse = replace(
+        holding(b"d/sparse", b"second" + bytes(5000) + b" block" + bytes(7)),
+        extents=[(2, 0, 6), (0, 0, 5000), (2, 0, 6), (0, 0, 0)],
+    )
+    first = forge.page(
+        [
+            Row(b"caf\xe9 \n\\", seconds=-(1 << 40), nanoseconds=999_999_999),
+            Row(b"d", kinds.DIRECTORY, mode=0o2755, uid=1000, gid=100, user=b"u", group=b"g"),
+            replace(holding(b"d/alpha", b"alpha"), link=1, attributes=b"user.k\0\2\0\0\0v\0"),
+            holding(b"d/beta", b"beta", skip=2),
+            replace(holding(b"d/copy", b"beta", skip=7), copy=1),
+            sparse,
+            Row(b"d.fifo", kinds.FIFO, seconds=1 << 40),
+            Row(b"disk", kinds.BLOCK_DEVICE, device=259 << 32 | 70000),
+            replace(holding(b"implied/link", b"alpha", skip=19), link=1),
+            Row(b"null", kinds.CHARACTER_DEVICE, device=1 << 32 | 3),
+            Row(b"symlink", kinds.SYMLINK, mode=0o777, target=b"d/../d/beta"),
+        ],
+        [shared, own],
+    )
+    forge.commit([first], last_link=1)
+    forge.block(b"the remains of an interrupted write")
+    del forge.data[-9:]
+    forge.start = len(forge.data)
+    changes = [Row(b"d/alpha", kinds.DELETED), holding(b"d/beta", b"gamma", skip=22)]
+    return forge.commit([first, forge.page(changes, [shared])], action=1, last_link=1)
+
+
+def sample_for(codec: str) -> bytes:
+    """Return a few hundred bytes of the kind that the codec is for."""
+    if codec == "image":
+        pixels = (SAMPLES / "pictures/harbour.ppm").read_bytes()[15:]
+        return b"P6\n24 20\n255\n" + b"".join(pixels[576 * y + 402 :][:72] for y in range(20, 40))
+    if codec == "audio":
+        return (SAMPLES / "sound/bell.wav").read_bytes()[:1244]
+    if codec == "fax":
+        return (
+            b"P4\n864 12\n" + (SAMPLES / "pictures/notice.pbm").read_bytes()[11:][108 * 66 :][:1296]
+        )
+    if codec in ("lzma", "bwt") or codec.startswith("tuple"):
+        return _tides()[:1501]
+    return (SAMPLES / "text/lighthouse.txt").read_bytes()[:500]
+
+
+def _tides() -> bytes:
+    return (SAMPLES / "records/tides.csv").read_bytes()
+
+
+def _program() -> bytes:
+    """Return an ELF header for x86-64, and calls to a few addresses."""
+    code = bytearray(b"\x7fELF\2\1\1".ljust(16, b"\0") + b"\2\0\x3e\0".ljust(48, b"\0"))
+    chance = random.Random(1)
+    for _ in range(400):
+        distance = chance.choice((64, 900, 3000)) - len(code) - 8
+        code += b"\x48\x89\xc7\xe8" + distance.to_bytes(4, "little", signed=True)
+    return bytes(code)
+
+
+def _written(codec: str, content: bytes, levels: tuple[int, ...]) -> bytes:
+    target = io.BytesIO()
+    for level in levels:
+        mode = "a" if target.tell() else "w"
+        with vlcar.open(target, mode, codec=codec, level=level, reproducible=True) as archive:  # type: ignore[call-overload]
+            archive.write(f"level-{level}", content)
+    return target.getvalue()
+
+
+def _large_sparse() -> bytes:
+    forge = Forge()
+    row = Row(b"sparse", size=1 << 40, checksum=xxh3_64_intdigest(b"island"))
+    row.extents = [(0, 0, 1 << 39), (1, 0, 6), (0, 0, 0)]
+    return forge.commit([forge.page([row], [forge.block(b"island")])])

@@ -1,0 +1,43 @@
+"""What vlcar finds in an archive, in the form that `describe` gives."""
+
+import hashlib
+import io
+
+import vlcar
+from spec.vectors.describe import LARGEST_HASHED
+from vlcar.member import FILE, TYPES, Entry
+
+
+def describe_with_vlcar(data: bytes) -> dict[str, object]:
+    if data[10:11] == b"\1":
+        return {"stream": hashlib.sha256(vlcar.decode(data)).hexdigest()}
+    with vlcar.open(io.BytesIO(data), on_error=_raise) as archive:
+        numbers = range(1, archive.generation + 1)
+        archive.verify()
+    generations = []
+    for number in numbers:
+        with vlcar.open(io.BytesIO(data), generation=number) as archive:
+            archive.verify()
+            generations.append([_member(archive, e) for e in archive._snapshot.index.entries()])
+    return {"generations": generations}
+
+
+def _member(archive: vlcar.Reader, entry: Entry) -> dict[str, object]:
+    hashed = entry.kind == FILE and entry.size <= LARGEST_HASHED
+    return {
+        "name": entry.name.decode("latin-1"),
+        "type": TYPES[entry.kind],
+        "size": entry.size,
+        "sha256": hashlib.sha256(archive.read(entry.name)).hexdigest() if hashed else None,
+        "mode": entry.mode,
+        "mtime_ns": entry.mtime_ns,
+        "owner": [entry.uid, entry.gid, *(n.decode("latin-1") for n in (entry.user, entry.group))],
+        "link": entry.link,
+        "target": entry.target.decode("latin-1"),
+        "device": list(divmod(entry.device, 1 << 32)),
+        "xattrs": [[part.decode("latin-1") for part in pair] for pair in entry.xattrs],
+    }
+
+
+def _raise(error: vlcar.Error) -> None:
+    raise error

@@ -1,0 +1,97 @@
+"""Running vlcar as a user does."""
+
+import encodings
+import os
+import pkgutil
+import subprocess
+import sys
+import tempfile
+import traceback
+from importlib import import_module
+from typing import NamedTuple
+
+from tests.trees import NOBODY, ROOT
+
+COMMAND = [sys.executable, "-m", "vlcar"]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
+
+
+class Result(NamedTuple):
+    status: int
+    output: bytes
+    errors: str
+
+    @property
+    def lines(self):
+        return self.output.decode().splitlines()
+
+    def fails(self, status, *words):
+        """Assert the status, and one line of message that holds these words."""
+        assert (self.status, self.errors.count("\n")) == (status, 1), self
+        assert self.errors.startswith("vlcar: ")
+        assert all(word in self.errors for word in words), self.errors
+
+
+def process(*words, input=b"", env=None, before=()):
+    """Run vlcar in a process of its own."""
+    done = subprocess.run(
+        [*before, *COMMAND, *map(os.fsdecode, words)],
+        input=input,
+        env=ENVIRONMENT | (env or {}),
+        capture_output=True,
+        timeout=120,
+    )
+    return Result(done.returncode, done.stdout, done.stderr.decode())
+
+
+def run(*words, ordinary=False):
+    """Run vlcar in a fork, which is quicker. With `ordinary`, root gives up its rights first."""
+    _import_everything()
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        if not (child := os.fork()):
+            _child([*map(os.fsdecode, words)], output, errors, ordinary)
+        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        output.seek(0)
+        errors.seek(0)
+        return Result(status, output.read(), errors.read().decode())
+
+
+def ok(*words, **options):
+    result = run(*words, **options)
+    assert result.status == 0, result.errors
+    return result
+
+
+def _child(words, output, errors, ordinary):
+    from vlcar.cli.main import main
+
+    status = 99
+    try:
+        os.dup2(output.fileno(), 1)
+        os.dup2(errors.fileno(), 2)
+        sys.stdout = os.fdopen(1, "w", encoding="utf-8")
+        sys.stderr = os.fdopen(2, "w", encoding="utf-8")
+        if ordinary and os.geteuid() == 0:
+            os.setgroups([])
+            os.setgid(NOBODY)
+            os.setuid(NOBODY)
+        status = main(words)
+    except BaseException:
+        traceback.print_exc()
+        sys.stderr.flush()
+    finally:
+        os._exit(status)
+
+
+def _import_everything(done=[]):  # noqa: B006
+    """An ordinary user may not be able to read where Python is installed."""
+    if done:
+        return
+    done.append(encodings.search_function("utf-16"))
+    for package in ("archive", "codecs", "disk"):
+        for module in pkgutil.iter_modules([f"{ROOT}/vlcar/{package}"]):
+            import_module(f"vlcar.{package}.{module.name}")
+    for name in ("main", "create", "extract", "listing", "verify", "change", "history"):
+        import_module(f"vlcar.cli.{name}")
+    for name in ("json", "locale", "fnmatch", "pathspec"):
+        import_module(name)

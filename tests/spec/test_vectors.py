@@ -1,0 +1,75 @@
+import ast
+import json
+import re
+
+import pytest
+
+import vlcar
+from spec.reader.bits import Invalid
+from spec.reader.records import CODECS
+from spec.vectors import invalid, invalid_tables, valid
+from spec.vectors.describe import describe
+from spec.vectors.witness import describe_with_vlcar
+from tests.commands import run
+from tests.trees import ROOT
+from vlcar.codecs import registry
+
+FILES = ROOT / "spec/vectors/files"
+VALID, INVALID = (sorted((FILES / kind).glob("*.vlcar")) for kind in ("valid", "invalid"))
+
+
+@pytest.mark.parametrize("path", VALID, ids=lambda path: path.stem)
+def test_both_readers_find_what_was_recorded(path):
+    recorded = json.loads(path.with_suffix(".json").read_text())
+    assert describe(path.read_bytes()) == recorded
+    assert describe_with_vlcar(path.read_bytes()) == recorded
+
+
+@pytest.mark.parametrize("path", INVALID, ids=lambda path: path.stem)
+def test_both_readers_refuse(path, here):
+    with pytest.raises(Invalid):
+        describe(path.read_bytes())
+    with pytest.raises((vlcar.DamageError, vlcar.FormatError)):
+        describe_with_vlcar(path.read_bytes())
+    for words in (["verify"], ["extract", "-C", "in/side"], ["salvage", "-C", "in/side"]):
+        result = run(*words, path)
+        assert result.status in ((1, 2) if words == ["verify"] else (0, 1, 2)), result.errors
+    assert {str(p) for p in here.glob("*/*")} <= {str(here / "in/side")}
+
+
+def test_todays_writer_is_read_alike_by_both():
+    for name, data in valid.cases():
+        assert describe(data) == describe_with_vlcar(data), name
+
+
+def test_every_case_is_kept_as_a_file():
+    assert {name for name, _ in valid.cases()} <= {path.stem for path in VALID}
+    names = {name for cases in (invalid.cases(), invalid_tables.cases()) for name, _ in cases}
+    assert names <= {path.stem for path in INVALID}
+
+
+def test_the_invalid_cases_are_wrong_only_on_purpose():
+    assert describe(invalid.with_rows(invalid.GOOD)) == describe(invalid.with_block(invalid.TEXT))
+    assert (
+        registry.load("huffman").decode(b"", invalid_tables.serial_body((1, 1), "01"), 2) == b"\0\1"
+    )
+
+
+@pytest.mark.parametrize("name", registry.IDS)
+def test_each_codec_is_specified_and_has_a_vector_that_uses_it(name):
+    number = registry.IDS[name]
+    assert CODECS[number].endswith("." + name.replace("-", "_"))
+    [page] = re.findall(
+        rf"\| {number} \| \[`{name}`\]\((.+?)\)", (ROOT / "spec/FORMAT.md").read_text()
+    )
+    assert (ROOT / "spec" / page).is_file()
+    with vlcar.open(FILES / f"valid/codec-{name}.vlcar") as archive:
+        assert {member.codec for member in archive} == {name}
+
+
+def test_the_independent_reader_is_independent():
+    for path in (ROOT / "spec/reader").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", ""), *(alias.name for alias in node.names)]
+                assert not {name.partition(".")[0] for name in names} & {"vlcar", "construct"}
