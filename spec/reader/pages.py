@@ -66,11 +66,12 @@ def read_page(record: Record, blocks: Blocks) -> list[Member]:
     require(max(size) < 1 << 63 and max(map(len, strings)) <= MIB, "a member is past a limit")
     require(sum(counts) == e, "the extent counts do not add up")
 
+    seconds = [value - (value >> 63 << 64) for value in seconds]
     members = [
         Member(
-            names[i], TYPES[types[i]], (seconds[i] - (seconds[i] >> 63 << 64)) * 10**9 + nanoseconds[i],
+            names[i], TYPES[types[i]], seconds[i] * 10**9 + nanoseconds[i],
             mode[i], uid[i], gid[i], size[i], link[i], divmod(device[i], 1 << 32), checksum[i],
-            attributes[i], *(strings[i], strings[n + i], strings[2 * n + i]),
+            attributes[i], strings[i], strings[n + i], strings[2 * n + i],
         )
         for i in range(n)
     ]  # fmt: skip

@@ -213,7 +213,8 @@ class Reader:
         once all else is restored. `same_owner` is true for root unless it is given.
         """
         from vlcar.archive.extract import Extraction, Limits, check_room, size_on_disk, stripped
-        from vlcar.disk.restore import Restorer, make_policy
+        from vlcar.disk.describe import make_policy
+        from vlcar.disk.restore import Restorer
 
         policy = make_policy(overwrite, skip_existing, same_owner, numeric_owner)
         if strip_components < 0:

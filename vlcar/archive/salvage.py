@@ -1,6 +1,7 @@
 """Recovering what still checks from a damaged archive, by scanning for its records."""
 
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
@@ -17,7 +18,8 @@ from vlcar.container.layouts import BLOCK, COMMIT, PAGE
 from vlcar.container.pages import Page, PageRef, pack_pages, reference
 from vlcar.container.records import Head, find_head, read_record
 from vlcar.container.source import Source
-from vlcar.disk.restore import Restorer, make_policy
+from vlcar.disk.describe import make_policy
+from vlcar.disk.restore import Restorer
 from vlcar.errors import DamageError, FormatError, LimitError, file_error, printable
 from vlcar.member import DELETED, FILE, Entry, Place
 
@@ -181,7 +183,7 @@ def _keep(
                 raise LimitError(f"{source.name}: holds more than the bytes allowed")
             entry = Entry(name, FILE, 0o600, os.geteuid(), os.getegid(), size=len(data))
             if restorer.wanted(entry):
-                restorer.file(entry._replace(mtime_ns=restorer.now), [data])
+                restorer.file(entry._replace(mtime_ns=time.time_ns()), [data])
             count += 1
         except (DamageError, FormatError) as error:
             report(error)

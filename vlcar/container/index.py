@@ -22,7 +22,7 @@ Row = TypeVar("Row")
 Pick = Callable[[Page, int, int], list[Row]]
 OnDamage = Callable[[DamageError], None] | None
 
-_CACHE = 96 << 20
+_CACHE = 64 << 20
 
 
 def after(key: bytes) -> bytes:

@@ -14,7 +14,8 @@ class Draft:
 
     __slots__ = ("_directory", "_name", "fd")
 
-    def __init__(self, directory: int, mode: int) -> None:
+    def __init__(self, directory: int, mode: int, private: bool = False) -> None:
+        """With `private`, the mode is given only to a file that no one else can reach yet."""
         self._directory, self._name = directory, b""
         if _NAMELESS:
             try:
@@ -23,7 +24,7 @@ class Draft:
             except OSError as cause:
                 if cause.errno not in (errno.ENOTSUP, errno.EISDIR, errno.EINVAL):
                     raise
-        self._name = _spare_name()
+        self._name, mode = _spare_name(), 0o600 if private else mode
         self.fd = os.open(self._name, os.O_CREAT | os.O_EXCL | os.O_RDWR, mode, dir_fd=directory)
 
     def publish(self, name: bytes) -> None:

@@ -7,39 +7,18 @@ once it is whole and checked.
 import errno
 import os
 import stat
-import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from typing import NamedTuple
 
+from vlcar.disk.describe import Describer, Policy
 from vlcar.disk.directories import Cursor, through_descriptor
 from vlcar.disk.draft import Draft, replace_with
-from vlcar.disk.metadata import FORMATS, HAS_XATTRS, owner_ids
-from vlcar.errors import Error, FileError, UsageError, file_error, printable
+from vlcar.disk.metadata import FORMATS
+from vlcar.errors import Error, file_error
 from vlcar.member import FIFO, SYMLINK, Chunk, Entry
 
 # A directory has this odd mode until its contents are in, so that a later run can finish it.
 _UNFINISHED = 0o1700
-_SET_ID = stat.S_ISUID | stat.S_ISGID
-_ACLS = (b"system.posix_acl_access", b"system.posix_acl_default")
 _OPEN_DIRECTORY = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
-
-
-class Policy(NamedTuple):
-    overwrite: bool
-    skip_existing: bool
-    privileged: bool
-    """Whether owners, devices, set-id bits and capabilities are restored."""
-    numeric_owner: bool
-
-
-def make_policy(
-    overwrite: bool, skip_existing: bool, same_owner: bool | None, numeric_owner: bool
-) -> Policy:
-    if overwrite and skip_existing:
-        raise UsageError("existing files can be overwritten or skipped, not both")
-    privileged = os.geteuid() == 0 if same_owner is None else same_owner
-    return Policy(overwrite, skip_existing, privileged, numeric_owner)
 
 
 class Restorer:
@@ -52,7 +31,7 @@ class Restorer:
         report: Callable[[Error], None],
         notice: Callable[[str], None],
     ) -> None:
-        self._policy, self._report, self._notice = policy, report, notice
+        self._policy, self._report = policy, report
         self._empty = set() if os.path.isdir(target) else {b""}  # directories that we made
         try:
             if self._empty and not os.path.lexists(target):
@@ -60,12 +39,11 @@ class Restorer:
             self._cursor, self._link_cursor = Cursor(target), Cursor(target)
         except OSError as cause:
             raise file_error(target, cause) from None
-        self._inherits = _has_default_acl(target)
+        self._describer = Describer(policy, report, notice)
+        self._describer.meet_directory(target)
         self._unfinished: dict[bytes, Entry] = {}
         self._links: dict[tuple[object, ...], bytes] = {}
         self._made: set[int] = set()  # inodes, which --overwrite must not replace
-        self._noticed: set[str] = set()
-        self.now = time.time_ns()
 
     def wanted(self, entry: Entry) -> bool:
         """Say whether something other than a directory should be restored, before it is decoded."""
@@ -91,7 +69,7 @@ class Restorer:
             self._empty.add(entry.name)
         except FileExistsError:
             status = os.stat(base, dir_fd=directory, follow_symlinks=False)
-            self._inherits |= _has_default_acl(through_descriptor(directory, base))
+            self._describer.meet_directory(through_descriptor(directory, base))
             if not stat.S_ISDIR(status.st_mode):
                 if not self._may_replace(status):
                     return
@@ -107,7 +85,7 @@ class Restorer:
     def file(self, entry: Entry, chunks: Iterable[Chunk]) -> None:
         parent, _, base = entry.name.rpartition(b"/")
         directory = self._enter(parent)
-        draft = Draft(directory, 0o600)
+        draft = Draft(directory, 0o600 if entry.xattrs else entry.mode & 0o777, private=True)
         try:
             fd = draft.fd
             for chunk in chunks:
@@ -117,7 +95,7 @@ class Restorer:
                 done = os.write(fd, chunk)
                 while done < len(chunk):
                     done += os.write(fd, chunk[done:])
-            self._describe(entry, fd)
+            self._describer.new_file(entry, parent, fd)
             try:
                 draft.publish(base)
             except FileExistsError:
@@ -145,7 +123,7 @@ class Restorer:
                 except OverflowError:
                     raise OSError(errno.EINVAL, "its device number is too large") from None
                 os.mknod(name, FORMATS[entry.kind] | 0o600, device, dir_fd=directory)
-            self._describe(entry, name, directory)
+            self._describer.describe(entry, name, directory)
 
         self._create(entry, make, directory, base)
 
@@ -171,7 +149,7 @@ class Restorer:
         except OSError as cause:
             if cause.errno not in (errno.EPERM, errno.EACCES, errno.EMLINK, errno.EXDEV):
                 raise
-            self._notice_once(f"some hard links are restored as copies: {cause.strerror}")
+            self._describer.notice_once(f"some hard links are restored as copies: {cause.strerror}")
             return False
         return True
 
@@ -186,7 +164,7 @@ class Restorer:
             try:
                 fd = os.open(base, _OPEN_DIRECTORY, dir_fd=self._cursor.enter(parent))
                 try:
-                    self._describe(entry, fd)
+                    self._describer.describe(entry, fd)
                 finally:
                     os.close(fd)
             except OSError as cause:
@@ -231,74 +209,6 @@ class Restorer:
             self._links[link_key(entry)] = entry.name
         if self._policy.overwrite:
             self._made.add(os.stat(base, dir_fd=directory, follow_symlinks=False).st_ino)
-
-    def _describe(self, entry: Entry, file: int | bytes, directory: int | None = None) -> None:
-        """Set the metadata of a descriptor, or of a name in `directory`.
-
-        The owner comes first, since changing it clears set-id bits and capabilities.
-        """
-        follow, mode = directory is None, entry.mode & ~_SET_ID
-        if self._policy.privileged:
-            uid, gid = entry.uid, entry.gid
-            if not self._policy.numeric_owner:
-                uid, gid = owner_ids(entry.user, entry.group, uid, gid)
-            try:
-                os.chown(file, uid, gid, dir_fd=directory, follow_symlinks=follow)
-                mode = entry.mode
-            except OSError as cause:
-                self._trouble(entry, "owner", cause)
-        if entry.xattrs or self._inherits:
-            reach = file
-            if directory is not None and isinstance(file, bytes):
-                reach = through_descriptor(directory, file)
-            self._set_xattrs(entry, reach, follow)
-        try:
-            if entry.kind != SYMLINK:
-                os.chmod(file, mode, dir_fd=directory, follow_symlinks=follow)
-        except OSError as cause:
-            self._trouble(entry, "mode", cause)
-        try:
-            times = (self.now, entry.mtime_ns)
-            os.utime(file, ns=times, dir_fd=directory, follow_symlinks=follow)
-        except OSError as cause:
-            self._trouble(entry, "time", cause)
-
-    def _set_xattrs(self, entry: Entry, file: int | bytes, follow: bool) -> None:
-        if not HAS_XATTRS:
-            self._notice_once("extended attributes are not restored on this system")
-            return
-        for key in _ACLS if self._inherits else ():  # the member's own, if any, are set below
-            with suppress(OSError):
-                os.removexattr(file, key, follow_symlinks=follow)
-        # ACLs come last: they may take away the write permission that the others need.
-        for key, value in sorted(entry.xattrs, key=lambda pair: pair[0].startswith(b"system.")):
-            guarded = key.startswith((b"security.", b"trusted."))
-            if guarded and not self._policy.privileged:
-                self._notice_once("security and trusted attributes are restored only by root")
-                continue
-            try:
-                os.setxattr(file, key, value, follow_symlinks=follow)
-            except OSError as cause:
-                self._trouble(entry, f"attribute {printable(key)}", cause)
-
-    def _trouble(self, entry: Entry, what: str, cause: OSError) -> None:
-        if cause.errno == errno.ENOTSUP:
-            self._notice_once(f"the target's file system does not keep the {what}")
-        else:
-            message = f"{printable(entry.name)}: its {what} was not restored: {cause.strerror}"
-            self._report(FileError(message, cause.errno))
-
-    def _notice_once(self, text: str) -> None:
-        if text not in self._noticed:
-            self._noticed.add(text)
-            self._notice(text)
-
-
-def _has_default_acl(path: bytes) -> bool:
-    try:
-        return HAS_XATTRS and bool(os.getxattr(path, _ACLS[1]))
-    except OSError:
-        return False
 
 
 def link_key(entry: Entry) -> tuple[object, ...]:
