@@ -16,6 +16,7 @@ from pathlib import Path
 
 import vlcar
 from fuzz.run import FINDINGS, Finding
+from fuzz.sanitized import run_sanitized
 from spec.reader.bits import Invalid
 from spec.reader.records import CODECS
 from spec.vectors.describe import describe
@@ -60,6 +61,10 @@ class Twisted(Forge):
 
 
 def run(seconds: float, seed: int) -> int:
+    return int(run_sanitized(f"from fuzz.container import loop; print(loop({seconds}, {seed}))"))
+
+
+def loop(seconds: float, seed: int) -> int:
     chance, end, cases = random.Random(seed), time.monotonic() + seconds, 0
     while time.monotonic() < end:
         data = make_case(chance)
@@ -75,7 +80,7 @@ def run(seconds: float, seed: int) -> int:
 
 def make_case(chance: random.Random) -> bytes:
     if chance.random() < 0.6:
-        return every_feature(Twisted(chance, 620))
+        return every_feature(Twisted(chance, 640))
     codec, stream = chance.randrange(len(CODECS)), chance.random() < 0.5
     content, parameters, body = _coded(codec, chance.choice((3, 9)))
     forge = Twisted(chance, 24, required=stream)

@@ -157,7 +157,7 @@ class Forge:
             values = [self.number(row[column]) % 2**64 for row in rows]
             planes = [bytes(value >> 8 * plane & 255 for value in values) for plane in range(8)]
             mask = sum(any(plane) << number for number, plane in enumerate(planes))
-            packed += bytes([mask]) + b"".join(filter(any, planes))
+            packed += bytes([mask]) + b"".join(plane for plane in planes if any(plane))
         return packed
 
     def _strings(self, strings: Sequence[bytes]) -> bytes:

@@ -11,7 +11,8 @@ from vlcar.disk.draft import Draft
 
 ODD = [
     b"caf\xe9", "😀".encode(), b"new\nline", b"-rf", b"back\\slash", b"n" * 255, b"\x1b[31mred",
-    "é".encode(), "e\u0301".encode(), b"A", b"a", b"a[1].txt", b"*", b" ", "\u202eevil\x9b".encode(),
+    "é".encode(), "e\u0301".encode(), b"A", b"a", b"a[1].txt", b"*", b" ",
+    "\u202eevil\x9b".encode(),
 ]  # fmt: skip
 
 
