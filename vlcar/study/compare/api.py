@@ -84,10 +84,11 @@ def _title(source: Input) -> str:
 
 
 def _by_file(race: Race, source: Input, directory: bytes) -> tuple[Comparison, ...]:
-    return tuple(
-        race.run(Input([Root(item.name, item.path)], [item]), directory, printable(item.name))
-        for item in source.files
-    )
+    def alone(item: Item) -> Comparison:
+        title = printable(item.name if directory else item.path)
+        return race.run(Input([Root(item.name, item.path)], [item]), directory, title)
+
+    return tuple(map(alone, source.files))
 
 
 def _by_kind(race: Race, source: Input) -> tuple[Comparison, ...]:

@@ -47,9 +47,10 @@ class Job:
     def filter_command(self, settings: str, suffix: str) -> str:
         if self.source.is_file:
             return f"{settings} -c {quoted([self.file_argument])} > out.{suffix}"
-        left_out = [b"--exclude=" + self.relative(path) for path in self.source.left_out]
+        unwanted = (os.path.normpath(self.relative(path)) for path in self.source.left_out)
+        left_out = [b"--exclude=" + path for path in unwanted]
         literal = [b"--no-wildcards"] * bool(left_out)
-        names = quoted([*literal, *left_out, b"--", *self.paths])
+        names = quoted([*literal, *left_out, b"--", *map(os.path.normpath, self.paths)])
         return f"tar --sort=name -cf - {names} | {settings} -c > out.tar.{suffix}"
 
 

@@ -11,7 +11,7 @@ from vlcar.study.compare.sections import brief, milliseconds, speed
 from vlcar.study.document import Table, show
 
 _HEADER = (
-    *("Contender", "Bytes", "%", "Bits a byte", "Ratio", "Encode MB/s", "Decode MB/s"),
+    *("Contender", "Bytes", "%", "Bits/byte", "Ratio", "Encode MB/s", "Decode MB/s"),
     *("Encode ms", "Decode ms", "Entropy", "Runs"),
 )
 _WIDE, _NARROW = 8.6, 3.7  # inches
@@ -23,7 +23,7 @@ def render(found: Comparison) -> str:
 
     drawn = found.size > 0 and found.results[0].verified
     most = max(found.entropy_bound, *(result.bytes or 1 for result in found.results))
-    commands = [(r.name, r.version, r.command or r.settings) for r in found.results]
+    commands = [(r.name, r.command or r.settings) for r in found.results]
     return pages.render(
         "compare",
         title=sections.title(found),
@@ -34,7 +34,7 @@ def render(found: Comparison) -> str:
         method=sections.method(found),
         most=most,
         results=Table("<" + ">" * 10, _HEADER, [_row(result) for result in found.results]),
-        commands=Table("<<<", ("Contender", "Version", "Command"), commands),
+        commands=Table("<<", ("Contender", "Command"), commands),
         scatter=drawn and _pictures(partial(charts.size_against_speed, found)),
         sweep=found.sweep and _pictures(partial(charts.sweep, found.sweep)),
         sweep_table=found.sweep and sections.sweep_table(found.sweep),

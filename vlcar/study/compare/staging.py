@@ -100,7 +100,7 @@ def copied(parts: Iterable[tuple[Item, Stretches]], folder: bytes) -> Iterator[t
 def sample(files: list[Item], size: int) -> Iterator[tuple[Item, Stretches]]:
     """Take about `size` bytes in windows that lie evenly across the files' contents."""
     total = sum(item.size for item in files)
-    count = max(min(size // _WINDOW, _MOST_WINDOWS), min(size >> 12, 8 * (len(files) > 1)), 1)
+    count = max(min(size // _WINDOW, _MOST_WINDOWS), min(size >> 12, 16 * (len(files) > 1)), 1)
     width = size // count
     starts = [
         (total - width * count) * (2 * n + 1) // (2 * count) + n * width for n in range(count)

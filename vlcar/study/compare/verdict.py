@@ -7,6 +7,9 @@ from math import inf
 from vlcar.study.compare.result import Result
 from vlcar.study.document import WIDTH
 
+_START_SECONDS = 0.01
+"""Allowed on top, or a small input would be judged by how quickly a contender starts."""
+
 
 def rank(results: Sequence[Result], baseline: str) -> tuple[Result, ...]:
     base = next((result.bytes for result in results if result.name == baseline), None)
@@ -28,7 +31,8 @@ def recommend(ranked: Sequence[Result], baseline: str, size: int, opening: str =
     if (good[0].percent or 0) > 98:
         return f"{opening}Leave it uncompressed: no contender saves 2%."
     base = next((result for result in good if result.name == baseline), min(good, key=_time))
-    smallest, quick = good[0], next(one for one in good if _time(one) <= 2 * _time(base))
+    patience = 2 * _time(base) + _START_SECONDS
+    smallest, quick = good[0], next(one for one in good if _time(one) <= patience)
     if quick is smallest or (quick.percent or 0) > 98:
         return f"{opening}Use {smallest.name}, which is the smallest ({smallest.percent:.1f}%)."
     shares = [f" ({result.percent:.1f}%)" for result in (quick, smallest)]
