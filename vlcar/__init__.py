@@ -6,6 +6,8 @@ use, so that a short command pays only for what it needs.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from vlcar.adapters.convert import convert
+    from vlcar.adapters.mount import mount
     from vlcar.archive.compact import compact
     from vlcar.archive.diff import Difference
     from vlcar.archive.opening import open
@@ -32,7 +34,8 @@ __version__ = "0.1.0"
 __all__ = [
     "BlockUse", "Comparison", "DamageError", "Difference", "Error", "Explanation", "FileError",
     "FormatError", "Generation", "LimitError", "Member", "MissingError", "Reader", "UsageError",
-    "Writer", "compact", "compare", "decode", "encode", "explain", "open", "salvage",
+    "Writer", "compact", "compare", "convert", "decode", "encode", "explain", "mount", "open",
+    "salvage",
 ]  # fmt: skip
 
 _HOMES = {
@@ -46,9 +49,11 @@ _HOMES = {
     "Writer": "archive.writer",
     "compact": "archive.compact",
     "compare": "study.compare.api",
+    "convert": "adapters.convert",
     "decode": "archive.stream",
     "encode": "archive.stream",
     "explain": "study.explain.api",
+    "mount": "adapters.mount",
     "open": "archive.opening",
     "salvage": "archive.salvage",
 }

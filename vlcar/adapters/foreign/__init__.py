@@ -1,0 +1,1 @@
+"""Reading and writing tar and zip, one member after another."""

@@ -1,0 +1,64 @@
+"""POSIX ACLs, which Linux and vlcar hold as extended attributes, and tar as text."""
+
+import grp
+import os
+import pwd
+import re
+import struct
+
+KEYWORDS = {
+    b"system.posix_acl_access": b"SCHILY.acl.access",
+    b"system.posix_acl_default": b"SCHILY.acl.default",
+}
+
+_VERSION = struct.pack("<I", 2)
+_RULE = struct.Struct("<HHI")  # tag, permissions, id
+_NO_ID = 0xFFFFFFFF
+_OWNER, _USER, _OWNING_GROUP, _GROUP, _MASK, _OTHER = (1 << n for n in range(6))
+_WORDS = {_OWNER: b"user", _OWNING_GROUP: b"group", _MASK: b"mask", _OTHER: b"other"}
+_NAMED = {_USER: b"user", _GROUP: b"group"}
+_TEXT = re.compile(rb"(user|group|mask|other):(?:([^:]*):)?([r-][w-][x-])(?::(\d{1,10}))?")
+
+
+def to_text(value: bytes) -> bytes | None:
+    """Return None if the attribute is no ACL."""
+    if not value.startswith(_VERSION) or len(value) % _RULE.size != len(_VERSION):
+        return None
+    lines = []
+    for tag, allowed, number in _RULE.iter_unpack(value[len(_VERSION) :]):
+        if not (word := _WORDS.get(tag) or _NAMED.get(tag)):
+            return None
+        letters = bytes(c if allowed & 4 >> at else ord("-") for at, c in enumerate(b"rwx"))
+        lines.append(b"%s:%s:%s\n" % (word, b"%d" % number if tag in _NAMED else b"", letters))
+    return b"".join(lines)
+
+
+def from_text(text: bytes) -> bytes | None:
+    """Return None if the text is malformed, or names someone whom this system does not know."""
+    rules = []
+    for line in filter(None, map(bytes.strip, re.split(rb"[,\n]", re.sub(rb"#.*", b"", text)))):
+        if not (found := _TEXT.fullmatch(line)):
+            return None
+        word, who, letters, given = found.groups()
+        tag = next((t for t, w in (_NAMED if who else _WORDS).items() if w == word), None)
+        number = _id_of(word, given or who) if who else _NO_ID
+        if tag is None or number is None or number > _NO_ID:
+            return None
+        rules.append((tag, number, sum(4 >> at for at, c in enumerate(letters) if c != ord("-"))))
+    return _VERSION + b"".join(_RULE.pack(tag, may, number) for tag, number, may in sorted(rules))
+
+
+def mask_of(value: bytes) -> int | None:
+    """Return what the group bits of the mode stand for. An ACL without it only repeats the mode."""
+    rules = _RULE.iter_unpack(value[len(_VERSION) :])
+    return next((int(allowed) for tag, allowed, _ in rules if tag == _MASK), None)
+
+
+def _id_of(word: bytes, who: bytes) -> int | None:
+    try:
+        if who.isdigit():
+            return int(who)
+        name = os.fsdecode(who)
+        return pwd.getpwnam(name).pw_uid if word == b"user" else grp.getgrnam(name).gr_gid
+    except (KeyError, ValueError):
+        return None

@@ -1,0 +1,67 @@
+"""`convert`."""
+
+from argparse import Namespace
+from contextlib import ExitStack
+from typing import IO
+
+import vlcar
+from vlcar.adapters.formats import FORMATS
+from vlcar.cli import options
+from vlcar.cli.console import Console
+from vlcar.cli.parser import Parser, count, size
+from vlcar.errors import UsageError, printable
+
+
+def configure_convert(parser: Parser) -> None:
+    parser.explain(
+        "SOURCE TARGET [OPTION...]",
+        "vlcar convert site.tar.gz site.vlcar -9",
+        "vlcar convert site.vlcar site.zip",
+        "vlcar convert old.zip old.vlcar --encoding cp852",
+        "git archive HEAD | vlcar convert - code.vlcar",
+        "vlcar convert site.vlcar - | ssh host tar -x",
+        notes="One of the two is a vlcar archive. Nothing is unpacked to disk, and whatever the\n"
+        "target cannot hold is named.",
+    )
+    add = parser.add_argument
+    add("source", metavar="SOURCE", help="a file, a URL, or - for standard input")
+    add("target", metavar="TARGET", help="the new file, or - for standard output")
+    add(
+        "--format", choices=FORMATS, metavar="NAME",
+        help=f"one of {', '.join(FORMATS)} (default: as TARGET ends)",
+    )  # fmt: skip
+    parser.flag("-f", "--force", help="replace the target if it exists")
+    options.add_coding(parser)
+    add("--generation", type=count, metavar="N", help="read generation N, counted from 1")
+    add("--encoding", metavar="NAME", help="that of the names in an old zip, such as cp852")
+    add("--max-size", type=size, metavar="SIZE", help="refuse more than SIZE in all, such as 2G")
+    add("--max-members", type=count, metavar="N", help="refuse more than N members")
+
+
+def run_convert(arguments: Namespace, console: Console) -> None:
+    if options.is_url(arguments.target):
+        raise UsageError(f"{printable(arguments.target)}: the target must be a local file or -")
+    with ExitStack() as stack:
+        source: str | IO[bytes] = arguments.source
+        if source == "-":
+            source = options.standard_input()
+        elif options.is_url(arguments.source):
+            source = stack.enter_context(options.located(arguments.source))
+        vlcar.convert(
+            source,
+            console.output if arguments.target == "-" else arguments.target,
+            format=arguments.format,
+            overwrite=arguments.force,
+            codec=arguments.codec,
+            level=arguments.level,
+            solid=arguments.solid,
+            generation=arguments.generation,
+            encoding=arguments.encoding,
+            max_size=arguments.max_size,
+            max_members=arguments.max_members,
+            threads=arguments.threads,
+            progress=console.progress,
+            on_error=console.error,
+            on_notice=console.notice,
+            on_member=console.on_member,
+        )
