@@ -149,13 +149,13 @@ VLC_INLINE void model_find_contexts(Model *m, size_t plane) {
     const uint32_t *activity = m->planes[plane].activity;
     size_t pairs = m->pairs;
     if (plane == 0) {
-        for (size_t i = 0; i < pairs; i++) contexts[i] = level_of_small(3 * activity[i] / 4);
+        for (size_t i = 0; i < pairs; i++) contexts[i] = level_of_small(activity[i]);
         return;
     }
     const uint32_t *before = m->planes[plane - 1].sizes;
     for (size_t i = 0; i < pairs; i++) {
         uint32_t near = (before - 1)[i] + 2 * before[i] + before[i + 1];
-        contexts[i] = first + level_of_small((4 * activity[i] + near) / 8);
+        contexts[i] = first + level_of_small((5 * activity[i] + near) / 8);
     }
 }
 

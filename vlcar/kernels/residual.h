@@ -26,10 +26,6 @@ VLC_INLINE uint32_t residual_low_bits(uint32_t context) {
     return (uint32_t)(low < RESIDUAL_MAX_LOW ? low : RESIDUAL_MAX_LOW);
 }
 
-VLC_INLINE int residual_escapes(unsigned symbol) {
-    return (((symbol & 0xF0) + 0x10) | ((symbol & 15) + 1) << 4) >> 8;
-}
-
 /* The table that every context starts with. */
 static inline void residual_first_table(uint8_t lengths[256]) {
     static const uint8_t half[16] = {2, 2, 3, 3, 4, 4, 5, 5, 7, 7, 7, 7, 7, 7, 7, 7};
@@ -44,9 +40,10 @@ typedef struct {
     int status;
     unsigned cpu;
     uint32_t counts[RESIDUAL_CONTEXTS * 256];
-    uint32_t words[RESIDUAL_CONTEXTS * 256]; /* word << 16 | 2 * low bits << 8 | all bits */
-    uint8_t lengths[RESIDUAL_CONTEXTS][256];
-    uint64_t pairs[RESIDUAL_CHUNK]; /* low bits << 16 | context << 8 | symbol */
+    uint32_t words[RESIDUAL_CONTEXTS * 256]; /* word << 16 | low bits << 8 | all bits */
+    uint8_t lengths[RESIDUAL_CONTEXTS][256], has_words[RESIDUAL_CONTEXTS];
+    uint64_t pairs[RESIDUAL_CHUNK]; /* low bits << 17 | escapes << 16 | context << 8 | symbol */
+    uint8_t streams[RESIDUAL_STREAMS][RESIDUAL_CHUNK / RESIDUAL_STREAMS * 7 + 72];
 } ResidualWriter;
 
 /* Returns a writer, or NULL. */
@@ -70,12 +67,14 @@ VLC_INLINE void residual_put(ResidualWriter *w, const uint32_t *restrict folded,
         uint32_t a_low = folded[2 * i] - (a << low), b_low = folded[2 * i + 1] - (b << low);
         a = a < RESIDUAL_ESCAPE ? a : RESIDUAL_ESCAPE;
         b = b < RESIDUAL_ESCAPE ? b : RESIDUAL_ESCAPE;
-        pairs[i] = ((uint64_t)a_low << (uint64_t)low | b_low) << 16 | (context << 8 | a << 4 | b);
+        uint32_t key = (((a + 1) | (b + 1)) & 16) << 12 | context << 8 | a << 4 | b;
+        pairs[i] = ((uint64_t)a_low << (uint64_t)low | b_low) << 17 | key;
     }
+#pragma GCC unroll 4
     for (size_t i = 0; i < n; i++) {
-        unsigned key = (uint16_t)pairs[i];
-        w->counts[key]++;
-        if (VLC_UNLIKELY(residual_escapes(key))) residual_put_escapes(w, folded + 2 * i, key >> 8);
+        uint32_t key = (uint32_t)pairs[i];
+        w->counts[key & 0xFFFF]++;
+        if (VLC_UNLIKELY(key >> 16 & 1)) residual_put_escapes(w, folded + 2 * i, key >> 8 & 255);
     }
 }
 

@@ -38,7 +38,8 @@ static void build_code(ResidualReader *r, uint32_t context) {
     for (unsigned i = 0, low = 2 * residual_low_bits(context); i < used; i++) {
         unsigned symbol = code->symbols[i], length = code->lengths[symbol];
         if (length > RESIDUAL_LOOKUP) break;
-        uint16_t entry = (uint16_t)(residual_escapes(symbol) ? 0 : symbol << 8 | (length + low));
+        int escapes = symbol >> 4 == RESIDUAL_ESCAPE || (symbol & 15) == RESIDUAL_ESCAPE;
+        uint16_t entry = (uint16_t)(escapes ? 0 : symbol << 8 | (length + low));
         for (unsigned n = 1u << (RESIDUAL_LOOKUP - length); n > 0; n--) *entries++ = entry;
     }
     r->built[context] = 1;
@@ -55,8 +56,8 @@ static void read_escape(ResidualReader *r, uint32_t context, size_t place) {
 unsigned residual_search(ResidualReader *r, uint32_t context, uint64_t window, size_t place) {
     const ResidualCode *code = &r->codes[context];
     if (!r->built[context]) build_code(r, context);
-    uint32_t top = (uint32_t)(window >> (64 - RESIDUAL_LIMIT)), length = 1;
-    for (unsigned shorter = 1; shorter < RESIDUAL_LIMIT; shorter++) length += top >= code->end[shorter];
+    uint32_t top = (uint32_t)(window >> (64 - RESIDUAL_LIMIT)), length = 0;
+    for (unsigned i = 0; i <= RESIDUAL_LIMIT; i++) length += (int32_t)top >= (int32_t)code->end[i];
     unsigned symbol = code->symbols[(int32_t)(top >> (RESIDUAL_LIMIT - length)) + code->first[length]];
     if (symbol >> 4 == RESIDUAL_ESCAPE) read_escape(r, context, 2 * place);
     if ((symbol & 15) == RESIDUAL_ESCAPE) read_escape(r, context, 2 * place + 1);

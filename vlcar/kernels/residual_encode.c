@@ -6,14 +6,22 @@
 
 enum { SIDE_OFFSET_BYTES = 4 };
 
+static void append(ResidualWriter *w, const uint8_t *bytes, size_t size) {
+    if (w->size + size > w->capacity) w->status = VLC_NO_ROOM;
+    if (w->status) return;
+    memcpy(w->out + w->size, bytes, size);
+    w->size += size;
+}
+
 ResidualWriter *residual_writer(uint8_t *out, size_t capacity, unsigned cpu) {
     ResidualWriter *w = malloc(sizeof *w + capacity);
     if (!w) return NULL;
     w->side = bits_writer((uint8_t *)(w + 1), capacity);
-    w->out = out, w->capacity = capacity, w->size = SIDE_OFFSET_BYTES, w->waiting = 0;
-    w->status = capacity < SIDE_OFFSET_BYTES ? VLC_NO_ROOM : 0;
+    w->out = out, w->capacity = capacity, w->size = w->waiting = 0, w->status = 0;
+    append(w, (uint8_t[SIDE_OFFSET_BYTES]){0}, SIDE_OFFSET_BYTES);
     w->cpu = cpu;
     memset(w->counts, 0, sizeof w->counts);
+    memset(w->has_words, 0, sizeof w->has_words);
     residual_first_table(w->lengths[0]);
     for (unsigned context = 1; context < RESIDUAL_CONTEXTS; context++)
         memcpy(w->lengths[context], w->lengths[0], 256);
@@ -47,9 +55,10 @@ static void choose_table(ResidualWriter *w, unsigned context, BitWriter *header,
     const uint8_t *choices[3] = {fresh};
     if (code_lengths(counts, 256, RESIDUAL_LIMIT, fresh)) w->status = VLC_NO_MEMORY;
     if (w->status) return;
-    BitWriter counter = bits_writer(NULL, 0);
-    code_write_table(&counter, fresh, 256);
-    uint64_t best = coded_bits(counts, fresh) + bits_written(&counter);
+    /* A packed table takes about 3.5 bits for each symbol in use. */
+    uint64_t best = coded_bits(counts, fresh) + 20, used = 0;
+    for (unsigned symbol = 0; symbol < 256; symbol++) used += fresh[symbol] != 0;
+    best += 7 * used / 2;
     unsigned source = 0;
     for (unsigned back = 1; back <= 2 && back <= context; back++) {
         choices[back] = w->lengths[context - back];
@@ -66,68 +75,85 @@ static void choose_table(ResidualWriter *w, unsigned context, BitWriter *header,
 
 static void prepare_words(ResidualWriter *w, unsigned context) {
     uint32_t *words = w->words + 256 * context, low = 2 * residual_low_bits(context);
+    w->has_words[context] = 1;
     code_words(w->lengths[context], 256, words);
     for (unsigned symbol = 0; symbol < 256; symbol++)
         words[symbol] = words[symbol] << 16 | low << 8 | (w->lengths[context][symbol] + low);
 }
 
-/* Returns a writer for what is left of the output. */
-static BitWriter open_stream(ResidualWriter *w) {
-    return bits_writer(w->out + w->size, w->capacity - w->size);
-}
-
-static size_t close_stream(ResidualWriter *w, BitWriter stream) {
-    ptrdiff_t size = bits_finish(&stream);
-    if (size < 0) w->status = VLC_NO_ROOM;
-    else w->size += (size_t)size;
-    return (size_t)size;
-}
-
-VLC_INLINE size_t write_stream_anywhere(ResidualWriter *w, size_t first) {
-    BitWriter stream = open_stream(w);
-    for (size_t i = first, n = w->waiting; i < n; i += RESIDUAL_STREAMS) {
+/* Appends the words of pairs `from`, `from + 4`, ... before `to`, two to a store where they fit.
+ * A stream's buffer holds 55 bits for each of its pairs and a store more. */
+VLC_INLINE int write_pairs_anywhere(const ResidualWriter *w, size_t from, size_t to, BitWriter *out) {
+    BitWriter stream = *out;
+    for (size_t i = from; i < to;) {
         uint64_t pair = w->pairs[i], word = w->words[(uint16_t)pair];
-        bits_put(&stream, word >> 16 << (word >> 8 & 63) | pair >> 16, word & 63);
+        bits_queue(&stream, word >> 16 << (word >> 8 & 63) | pair >> 17, (uint8_t)word);
+        if (VLC_LIKELY((i += RESIDUAL_STREAMS) < to)) {
+            pair = w->pairs[i], word = w->words[(uint16_t)pair];
+            if (VLC_LIKELY(stream.count + (uint8_t)word < 64)) {
+                bits_queue(&stream, word >> 16 << (word >> 8 & 63) | pair >> 17, (uint8_t)word);
+                i += RESIDUAL_STREAMS;
+            }
+        }
+        uint64_t top = VLC_BIG64(stream.pending << (-stream.count & 63));
+        memcpy(stream.data + stream.at, &top, 8);
+        stream.at += stream.count / 8, stream.count %= 8;
     }
-    return close_stream(w, stream);
+    *out = stream;
+    return 0;
 }
 
-VLC_TWO_PATHS(size_t, write_stream, (ResidualWriter *w, size_t first), (w, first))
+VLC_TWO_PATHS(int, write_pairs, (const ResidualWriter *w, size_t from, size_t to, BitWriter *out),
+              (w, from, to, out))
 
-void residual_flush(ResidualWriter *w) {
-    if (w->status || !w->waiting) {
-        w->waiting = 0;
-        return;
-    }
-    uint8_t *sizes = w->out + w->size;
-    BitWriter header = open_stream(w);
-    for (unsigned i = 0; i < RESIDUAL_CHUNK_HEADER; i++) bits_put(&header, 0, 8);
+static void write_tables(ResidualWriter *w) {
+    BitWriter tables = bits_writer(w->out + w->size, w->capacity - w->size);
     unsigned next = 0;
     for (unsigned context = 0; context < RESIDUAL_CONTEXTS; context++) {
         uint32_t *counts = w->counts + 256 * context, used = 0;
         for (unsigned symbol = 0; symbol < 256; symbol++) used |= counts[symbol];
         if (!used) continue;
-        choose_table(w, context, &header, &next);
-        prepare_words(w, context);
+        choose_table(w, context, &tables, &next);
+        if (next == context + 1 || !w->has_words[context]) prepare_words(w, context);
         memset(counts, 0, 256 * sizeof *counts);
     }
-    bits_put_gamma(&header, RESIDUAL_CONTEXTS - next + 1);
-    close_stream(w, header);
-    if (!w->status) sample_write(sizes, 3, 0, (uint32_t)w->waiting);
-    for (size_t s = 0; s < RESIDUAL_STREAMS && !w->status; s++)
-        sample_write(sizes + 3 + 3 * s, 3, 0, (uint32_t)write_stream(w->cpu, w, s));
+    bits_put_gamma(&tables, RESIDUAL_CONTEXTS - next + 1);
+    ptrdiff_t size = bits_finish(&tables);
+    if (size < 0) w->status = VLC_NO_ROOM;
+    else w->size += (size_t)size;
+}
+
+static void write_chunk(ResidualWriter *w) {
+    enum { TILE = 1024 }; /* pairs that stay in the cache while each stream takes its share */
+    uint8_t *header = w->out + w->size;
+    append(w, (uint8_t[RESIDUAL_CHUNK_HEADER]){0}, RESIDUAL_CHUNK_HEADER);
+    write_tables(w);
+    if (w->status) return;
+    BitWriter streams[RESIDUAL_STREAMS];
+    for (size_t s = 0; s < RESIDUAL_STREAMS; s++) streams[s] = bits_writer(w->streams[s], SIZE_MAX);
+    for (size_t at = 0, n = w->waiting; at < n; at += TILE)
+        for (size_t s = 0; s < RESIDUAL_STREAMS; s++)
+            write_pairs(w->cpu, w, at + s, at + TILE < n ? at + TILE : n, &streams[s]);
+    sample_write(header, 3, 0, (uint32_t)w->waiting);
+    for (size_t s = 0; s < RESIDUAL_STREAMS; s++) {
+        size_t size = (bits_written(&streams[s]) + 7) / 8;
+        sample_write(header + 3 + 3 * s, 3, 0, (uint32_t)size);
+        append(w, w->streams[s], size);
+    }
+}
+
+void residual_flush(ResidualWriter *w) {
+    if (!w->status && w->waiting) write_chunk(w);
     w->waiting = 0;
 }
 
 ptrdiff_t residual_finish(ResidualWriter *w) {
     residual_flush(w);
-    ptrdiff_t side = bits_finish(&w->side), result = w->status;
-    if (!result && (side < 0 || (size_t)side > w->capacity - w->size)) result = VLC_NO_ROOM;
-    if (!result) {
-        sample_write(w->out, SIDE_OFFSET_BYTES, 0, (uint32_t)w->size);
-        memcpy(w->out + w->size, w->side.data, (size_t)side);
-        result = (ptrdiff_t)w->size + side;
-    }
+    if (!w->status) sample_write(w->out, SIDE_OFFSET_BYTES, 0, (uint32_t)w->size);
+    ptrdiff_t side = bits_finish(&w->side);
+    if (side < 0) w->status = VLC_NO_ROOM;
+    else append(w, w->side.data, (size_t)side);
+    ptrdiff_t result = w->status ? w->status : (ptrdiff_t)w->size;
     free(w);
     return result;
 }
