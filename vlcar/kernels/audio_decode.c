@@ -65,10 +65,10 @@ VLC_INLINE void restore(const Frame *f, const uint32_t *folded, const int32_t *b
     for (size_t at = 0; at < f->rows; at += AUDIO_UNIT) {
         size_t n = f->rows - at < AUDIO_UNIT ? f->rows - at : AUDIO_UNIT;
         int64_t sums[AUDIO_UNIT];
-        frame_start_sums(f, before + at, sums, n);
+        frame_sum_taps(f, 0, own + at, before + at, bits, sums, n);
         uint64_t shift = f->predictor.shift;
         for (size_t i = 0; i < n; i++) sums[i] += (int64_t)((uint64_t)sample_unfold(folded[at + i]) << shift);
-        if (f->order <= 5) restore_with(f, 5, sums, bits, own + at, n);
+        if (f->order <= 4) restore_with(f, 4, sums, bits, own + at, n);
         else if (f->order <= 8) restore_with(f, 8, sums, bits, own + at, n);
         else if (f->order <= 16) restore_with(f, 16, sums, bits, own + at, n);
         else if (f->order <= 24) restore_with(f, 24, sums, bits, own + at, n);

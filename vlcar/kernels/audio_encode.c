@@ -24,14 +24,7 @@ VLC_INLINE void predict(const Frame *f, const int32_t *own, const int32_t *befor
     for (size_t at = 0; at < f->rows; at += AUDIO_UNIT) {
         size_t n = f->rows - at < AUDIO_UNIT ? f->rows - at : AUDIO_UNIT;
         int64_t sums[AUDIO_UNIT];
-        frame_start_sums(f, before + at, sums, n);
-        for (unsigned lag = 1; lag <= f->order; lag += 4) {
-            const int32_t *taps = own + at - lag;
-            int32_t weights[4];
-            for (unsigned k = 0; k < 4; k++) weights[k] = frame_own_weight(f, lag + k);
-            for (size_t i = 0; i < n; i++)
-                for (unsigned k = 0; k < 4; k++) sums[i] += (int64_t)weights[k] * (taps - k)[i];
-        }
+        frame_sum_taps(f, 1, own + at, before + at, bits, sums, n);
         uint64_t shift = f->predictor.shift;
         for (size_t i = 0; i < n; i++)
             folded[at + i] = sample_fold((uint32_t)own[at + i] - (uint32_t)((uint64_t)sums[i] >> shift), bits);
@@ -56,9 +49,9 @@ VLC_INLINE void put_groups(ResidualWriter *w, Activity *activity, const uint32_t
 }
 
 VLC_INLINE void encode_channel(Encoder *e, const int32_t *own, const int32_t *before, size_t n,
-                               unsigned bits, Activity *activity) {
+                               int is_first, unsigned bits, Activity *activity) {
     BitWriter *side = &e->writer->side;
-    size_t count = audio_plan(e->planner, own, before, n, e->frames), at = 0;
+    size_t count = audio_plan(e->planner, own, before, n, is_first, e->frames), at = 0;
     for (const Frame *f = e->frames; f < e->frames + count; at += f++->rows) {
         bits_put_gamma(side, (uint32_t)((f->rows + AUDIO_UNIT - 1) / AUDIO_UNIT));
         bits_put(side, f->order, AUDIO_ORDER_BITS);
@@ -78,7 +71,7 @@ VLC_INLINE int encode_run_anywhere(Encoder *e, const Run *run, const uint8_t *da
         const int32_t *before = NULL;
         for (size_t c = 0; c < run->channels; c++) {
             const int32_t *own = channel_load(&e->channels[c % 2], run, data, c, shift, row, n);
-            encode_channel(e, own, before, n, bits, &e->activity[c % AUDIO_TRACKS]);
+            encode_channel(e, own, before, n, row == 0, bits, &e->activity[c % AUDIO_TRACKS]);
             before = own;
         }
     }

@@ -12,7 +12,7 @@ enum { AUDIO_ORDER_BITS = 6, AUDIO_TRACKS = 8, AUDIO_FIRST_ACTIVITY = 256 };
 
 /* The samples of one channel in a stretch, after those that precede it. */
 typedef struct {
-    int32_t samples[AUDIO_MAX_ORDER + AUDIO_STRETCH + AUDIO_GROUP];
+    int32_t samples[AUDIO_MAX_ORDER + AUDIO_STRETCH];
 } Channel;
 
 /* With `cross`, the taps alternate: the channel before at lag 0, this one at lag 1, the channel
@@ -29,14 +29,28 @@ VLC_INLINE int32_t frame_own_weight(const Frame *f, unsigned lag) {
     return lag > f->order ? 0 : f->predictor.weights[f->cross ? 2 * lag - 1 : lag - 1];
 }
 
-/* Sets each sum to the rounding half, plus the part of the channel before. */
-VLC_INLINE void frame_start_sums(const Frame *f, const int32_t *before, int64_t *restrict sums,
-                                 size_t n) {
-    for (size_t i = 0; i < n; i++) sums[i] = (1 << f->predictor.shift) >> 1;
-    for (unsigned lag = 0; f->cross && lag <= f->order; lag++) {
-        const int32_t *taps = before - lag, weight = f->predictor.weights[2 * lag];
-        for (size_t i = 0; i < n; i++) sums[i] += (int64_t)weight * taps[i];
+/* Sums the rounding half and the taps of one unit, with or without those in its own channel.
+ * Only the low `bits + shift` bits of a sum count. If 32 hold them, eight fit a vector. */
+VLC_INLINE void frame_sum_taps(const Frame *f, int with_own, const int32_t *own,
+                               const int32_t *before, unsigned bits, int64_t *restrict sums, size_t n) {
+    const int32_t *taps[PREDICTOR_MAX_TAPS];
+    int32_t weights[PREDICTOR_MAX_TAPS], half = (1 << f->predictor.shift) >> 1;
+    size_t count = 0;
+    for (unsigned i = 0; i < f->predictor.taps; i++) {
+        int is_own = !f->cross || i % 2;
+        if (is_own && !with_own) continue;
+        taps[count] = (is_own ? own : before) - ((i + 1) >> f->cross);
+        weights[count++] = f->predictor.weights[i];
     }
+    if (bits + f->predictor.shift > 32) {
+        for (size_t i = 0; i < n; i++) sums[i] = half;
+        for (size_t t = 0; t < count; t++)
+            for (size_t i = 0; i < n; i++) sums[i] += (int64_t)weights[t] * taps[t][i];
+        return;
+    }
+    uint32_t narrow[AUDIO_UNIT];
+    samples_sum_taps((const uint32_t **)taps, (uint32_t *)weights, count, (uint32_t)half, narrow, n);
+    for (size_t i = 0; i < n; i++) sums[i] = narrow[i];
 }
 
 /* How loud a channel's residuals have lately been, over a short and a long time. */
@@ -72,6 +86,7 @@ VLC_INLINE void channel_load_as(const Run *run, const uint8_t *at, unsigned shif
         else if ((run)->depth == 3) function(run, at, shift, 3, 0, stride_, __VA_ARGS__);         \
         else if ((run)->big_endian) function(run, at, shift, 2, 1, stride_, __VA_ARGS__);         \
         else if (stride_ == 2) function(run, at, shift, 2, 0, 2, __VA_ARGS__);                    \
+        else if (stride_ == 4) function(run, at, shift, 2, 0, 4, __VA_ARGS__);                    \
         else function(run, at, shift, 2, 0, stride_, __VA_ARGS__);                                \
     } while (0)
 
@@ -85,10 +100,11 @@ VLC_INLINE int32_t *channel_load(Channel *c, const Run *run, const uint8_t *data
     return c->samples + AUDIO_MAX_ORDER;
 }
 
-/* Splits `n` samples into frames, and returns how many. `before` is the channel before, or NULL. */
+/* Splits `n` samples into frames, and returns how many. `before` is the channel before, or NULL.
+ * `is_first` says that zeros stand in for the samples before these. */
 typedef struct AudioPlanner AudioPlanner;
 AudioPlanner *audio_planner(unsigned level, unsigned cpu); /* to be freed with free() */
 size_t audio_plan(AudioPlanner *p, const int32_t *own, const int32_t *before, size_t n,
-                  Frame frames[AUDIO_STRETCH / AUDIO_UNIT]);
+                  int is_first, Frame frames[AUDIO_STRETCH / AUDIO_UNIT]);
 
 #endif

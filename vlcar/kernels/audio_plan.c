@@ -7,12 +7,14 @@
 typedef struct {
     unsigned order, cross_order;
     size_t leaf;
-    int joins; /* whether to try longer frames than a leaf */
+    size_t seen; /* how many samples from the middle of a leaf are measured */
+    int joins;   /* whether to try longer frames than a leaf */
 } Effort;
 
 static const Effort EFFORTS[9] = {
-    {4, 2, 4096, 0},   {6, 4, 4096, 0},    {8, 5, 4096, 0},   {16, 8, 4096, 0}, {16, 12, 2048, 1},
-    {24, 16, 2048, 1}, {32, 16, 1024, 1}, {32, 24, 512, 1}, {32, 32, 256, 1},
+    {4, 2, 8192, 1024, 0},   {8, 4, 8192, 2048, 0},   {8, 4, 4096, 2048, 0},
+    {16, 8, 4096, 4096, 0},  {16, 12, 2048, 2048, 1}, {24, 16, 2048, 2048, 1},
+    {32, 16, 1024, 1024, 1}, {32, 24, 1024, 1024, 1}, {32, 32, 512, 512, 1},
 };
 
 typedef struct {
@@ -135,12 +137,17 @@ static size_t cover(AudioPlanner *p, Leaf *leaves, size_t count, Frame *frames, 
 }
 
 size_t audio_plan(AudioPlanner *p, const int32_t *own, const int32_t *before, size_t n,
-                  Frame frames[AUDIO_STRETCH / AUDIO_UNIT]) {
+                  int is_first, Frame frames[AUDIO_STRETCH / AUDIO_UNIT]) {
     size_t count = 0, leaf = p->effort.leaf;
     p->cross = before != NULL;
     for (size_t at = 0; at < n; at += leaf, count++) {
         Moments *m = &p->leaves[count].moments;
-        measure(p->cpu, p, own + at, before ? before + at : NULL, n - at < leaf ? n - at : leaf, m);
+        size_t rows = n - at < leaf ? n - at : leaf, seen = rows < p->effort.seen ? rows : p->effort.seen;
+        size_t from = at + (rows - seen) / 2;
+        /* The jump from those zeros would spoil the fit, most of all in a short clip. */
+        if (is_first && from == 0 && seen > 4 * p->effort.order) from = p->effort.order, seen -= from;
+        measure(p->cpu, p, own + from, before ? before + from : NULL, seen, m);
+        m->samples = (double)rows;
         if (!p->effort.joins) fit(p, m, &frames[count]);
     }
     double bits;

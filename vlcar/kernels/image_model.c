@@ -19,7 +19,7 @@ Model *image_model(RunList runs, Shape shape) {
         run_next(&run, runs, i);
         if (run.width > widest) widest = run.width;
     }
-    size_t length = (IMAGE_MARGIN + widest + IMAGE_REACH + IMAGE_STEP + 7) / 8 * 8;
+    size_t length = (IMAGE_MARGIN + widest + IMAGE_REACH + SAMPLES_STEP + 7) / 8 * 8;
     size_t cells = length * (IMAGE_PLANES * ROWS_OF_A_PLANE + SHARED_ROWS) + 8;
     Model *m = calloc(1, sizeof *m + cells * sizeof *m->cells);
     if (!m) return NULL;

@@ -14,7 +14,7 @@
 
 enum { IMAGE_PLANES = 4, IMAGE_REACH = 3, IMAGE_OWN_TAPS = 23, IMAGE_CROSS_TAPS = 13 };
 enum { IMAGE_OWN_BITS = 5, IMAGE_CROSS_BITS = 4 };
-enum { IMAGE_MARGIN = 8, IMAGE_STEP = 32 }; /* cells before a row, and after it for whole vectors */
+enum { IMAGE_MARGIN = 8 }; /* cells before a row */
 
 /* With only one tap to the left, a wide row is four strips that are restored side by side. */
 enum { IMAGE_FEW_TAPS = 3, IMAGE_STRIPS = 4, IMAGE_STRIP_WIDTH = 64 };
@@ -101,8 +101,6 @@ VLC_INLINE void plane_end_row(Plane *p, size_t width) {
     for (size_t x = 0; x < IMAGE_REACH; x++) p->rows[0][width + x] = p->rows[0][width - 1];
 }
 
-typedef uint32_t Cells __attribute__((vector_size(32), aligned(4), may_alias));
-
 /* Sets m->sums to the predictions before their shift, modulo 2^32, which keeps all bits that count.
  * If `left` is given, the taps to the left in this row are left out and their weights put there. */
 VLC_INLINE void model_sum_taps(Model *m, size_t plane, const Predictor *p, uint32_t *left) {
@@ -125,14 +123,7 @@ VLC_INLINE void model_sum_taps(Model *m, size_t plane, const Predictor *p, uint3
         rows[count] = m->planes[plane - back].rows[1];
         weights[count++] = above[back];
     }
-    Cells half = (Cells){0} + ((1u << p->shift) >> 1);
-    uint32_t *out = m->sums;
-    for (size_t x = 0, width = m->width; x < width; x += IMAGE_STEP) {
-        Cells sums[4] = {half, half, half, half};
-        for (size_t i = 0; i < count; i++)
-            for (size_t k = 0; k < 4; k++) sums[k] += *(const Cells *)(rows[i] + x + 8 * k) * weights[i];
-        for (size_t k = 0; k < 4; k++) *(Cells *)(out + x + 8 * k) = sums[k];
-    }
+    samples_sum_taps(rows, weights, count, (1u << p->shift) >> 1, m->sums, m->width);
 }
 
 /* residual_level, in a form that vectorises: a number below 2^24 converts to a float exactly, whose

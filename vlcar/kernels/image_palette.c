@@ -77,6 +77,16 @@ static void chain_values(const Palette *palette, Meetings meetings, uint16_t *or
     memcpy(order, list + low, palette->count * sizeof *order);
 }
 
+/* Tells whether neighbours in a few rows lie far apart, as they do in an unsorted palette. */
+static int is_rough(const Run *run, const uint8_t *data, size_t row_step) {
+    size_t far = 0, seen = 0;
+    for (size_t y = 0; y < run->rows; y += row_step, seen += run->width) {
+        const uint8_t *row = data + run->start + y * run->stride;
+        for (size_t x = 1; x < run->width; x++) far += abs(row[x] - row[x - 1]) > 48;
+    }
+    return far > seen / 16;
+}
+
 /* Returns whether another order than the rising one is clearly better, and takes it if so. */
 static int reorder(const Run *run, const uint8_t *data, Palette *palette, Meetings meetings) {
     uint16_t order[256];
@@ -94,10 +104,12 @@ void image_choose_palette(const Run *run, const uint8_t *data, unsigned level, P
     size_t range = (size_t)1 << 8 * run->depth, samples = run->rows * run->width * run->channels;
     palette->count = 0;
     if (samples < SMALLEST || samples < range / 4) return;
-    int may_reorder = run->channels == 1 && run->depth == 1 && samples >= (level > 3 ? 4096 : 1 << 18);
+    size_t row_step = samples / (GLANCE * run->depth * run->depth) + 1;
+    int may_reorder = run->channels == 1 && run->depth == 1 && samples >= GLANCE &&
+                      (level > 3 || (samples >= NEIGHBOURS && is_rough(run, data, row_step)));
     /* A glance at some rows clears most pictures. */
     memset(places, 0, range * sizeof *places);
-    mark_values(run, data, samples / (GLANCE * run->depth * run->depth) + 1, places);
+    mark_values(run, data, row_step, places);
     int pays = list_values(places, range, palette);
     if (pays || may_reorder) {
         mark_values(run, data, 1, places);

@@ -14,6 +14,13 @@ enum { RESIDUAL_LIMIT = 15, RESIDUAL_LOOKUP = 10, RESIDUAL_ESCAPE = 15, RESIDUAL
 enum { RESIDUAL_BATCH = 256 }; /* the most pairs in one call */
 enum { RESIDUAL_CHUNK = 1 << 18, RESIDUAL_CHUNK_HEADER = 3 + 3 * RESIDUAL_STREAMS };
 
+/* Two 32-bit numbers as they lie in memory, which lets a vector handle each pair in one lane. */
+#if __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#define RESIDUAL_BOTH(first, second) ((first) | (second) << 32)
+#else
+#define RESIDUAL_BOTH(first, second) ((first) << 32 | (second))
+#endif
+
 /* Two levels for each doubling of `activity`, which is about 16 times the expected residual. */
 VLC_INLINE uint32_t residual_level(uint32_t activity) {
     unsigned doublings = 30 - (unsigned)__builtin_clz(activity + 2);
@@ -23,7 +30,7 @@ VLC_INLINE uint32_t residual_level(uint32_t activity) {
 VLC_INLINE uint32_t residual_low_bits(uint32_t context) {
     int32_t low = (int32_t)(context % RESIDUAL_LEVELS / 2) - 4;
     low = low > 0 ? low : 0;
-    return (uint32_t)(low < RESIDUAL_MAX_LOW ? low : RESIDUAL_MAX_LOW);
+    return (uint32_t)low < RESIDUAL_MAX_LOW ? (uint32_t)low : RESIDUAL_MAX_LOW;
 }
 
 /* The table that every context starts with. */
@@ -106,7 +113,7 @@ typedef struct {
     struct {
         uint32_t place, more;
     } escape[2 * RESIDUAL_BATCH];
-    /* symbol << 8 | all bits; 0 for a long word, an escape, or a code that is not built yet */
+    /* symbol << 8 | escapes << 7 | all bits; 0 for a long word, or a code that is not built yet */
     uint16_t lookup[RESIDUAL_CONTEXTS << RESIDUAL_LOOKUP];
     uint8_t built[RESIDUAL_CONTEXTS];
     ResidualCode codes[RESIDUAL_CONTEXTS];
@@ -118,18 +125,28 @@ ResidualReader *residual_reader(const uint8_t *body, size_t size, ResidualReport
 /* Frees the reader. Returns 0 if it used the whole body and met no damage. */
 int residual_close(ResidualReader *r);
 
-/* Reads the next pair with every check, as `bits << 8 | symbol`. `place` is its index in the call. */
-uint64_t residual_get_carefully(ResidualReader *r, uint32_t context, size_t place);
+/* The pairs of one call: the bits from each pair's word on, and its lookup entry. */
+typedef struct {
+    uint64_t windows[RESIDUAL_BATCH];
+    uint32_t entries[RESIDUAL_BATCH];
+} ResidualPairs;
 
-/* Returns the lookup entry that is missing for `window`, and notes its escapes. */
+/* Reads pair `place` of a call, with every check. */
+void residual_get_carefully(ResidualReader *r, uint32_t context, ResidualPairs *pairs, size_t place);
+
+/* Returns the entry for `window` where the lookup has none or flags it, and notes its escapes. */
 unsigned residual_search(ResidualReader *r, uint32_t context, uint64_t window, size_t place);
+
+VLC_INLINE unsigned residual_look_up(const ResidualReader *r, size_t context, uint64_t window) {
+    return r->lookup[(context << RESIDUAL_LOOKUP) + (window >> (64 - RESIDUAL_LOOKUP))];
+}
 
 VLC_INLINE int residual_failed(const ResidualReader *r) {
     return r->damaged || bits_overrun(&r->side);
 }
 
 /* Reads whole rounds of the streams while that needs no checks. Returns the number of pairs. */
-VLC_INLINE size_t residual_get_rounds(ResidualReader *r, uint64_t *restrict pairs,
+VLC_INLINE size_t residual_get_rounds(ResidualReader *r, ResidualPairs *restrict pairs,
                                       const uint32_t *restrict contexts, size_t step, size_t n) {
     n = (n < r->left ? n : r->left) / RESIDUAL_STREAMS * RESIDUAL_STREAMS;
     size_t at[RESIDUAL_STREAMS];
@@ -145,10 +162,12 @@ VLC_INLINE size_t residual_get_rounds(ResidualReader *r, uint64_t *restrict pair
             uint64_t window, context = contexts[(i + s) * step];
             memcpy(&window, body + at[s] / 8, 8);
             window = VLC_BIG64(window) << at[s] % 8;
-            unsigned entry = r->lookup[(context << RESIDUAL_LOOKUP) + (window >> (64 - RESIDUAL_LOOKUP))];
-            if (VLC_UNLIKELY(!entry)) entry = residual_search(r, (uint32_t)context, window, i + s);
+            unsigned entry = residual_look_up(r, context, window);
+            pairs->windows[i + s] = window;
+            if (VLC_UNLIKELY((int8_t)entry <= 0))
+                entry = residual_search(r, contexts[(i + s) * step], pairs->windows[i + s], i + s);
             at[s] += (uint8_t)entry;
-            pairs[i + s] = window >> (-entry & 63) << 8 | entry >> 8;
+            pairs->entries[i + s] = entry;
         }
     }
     for (size_t s = 0; s < RESIDUAL_STREAMS; s++) r->at[s] = at[s];
@@ -156,20 +175,41 @@ VLC_INLINE size_t residual_get_rounds(ResidualReader *r, uint64_t *restrict pair
     return n;
 }
 
+VLC_INLINE void residual_split(const ResidualPairs *pairs, const uint32_t *contexts, size_t step,
+                               size_t n, uint64_t mask, uint32_t *restrict folded) {
+    for (size_t i = 0; i < n; i++) {
+        uint64_t low = residual_low_bits(contexts[i * step]), entry = pairs->entries[i];
+        /* `tail` ends with the second's low bits, `middle` with the first's, `head` with the word. */
+        uint64_t tail = pairs->windows[i] >> (-entry & 63), middle = tail >> low, head = middle >> low;
+        uint64_t first = (entry >> 12 ^ head) << low ^ middle;
+        uint64_t second = ((entry >> 8 & 15) ^ middle) << low ^ tail;
+        uint64_t both = RESIDUAL_BOTH(first, second) & (mask | mask << 32);
+        memcpy(folded + 2 * i, &both, 8);
+    }
+}
+
+/* The same in 32-bit lanes. The contexts of 8-bit pictures have at most 8 low bits, so a pair has
+ * at most 31 bits. */
+VLC_INLINE void residual_split_short(const ResidualPairs *pairs, const uint32_t *contexts, size_t n,
+                                     uint32_t mask, uint32_t *restrict folded) {
+    for (size_t i = 0; i < n; i++) {
+        uint32_t low = residual_low_bits(contexts[i]), entry = pairs->entries[i];
+        uint32_t tail = (uint32_t)(pairs->windows[i] >> 32) >> (-entry & 31), middle = tail >> low;
+        folded[2 * i] = ((entry >> 12 ^ middle >> low) << low ^ middle) & mask;
+        folded[2 * i + 1] = (((entry >> 8 & 15) ^ middle) << low ^ tail) & mask;
+    }
+}
+
 /* The mirror of residual_put. Each residual is taken modulo `mask + 1`. */
 VLC_INLINE void residual_get(ResidualReader *r, uint32_t *restrict folded,
                              const uint32_t *restrict contexts, size_t step, size_t n,
                              uint32_t mask) {
-    uint64_t pairs[RESIDUAL_BATCH];
+    ResidualPairs pairs;
     r->escapes = 0;
-    for (size_t i = residual_get_rounds(r, pairs, contexts, step, n); i < n; i++)
-        pairs[i] = residual_get_carefully(r, contexts[i * step], i);
-    for (size_t i = 0; i < n; i++) {
-        uint32_t low = residual_low_bits(contexts[i * step]), low_mask = (1u << low) - 1;
-        uint32_t bottom = (uint32_t)pairs[i], a_low = (uint32_t)(pairs[i] >> (uint64_t)(low + 8));
-        folded[2 * i] = ((bottom >> 4 & 15) << low | (a_low & low_mask)) & mask;
-        folded[2 * i + 1] = ((bottom & 15) << low | (bottom >> 8 & low_mask)) & mask;
-    }
+    for (size_t i = residual_get_rounds(r, &pairs, contexts, step, n); i < n; i++)
+        residual_get_carefully(r, contexts[i * step], &pairs, i);
+    if (step && mask <= 255) residual_split_short(&pairs, contexts, n, mask, folded);
+    else residual_split(&pairs, contexts, step, n, mask, folded);
     for (size_t i = 0; i < r->escapes; i++)
         folded[r->escape[i].place] = (folded[r->escape[i].place] + r->escape[i].more) & mask;
 }

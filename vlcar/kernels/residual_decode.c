@@ -39,7 +39,7 @@ static void build_code(ResidualReader *r, uint32_t context) {
         unsigned symbol = code->symbols[i], length = code->lengths[symbol];
         if (length > RESIDUAL_LOOKUP) break;
         int escapes = symbol >> 4 == RESIDUAL_ESCAPE || (symbol & 15) == RESIDUAL_ESCAPE;
-        uint16_t entry = (uint16_t)(escapes ? 0 : symbol << 8 | (length + low));
+        uint16_t entry = (uint16_t)(symbol << 8 | (unsigned)escapes << 7 | (length + low));
         for (unsigned n = 1u << (RESIDUAL_LOOKUP - length); n > 0; n--) *entries++ = entry;
     }
     r->built[context] = 1;
@@ -56,12 +56,16 @@ static void read_escape(ResidualReader *r, uint32_t context, size_t place) {
 unsigned residual_search(ResidualReader *r, uint32_t context, uint64_t window, size_t place) {
     const ResidualCode *code = &r->codes[context];
     if (!r->built[context]) build_code(r, context);
-    uint32_t top = (uint32_t)(window >> (64 - RESIDUAL_LIMIT)), length = 0;
-    for (unsigned i = 0; i <= RESIDUAL_LIMIT; i++) length += (int32_t)top >= (int32_t)code->end[i];
-    unsigned symbol = code->symbols[(int32_t)(top >> (RESIDUAL_LIMIT - length)) + code->first[length]];
+    unsigned entry = residual_look_up(r, context, window), symbol = entry >> 8;
+    if (!entry) {
+        uint32_t top = (uint32_t)(window >> (64 - RESIDUAL_LIMIT)), length = RESIDUAL_LOOKUP + 1;
+        for (unsigned i = RESIDUAL_LOOKUP + 1; i < RESIDUAL_LIMIT; i++) length += top >= code->end[i];
+        symbol = code->symbols[(int32_t)(top >> (RESIDUAL_LIMIT - length)) + code->first[length]];
+        entry = symbol << 8 | (length + 2 * residual_low_bits(context));
+    }
     if (symbol >> 4 == RESIDUAL_ESCAPE) read_escape(r, context, 2 * place);
     if ((symbol & 15) == RESIDUAL_ESCAPE) read_escape(r, context, 2 * place + 1);
-    return symbol << 8 | (length + 2 * residual_low_bits(context));
+    return entry & ~128u;
 }
 
 static int read_tables(ResidualReader *r, BitReader *header) {
@@ -112,21 +116,20 @@ static int open_chunk(ResidualReader *r) {
     return r->left > 0;
 }
 
-uint64_t residual_get_carefully(ResidualReader *r, uint32_t context, size_t place) {
+void residual_get_carefully(ResidualReader *r, uint32_t context, ResidualPairs *pairs, size_t place) {
     if (r->damaged || (!r->left && !open_chunk(r))) {
         r->damaged = 1;
-        return 0;
+        pairs->windows[place] = pairs->entries[place] = 0;
+        return;
     }
     BitReader stream = {r->body, r->body_size, r->at[0]};
-    uint64_t window = bits_window(&stream);
-    unsigned entry = r->lookup[(context << RESIDUAL_LOOKUP) + (window >> (64 - RESIDUAL_LOOKUP))];
-    if (!entry) entry = residual_search(r, context, window, place);
+    uint64_t window = pairs->windows[place] = bits_window(&stream);
+    unsigned entry = pairs->entries[place] = residual_search(r, context, window, place);
     size_t end = r->end[0];
     for (size_t s = 1; s < RESIDUAL_STREAMS; s++) r->at[s - 1] = r->at[s], r->end[s - 1] = r->end[s];
     r->at[RESIDUAL_STREAMS - 1] = stream.position + (uint8_t)entry;
     r->end[RESIDUAL_STREAMS - 1] = end;
     r->left--;
-    return window >> (-entry & 63) << 8 | entry >> 8;
 }
 
 int residual_close(ResidualReader *r) {

@@ -53,7 +53,12 @@ static void choose_table(ResidualWriter *w, unsigned context, BitWriter *header,
     const uint32_t *counts = w->counts + 256 * context;
     uint8_t fresh[256];
     const uint8_t *choices[3] = {fresh};
-    if (code_lengths(counts, 256, RESIDUAL_LIMIT, fresh)) w->status = VLC_NO_MEMORY;
+    /* Raising the rarest counts nearly always keeps the code within its limit, which is quicker. */
+    uint32_t raised[256], total = 0;
+    for (unsigned symbol = 0; symbol < 256; symbol++) total += counts[symbol];
+    for (unsigned symbol = 0, least = total >> 13; symbol < 256; symbol++)
+        raised[symbol] = counts[symbol] && counts[symbol] < least ? least : counts[symbol];
+    if (code_lengths(raised, 256, RESIDUAL_LIMIT, fresh)) w->status = VLC_NO_MEMORY;
     if (w->status) return;
     /* A packed table takes about 3.5 bits for each symbol in use. */
     uint64_t best = coded_bits(counts, fresh) + 20, used = 0;

@@ -91,6 +91,25 @@ static inline void runs_fill_gaps(RunList list, const uint8_t *rest, uint8_t *ou
     memcpy(out + run_end(&run), rest, size - run_end(&run));
 }
 
+enum { SAMPLES_STEP = 32 };
+
+/* Sets out[x] to `start` plus the sum of weights[i] * taps[i][x], modulo 2^32. Reads and writes `n`
+ * cells of each row, rounded up to a whole step. */
+VLC_INLINE void samples_sum_taps(const uint32_t **taps, const uint32_t *weights, size_t count,
+                                 uint32_t start, uint32_t *out, size_t n) {
+    typedef uint32_t Cells __attribute__((vector_size(32), aligned(4), may_alias));
+    Cells first = (Cells){0} + start;
+    for (size_t x = 0; x < n; x += SAMPLES_STEP) {
+        Cells sums[4] = {first, first, first, first};
+        for (size_t i = 0; i < count; i++) {
+            const Cells *cells = (const Cells *)(taps[i] + x);
+            __asm__("" : "+r"(cells)); /* one address serves all four loads */
+            for (size_t k = 0; k < 4; k++) sums[k] += cells[k] * weights[i];
+        }
+        for (size_t k = 0; k < 4; k++) ((Cells *)(out + x))[k] = sums[k];
+    }
+}
+
 /* Maps a difference modulo 2^bits to 0, 1, 2, 3 for 0, -1, 1, -2. */
 VLC_INLINE uint32_t sample_fold(uint32_t difference, unsigned bits) {
     int32_t small = (int32_t)(difference << (32 - bits)) >> (32 - bits);
