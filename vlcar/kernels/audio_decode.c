@@ -4,7 +4,7 @@
 
 typedef struct {
     ResidualReader *reader;
-    Activity activity[AUDIO_TRACKS];
+    uint32_t activity[AUDIO_TRACKS];
     Channel channels[2];
     Frame frames[AUDIO_STRETCH / AUDIO_UNIT];
     uint32_t folded[AUDIO_STRETCH + AUDIO_GROUP];
@@ -23,10 +23,10 @@ static int read_frames(BitReader *side, Frame *f, size_t n, int may_cross) {
     return 0;
 }
 
-VLC_INLINE int get_groups(ResidualReader *r, Activity *activity, uint32_t *folded, size_t n,
+VLC_INLINE int get_groups(ResidualReader *r, uint32_t *activity, uint32_t *folded, size_t n,
                           uint32_t mask) {
     for (size_t at = 0; at < n;) {
-        uint32_t context = activity_context(*activity);
+        uint32_t context = residual_level(*activity);
         if (VLC_LIKELY(n - at >= AUDIO_GROUP)) {
             residual_get(r, folded + at, &context, 0, AUDIO_GROUP / 2, mask);
         } else {
@@ -115,7 +115,7 @@ int audio_decode(const uint8_t *body, size_t body_size, RunList runs, uint8_t *o
         return VLC_NO_MEMORY;
     }
     for (size_t i = 0; i < AUDIO_TRACKS; i++)
-        d->activity[i] = (Activity){AUDIO_FIRST_ACTIVITY, AUDIO_FIRST_ACTIVITY};
+        d->activity[i] = AUDIO_FIRST_ACTIVITY;
     Run run = {0};
     for (size_t i = 0; i < runs.count && !d->reader->damaged; i++) {
         run_next(&run, runs, i);

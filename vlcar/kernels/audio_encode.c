@@ -5,7 +5,7 @@
 typedef struct {
     ResidualWriter *writer;
     AudioPlanner *planner;
-    Activity activity[AUDIO_TRACKS];
+    uint32_t activity[AUDIO_TRACKS];
     Channel channels[2];
     Frame frames[AUDIO_STRETCH / AUDIO_UNIT];
     uint32_t folded[AUDIO_STRETCH + AUDIO_GROUP];
@@ -32,9 +32,9 @@ VLC_INLINE void predict(const Frame *f, const int32_t *own, const int32_t *befor
 }
 
 /* A group of zeros is followed by the number of further such groups, which are not coded. */
-VLC_INLINE void put_groups(ResidualWriter *w, Activity *activity, const uint32_t *folded, size_t n) {
+VLC_INLINE void put_groups(ResidualWriter *w, uint32_t *activity, const uint32_t *folded, size_t n) {
     for (size_t at = 0; at < n;) {
-        uint32_t context = activity_context(*activity);
+        uint32_t context = residual_level(*activity);
         if (VLC_LIKELY(n - at >= AUDIO_GROUP)) residual_put(w, folded + at, &context, 0, AUDIO_GROUP / 2);
         else residual_put(w, folded + at, &context, 0, (n - at + 1) / 2);
         uint32_t sum = activity_update(activity, folded + at);
@@ -49,7 +49,7 @@ VLC_INLINE void put_groups(ResidualWriter *w, Activity *activity, const uint32_t
 }
 
 VLC_INLINE void encode_channel(Encoder *e, const int32_t *own, const int32_t *before, size_t n,
-                               int is_first, unsigned bits, Activity *activity) {
+                               int is_first, unsigned bits, uint32_t *activity) {
     BitWriter *side = &e->writer->side;
     size_t count = audio_plan(e->planner, own, before, n, is_first, e->frames), at = 0;
     for (const Frame *f = e->frames; f < e->frames + count; at += f++->rows) {
@@ -88,7 +88,7 @@ ptrdiff_t audio_encode(const uint8_t *data, RunList runs, unsigned level, uint8_
     if (writer) {
         e->writer = writer, e->planner = planner;
         for (size_t i = 0; i < AUDIO_TRACKS; i++)
-            e->activity[i] = (Activity){AUDIO_FIRST_ACTIVITY, AUDIO_FIRST_ACTIVITY};
+            e->activity[i] = AUDIO_FIRST_ACTIVITY;
         Run run = {0};
         for (size_t i = 0; i < runs.count; i++) {
             run_next(&run, runs, i);

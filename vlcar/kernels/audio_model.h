@@ -53,19 +53,12 @@ VLC_INLINE void frame_sum_taps(const Frame *f, int with_own, const int32_t *own,
     for (size_t i = 0; i < n; i++) sums[i] = narrow[i];
 }
 
-/* How loud a channel's residuals have lately been, over a short and a long time. */
-typedef struct {
-    uint32_t quick, slow;
-} Activity;
-
-VLC_INLINE uint32_t activity_context(Activity a) { return residual_level((a.quick + a.slow) / 2); }
-
-/* Returns the group's sum, which is below 2^28. */
-VLC_INLINE uint32_t activity_update(Activity *a, const uint32_t *group) {
+/* Takes a group into the activity, which tells how loud a channel's residuals have lately been.
+ * Returns the group's sum. Both are below 2^28. */
+VLC_INLINE uint32_t activity_update(uint32_t *activity, const uint32_t *group) {
     uint32_t sum = 0;
     for (size_t i = 0; i < AUDIO_GROUP; i++) sum += group[i];
-    a->quick = (a->quick + 3 * sum) / 4;
-    a->slow = (7 * a->slow + sum) / 8;
+    *activity = (4 * *activity + 3 * sum) / 8;
     return sum;
 }
 

@@ -60,11 +60,15 @@ VLC_INLINE void restore_row(Model *m, size_t plane, const Predictor *p) {
         }
         x = IMAGE_STRIPS * strip;
     }
+    uint32_t turn = model_turning_bit(m, down);
     for (uint32_t a = (row - 1)[x], b = (row - 2)[x], c = (row - 3)[x]; x < width; x++) {
-        uint32_t older = sums[x] + left[2] * c + left[1] * b;
-        __asm__("" : "+r"(older)); /* keeps the compiler from reordering the sum */
+        uint32_t plain = sums[x] + left[2] * c + left[1] * b;
+        uint32_t turned = plain - (2 * sample_unfold(folded[x]) << down);
+        __asm__("" : "+r"(plain), "+r"(turned)); /* keeps the compiler from reordering the sums */
+        plain += left[0] * a, turned += left[0] * a;
+        __asm__("" : "+r"(plain), "+r"(turned)); /* or from branching on a coin toss */
         c = b, b = a;
-        row[x] = a = (older + left[0] * a) >> down;
+        row[x] = a = (plain & turn ? turned : plain) >> down;
     }
 }
 

@@ -9,7 +9,7 @@ typedef struct {
 static const Effort EFFORTS[9] = {
     {{3, 3}, 256, 131072}, {{3, 3}, 192, 131072}, {{3, 3}, 128, 131072},
     {{5, 5}, 32, 32768},   {{11, 7}, 16, 32768}, {{11, 11}, 8, 32768},
-    {{17, 11}, 6, 32768},  {{23, 13}, 4, 32768}, {{23, 13}, 2, 16384},
+    {{17, 11}, 6, 32768},  {{23, 13}, 4, 32768}, {{23, 13}, 2, 24576},
 };
 
 /* The fewest pairs of zeros worth skipping. */
@@ -80,7 +80,11 @@ VLC_INLINE void find_residuals(Model *m, size_t plane, const Predictor *p) {
         sums[s * m->strip] += (uint32_t)p->weights[0] * (above[s * m->strip] - row[s * m->strip - 1]);
     unsigned shift = p->shift, bits = m->bits;
     size_t width = m->width;
-    for (size_t x = 0; x < width; x++) folded[x] = sample_fold(row[x] - (sums[x] >> shift), bits);
+    uint32_t turn = model_turning_bit(m, shift);
+    for (size_t x = 0; x < width; x++) {
+        uint32_t residual = row[x] - (sums[x] >> shift);
+        folded[x] = sample_fold(turn && sums[x] & turn ? -residual : residual, bits);
+    }
     folded[width] = 0;
 }
 

@@ -8,7 +8,7 @@ typedef float Floats __attribute__((vector_size(32), aligned(4), may_alias));
 typedef float Batch[MAX_TAPS + 1][BATCH] __attribute__((aligned(32)));
 
 /* Plain least squares would serve the edges, whose errors are largest, though a bit saved in a
- * smooth part is worth as much. So each sample is scaled down by the roughness around it. */
+ * smooth part is worth as much. So each squared error is divided by the roughness around it. */
 VLC_INLINE void add_batch(Batch batch, size_t n, double stands_for, Moments *m) {
     size_t whole = (n + 7) / 8 * 8;
     for (unsigned i = 0; i <= m->taps; i++) memset(batch[i] + n, 0, (whole - n) * sizeof(float));

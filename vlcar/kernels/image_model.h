@@ -87,6 +87,12 @@ VLC_INLINE const Predictor *model_predictor(const Model *m, size_t plane, size_t
     return y ? &m->planes[plane].predictor : &m->first_row[plane];
 }
 
+/* Folding puts -1 before 1. Where a prediction was rounded down, 1 is the likelier, so the fuller
+ * shapes then negate the residual. Returns the bit of a sum that says so, or 0. */
+VLC_INLINE uint32_t model_turning_bit(const Model *m, unsigned shift) {
+    return m->shape.own > IMAGE_FEW_TAPS ? (1u << shift) >> 1 : 0;
+}
+
 /* Makes room for row y. The cells to its left repeat the first sample of the row above. */
 VLC_INLINE void plane_start_row(Plane *p, size_t width, size_t y) {
     uint32_t *row = p->rows[IMAGE_REACH];
