@@ -67,7 +67,8 @@ VLC_INLINE void restore(const Frame *f, const uint32_t *folded, const int32_t *b
         int64_t sums[AUDIO_UNIT];
         frame_sum_taps(f, 0, own + at, before + at, bits, sums, n);
         uint64_t shift = f->predictor.shift;
-        for (size_t i = 0; i < n; i++) sums[i] += (int64_t)((uint64_t)sample_unfold(folded[at + i]) << shift);
+        for (size_t i = 0; i < n; i++)
+            sums[i] += (int64_t)((uint64_t)sample_unfold(folded[at + i]) << shift);
         if (f->order <= 4) restore_with(f, 4, sums, bits, own + at, n);
         else if (f->order <= 8) restore_with(f, 8, sums, bits, own + at, n);
         else if (f->order <= 16) restore_with(f, 16, sums, bits, own + at, n);
@@ -105,7 +106,7 @@ VLC_INLINE int decode_run_anywhere(Decoder *d, const Run *run, uint8_t *out) {
     return 0;
 }
 
-VLC_TWO_PATHS(int, decode_run, (Decoder *d, const Run *run, uint8_t *out), (d, run, out))
+VLC_TWO_PATHS(int, decode_run, (Decoder * d, const Run *run, uint8_t *out), (d, run, out))
 
 int audio_decode(const uint8_t *body, size_t body_size, RunList runs, uint8_t *out,
                  ResidualReport *report, unsigned cpu) {
@@ -114,8 +115,7 @@ int audio_decode(const uint8_t *body, size_t body_size, RunList runs, uint8_t *o
         free(d);
         return VLC_NO_MEMORY;
     }
-    for (size_t i = 0; i < AUDIO_TRACKS; i++)
-        d->activity[i] = AUDIO_FIRST_ACTIVITY;
+    for (size_t i = 0; i < AUDIO_TRACKS; i++) d->activity[i] = AUDIO_FIRST_ACTIVITY;
     Run run = {0};
     for (size_t i = 0; i < runs.count && !d->reader->damaged; i++) {
         run_next(&run, runs, i);

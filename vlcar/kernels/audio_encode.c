@@ -27,15 +27,18 @@ VLC_INLINE void predict(const Frame *f, const int32_t *own, const int32_t *befor
         frame_sum_taps(f, 1, own + at, before + at, bits, sums, n);
         uint64_t shift = f->predictor.shift;
         for (size_t i = 0; i < n; i++)
-            folded[at + i] = sample_fold((uint32_t)own[at + i] - (uint32_t)((uint64_t)sums[i] >> shift), bits);
+            folded[at + i] =
+                sample_fold((uint32_t)own[at + i] - (uint32_t)((uint64_t)sums[i] >> shift), bits);
     }
 }
 
 /* A group of zeros is followed by the number of further such groups, which are not coded. */
-VLC_INLINE void put_groups(ResidualWriter *w, uint32_t *activity, const uint32_t *folded, size_t n) {
+VLC_INLINE void put_groups(ResidualWriter *w, uint32_t *activity, const uint32_t *folded,
+                           size_t n) {
     for (size_t at = 0; at < n;) {
         uint32_t context = residual_level(*activity);
-        if (VLC_LIKELY(n - at >= AUDIO_GROUP)) residual_put(w, folded + at, &context, 0, AUDIO_GROUP / 2);
+        if (VLC_LIKELY(n - at >= AUDIO_GROUP))
+            residual_put(w, folded + at, &context, 0, AUDIO_GROUP / 2);
         else residual_put(w, folded + at, &context, 0, (n - at + 1) / 2);
         uint32_t sum = activity_update(activity, folded + at);
         at += AUDIO_GROUP;
@@ -78,7 +81,7 @@ VLC_INLINE int encode_run_anywhere(Encoder *e, const Run *run, const uint8_t *da
     return 0;
 }
 
-VLC_TWO_PATHS(int, encode_run, (Encoder *e, const Run *run, const uint8_t *data), (e, run, data))
+VLC_TWO_PATHS(int, encode_run, (Encoder * e, const Run *run, const uint8_t *data), (e, run, data))
 
 ptrdiff_t audio_encode(const uint8_t *data, RunList runs, unsigned level, uint8_t *out,
                        size_t capacity, unsigned cpu) {
@@ -87,8 +90,7 @@ ptrdiff_t audio_encode(const uint8_t *data, RunList runs, unsigned level, uint8_
     ResidualWriter *writer = e && planner ? residual_writer(out, capacity, cpu) : NULL;
     if (writer) {
         e->writer = writer, e->planner = planner;
-        for (size_t i = 0; i < AUDIO_TRACKS; i++)
-            e->activity[i] = AUDIO_FIRST_ACTIVITY;
+        for (size_t i = 0; i < AUDIO_TRACKS; i++) e->activity[i] = AUDIO_FIRST_ACTIVITY;
         Run run = {0};
         for (size_t i = 0; i < runs.count; i++) {
             run_next(&run, runs, i);

@@ -23,7 +23,9 @@ typedef struct {
     Predictor predictor;
 } Frame;
 
-VLC_INLINE unsigned frame_taps(unsigned order, unsigned cross) { return order + cross * (order + 1); }
+VLC_INLINE unsigned frame_taps(unsigned order, unsigned cross) {
+    return order + cross * (order + 1);
+}
 
 VLC_INLINE int32_t frame_own_weight(const Frame *f, unsigned lag) {
     return lag > f->order ? 0 : f->predictor.weights[f->cross ? 2 * lag - 1 : lag - 1];
@@ -32,7 +34,8 @@ VLC_INLINE int32_t frame_own_weight(const Frame *f, unsigned lag) {
 /* Sums the rounding half and the taps of one unit, with or without those in its own channel.
  * Only the low `bits + shift` bits of a sum count. If 32 hold them, eight fit a vector. */
 VLC_INLINE void frame_sum_taps(const Frame *f, int with_own, const int32_t *own,
-                               const int32_t *before, unsigned bits, int64_t *restrict sums, size_t n) {
+                               const int32_t *before, unsigned bits, int64_t *restrict sums,
+                               size_t n) {
     const int32_t *taps[PREDICTOR_MAX_TAPS];
     int32_t weights[PREDICTOR_MAX_TAPS], half = (1 << f->predictor.shift) >> 1;
     size_t count = 0;
@@ -49,7 +52,8 @@ VLC_INLINE void frame_sum_taps(const Frame *f, int with_own, const int32_t *own,
         return;
     }
     uint32_t narrow[AUDIO_UNIT];
-    samples_sum_taps((const uint32_t **)taps, (uint32_t *)weights, count, (uint32_t)half, narrow, n);
+    samples_sum_taps((const uint32_t **)taps, (uint32_t *)weights, count, (uint32_t)half, narrow,
+                     n);
     for (size_t i = 0; i < n; i++) sums[i] = narrow[i];
 }
 
@@ -66,21 +70,22 @@ VLC_INLINE void channel_load_as(const Run *run, const uint8_t *at, unsigned shif
                                 int big_endian, size_t stride, int32_t *restrict to, size_t n) {
     uint32_t flip = run->flip, middle = 0x80u << 8 * (depth - 1);
     for (size_t i = 0; i < n; i++)
-        to[i] = (int32_t)((sample_read(at + i * stride, depth, big_endian) ^ flip) - middle) >> shift;
+        to[i] =
+            (int32_t)((sample_read(at + i * stride, depth, big_endian) ^ flip) - middle) >> shift;
 }
 
 /* Calls `function` with the run's depth, byte order and, where it pays, stride as constants. */
-#define AUDIO_BY_FORM(run, function, at, shift, ...)                                              \
-    do {                                                                                          \
-        size_t stride_ = (run)->stride;                                                           \
-        if ((run)->depth == 1) function(run, at, shift, 1, 0, stride_, __VA_ARGS__);              \
-        else if ((run)->depth == 3 && (run)->big_endian)                                          \
-            function(run, at, shift, 3, 1, stride_, __VA_ARGS__);                                 \
-        else if ((run)->depth == 3) function(run, at, shift, 3, 0, stride_, __VA_ARGS__);         \
-        else if ((run)->big_endian) function(run, at, shift, 2, 1, stride_, __VA_ARGS__);         \
-        else if (stride_ == 2) function(run, at, shift, 2, 0, 2, __VA_ARGS__);                    \
-        else if (stride_ == 4) function(run, at, shift, 2, 0, 4, __VA_ARGS__);                    \
-        else function(run, at, shift, 2, 0, stride_, __VA_ARGS__);                                \
+#define AUDIO_BY_FORM(run, function, at, shift, ...)                                      \
+    do {                                                                                  \
+        size_t stride_ = (run)->stride;                                                   \
+        if ((run)->depth == 1) function(run, at, shift, 1, 0, stride_, __VA_ARGS__);      \
+        else if ((run)->depth == 3 && (run)->big_endian)                                  \
+            function(run, at, shift, 3, 1, stride_, __VA_ARGS__);                         \
+        else if ((run)->depth == 3) function(run, at, shift, 3, 0, stride_, __VA_ARGS__); \
+        else if ((run)->big_endian) function(run, at, shift, 2, 1, stride_, __VA_ARGS__); \
+        else if (stride_ == 2) function(run, at, shift, 2, 0, 2, __VA_ARGS__);            \
+        else if (stride_ == 4) function(run, at, shift, 2, 0, 4, __VA_ARGS__);            \
+        else function(run, at, shift, 2, 0, stride_, __VA_ARGS__);                        \
     } while (0)
 
 /* Loads `n` samples from `row` on, and those before it. Returns the place of that row's. */

@@ -63,18 +63,20 @@ VLC_INLINE int measure_anywhere(AudioPlanner *p, const int32_t *own, const int32
     m->samples = (double)n, m->floor = m->samples / 12;
     const double *taps[PREDICTOR_MAX_TAPS + 1];
     for (unsigned i = 0; i <= m->taps; i++) {
-        const double *a = taps[i] = (i % signals ? p->before : p->own) + AUDIO_MAX_ORDER - i / signals;
+        const double *a = taps[i] =
+            (i % signals ? p->before : p->own) + AUDIO_MAX_ORDER - i / signals;
         for (unsigned j = 0; j <= i; j++) {
             const double *b = taps[j];
-            m->sums[i][j] = j < signals ? dot(a, b, n)
-                                        : m->sums[i - signals][j - signals] + a[0] * b[0] - a[n] * b[n];
+            m->sums[i][j] = j < signals
+                                ? dot(a, b, n)
+                                : m->sums[i - signals][j - signals] + a[0] * b[0] - a[n] * b[n];
         }
     }
     return 0;
 }
 
 VLC_TWO_PATHS(int, measure,
-              (AudioPlanner *p, const int32_t *own, const int32_t *before, size_t n, Moments *m),
+              (AudioPlanner * p, const int32_t *own, const int32_t *before, size_t n, Moments *m),
               (p, own, before, n, m))
 
 /* Returns the moments without the channel before. */
@@ -106,13 +108,15 @@ static double frame_bits(AudioPlanner *p, const Frame *frame, const Leaf *leaves
     double bits = (double)predictor_bits(&frame->predictor) + 2 * AUDIO_ORDER_BITS;
     for (size_t i = 0; i < count; i++) {
         const Moments *m = &leaves[i].moments;
-        double error = predictor_error(&frame->predictor, frame->cross == p->cross ? m : own_part(p, m));
+        double error =
+            predictor_error(&frame->predictor, frame->cross == p->cross ? m : own_part(p, m));
         bits += predictor_residual_bits(error, m->samples);
     }
     return bits;
 }
 
-/* Covers the leaves with one frame, or each half in its own best way. Returns the frames' number. */
+/* Covers the leaves with one frame, or each half in its own best way. Returns the frames' number.
+ */
 static size_t cover(AudioPlanner *p, Leaf *leaves, size_t count, Frame *frames, double *bits) {
     if (count == 1) {
         leaves->weight = leaves->moments.samples / fit(p, &leaves->moments, frames);
@@ -124,7 +128,8 @@ static size_t cover(AudioPlanner *p, Leaf *leaves, size_t count, Frame *frames, 
     used += cover(p, leaves + count / 2, count - count / 2, frames + used, &right);
     /* Weighting keeps the loud leaves from deciding for the quiet ones. */
     moments_clear(&p->joined, leaves->moments.taps);
-    for (size_t i = 0; i < count; i++) moments_add(&p->joined, &leaves[i].moments, leaves[i].weight);
+    for (size_t i = 0; i < count; i++)
+        moments_add(&p->joined, &leaves[i].moments, leaves[i].weight);
     Frame whole;
     fit(p, &p->joined, &whole);
     *bits = frame_bits(p, &whole, leaves, count);
@@ -142,10 +147,12 @@ size_t audio_plan(AudioPlanner *p, const int32_t *own, const int32_t *before, si
     p->cross = before != NULL;
     for (size_t at = 0; at < n; at += leaf, count++) {
         Moments *m = &p->leaves[count].moments;
-        size_t rows = n - at < leaf ? n - at : leaf, seen = rows < p->effort.seen ? rows : p->effort.seen;
+        size_t rows = n - at < leaf ? n - at : leaf,
+               seen = rows < p->effort.seen ? rows : p->effort.seen;
         size_t from = at + (rows - seen) / 2;
         /* The jump from those zeros would spoil the fit, most of all in a short clip. */
-        if (is_first && from == 0 && seen > 4 * p->effort.order) from = p->effort.order, seen -= from;
+        if (is_first && from == 0 && seen > 4 * p->effort.order)
+            from = p->effort.order, seen -= from;
         measure(p->cpu, p, own + from, before ? before + from : NULL, seen, m);
         m->samples = (double)rows;
         if (!p->effort.joins) fit(p, m, &frames[count]);

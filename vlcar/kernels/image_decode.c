@@ -40,12 +40,14 @@ VLC_INLINE int get_row(ResidualReader *r, Model *m) {
 /* The sums and weights are scaled so that a sample ends in the top bits of a word. One shift then
  * both divides and wraps, which shortens the wait of each sample for the one to its left. */
 VLC_INLINE void restore_row(Model *m, size_t plane, const Predictor *p) {
-    uint32_t left[IMAGE_REACH] = {0}, *restrict row = m->planes[plane].rows[0], *restrict sums = m->sums;
+    uint32_t left[IMAGE_REACH] = {0}, *restrict row = m->planes[plane].rows[0],
+             *restrict sums = m->sums;
     const uint32_t *folded = m->folded, *above = m->planes[plane].rows[1];
     model_sum_taps(m, plane, p, left);
     unsigned down = 32 - m->bits, up = down - p->shift;
     size_t width = m->width, strip = m->strip, x = 0;
-    for (size_t i = 0; i < width; i++) sums[i] = (sums[i] << up) + (sample_unfold(folded[i]) << down);
+    for (size_t i = 0; i < width; i++)
+        sums[i] = (sums[i] << up) + (sample_unfold(folded[i]) << down);
     for (size_t i = 0; i < IMAGE_REACH; i++) left[i] <<= up;
     if (strip) {
         uint32_t last[IMAGE_STRIPS];
@@ -118,7 +120,8 @@ VLC_INLINE int decode_row_anywhere(Decoder *d, const Run *run, size_t y, uint8_t
     return 0;
 }
 
-VLC_TWO_PATHS(int, decode_row, (Decoder *d, const Run *run, size_t y, uint8_t *to), (d, run, y, to))
+VLC_TWO_PATHS(int, decode_row, (Decoder * d, const Run *run, size_t y, uint8_t *to),
+              (d, run, y, to))
 
 static int decode_run(Decoder *d, const Run *run, uint8_t *out, unsigned cpu) {
     BitReader *side = &d->reader->side;

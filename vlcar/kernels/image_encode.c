@@ -8,8 +8,8 @@ typedef struct {
 
 static const Effort EFFORTS[9] = {
     {{3, 3}, 256, 131072}, {{3, 3}, 192, 131072}, {{3, 3}, 128, 131072},
-    {{5, 5}, 32, 32768},   {{11, 7}, 16, 32768}, {{11, 11}, 8, 32768},
-    {{17, 11}, 6, 32768},  {{23, 13}, 4, 32768}, {{23, 13}, 2, 24576},
+    {{5, 5}, 32, 32768},   {{11, 7}, 16, 32768},  {{11, 11}, 8, 32768},
+    {{17, 11}, 6, 32768},  {{23, 13}, 4, 32768},  {{23, 13}, 2, 24576},
 };
 
 /* The fewest pairs of zeros worth skipping. */
@@ -77,7 +77,8 @@ VLC_INLINE void find_residuals(Model *m, size_t plane, const Predictor *p) {
     uint32_t *restrict folded = m->folded, *sums = m->sums;
     model_sum_taps(m, plane, p, NULL);
     for (size_t s = 1; m->strip && s < IMAGE_STRIPS; s++)
-        sums[s * m->strip] += (uint32_t)p->weights[0] * (above[s * m->strip] - row[s * m->strip - 1]);
+        sums[s * m->strip] +=
+            (uint32_t)p->weights[0] * (above[s * m->strip] - row[s * m->strip - 1]);
     unsigned shift = p->shift, bits = m->bits;
     size_t width = m->width;
     uint32_t turn = model_turning_bit(m, shift);
@@ -120,7 +121,8 @@ VLC_INLINE int encode_row_anywhere(Encoder *e, size_t y) {
     Model *m = e->model;
     const Run *run = &e->picture.run;
     const uint8_t *from = e->picture.data + run->start + y * run->stride;
-    for (size_t plane = 0; plane < run->channels; plane++) plane_start_row(&m->planes[plane], m->width, y);
+    for (size_t plane = 0; plane < run->channels; plane++)
+        plane_start_row(&m->planes[plane], m->width, y);
     IMAGE_BY_FORM(run, load_row, m, from, run->flip);
     for (size_t plane = 0; plane < run->channels; plane++) {
         uint32_t *row = m->planes[plane].rows[0];
@@ -138,7 +140,7 @@ VLC_INLINE int encode_row_anywhere(Encoder *e, size_t y) {
     return 0;
 }
 
-VLC_TWO_PATHS(int, encode_row, (Encoder *e, size_t y), (e, y))
+VLC_TWO_PATHS(int, encode_row, (Encoder * e, size_t y), (e, y))
 
 static void encode_run(Encoder *e, unsigned level) {
     const Run *run = &e->picture.run;

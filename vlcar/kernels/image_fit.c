@@ -42,8 +42,10 @@ VLC_INLINE void gather(const Picture *picture, size_t depth, Shape shape, size_t
     const Run *run = &picture->run;
     int32_t above[3][BATCH];
     for (size_t back = 0; back < 3 && back <= plane; back++) {
-        ptrdiff_t offset = (ptrdiff_t)(plane_channel(run->channels, plane - back) * depth - run->stride);
-        for (size_t k = 0; k < n; k++) above[back][k] = value_at(picture, pixels[k] + offset, depth);
+        ptrdiff_t offset =
+            (ptrdiff_t)(plane_channel(run->channels, plane - back) * depth - run->stride);
+        for (size_t k = 0; k < n; k++)
+            above[back][k] = value_at(picture, pixels[k] + offset, depth);
     }
     for (unsigned i = 0; i <= shape_taps(shape, plane); i++) {
         Tap tap = i ? shape_tap(shape, i - 1) : (Tap){0, {0, 0}};
@@ -51,7 +53,8 @@ VLC_INLINE void gather(const Picture *picture, size_t depth, Shape shape, size_t
         ptrdiff_t offset = (tap.offset.x * (ptrdiff_t)run->channels + channel) * (ptrdiff_t)depth -
                            tap.offset.up * (ptrdiff_t)run->stride;
         for (size_t k = 0; k < n; k++)
-            batch[i][k] = (float)(value_at(picture, pixels[k] + offset, depth) - above[tap.back][k]);
+            batch[i][k] =
+                (float)(value_at(picture, pixels[k] + offset, depth) - above[tap.back][k]);
     }
 }
 

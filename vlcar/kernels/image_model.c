@@ -41,7 +41,8 @@ void image_start_run(Model *m, const Run *run, const Palette *palette) {
     m->width = run->width, m->pairs = (run->width + 1) / 2;
     m->bits = palette->count ? 32 - (unsigned)__builtin_clz(((unsigned)palette->count - 1) | 1)
                              : 8 * (unsigned)run->depth;
-    int in_strips = m->shape.own == IMAGE_FEW_TAPS && run->width >= IMAGE_STRIPS * IMAGE_STRIP_WIDTH;
+    int in_strips =
+        m->shape.own == IMAGE_FEW_TAPS && run->width >= IMAGE_STRIPS * IMAGE_STRIP_WIDTH;
     m->strip = in_strips ? run->width / IMAGE_STRIPS : 0;
     for (Plane *p = m->planes; p < m->planes + run->channels; p++) {
         memset(p->rows[0] - IMAGE_REACH, 0, (run->width + 2 * IMAGE_REACH) * sizeof(uint32_t));

@@ -24,11 +24,13 @@ typedef struct {
 } Offset;
 
 static const Offset IMAGE_OWN[IMAGE_OWN_TAPS] = {
-    {-1, 0}, {-1, 1}, {1, 1},  {-2, 0}, {0, 2}, {1, 2},  {-2, 1}, {-1, 2}, {2, 1},  {-2, 2}, {2, 2}, {-3, 0},
-    {0, 3},  {-3, 1}, {-1, 3}, {1, 3},  {3, 1}, {-3, 2}, {-2, 3}, {2, 3},  {3, 2},  {-3, 3}, {3, 3},
+    {-1, 0}, {-1, 1}, {1, 1},  {-2, 0}, {0, 2}, {1, 2},  {-2, 1}, {-1, 2},
+    {2, 1},  {-2, 2}, {2, 2},  {-3, 0}, {0, 3}, {-3, 1}, {-1, 3}, {1, 3},
+    {3, 1},  {-3, 2}, {-2, 3}, {2, 3},  {3, 2}, {-3, 3}, {3, 3},
 };
 static const Offset IMAGE_CROSS[IMAGE_CROSS_TAPS] = {
-    {0, 0}, {-1, 0}, {-1, 1}, {1, 1}, {1, 0}, {-2, 0}, {0, 2}, {1, 2}, {-2, 1}, {-1, 2}, {2, 1}, {2, 0}, {-2, 2},
+    {0, 0}, {-1, 0}, {-1, 1}, {1, 1}, {1, 0}, {-2, 0}, {0, 2},
+    {1, 2}, {-2, 1}, {-1, 2}, {2, 1}, {2, 0}, {-2, 2},
 };
 
 /* How many taps a block's predictors have in their own plane, and in each plane before. */
@@ -158,7 +160,8 @@ VLC_INLINE void model_find_contexts(Model *m, size_t plane) {
 
 /* Takes in the residuals of the row just coded. */
 VLC_INLINE void model_learn(Model *m, size_t plane) {
-    uint32_t *restrict sizes = m->planes[plane].sizes, *restrict activity = m->planes[plane].activity;
+    uint32_t *restrict sizes = m->planes[plane].sizes, *restrict activity =
+                                                           m->planes[plane].activity;
     const uint32_t *folded = m->folded;
     size_t pairs = m->pairs;
     for (size_t i = 0; i < pairs; i++) sizes[i] = folded[2 * i] + folded[2 * i + 1];
@@ -175,13 +178,13 @@ VLC_INLINE void model_learn(Model *m, size_t plane) {
 #endif
 
 /* Calls `function` with the run's channels, depth and byte order as constants. */
-#define IMAGE_BY_FORM(run, function, ...)                                    \
-    do {                                                                     \
+#define IMAGE_BY_FORM(run, function, ...)                                                \
+    do {                                                                                 \
         if ((run)->depth == 1) IMAGE_BY_CHANNELS(run, function, 1, 0, __VA_ARGS__);      \
         else if ((run)->big_endian) IMAGE_BY_CHANNELS(run, function, 2, 1, __VA_ARGS__); \
         else IMAGE_BY_CHANNELS(run, function, 2, 0, __VA_ARGS__);                        \
     } while (0)
-#define IMAGE_BY_CHANNELS(run, function, ...)     \
+#define IMAGE_BY_CHANNELS(run, function, ...)          \
     ((run)->channels == 1   ? function(1, __VA_ARGS__) \
      : (run)->channels == 2 ? function(2, __VA_ARGS__) \
      : (run)->channels == 3 ? function(3, __VA_ARGS__) \

@@ -49,7 +49,8 @@ static uint64_t order_bits(const uint16_t *order, size_t count, Meetings meeting
     uint64_t bits = 0;
     for (size_t a = 0; a < count; a++)
         for (size_t b = 0; b < a; b++)
-            bits += meetings[order[a]][order[b]] * (33u - (unsigned)__builtin_clz((unsigned)(a - b)));
+            bits +=
+                meetings[order[a]][order[b]] * (33u - (unsigned)__builtin_clz((unsigned)(a - b)));
     return bits;
 }
 

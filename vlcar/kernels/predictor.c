@@ -96,7 +96,8 @@ double predictor_fit(Predictor *p, const Moments *m, unsigned fewest, unsigned s
         double left = (error > 0 ? error : 0) + m->floor;
         /* One more bit for each weight must save more than that in the residuals. */
         double fineness = taps ? rough_log2(m->samples * energy / (12 * taps * left) + 1) / 2 : 0;
-        unsigned shift = fineness < PREDICTOR_MAX_SHIFT ? (unsigned)(fineness + 0.5) : PREDICTOR_MAX_SHIFT;
+        unsigned shift =
+            fineness < PREDICTOR_MAX_SHIFT ? (unsigned)(fineness + 0.5) : PREDICTOR_MAX_SHIFT;
         double bits = predictor_residual_bits(left, m->samples) + taps * (shift + 1.0);
         if (taps != fewest && !(bits < best_bits)) continue;
         best_bits = bits, best_error = left;
@@ -146,7 +147,8 @@ int predictor_read(Predictor *p, unsigned taps, BitReader *r) {
     for (unsigned i = 0; i < taps; i++) {
         uint64_t high = bits_get_gamma(r);
         if (!high || (high - 1) << scale >= 2 * PREDICTOR_MAX_WEIGHT) return VLC_DAMAGED;
-        p->weights[i] = (int32_t)sample_unfold((uint32_t)((high - 1) << scale | bits_get(r, scale)));
+        p->weights[i] =
+            (int32_t)sample_unfold((uint32_t)((high - 1) << scale | bits_get(r, scale)));
     }
     return p->shift <= PREDICTOR_MAX_SHIFT ? 0 : VLC_DAMAGED;
 }

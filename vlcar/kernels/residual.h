@@ -132,7 +132,8 @@ typedef struct {
 } ResidualPairs;
 
 /* Reads pair `place` of a call, with every check. */
-void residual_get_carefully(ResidualReader *r, uint32_t context, ResidualPairs *pairs, size_t place);
+void residual_get_carefully(ResidualReader *r, uint32_t context, ResidualPairs *pairs,
+                            size_t place);
 
 /* Returns the entry for `window` where the lookup has none or flags it, and notes its escapes. */
 unsigned residual_search(ResidualReader *r, uint32_t context, uint64_t window, size_t place);
@@ -179,8 +180,10 @@ VLC_INLINE void residual_split(const ResidualPairs *pairs, const uint32_t *conte
                                size_t n, uint64_t mask, uint32_t *restrict folded) {
     for (size_t i = 0; i < n; i++) {
         uint64_t low = residual_low_bits(contexts[i * step]), entry = pairs->entries[i];
-        /* `tail` ends with the second's low bits, `middle` with the first's, `head` with the word. */
-        uint64_t tail = pairs->windows[i] >> (-entry & 63), middle = tail >> low, head = middle >> low;
+        /* `tail` ends with the second's low bits, `middle` with the first's, `head` with the word.
+         */
+        uint64_t tail = pairs->windows[i] >> (-entry & 63), middle = tail >> low,
+                 head = middle >> low;
         uint64_t first = (entry >> 12 ^ head) << low ^ middle;
         uint64_t second = ((entry >> 8 & 15) ^ middle) << low ^ tail;
         uint64_t both = RESIDUAL_BOTH(first, second) & (mask | mask << 32);

@@ -11,8 +11,8 @@ ResidualReader *residual_reader(const uint8_t *body, size_t size, ResidualReport
     r->next_chunk = 4;
     r->chunks_end = size < 4 ? 0 : sample_read(body, 4, 0);
     r->damaged = r->chunks_end < 4 || r->chunks_end > size;
-    r->side = r->damaged ? bits_reader(body, 0)
-                         : bits_reader(body + r->chunks_end, size - r->chunks_end);
+    r->side =
+        r->damaged ? bits_reader(body, 0) : bits_reader(body + r->chunks_end, size - r->chunks_end);
     residual_first_table(r->codes[0].lengths);
     for (unsigned context = 1; context < RESIDUAL_CONTEXTS; context++)
         memcpy(r->codes[context].lengths, r->codes[0].lengths, 256);
@@ -59,7 +59,8 @@ unsigned residual_search(ResidualReader *r, uint32_t context, uint64_t window, s
     unsigned entry = residual_look_up(r, context, window), symbol = entry >> 8;
     if (!entry) {
         uint32_t top = (uint32_t)(window >> (64 - RESIDUAL_LIMIT)), length = RESIDUAL_LOOKUP + 1;
-        for (unsigned i = RESIDUAL_LOOKUP + 1; i < RESIDUAL_LIMIT; i++) length += top >= code->end[i];
+        for (unsigned i = RESIDUAL_LOOKUP + 1; i < RESIDUAL_LIMIT; i++)
+            length += top >= code->end[i];
         symbol = code->symbols[(int32_t)(top >> (RESIDUAL_LIMIT - length)) + code->first[length]];
         entry = symbol << 8 | (length + 2 * residual_low_bits(context));
     }
@@ -82,7 +83,8 @@ static int read_tables(ResidualReader *r, BitReader *header) {
         else if (r->report->watch) r->report->watch(r->report->watcher, (unsigned)context, lengths);
         memcpy(r->codes[context].lengths, lengths, 256);
         if (r->built[context])
-            memset(r->lookup + (context << RESIDUAL_LOOKUP), 0, sizeof *r->lookup << RESIDUAL_LOOKUP);
+            memset(r->lookup + (context << RESIDUAL_LOOKUP), 0,
+                   sizeof *r->lookup << RESIDUAL_LOOKUP);
         r->built[context] = 0;
     }
 }
@@ -116,7 +118,8 @@ static int open_chunk(ResidualReader *r) {
     return r->left > 0;
 }
 
-void residual_get_carefully(ResidualReader *r, uint32_t context, ResidualPairs *pairs, size_t place) {
+void residual_get_carefully(ResidualReader *r, uint32_t context, ResidualPairs *pairs,
+                            size_t place) {
     if (r->damaged || (!r->left && !open_chunk(r))) {
         r->damaged = 1;
         pairs->windows[place] = pairs->entries[place] = 0;
@@ -126,7 +129,8 @@ void residual_get_carefully(ResidualReader *r, uint32_t context, ResidualPairs *
     uint64_t window = pairs->windows[place] = bits_window(&stream);
     unsigned entry = pairs->entries[place] = residual_search(r, context, window, place);
     size_t end = r->end[0];
-    for (size_t s = 1; s < RESIDUAL_STREAMS; s++) r->at[s - 1] = r->at[s], r->end[s - 1] = r->end[s];
+    for (size_t s = 1; s < RESIDUAL_STREAMS; s++)
+        r->at[s - 1] = r->at[s], r->end[s - 1] = r->end[s];
     r->at[RESIDUAL_STREAMS - 1] = stream.position + (uint8_t)entry;
     r->end[RESIDUAL_STREAMS - 1] = end;
     r->left--;

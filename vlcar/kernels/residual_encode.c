@@ -88,7 +88,8 @@ static void prepare_words(ResidualWriter *w, unsigned context) {
 
 /* Appends the words of pairs `from`, `from + 4`, ... before `to`, two to a store where they fit.
  * A stream's buffer holds 55 bits for each of its pairs and a store more. */
-VLC_INLINE int write_pairs_anywhere(const ResidualWriter *w, size_t from, size_t to, BitWriter *out) {
+VLC_INLINE int write_pairs_anywhere(const ResidualWriter *w, size_t from, size_t to,
+                                    BitWriter *out) {
     BitWriter stream = *out;
     for (size_t i = from; i < to;) {
         uint64_t pair = w->pairs[i], word = w->words[(uint16_t)pair];

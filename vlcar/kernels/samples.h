@@ -6,10 +6,10 @@
 
 /* Defines `name(cpu, ...)`, which runs `name_anywhere(...)` as compiled for that CPU. */
 #ifdef VLC_X86
-#define VLC_TWO_PATHS(type, name, parameters, arguments)                                   \
+#define VLC_TWO_PATHS(type, name, parameters, arguments)                                     \
     VLC_TARGET_AVX2 static type name##_avx2 parameters { return name##_anywhere arguments; } \
-    static type name(unsigned cpu, VLC_SPREAD parameters) {                                \
-        return cpu & VLC_CPU_AVX2 ? name##_avx2 arguments : name##_anywhere arguments;     \
+    static type name(unsigned cpu, VLC_SPREAD parameters) {                                  \
+        return cpu & VLC_CPU_AVX2 ? name##_avx2 arguments : name##_anywhere arguments;       \
     }
 #else
 #define VLC_TWO_PATHS(type, name, parameters, arguments)    \
@@ -40,12 +40,14 @@ typedef struct {
 
 VLC_INLINE uint32_t sample_read(const uint8_t *at, size_t depth, int big_endian) {
     uint32_t value = 0;
-    for (size_t i = 0; i < depth; i++) value |= (uint32_t)at[big_endian ? depth - 1 - i : i] << 8 * i;
+    for (size_t i = 0; i < depth; i++)
+        value |= (uint32_t)at[big_endian ? depth - 1 - i : i] << 8 * i;
     return value;
 }
 
 VLC_INLINE void sample_write(uint8_t *at, size_t depth, int big_endian, uint32_t value) {
-    for (size_t i = 0; i < depth; i++) at[big_endian ? depth - 1 - i : i] = (uint8_t)(value >> 8 * i);
+    for (size_t i = 0; i < depth; i++)
+        at[big_endian ? depth - 1 - i : i] = (uint8_t)(value >> 8 * i);
 }
 
 VLC_INLINE size_t run_end(const Run *run) { return run->start + run->rows * run->stride; }

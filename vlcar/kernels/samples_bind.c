@@ -22,11 +22,10 @@ static PyObject *encode(PyObject *Py_UNUSED(self), PyObject *args) {
     if (rest < 0 || level < 1 || level > 9) {
         PyErr_SetString(PyExc_ValueError, "the runs or the level are out of range");
     } else if ((result = bind_bytes(data.len - rest, &out))) {
-        Py_BEGIN_ALLOW_THREADS
-        size = (is_audio ? audio_encode : image_encode)(data.buf, runs, level, out,
-                                                        (size_t)(data.len - rest), bind_cpu());
-        Py_END_ALLOW_THREADS
-        result = bind_result(result, size == VLC_NO_ROOM ? 0 : size, is_audio ? "audio" : "image");
+        Py_BEGIN_ALLOW_THREADS size = (is_audio ? audio_encode : image_encode)(
+            data.buf, runs, level, out, (size_t)(data.len - rest), bind_cpu());
+        Py_END_ALLOW_THREADS result =
+            bind_result(result, size == VLC_NO_ROOM ? 0 : size, is_audio ? "audio" : "image");
     }
     PyBuffer_Release(&data);
     return result;
@@ -35,7 +34,8 @@ static PyObject *encode(PyObject *Py_UNUSED(self), PyObject *args) {
 /* Runs without the GIL, and takes it for each table. */
 static void note_table(void *tables, unsigned context, const uint8_t lengths[256]) {
     PyGILState_STATE state = PyGILState_Ensure();
-    PyObject *table = PyErr_Occurred() ? NULL : Py_BuildValue("Iy#", context, lengths, (Py_ssize_t)256);
+    PyObject *table =
+        PyErr_Occurred() ? NULL : Py_BuildValue("Iy#", context, lengths, (Py_ssize_t)256);
     if (table) PyList_Append(tables, table);
     Py_XDECREF(table);
     PyGILState_Release(state);
@@ -46,8 +46,8 @@ static PyObject *decode(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer body, rest;
     Py_ssize_t size;
     PyObject *entries, *tables = NULL, *data = NULL;
-    if (!PyArg_ParseTuple(args, "py*Sy*n|O!", &is_audio, &body, &entries, &rest, &size, &PyList_Type,
-                          &tables))
+    if (!PyArg_ParseTuple(args, "py*Sy*n|O!", &is_audio, &body, &entries, &rest, &size,
+                          &PyList_Type, &tables))
         return NULL;
     const char *name = is_audio ? "audio" : "image";
     ResidualReport report = {tables ? note_table : NULL, tables, 0, 0};
@@ -57,14 +57,11 @@ static PyObject *decode(PyObject *Py_UNUSED(self), PyObject *args) {
         bind_fail(VLC_DAMAGED, name);
     } else if ((data = bind_bytes(size, &out))) {
         int status;
-        Py_BEGIN_ALLOW_THREADS
-        runs_fill_gaps(runs, rest.buf, out, (size_t)size);
+        Py_BEGIN_ALLOW_THREADS runs_fill_gaps(runs, rest.buf, out, (size_t)size);
         status = (is_audio ? audio_decode : image_decode)(body.buf, (size_t)body.len, runs, out,
                                                           &report, bind_cpu());
-        Py_END_ALLOW_THREADS
-        if (PyErr_Occurred()) Py_CLEAR(data);
-        else data = bind_result(data, status ? status : size, name);
-    }
+        Py_END_ALLOW_THREADS if (PyErr_Occurred()) Py_CLEAR(data);
+        else data = bind_result(data, status ? status : size, name); }
     PyBuffer_Release(&body);
     PyBuffer_Release(&rest);
     if (!data) return NULL;
