@@ -109,13 +109,14 @@ LINES = "\n".join(NAMES) + "\n"
         LINES.replace("\n", "\r").encode(),
         LINES.replace("\n", "\n\n \n").encode(),
         LINES.rstrip().encode(),
+        LINES.replace("\n", " \t\n").encode(),
         *(
             LINES.encode(name)
             for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
         ),
         ("\ufeff" + LINES.replace("\n", "\r\n")).encode("utf-16-be"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_lists_as_other_systems_save_them(here, data):
     make(".", dict.fromkeys([*NAMES, "d/other"], b"") | {"list": data})

@@ -97,7 +97,7 @@ def _write(
         raise UsageError("name the archive and then at least one PATH, or a list with -T")
     paths: list[str | bytes] = list(arguments.paths)
     for name in arguments.files_from:
-        paths += _names(name, arguments.null, console) or _empty(name, console)
+        paths += _paths(name, arguments.null, os.fsencode(arguments.directory or ""), console)
     exclude = list(arguments.exclude)
     for name in arguments.exclude_from:
         exclude += (os.fsdecode(glob) for glob in _globs(name, console))
@@ -151,9 +151,17 @@ def _globs(name: str, console: Console) -> list[bytes]:
     return globs + [glob.strip() for glob in globs if glob != glob.strip()]
 
 
-def _empty(name: str, console: Console) -> list[bytes]:
-    console.notice(f"{printable(name)}: holds no names")
-    return []
+def _paths(name: str, null: bool, directory: bytes, console: Console) -> list[bytes]:
+    """Spaces around a name are dropped if only then is there such a file."""
+
+    def meant(path: bytes) -> bytes:
+        if path == path.strip() or os.path.lexists(os.path.join(directory, path)):
+            return path
+        return path.strip() if os.path.lexists(os.path.join(directory, path.strip())) else path
+
+    if not (paths := _names(name, null, console)):
+        console.notice(f"{printable(name)}: holds no names")
+    return paths if null else list(map(meant, paths))
 
 
 def _rule(text: str) -> tuple[str, str]:
