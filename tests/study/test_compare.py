@@ -103,6 +103,13 @@ def test_names_stay_text(name, tool):
     assert not any(cell.startswith(("=", "+", "-", "@")) for cell in cells)
 
 
+def test_paths_that_lead_upward(tree, tool, monkeypatch):
+    shutil.copytree("tree/text", "text")
+    monkeypatch.chdir(tree)
+    for result in compare(["../text", "text"], only="zip,7z -1,lz4,vlcar -1", runs=1).results:
+        assert result.bytes == pytest.approx(rerun(result, tool), rel=0.01), result
+
+
 def test_default_table_and_json(command):
     status, out, said = command("compare", TIDES, "--runs", "1")
     assert (status, said) == (0, "")
@@ -334,6 +341,7 @@ def test_names_as_typed(typed, name, monkeypatch):
     [
         ("--only zpaq", "no contender"),
         ("--skip gzip:12", "levels from 1 to 9"),
+        ("-", "read only once"),
         ("--runs 0", "more than 0"),
         ("--timeout nan", "more than 0"),
         ("--sample lots", "not a size"),

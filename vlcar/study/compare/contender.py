@@ -29,7 +29,8 @@ class Job:
     output: bytes
     threads: int
     timeout: float
-    advance: Callable[[int], None]
+    watched: bool
+    advance: Callable[[int], None] = lambda _: None
     """Is told how many more bytes were encoded."""
 
     @property

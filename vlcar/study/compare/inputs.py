@@ -103,7 +103,7 @@ def survey(paths: list[bytes], directory: bytes = b"") -> Input:
         raise UsageError("name at least one file or directory")
     found = Input([])
     report = found.skipped.append
-    paths = [os.path.realpath(p) if os.path.islink(p) and not directory else p for p in paths]
+    paths = paths if directory else [_followed(path) for path in paths]
     for root in resolve_roots(paths, directory, False, report, lambda _: None):
         troubles, items = len(found.skipped), list(_walk(root, found, report))
         if items or len(found.skipped) == troubles:
@@ -112,6 +112,13 @@ def survey(paths: list[bytes], directory: bytes = b"") -> Input:
     if not found.roots:
         raise found.skipped[-1]
     return found
+
+
+def _followed(path: bytes) -> bytes:
+    real = os.path.realpath(path) if os.path.islink(path) else path
+    if not os.path.lexists(real) and (path == b"-" or os.path.exists(path)):
+        raise UsageError(f"{printable(path)}: a pipe can be read only once; save it to a file")
+    return real
 
 
 def _walk(root: Root, found: Input, report: Callable[[Error], None]) -> Iterator[Item]:

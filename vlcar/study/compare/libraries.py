@@ -117,8 +117,9 @@ class Zip:
     def encode(self, job: Job) -> None:
         with zipfile.ZipFile(os.fsdecode(job.output), "w", compresslevel=self.level) as archive:
             for item in job.source.items:
+                path = os.path.normpath(job.relative(item.path)).lstrip(b"/")
                 # zipfile takes only text, and a stand-in of the same length keeps the size.
-                name = item.name.decode("utf-8", "surrogateescape").encode("utf-8", "replace")
+                name = path.decode("utf-8", "surrogateescape").encode("utf-8", "replace")
                 self._add(archive, name.decode(), item, job)
 
     def _add(self, archive: zipfile.ZipFile, name: str, item: Item, job: Job) -> None:

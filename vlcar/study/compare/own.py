@@ -54,12 +54,10 @@ class Vlcar:
         vlcar.decode(vlcar.encode(b"warm " * 200, self.codec, min(self.level, 6), 1), 1)
 
     def encode(self, job: Job) -> None:
-        if not job.source.is_file:  # finding duplicates reads the archive back, so it needs a path
-            return self._write(job.output, job)
         with open(job.output, "wb") as file:
-            return self._write(cast(IO[bytes], _Unsynced(file)), job)
+            self._write(cast(IO[bytes], _Unsynced(file)), job)
 
-    def _write(self, target: bytes | IO[bytes], job: Job) -> None:
+    def _write(self, target: IO[bytes], job: Job) -> None:
         told = 0
 
         def progress(done: int, _: int | None) -> None:
@@ -78,7 +76,7 @@ class Vlcar:
             archive.add(
                 job.paths,
                 directory=job.directory or None,
-                progress=progress if job.source.is_file else None,
+                progress=progress if job.watched else None,
             )
 
     def decode(self, job: Job) -> Digests:

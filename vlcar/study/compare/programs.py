@@ -103,7 +103,9 @@ class Archiver(_Installed):
         exclude = b"-x" if self.tool == "rar" else b"-x!"
         switches = [exclude + os.path.normpath(job.relative(p)) for p in job.source.left_out]
         if self.tool != "rar" and (len(job.paths) > 1 or switches):
-            switches.append(b"-spf2")  # or two roots with one last name would clash
+            # 7-Zip would keep only a path's last name, which two may share.
+            upward = any(b".." in path.split(b"/") for path in job.paths)
+            switches.append(b"-spf" if upward else b"-spf2")
         return [*switches, b"--", output, *job.paths]
 
     def encode(self, job: Job) -> None:

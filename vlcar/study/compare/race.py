@@ -1,6 +1,7 @@
 """Running each contender on one input, and checking what it gives back."""
 
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -19,6 +20,9 @@ from vlcar.study.compare.result import Comparison, Result
 
 _QUICK = 0.025
 """By default, a contender that takes fewer seconds is run three times, and others once."""
+
+_SHORT = 0.1
+"""A first run of fewer seconds does not count if it had to import code."""
 
 _VERSION_SECONDS = 5
 
@@ -43,7 +47,7 @@ class Race:
             stream, in_stream = _prepare(source, census, folder)
             timeout = self.timeout or 10 + os.path.getsize(stream) / 200_000
             output = os.path.join(folder, b"out.trial")
-            job = Job(source, directory, stream, output, self.threads, timeout, lambda _: None)
+            job = Job(source, directory, stream, output, self.threads, timeout, self.meter.shown)
             results = [
                 self._attempt(
                     contender, job, census.digests if contender.is_archiver else in_stream
@@ -100,7 +104,9 @@ class Race:
         return self._versions[contender.name]
 
     def _measure(self, result: Result, contender: Contender, job: Job, expected: Digests) -> Result:
-        rounds = [_round(contender, job, expected)]
+        modules, rounds = len(sys.modules), [_round(contender, job, expected)]
+        if len(sys.modules) > modules and sum(rounds[0]) < _SHORT:
+            rounds = [_round(contender, job, expected)]
         while len(rounds) < (self.runs or (3 if sum(rounds[0]) < _QUICK else 1)):
             rounds.append(_round(contender, job, expected))
         encode, decode = map(median, zip(*rounds, strict=True))
