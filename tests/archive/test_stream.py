@@ -1,4 +1,5 @@
 import array
+import errno
 import io
 import random
 
@@ -152,3 +153,12 @@ def test_blocks_before_the_damage_are_written(block_size, threads):
 def test_bad_arguments(wrong):
     with pytest.raises(vlcar.UsageError):
         vlcar.encode(TEXT, **wrong)
+
+
+def test_a_failed_write_names_the_output():
+    class Full(io.BytesIO):
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "full")
+
+    with pytest.raises(vlcar.FileError, match=r"^standard output: full$"):
+        stream.decode_file(io.BytesIO(vlcar.encode(TEXT)), "in", Full(), 1)

@@ -27,10 +27,10 @@ from vlcar.kernels import memory
 _Read = Callable[[int], Buffer]
 """Returns the next bytes: as many as it is asked for, or fewer at the end."""
 
-_NAME = "the data"
+_NAME, _TARGET = "the data", "standard output"
 _HEAD = 256 << 10  # what is looked at to tell the kind of content
 _ENDLESS = 1 << 62
-_MOST_PLANNED = 1 << 30
+_MOST_PLANNED = 1 << 30  # the most that is set aside before there is content for it
 
 
 class _Gathered(Output):
@@ -87,7 +87,7 @@ def encode_file(
         while data := read(step):
             yield data
 
-    _encode(head, chunks, Output(target, "standard output"), settings, progress)
+    _encode(head, chunks, Output(target, _TARGET), settings, progress)
 
 
 def decode_file(
@@ -100,7 +100,12 @@ def decode_file(
     """Do as `decode` does. Every block before the first damage is written."""
     meter = Meter(progress)
     for block in _decoded(_file_reader(source, name), name, threads):
-        write_all(target, block)
+        try:
+            write_all(target, block)
+        except BrokenPipeError:
+            raise
+        except OSError as cause:
+            raise file_error(_TARGET, cause) from None
         meter.advance(len(block))
 
 
