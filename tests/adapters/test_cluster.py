@@ -13,7 +13,7 @@ import vlcar
 from tests.adapters.trees import command, environment, noise
 from vlcar.adapters import cluster
 
-FILES = {f"{n:02}": noise(200_000, n).hex().encode() for n in range(24)}
+FILES = {f"{n:02}": noise(50_000, n).hex().encode() for n in range(24)}
 
 
 @contextmanager
@@ -75,8 +75,8 @@ class Watched(Executor):
 
 
 def test_the_command_writes_the_same_bytes(running, tree, tmp_path):
-    (tmp_path / "large").write_bytes(noise(6 << 20).hex().encode())
-    words = [tree, tmp_path / "large", "--level=5", "-q"]
+    (tmp_path / "large").write_bytes(noise(20 << 20))
+    words = [tree, tmp_path / "large", "-q"]
     command("create", tmp_path / "here.vlcar", *words)
     done = command("create", tmp_path / "there.vlcar", *words, "--scheduler", running[0])
     assert done.stderr == b""

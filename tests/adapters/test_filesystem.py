@@ -40,6 +40,20 @@ def test_pandas_and_dask_by_url(tables, http, s3):
             assert "".join(lines.compute(scheduler="threads")) == "".join(TABLES.values())
 
 
+def test_longer_chains_and_options(tables, http, tmp_path):
+    with vlcar.open(tmp_path / "outer.vlcar", "w") as outer:
+        outer.add(tables, "inner.vlcar")
+    options = {
+        "simplecache": {"cache_storage": f"{tmp_path}/cache"},
+        "http": {"headers": {"X": "y"}},
+    }
+    for url in (f"simplecache::{http.url}/a.vlcar", f"vlcar://inner.vlcar::{http.url}/outer.vlcar"):
+        given = {key: value for key, value in options.items() if key in url}
+        with fsspec.open(f"vlcar://data/1.csv::{url}", "r", **given) as file:
+            assert file.read() == TABLES["data/1.csv"]
+        assert http.headers["X"] == "y"
+
+
 def test_it_agrees_with_the_local_file_system(tree, archive):
     ours, local = fsspec.filesystem("vlcar", fo=archive), fsspec.filesystem("dir", path=tree.parent)
     assert ours.ls("/", detail=False) == ["top"]

@@ -132,6 +132,17 @@ def test_a_generation_stays_as_it_is(view, tmp_path):
     assert (view.stat().st_nlink, (view / "implied").stat().st_uid) == (3, os.getuid())
 
 
+def test_an_archive_at_a_url(view, http, tmp_path):
+    with vlcar.open(tmp_path / "a.vlcar", "w", codec="store") as archive:
+        archive.write("early", noise(100_000))
+        archive.write("late", noise(100_000, 1))
+    command("mount", f"{http.url}/a.vlcar", view)
+    assert (view / "early").read_bytes() == noise(100_000)
+    http.fault = lambda _: 404
+    with pytest.raises(OSError, match="Input/output"):
+        (view / "late").read_bytes()
+
+
 def test_hostile_members(view, tmp_path):
     (tmp_path / "outside").mkdir()
     path = forge(

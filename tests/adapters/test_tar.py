@@ -255,6 +255,9 @@ def test_empty_joined_and_unended_tars():
     assert held == {"a": b"1", "b": b"2"}
     assert "end mark" in notices[0]
     assert "may be cut off" in converted(one[:1024])[1][0]
+    held, [error], _ = converted(one + b"a signature")
+    assert held == {"a": b"1"}
+    assert "what follows the end mark" in error
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
@@ -290,6 +293,21 @@ def test_a_zeroed_header_is_not_the_end():
 def test_malformed_records(records):
     with pytest.raises(vlcar.DamageError):
         converted(tar_of(("f", b"data", {"pax_headers": records})))
+
+
+def test_metadata_cannot_get_round_the_limit_on_size():
+    data = tar_of(("f", b"", {"pax_headers": {"SCHILY.xattr.user.a": "a" * 100_000}}))
+    assert converted(data)[0] == {"f": b""}
+    with pytest.raises(vlcar.LimitError):
+        converted(data, max_size=50_000)
+
+
+def test_a_tree_past_path_max(tmp_path):
+    name = "level/" * 2000 + "file"
+    vlcar.convert(io.BytesIO(tar_of((name, b"deep"))), tmp_path / "a.vlcar")
+    for ending in ("tar", "zip"):
+        vlcar.convert(tmp_path / "a.vlcar", tmp_path / f"a.{ending}")
+        assert converted((tmp_path / f"a.{ending}").read_bytes())[0] == {name: b"deep"}
 
 
 def test_a_huge_extension_is_refused_unread():

@@ -138,10 +138,10 @@ def _source_kind(start: bytes, file: IO[bytes], name: str) -> str:
     for magic, what in ((b"7z\xbc\xaf", "7z"), (b"Rar!", "rar")):
         if start.startswith(magic):
             raise FormatError(f"{name}: is a {what} file; `bsdtar -cf - @FILE` makes a tar of it")
+    if start[257:262] == b"ustar" and not start.startswith(b"PK"):
+        return "tar"  # whose first header is damaged
     if start.startswith(b"PK") or (_is_seekable(file) and zipfile.is_zipfile(file)):
         return "zip"  # one that unpacks itself starts with a program
-    if start[257:262] == b"ustar":
-        return "tar"
     raise FormatError(f"{name}: is {'not' if start else 'empty, not'} a tar, zip or vlcar archive")
 
 

@@ -53,9 +53,8 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
             raise UsageError("name the archive too, as in vlcar://data/a.csv::archive.vlcar")
         with ExitStack() as stack, _as_os_errors():
             if isinstance(fo, str | os.PathLike):
-                url = os.fspath(fo)
-                url = f"{target_protocol}://{url}" if target_protocol and "://" not in url else url
-                file = stack.enter_context(open_url(url, **target_options or {}))
+                opening = open_url(os.fspath(fo), target_protocol, **target_options or {})
+                file = stack.enter_context(opening)
             else:
                 file = fo if hasattr(fo, "read") else stack.enter_context(fo)  # an OpenFile
             self._snapshot = Reader(file, generation, 1, None, None)._snapshot

@@ -18,12 +18,19 @@ _STAMPS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified
 
 
 @contextmanager
-def open_url(url: str, **options: Any) -> Iterator[IO[bytes]]:
-    """Give a file that fetches only the ranges that are read. `options` go to fsspec."""
-    fsspec, name = require("fsspec", "fsspec", "reading a URL"), without_secrets(url)
+def open_url(url: str, protocol: str | None = None, /, **options: Any) -> Iterator[IO[bytes]]:
+    """Give a file that fetches only the ranges that are read. `options` go to fsspec.
+
+    With `protocol`, fsspec has taken a chained URL apart already, and `url` is a path within that.
+    """
+    fsspec = require("fsspec", "fsspec", "reading a URL")
+    name = without_secrets(f"{protocol}://{url}" if protocol and "://" not in url else url)
     with ExitStack() as stack:
         try:
-            filesystem, path = fsspec.core.url_to_fs(url, **options)
+            if protocol:
+                filesystem, path = fsspec.filesystem(protocol, **options), url
+            else:
+                filesystem, path = fsspec.core.url_to_fs(url, **options)
             file = _open(filesystem, path, name, stack)
         except Error:
             raise

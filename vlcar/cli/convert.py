@@ -1,5 +1,6 @@
 """`convert`."""
 
+import io
 from argparse import Namespace
 from contextlib import ExitStack
 from typing import IO
@@ -44,7 +45,8 @@ def run_convert(arguments: Namespace, console: Console) -> None:
     with ExitStack() as stack:
         source: str | IO[bytes] = arguments.source
         if source == "-":
-            source = options.standard_input()
+            source = raw = io.FileIO(options.standard_input().fileno(), closefd=False)
+            raw.name = "standard input"
         elif options.is_url(arguments.source):
             source = stack.enter_context(options.located(arguments.source))
         vlcar.convert(

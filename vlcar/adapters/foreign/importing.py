@@ -1,12 +1,15 @@
 """Entering foreign members into a new archive, whatever their names try."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 from vlcar.adapters.foreign.ledger import Item, Ledger, shown
 from vlcar.archive.builder import Builder, check_entry
 from vlcar.errors import LimitError, UsageError
 from vlcar.member import DIRECTORY, FILE, Entry, plain_name
+
+_USUAL_METADATA = 4096
 
 Tree = dict[bytes, Any]
 """A directory's names so far. Each leads to a Tree, or to None for any other kind of member."""
@@ -39,13 +42,19 @@ def import_items(items: Iterable[Item], builder: Builder, ledger: Ledger) -> Non
             continue
         if cut:
             ledger.remark(given.name, "stored without the leading / or ../")
+        builder.reserve(entry.size + _outsize(entry))
         if linked:
             entry = builder.link(linked, name)
         elif entry.kind == FILE:
-            builder.reserve(entry.size)
             entry = entry.holding(store.chunks(content, entry.size))
         builder.put(entry)
         ledger.done(name)
+
+
+def _outsize(entry: Entry) -> int:
+    """Metadata waits in memory for its page, so a great deal of it must end the batch too."""
+    strings = (entry.name, entry.target, entry.user, entry.group, *chain(*entry.xattrs))
+    return max(0, sum(map(len, strings)) - _USUAL_METADATA)
 
 
 def _claim(tree: Tree, entry: Entry, climbed: bool, ledger: Ledger) -> str | None:

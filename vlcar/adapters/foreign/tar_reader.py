@@ -23,6 +23,7 @@ _FILES = (b"\0", b"7", tar.SPARSE, tar.HARD_LINK)
 _GLOBAL, _LABEL, _CONTINUED = b"g", b"V", b"M"
 _EXTENSIONS = (tar.PAX, b"X", _GLOBAL, tar.LONG_NAME, tar.LONG_TARGET)
 _MOST_EXTENSION = 3 * limits.XATTRS  # bsdtar writes each attribute twice, once in base 64
+_USUAL_EXTENSION = 16 << 10  # metadata beyond this counts towards the limit on size
 _MOST_STRETCHES = 1 << 19
 _ENCODED_XATTR, _MAP = b"LIBARCHIVE.xattr.", b"GNU.sparse."
 _SELINUX = b"RHT.security.selinux"
@@ -64,7 +65,7 @@ class TarReader:
         """Return a member's header, and the records that came before it."""
         records: Records = []
         room = _MOST_EXTENSION
-        while header := self._header(expected=room < _MOST_EXTENSION):
+        while header := self._header(expected=bool(records)):
             if header.flag not in _EXTENSIONS:
                 return header, records
             size = parse_number(header.size)
@@ -72,11 +73,10 @@ class TarReader:
                 raise ValueError
             if (room := room - size - BLOCK) < 0:
                 raise self._too_much("more metadata")
+            self._ledger.admit(size if room < _MOST_EXTENSION - _USUAL_EXTENSION else 0, 0)
             data = self._exactly(size + -size % BLOCK)[:size]
             if header.flag == _GLOBAL:
                 self._take_global(tar.parse_records(data))
-                room = _MOST_EXTENSION
-                self._ledger.admit(size, 0)
             elif header.flag in (tar.LONG_NAME, tar.LONG_TARGET):
                 keyword = b"path" if header.flag == tar.LONG_NAME else b"linkpath"
                 records.insert(0, (keyword, text(data)))
@@ -107,10 +107,17 @@ class TarReader:
             return None
         zeros = len(piece) - len(piece.lstrip(b"\0"))
         flow.unread(piece[zeros - zeros % BLOCK :])
+        marked = flow.position - self._at >= 2 * BLOCK
         if header := tar.parse_header(flow.read(BLOCK)):
             ledger.remark(b"", "goes on after an end mark; those members are converted too")
             return header
-        raise ledger.damage(f"is damaged: data follows the end mark at byte {self._at} of the tar")
+        if not marked:
+            raise ValueError
+        while piece := flow.some(PIECE):
+            ledger.admit(len(piece), 0)
+        why = f"what follows the end mark at byte {self._at} is no tar, and is left out"
+        ledger.report(ledger.damage(why))
+        return None
 
     def _take_global(self, records: Records) -> None:
         for keyword, value in records:

@@ -46,7 +46,8 @@ def _headers(entry: Entry, first: bytes | None, holes: list[range]) -> bytes:
     owners = ((b"uname", entry.user), (b"gname", entry.group))
     records += (owner for owner in owners if len(owner[1]) > _OWNER)
     numbers = ((b"uid", entry.uid, 8**7), (b"gid", entry.gid, 8**7), (b"size", size, 8**11))
-    records += ((key, b"%d" % n) for key, n, limit in numbers if n >= limit and not holes)
+    if not holes:  # a GNU header's numbers need no help
+        records += ((key, b"%d" % number) for key, number, limit in numbers if number >= limit)
     if fraction or not 0 <= seconds < 8**11:
         records.append((b"mtime", tar.build_time(entry.mtime_ns)))
     major, minor = divmod(entry.device, 1 << 32)
