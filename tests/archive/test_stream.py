@@ -2,6 +2,7 @@ import array
 import errno
 import io
 import random
+import tracemalloc
 
 import pytest
 from hypothesis import given
@@ -162,3 +163,27 @@ def test_a_failed_write_names_the_output():
 
     with pytest.raises(vlcar.FileError, match=r"^standard output: full$"):
         stream.decode_file(io.BytesIO(vlcar.encode(TEXT)), "in", Full(), 1)
+
+
+def test_a_bytearray_can_be_resized_afterwards():
+    data = bytearray(prose(100_000))
+    coded = bytearray(vlcar.encode(data, "store", threads=2))
+    vlcar.decode(coded, threads=1)
+    data.clear()
+    coded.clear()
+
+
+def test_memory_does_not_grow_with_the_content(block_size, tmp_path):
+    block_size(256 << 10)
+    plain, coded, restored = (tmp_path / name for name in "abc")
+    plain.write_bytes(prose(40 << 20))
+    tracemalloc.start()
+    try:
+        with plain.open("rb") as source, coded.open("wb") as target:
+            stream.encode_file(source, "a", target, Settings("huffman", threads=2))
+        with coded.open("rb") as source, restored.open("wb") as target:
+            stream.decode_file(source, "b", target, 2)
+        assert tracemalloc.get_traced_memory()[1] < 10 << 20
+    finally:
+        tracemalloc.stop()
+    assert restored.read_bytes() == plain.read_bytes()

@@ -35,7 +35,8 @@ class Packed(NamedTuple):
 
 
 def pack_block(block: Block) -> Packed:
-    head = BLOCK_HEAD.build(block._asdict())
+    # construct keeps what it is given in a cycle, which would hold the body until a collection.
+    head = BLOCK_HEAD.build(block._replace(body=b"")._asdict())
     checksum = xxh3_64(head)
     checksum.update(block.body)
     return Packed(block, head, checksum.intdigest())
