@@ -60,7 +60,7 @@ def test_tar_uses_encode_in_both_directions(here):
 def test_bash_completes(here, typed, offered):
     (here / "script").write_bytes(ok("completion", "bash").output)
     program = (
-        f"source script; COMP_WORDS=(vlcar {typed}); COMP_CWORD={len(typed.split())}; "
+        f"source ./script; COMP_WORDS=(vlcar {typed}); COMP_CWORD={len(typed.split())}; "
         '"$(complete -p vlcar | sed -E "s/.*-F ([^ ]+).*/\\1/")"; echo "${COMPREPLY[@]}"'
     )
     assert subprocess.check_output(["bash", "-c", program], text=True).split() == [offered]
