@@ -14,7 +14,6 @@ from vlcar.codes.adaptive import DEFAULT_SIZES
 
 _Result = TypeVar("_Result")
 
-_ROUNDS = 3
 _BZIP2, _GZIP = "bzip2 -9", "gzip -6"
 
 # The peer, and the multiples of its compression speed that encoding and decoding should reach.
@@ -39,7 +38,7 @@ def report(corpus: Path) -> None:
     peers = {}
     for peer in (_BZIP2, _GZIP):
         run = partial(subprocess.check_output, peer.split(), input=text)
-        peers[peer], output = _speed(run, len(text))
+        peers[peer], output = best_speed(run, len(text))
         print(f"| `{peer}` | {len(output):,} | {peers[peer]:.0f} | | | |")
     for name, (peer, *factors) in _TARGETS.items():
         stored, encode, decode = _measure(name, text)
@@ -83,17 +82,17 @@ def _stored(name: str, data: bytes, request: Request) -> int:
 
 def _measure(name: str, data: bytes) -> tuple[int, float, float]:
     codec = load(name)
-    encode, coded = _speed(partial(codec.encode, data, Request()), len(data))
-    decode, back = _speed(partial(codec.decode, *coded, len(data)), len(data))
+    encode, coded = best_speed(partial(codec.encode, data, Request()), len(data))
+    decode, back = best_speed(partial(codec.decode, *coded, len(data)), len(data))
     if back != data:
         raise SystemExit(f"{name} did not return its input")
     return sum(map(len, coded)), encode, decode
 
 
-def _speed(work: Callable[[], _Result], size: int) -> tuple[float, _Result]:
+def best_speed(work: Callable[[], _Result], size: int, rounds: int = 3) -> tuple[float, _Result]:
     """Return the best round's MB/s, and the result."""
     seconds = []
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         start = time.perf_counter()
         result = work()
         seconds.append(time.perf_counter() - start)

@@ -2,7 +2,7 @@
 
 import struct
 import subprocess
-import warnings
+import sys
 
 import pytest
 from hypothesis import given
@@ -135,21 +135,21 @@ def test_wav_from_a_pipe():
         assert b"".join(rows(wav(frames)[:40] + size + frames)) == frames
 
 
-@pytest.mark.parametrize("depth", [1, 2, 3])
-@pytest.mark.parametrize("kind", ["aiff", "aifc"])
-def test_aiff_from_python(tmp_path, kind, depth):
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            import aifc
-        except ImportError:  # gone since Python 3.13; the files from flac cover AIFF there
-            pytest.skip("this Python has no aifc")
-    frames = pcm(tones(50, 2, depth), depth, "big")
-    with aifc.open(str(tmp_path / f"a.{kind}"), "wb") as writer:
-        writer.setparams((2, depth, 44100, 0, b"NONE", b"plain"))
-        writer.writeframes(frames)
-    file = (tmp_path / f"a.{kind}").read_bytes()
-    assert find(file).form[:4] == (2, depth, True, True)
-    assert b"".join(rows(file)) == frames
+if sys.version_info < (3, 13):  # later versions have no aifc; flac's files still cover AIFF
+
+    @pytest.mark.parametrize("depth", [1, 2, 3])
+    @pytest.mark.parametrize("kind", ["aiff", "aifc"])
+    @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+    def test_aiff_from_python(tmp_path, kind, depth):
+        import aifc
+
+        frames = pcm(tones(50, 2, depth), depth, "big")
+        with aifc.open(str(tmp_path / f"a.{kind}"), "wb") as writer:
+            writer.setparams((2, depth, 44100, 0, b"NONE", b"plain"))
+            writer.writeframes(frames)
+        file = (tmp_path / f"a.{kind}").read_bytes()
+        assert find(file).form[:4] == (2, depth, True, True)
+        assert b"".join(rows(file)) == frames
 
 
 def test_other_sound_has_no_layout():

@@ -41,7 +41,7 @@ static void refit(Encoder *e, size_t plane, size_t from, size_t to) {
     Moments *moments = &e->moments[plane];
     Predictor fresh, *held = &e->model->planes[plane].predictor;
     double known = moments->samples;
-    image_measure(&e->picture, e->effort.shape, plane, from, to, e->effort.sparsity, moments,
+    image_measure(&e->picture, e->model, plane, from, to, e->effort.sparsity, moments,
                   e->writer->cpu);
     double taken = moments->samples / (double)e->effort.sparsity;
     /* Fitting is dear, so it waits until the samples have doubled, or fill half a band. */

@@ -1,6 +1,6 @@
 #include "image_fit.h"
 
-enum { BATCH = 128, SMOOTH = 16, MAX_TAPS = IMAGE_OWN_TAPS + 2 * IMAGE_CROSS_TAPS };
+enum { BATCH = 128, MAX_TAPS = IMAGE_OWN_TAPS + 2 * IMAGE_CROSS_TAPS };
 
 typedef float Floats __attribute__((vector_size(32), aligned(4), may_alias));
 
@@ -8,13 +8,20 @@ typedef float Floats __attribute__((vector_size(32), aligned(4), may_alias));
 typedef float Batch[MAX_TAPS + 1][BATCH] __attribute__((aligned(32)));
 
 /* Plain least squares would serve the edges, whose errors are largest, though a bit saved in a
- * smooth part is worth as much. So each squared error is divided by the roughness around it. */
-VLC_INLINE void add_batch(Batch batch, size_t n, double stands_for, Moments *m) {
+ * smooth part is worth as much. So each squared error is divided by the roughness around its
+ * sample, most of which is the error of the predictor held so far. */
+VLC_INLINE void add_batch(Batch batch, size_t n, const Predictor *held, double stands_for,
+                          Moments *m) {
     size_t whole = (n + 7) / 8 * 8;
     for (unsigned i = 0; i <= m->taps; i++) memset(batch[i] + n, 0, (whole - n) * sizeof(float));
-    float scales[BATCH];
+    float errors[BATCH], scales[BATCH];
+    memcpy(errors, batch[0], whole * sizeof(float));
+    for (unsigned i = 0; i < held->taps; i++) {
+        float weight = (float)held->weights[i] / (float)(1 << held->shift);
+        for (size_t k = 0; k < whole; k++) errors[k] -= weight * batch[i + 1][k];
+    }
     for (size_t k = 0; k < whole; k++) {
-        float rough = SMOOTH;
+        float rough = 8 + 8 * __builtin_fabsf(errors[k]);
         for (unsigned i = 0; i <= IMAGE_FEW_TAPS; i++) rough += __builtin_fabsf(batch[i][k]);
         scales[k] = 1 / __builtin_sqrtf(rough);
     }
@@ -58,8 +65,8 @@ VLC_INLINE void gather(const Picture *picture, size_t depth, Shape shape, size_t
     }
 }
 
-VLC_INLINE int measure_anywhere(const Picture *picture, Shape shape, size_t plane, size_t from,
-                                size_t to, size_t sparsity, Moments *moments) {
+VLC_INLINE int measure_anywhere(const Picture *picture, const Model *model, size_t plane,
+                                size_t from, size_t to, size_t sparsity, Moments *moments) {
     const Run *run = &picture->run;
     if (run->width <= 2 * IMAGE_REACH) return 0;
     size_t inner = run->width - 2 * IMAGE_REACH, y = from > IMAGE_REACH ? from : IMAGE_REACH, x = 0;
@@ -75,19 +82,19 @@ VLC_INLINE int measure_anywhere(const Picture *picture, Shape shape, size_t plan
             for (x += 1 + ((random >> 16) * (2 * sparsity - 1) >> 16); x >= inner; x -= inner) y++;
         }
         Batch batch;
-        if (run->depth == 1) gather(picture, 1, shape, plane, pixels, n, batch);
-        else gather(picture, 2, shape, plane, pixels, n, batch);
-        add_batch(batch, n, (double)sparsity, moments);
+        if (run->depth == 1) gather(picture, 1, model->shape, plane, pixels, n, batch);
+        else gather(picture, 2, model->shape, plane, pixels, n, batch);
+        add_batch(batch, n, &model->planes[plane].predictor, (double)sparsity, moments);
     }
     return 0;
 }
 
 VLC_TWO_PATHS(int, measure,
-              (const Picture *picture, Shape shape, size_t plane, size_t from, size_t to,
+              (const Picture *picture, const Model *model, size_t plane, size_t from, size_t to,
                size_t sparsity, Moments *moments),
-              (picture, shape, plane, from, to, sparsity, moments))
+              (picture, model, plane, from, to, sparsity, moments))
 
-void image_measure(const Picture *picture, Shape shape, size_t plane, size_t from, size_t to,
+void image_measure(const Picture *picture, const Model *model, size_t plane, size_t from, size_t to,
                    size_t sparsity, Moments *moments, unsigned cpu) {
-    measure(cpu, picture, shape, plane, from, to, sparsity, moments);
+    measure(cpu, picture, model, plane, from, to, sparsity, moments);
 }

@@ -19,7 +19,7 @@ void image_choose_palette(const Run *run, const uint8_t *data, unsigned level, P
                           uint16_t places[1 << 16], Meetings meetings);
 
 /* Adds one in `sparsity` of a plane's samples in rows `from` to `to` to its moments. */
-void image_measure(const Picture *picture, Shape shape, size_t plane, size_t from, size_t to,
+void image_measure(const Picture *picture, const Model *model, size_t plane, size_t from, size_t to,
                    size_t sparsity, Moments *moments, unsigned cpu);
 
 #endif
