@@ -60,6 +60,42 @@ VLC_INLINE void restore_with(const Frame *f, unsigned order, const int64_t *sums
     }
 }
 
+typedef uint32_t Lanes __attribute__((vector_size(16)));
+
+#ifdef __clang__
+#define LANES_DOWN(lanes) __builtin_shufflevector(lanes, (Lanes){0}, 1, 2, 3, 4)
+#else
+#define LANES_DOWN(lanes) __builtin_shuffle(lanes, (Lanes){0}, (Lanes){1, 2, 3, 4})
+#endif
+
+/* The same for the default level's 8 taps, where sums fit 32 bits. Scalar multiplications set the
+ * pace, so a vector takes half: lane k gathers what lags 5 to 8 add to the sample k further on. */
+VLC_INLINE void restore_quickly(const Frame *f, const int64_t *sums, unsigned bits, int32_t *own,
+                                size_t n) {
+    unsigned down = 32 - bits, up = down - f->predictor.shift;
+    uint32_t near[4];
+    Lanes far = {0}, ahead = {0};
+    for (unsigned k = 0; k < 4; k++) {
+        near[k] = (uint32_t)frame_own_weight(f, 1 + k) << up;
+        far[k] = (uint32_t)frame_own_weight(f, 5 + k) << up;
+    }
+    for (int lag = 8; lag > 5; lag--) ahead = LANES_DOWN(ahead) + far * (uint32_t)own[-lag];
+    uint32_t a = (uint32_t)own[-1], b = (uint32_t)own[-2];
+    for (size_t i = 0; i < n; i++) {
+        const uint32_t *here = (const uint32_t *)own + i;
+        __asm__("" : "+r"(here)); /* loads are cheaper than moves between registers */
+        ahead = LANES_DOWN(ahead) + far * here[-5];
+        uint32_t sum =
+            ((uint32_t)sums[i] << up) + ahead[0] + near[3] * here[-4] + near[2] * here[-3];
+        __asm__("" : "+r"(sum));
+        sum += near[1] * b;
+        __asm__("" : "+r"(sum));
+        b = a;
+        own[i] = (int32_t)(sum + near[0] * a) >> down;
+        a = (uint32_t)own[i];
+    }
+}
+
 VLC_INLINE void restore(const Frame *f, const uint32_t *folded, const int32_t *before,
                         unsigned bits, int32_t *own) {
     for (size_t at = 0; at < f->rows; at += AUDIO_UNIT) {
@@ -69,7 +105,7 @@ VLC_INLINE void restore(const Frame *f, const uint32_t *folded, const int32_t *b
         uint64_t shift = f->predictor.shift;
         for (size_t i = 0; i < n; i++)
             sums[i] += (int64_t)((uint64_t)sample_unfold(folded[at + i]) << shift);
-        if (f->order <= 4) restore_with(f, 4, sums, bits, own + at, n);
+        if (f->order <= 8 && bits + shift <= 32) restore_quickly(f, sums, bits, own + at, n);
         else if (f->order <= 8) restore_with(f, 8, sums, bits, own + at, n);
         else if (f->order <= 16) restore_with(f, 16, sums, bits, own + at, n);
         else if (f->order <= 24) restore_with(f, 24, sums, bits, own + at, n);
