@@ -95,8 +95,9 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
 
     level = request.level
     quick = Outcome("zstd", REPEATS, Coded(b"", zstd.compress(data, 4)))
+    dense = quick.size > (0.85 if request.kind == content.PACKED.kind else 0.98) * len(data)
     # Tables of numbers can look like noise to zstd, but not to lzma.
-    if quick.size > 0.98 * len(data) and _lzma_over_zstd(sample(data, 8, 8 << 10), level) > 0.99:
+    if dense and _lzma_over_zstd(sample(data, 8, 8 << 10), level) > 0.99:
         return _smaller(best, quick._replace(reason=PACKED))
     best = _smaller(best, quick)
     filter_id = lzma.choose_filter(data)
