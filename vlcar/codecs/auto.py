@@ -31,7 +31,7 @@ _SKIMMING = -50
 
 # Beside zstd, lzma does up to 15% better on a whole block than on a sample of it. Level 9 runs it
 # if that could be enough to win, and the lower levels want a clearer gain for their time.
-_LZMA_HOPE = {6: 1.05, 7: 0.97, 8: 0.89, 9: 0.85}
+_LZMA_HOPE = {6: 1.05, 7: 1.00, 8: 0.95, 9: 0.85}
 
 
 class Outcome(NamedTuple):
