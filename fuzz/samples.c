@@ -54,7 +54,8 @@ static Bytes without_runs(Fuzz *f, Bytes data, RunList runs) {
 void fuzz_round_trip(Fuzz *f) {
     int is_audio = (int)fuzz_choose(f, 0, 1);
     unsigned level = fuzz_choose(f, 1, 9);
-    Bytes data = fuzz_data(f, 40000);
+    size_t most = (size_t)40000 >> fuzz_choose(f, 0, 7);
+    Bytes data = fuzz_data(f, most);
     RunList runs = choose_runs(f, is_audio, data.size);
     FUZZ_CHECK(runs_check(runs, is_audio ? AUDIO_LIMITS : IMAGE_LIMITS, data.size) >= 0);
     ptrdiff_t (*encode)(const uint8_t *, RunList, unsigned, uint8_t *, size_t, unsigned) =
@@ -73,7 +74,7 @@ void fuzz_round_trip(Fuzz *f) {
     FUZZ_CHECK(encode(data.data, runs, level, cramped.data, cramped.size, fuzz_cpu()) ==
                VLC_NO_ROOM);
     Bytes out = fuzz_alloc(f, data.size);
-    for (int i = 0; i < 4; i++) decode(is_audio, fuzz_mutate(f, body), runs, out, fuzz_cpu());
+    for (int i = 0; i < 12; i++) decode(is_audio, fuzz_mutate(f, body), runs, out, fuzz_cpu());
     Bytes list = fuzz_mutate(f, fuzz_copy(f, runs.entries, runs.count * RUN_ENTRY));
     decode(is_audio, body, (RunList){list.data, list.size / RUN_ENTRY}, out, fuzz_cpu());
 }
