@@ -92,3 +92,12 @@ def test_bad_input_gets_one_line_and_leaves_nothing(here, words, message):
     make("d", {"f": b""})
     run("create", *words.split()).fails(2, message)
     assert os.listdir() == ["d"]
+
+
+def test_delete_spares_what_another_path_brings_under_the_same_top(here):
+    make(".", {"work/f": b"1", "other/kept": b"2", "other/gone": b"3"})
+    ok("add", "a.vlcar", "-C", "work", ".", "../other", "--delete")
+    assert ok("list", "a.vlcar").lines == ["f", "other", "other/gone", "other/kept"]
+    os.remove("other/gone")
+    ok("add", "a.vlcar", "-C", "work", ".", "../other", "--update", "--delete")
+    assert ok("list", "a.vlcar").lines == ["f", "other", "other/kept"]

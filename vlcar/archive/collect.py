@@ -75,8 +75,14 @@ class Collector:
         if progress:
             progress(self._meter.done, self._meter.done)
 
-    def forget_missing(self, root: Root) -> None:
-        """Delete the members under a root that are shown to be gone, not merely unreadable."""
+    def forget_missing(self, roots: list[Root]) -> None:
+        """Delete the members under the roots that are shown to be gone, not merely unreadable."""
+        tops = {root.name for root in roots}
+        for root in roots:
+            self._forget_missing(root, tops)
+
+    def _forget_missing(self, root: Root, tops: set[bytes]) -> None:
+        """A name belongs to the nearest root: `../b` beside `.` is not looked for as `./b`."""
         builder, exclude = self._builder, self._walker.exclude
         try:
             cursor = Cursor(root.path, self._walker.follow)
@@ -88,7 +94,9 @@ class Collector:
                 try:
                     os.stat(base or b".", dir_fd=cursor.enter(parent), follow_symlinks=False)
                 except (FileNotFoundError, NotADirectoryError):
-                    if not (exclude and any(map(exclude, (entry.name, *ancestors(entry.name))))):
+                    line = (entry.name, *ancestors(entry.name))
+                    nearest = next(filter(tops.__contains__, line), b"")
+                    if nearest == root.name and not (exclude and any(map(exclude, line))):
                         builder.delete(entry.name)
                 except OSError:
                     continue

@@ -111,8 +111,8 @@ class Writer:
         )
         with self._changing("add"):
             collector.collect(roots, progress)
-            for root in roots if delete else ():
-                collector.forget_missing(root)
+            if delete:
+                collector.forget_missing(roots)
 
     def write(
         self,
