@@ -101,3 +101,10 @@ def test_delete_spares_what_another_path_brings_under_the_same_top(here):
     os.remove("other/gone")
     ok("add", "a.vlcar", "-C", "work", ".", "../other", "--update", "--delete")
     assert ok("list", "a.vlcar").lines == ["f", "other", "other/kept"]
+
+
+def test_a_listed_file_in_an_excluded_directory_stays_out(here):
+    make(".", {"d/private/deep/key": b"1", "d/public": b"2"})
+    make(".", {"list": b"d/private/deep/key\nd/public\n"})
+    ok("create", "a.vlcar", "-T", "list", "--exclude", "private")
+    assert ok("list", "a.vlcar").lines == ["d/public"]

@@ -15,7 +15,7 @@ from vlcar.container import limits
 from vlcar.disk.directories import Cursor
 from vlcar.disk.metadata import KINDS, owner_names
 from vlcar.disk.roots import Root
-from vlcar.disk.rules import Matcher, matcher
+from vlcar.disk.rules import Matcher, is_within, matcher
 from vlcar.disk.sparse import has_holes
 from vlcar.disk.walk import Found, Walker
 from vlcar.errors import FileError, LimitError, file_error, printable
@@ -94,9 +94,9 @@ class Collector:
                 try:
                     os.stat(base or b".", dir_fd=cursor.enter(parent), follow_symlinks=False)
                 except (FileNotFoundError, NotADirectoryError):
-                    line = (entry.name, *ancestors(entry.name))
-                    nearest = next(filter(tops.__contains__, line), b"")
-                    if nearest == root.name and not (exclude and any(map(exclude, line))):
+                    above = (entry.name, *ancestors(entry.name))
+                    nearest = next((name for name in above if name in tops), b"")
+                    if nearest == root.name and not (exclude and is_within(entry.name, exclude)):
                         builder.delete(entry.name)
                 except OSError:
                     continue

@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Self
 
 from vlcar.archive import content, locks
 from vlcar.archive.events import Meter, OnError, OnNotice, Progress, Troubles, fail, ignore
-from vlcar.archive.select import Name, Selection, matches, member_name
+from vlcar.archive.select import Name, Selection, listed, matches, member_name
 from vlcar.archive.snapshot import Location, Snapshot, TornEnd, missing, open_file, path_bytes
 from vlcar.archive.workers import thread_count
 from vlcar.codecs import registry
@@ -219,7 +219,7 @@ class Reader:
         policy = make_policy(overwrite, skip_existing, same_owner, numeric_owner)
         if strip_components < 0:
             raise UsageError("the number of components to strip cannot be negative")
-        patterns = _listed(members)
+        patterns = listed(members)
         if members is not None and not patterns:
             return
         snapshot, folder, selection = self._snapshot, path_bytes(target), self._select(patterns)
@@ -260,7 +260,7 @@ class Reader:
         """Yield what changed between this generation and a directory, or another generation."""
         from vlcar.archive import diff
 
-        snapshot, patterns = self._snapshot, _listed(members)
+        snapshot, patterns = self._snapshot, listed(members)
         if generation is not None:
             if directory is not None:
                 raise UsageError("compare with a directory or with a generation, not both")
@@ -289,10 +289,6 @@ class Reader:
         for place, _, _ in entry.extents:
             if place and place.offset in used:
                 yield read_block(self._snapshot.source, place), used.pop(place.offset)
-
-
-def _listed(members: Iterable[Name] | Name | None) -> list[Name]:
-    return [members] if isinstance(members, str | bytes | os.PathLike) else list(members or ())
 
 
 def _tell_of_end(error: DamageError, on_error: OnError | None) -> None:

@@ -15,6 +15,11 @@ from vlcar.member import Entry, plain_name, sort_key
 Name = str | bytes | os.PathLike[str]
 
 
+def listed(names: Iterable[Name] | Name | None) -> list[Name]:
+    """Take one name as well as several."""
+    return [names] if isinstance(names, str | bytes | os.PathLike) else list(names or ())
+
+
 def member_name(path: Name) -> bytes:
     """Return the plain form of a name. That of the archive's top is empty."""
     if not (encoded := path_bytes(path)):

@@ -13,13 +13,13 @@ from vlcar.archive import output
 from vlcar.archive.builder import Builder, Settings, check_entry, fixed_time
 from vlcar.archive.collect import Collector, Inodes
 from vlcar.archive.events import OnError, OnNotice, Progress, fail, ignore
-from vlcar.archive.select import Name, Selection, member_name
+from vlcar.archive.select import Name, Selection, listed, member_name
 from vlcar.archive.snapshot import Location, Snapshot, TornEnd, name_of, path_bytes
 from vlcar.archive.store import WHOLE
 from vlcar.codecs.codec import Buffer
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.roots import Root, resolve_roots
-from vlcar.disk.rules import matcher
+from vlcar.disk.rules import is_within, matcher
 from vlcar.disk.walk import Walker
 from vlcar.errors import FileError, MissingError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, Entry
@@ -91,7 +91,7 @@ class Writer:
         archive holds is not stored again. With `delete`, members that have gone are removed.
         """
         builder = self._builder()
-        given = [paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths)
+        given = listed(paths)
         base = b"" if directory is None else path_bytes(directory)
         if base and not os.path.isdir(base):
             raise FileError(f"{printable(base)}: is not a directory", errno.ENOTDIR)
@@ -103,8 +103,8 @@ class Writer:
             roots = [Root(member_name(arcname), roots[0].path)]
             if not roots[0].name and not os.path.isdir(roots[0].path):
                 raise UsageError("a file cannot be the archive's top directory")
-        left_out = matcher([exclude] if isinstance(exclude, str) else exclude)
-        roots = [root for root in roots if not (root.name and left_out and left_out(root.name))]
+        if left_out := matcher(os.fsdecode(path_bytes(glob)) for glob in listed(exclude)):
+            roots = [root for root in roots if not is_within(root.name, left_out)]
         walker = Walker(self._report, left_out, gitignore, dereference)
         collector = Collector(
             builder, walker, self._inodes, self._notice, on_member, codec, codec_for or {}, update

@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 from fnmatch import translate
 from typing import TYPE_CHECKING, NamedTuple
 
+from vlcar.member import ancestors
+
 if TYPE_CHECKING:
     from pathspec import GitIgnoreSpec
 
@@ -27,6 +29,11 @@ def matcher(globs: Iterable[str]) -> Matcher | None:
         return None
     match = re.compile("|".join(choices)).match
     return lambda name: match(os.fsdecode(name))
+
+
+def is_within(name: bytes, match: Matcher) -> bool:
+    """Say whether a name matches, or lies in a directory that does."""
+    return bool(name) and any(map(match, (name, *ancestors(name))))
 
 
 class _IgnoreFile(NamedTuple):
