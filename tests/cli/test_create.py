@@ -108,3 +108,10 @@ def test_a_listed_file_in_an_excluded_directory_stays_out(here):
     make(".", {"list": b"d/private/deep/key\nd/public\n"})
     ok("create", "a.vlcar", "-T", "list", "--exclude", "private")
     assert ok("list", "a.vlcar").lines == ["d/public"]
+
+
+def test_a_second_directory_option_is_refused_and_does_not_win(here):
+    make(".", {"one/x": b"meant", "two/x": b"not meant", "two/y": b""})
+    run("create", "a.vlcar", "-C", "one", "x", "-C", "two", "y").fails(2, "-C", "only once")
+    ok("create", "a.vlcar", "one", "two")
+    run("extract", "a.vlcar", "-C", "p", "one", "-C", "q", "two").fails(2, "-C", "only once")

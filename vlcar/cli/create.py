@@ -8,7 +8,7 @@ from typing import IO, Literal
 import vlcar
 from vlcar.cli import options
 from vlcar.cli.console import Console
-from vlcar.cli.parser import Parser
+from vlcar.cli.parser import Once, Parser
 from vlcar.disk.namelist import read_names
 from vlcar.errors import UsageError, file_error, printable
 
@@ -66,7 +66,7 @@ def _configure(parser: Parser, archive: str) -> None:
     add(
         "paths", metavar="PATH", nargs="*", default=[], help="a file, or a directory with all in it"
     )
-    add("-C", "--directory", metavar="DIR", help="find the PATHs from DIR")
+    add("-C", "--directory", metavar="DIR", action=Once, help="find the PATHs from DIR")
     options.add_coding(parser)
     add(
         "--codec-for", metavar="GLOB=NAME", action="append", default=[], type=_rule,

@@ -5,7 +5,7 @@ from argparse import BooleanOptionalAction, Namespace
 import vlcar
 from vlcar.cli import formats, options
 from vlcar.cli.console import Console
-from vlcar.cli.parser import Parser, count, size
+from vlcar.cli.parser import Once, Parser, count, size
 
 
 def configure_extract(parser: Parser) -> None:
@@ -40,7 +40,7 @@ def configure_salvage(parser: Parser) -> None:
 def run_extract(arguments: Namespace, console: Console) -> None:
     with options.reading(arguments, console) as archive:
         archive.extract(
-            arguments.directory,
+            _target(arguments),
             arguments.members or None,
             overwrite=arguments.overwrite,
             skip_existing=arguments.skip_existing,
@@ -66,7 +66,7 @@ def run_salvage(arguments: Namespace, console: Console) -> None:
     with options.located(arguments.archive) as location:
         vlcar.salvage(
             location,
-            arguments.directory,
+            _target(arguments),
             overwrite=arguments.overwrite,
             skip_existing=arguments.skip_existing,
             same_owner=arguments.same_owner,
@@ -81,9 +81,13 @@ def run_salvage(arguments: Namespace, console: Console) -> None:
     console.notice(f"restored {formats.counted(restored, 'member')}")
 
 
+def _target(arguments: Namespace) -> str:
+    return "." if arguments.directory is None else str(arguments.directory)
+
+
 def _configure_target(parser: Parser) -> None:
     add = parser.add_argument
-    add("-C", "--directory", metavar="DIR", default=".", help="restore into DIR, made if missing")
+    add("-C", "--directory", metavar="DIR", action=Once, help="restore into DIR, made if missing")
     parser.flag("--overwrite", help="replace existing files")
     parser.flag("--skip-existing", help="leave existing files alone; resumes a stopped run")
     add(

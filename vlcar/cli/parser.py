@@ -2,7 +2,13 @@
 
 import os
 import re
-from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from argparse import (
+    Action,
+    ArgumentParser,
+    ArgumentTypeError,
+    Namespace,
+    RawDescriptionHelpFormatter,
+)
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NoReturn
@@ -57,6 +63,17 @@ class Parser(ArgumentParser):
         message = message.replace(_LITERAL, "")
         message = message if message.isprintable() else printable(message)
         raise UsageError(f"{message}; see `{self.prog} --help`")
+
+
+class Once(Action):
+    """For an option that other programs take several times, where the last must not just win."""
+
+    def __call__(
+        self, parser: ArgumentParser, found: Namespace, value: object, option: str | None = None
+    ) -> None:
+        if getattr(found, self.dest) is not None:
+            parser.error(f"{option} can be given only once, and holds for every name")
+        setattr(found, self.dest, value)
 
 
 def count(text: str) -> int:
