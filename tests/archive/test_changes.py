@@ -229,3 +229,18 @@ def test_a_buffer_may_be_reused_after_write():
         archive.write("f", buffer)
         buffer[:] = b"later"
     assert vlcar.open(target).read("f") == b"first"
+
+
+def test_a_loop_of_renames_and_removals_writes_no_page_for_each(here):
+    with vlcar.open("a.vlcar", "w") as archive:
+        for number in range(300):
+            archive.write(f"old/{number}/f", b"%d" % number)
+    with vlcar.open("a.vlcar", "a") as archive:
+        for number in range(0, 300, 3):
+            archive.rename(f"old/{number}/f", f"new/{number}")
+            archive.rename(f"old/{number + 1}", "new")
+            archive.remove(f"old/{number + 2}/f")
+    with vlcar.open("a.vlcar") as archive:
+        assert len(list(archive)) == 200
+        assert archive.read("new/297") + archive.read("new/298/f") == b"297298"
+        assert archive.generations()[1].stored < 8000  # a page each would take 30,000

@@ -124,8 +124,21 @@ class Builder:
         return self.catalog.index
 
     def has_children(self, name: bytes) -> bool:
-        index = self.settled() if self.catalog.is_unsettled_under(name) else self.catalog.index
-        return index.has_children(name)
+        if not (pending := self.catalog.pending_under(name)):
+            return self.catalog.index.has_children(name)
+        return bool(self.catalog.get(pending)) or self.settled().has_children(name)
+
+    def entries(self, name: bytes) -> Iterator[Entry]:
+        """Yield the member of this name and all under it.
+
+        Settling costs a page that every later lookup must search, so it is done only if need be.
+        """
+        if not name or self.catalog.pending_under(name):
+            self.settled()
+        if top := self.catalog.get(name):
+            yield top
+        if not top or top.kind == DIRECTORY:
+            yield from (entry for entry in self.catalog.index.entries(name) if entry.name != name)
 
     def obstacle(self, name: bytes) -> bytes | None:
         """Return the member above a name that is no directory, if there is one."""
@@ -138,7 +151,7 @@ class Builder:
         """Remove what lies under a name that something other than a directory is to take."""
         if self.has_children(name):
             notice(f"{printable(name)}: replaces a directory, whose members are removed")
-            for entry in self.settled().entries(name):
+            for entry in self.entries(name):
                 self.delete(entry.name)
 
     def write_commit(self) -> bool:

@@ -20,7 +20,7 @@ class Catalog:
         self.index, self._output, self._level = index, output, level
         self.batch: Batch = {}
         self._sealed: deque[Batch] = deque()  # waiting for their blocks to be written
-        self._parents: set[bytes] = set()
+        self._parents: dict[bytes, bytes] = {}  # each with one of the pending names under it
         self._parents_of = 0  # how many of the batch's names `_parents` covers
 
     @property
@@ -35,8 +35,8 @@ class Catalog:
             return entry if entry.kind != DELETED else None
         return self.index.get(name)
 
-    def is_unsettled_under(self, name: bytes) -> bool:
-        """Say whether the index alone may be wrong about what lies under a name."""
+    def pending_under(self, name: bytes) -> bytes | None:
+        """Return a name under this one about which the index alone may be wrong, if any."""
         if self._parents_of < 0:
             self._parents.clear()
             self._parents_of = 0
@@ -44,7 +44,7 @@ class Catalog:
                 self._note_parents(list(batch))
         self._note_parents(list(islice(reversed(self.batch), len(self.batch) - self._parents_of)))
         self._parents_of = len(self.batch)
-        return name in self._parents
+        return self._parents.get(name)
 
     def seal(self) -> Callable[[], None]:
         """End the batch. Return what writes its pages, to be called after its blocks."""
@@ -87,4 +87,4 @@ class Catalog:
             for parent in ancestors(name):
                 if parent in self._parents:
                     break
-                self._parents.add(parent)
+                self._parents[parent] = name

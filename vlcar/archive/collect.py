@@ -89,7 +89,7 @@ class Collector:
         except OSError:
             return
         try:
-            for entry in builder.settled().entries(root.name):
+            for entry in builder.entries(root.name):
                 parent, _, base = entry.name[len(root.name) :].lstrip(b"/").rpartition(b"/")
                 try:
                     os.stat(base or b".", dir_fd=cursor.enter(parent), follow_symlinks=False)

@@ -272,7 +272,7 @@ class Reader:
             raise FileError(f"{printable(folder)}: is not a directory", errno.ENOTDIR)
         selection = self._select(patterns)
         inode = locks.inode(self._file.fileno()) if self._ours else None
-        whole = selection.tops if patterns else []
+        whole = list(selection.tops) if patterns else []
         report = self._on_error or fail
         return diff.against_disk(selection.entries(), whole, folder, inode, report)
 

@@ -56,24 +56,25 @@ def matches(index: Index, pattern: Name, archive: str) -> list[bytes]:
     return found
 
 
+def topmost(names: Iterable[bytes]) -> list[bytes]:
+    """Return in order the names that lie under none of the others."""
+    tops: list[bytes] = []
+    for name in sorted(set(names), key=sort_key):
+        if not tops or (tops[-1] and not name.startswith(tops[-1] + b"/")):
+            tops.append(name)
+    return tops
+
+
 class Selection:
     """Members with all that lies under them. Without patterns, the whole archive."""
 
     def __init__(self, index: Index, patterns: Iterable[Name], archive: str) -> None:
         self._index = index
-        keys = {sort_key(n) for pattern in patterns for n in matches(index, pattern, archive)}
-        self._keys: list[bytes] = []
-        self.is_everything = not keys or b"" in keys
-        for key in () if self.is_everything else sorted(keys):
-            if not self._keys or key >= after(self._keys[-1]):
-                self._keys.append(key)
-
-    @property
-    def tops(self) -> list[bytes]:
-        return [b""] if self.is_everything else [key.replace(b"\0", b"/") for key in self._keys]
+        self.tops = topmost(n for p in patterns for n in matches(index, p, archive)) or [b""]
+        self._keys = list(map(sort_key, self.tops))
 
     def scan(self, pick: Pick[Row], on_damage: OnDamage = None) -> Iterator[list[Row]]:
-        if self.is_everything:
+        if self.tops == [b""]:
             yield from self._index.scan(pick, b"", None, on_damage)
         elif len(self._keys) < 1000:
             for key in self._keys:

@@ -7,21 +7,22 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain
 from typing import IO, Self
 
 from vlcar.archive import output
 from vlcar.archive.builder import Builder, Settings, check_entry, fixed_time
 from vlcar.archive.collect import Collector, Inodes
 from vlcar.archive.events import OnError, OnNotice, Progress, fail, ignore
-from vlcar.archive.select import Name, Selection, listed, member_name
-from vlcar.archive.snapshot import Location, Snapshot, TornEnd, name_of, path_bytes
+from vlcar.archive.select import Name, listed, matches, member_name, topmost
+from vlcar.archive.snapshot import Location, Snapshot, TornEnd, missing, name_of, path_bytes
 from vlcar.archive.store import WHOLE
 from vlcar.codecs.codec import Buffer
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.roots import Root, resolve_roots
 from vlcar.disk.rules import is_within, matcher
 from vlcar.disk.walk import Walker
-from vlcar.errors import FileError, MissingError, UsageError, printable
+from vlcar.errors import FileError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, Entry
 
 
@@ -154,17 +155,14 @@ class Writer:
     ) -> None:
         """Remove members, by name or glob. Their data stays in the file until `compact`."""
         builder = self._builder()
-        if not patterns:
-            return
-        index = builder.settled()
-        selection = Selection(index, patterns, builder.output.name)
-        if selection.is_everything:
+        tops = topmost(name for pattern in patterns for name in self._matches(pattern))
+        if tops == [b""]:
             raise UsageError("the archive's top cannot be removed; '*' names all that is in it")
-        for name in () if recursive else selection.tops:
-            if not (entry := index.get(name)) or entry.kind == DIRECTORY:
+        for name in () if recursive else tops:
+            if self._is_directory(name):
                 raise FileError(f"{printable(name)}: is a directory; use -r", errno.EISDIR)
         with self._changing("rm"):
-            for entry in selection.entries():
+            for entry in chain.from_iterable(map(builder.entries, tops)):
                 builder.delete(entry.name)
                 if on_member:
                     on_member(os.fsdecode(entry.name))
@@ -172,21 +170,20 @@ class Writer:
     def rename(self, old: Name, new: Name, *, overwrite: bool = False) -> None:
         """Rename a member with all under it. If `new` is a directory, move it into that."""
         builder = self._builder()
-        index, source, target = builder.settled(), self._name(old), member_name(new)
-        moved = index.get(source)
-        if not moved and not index.has_children(source):
-            raise MissingError(f"{printable(source)}: no such member in {builder.output.name}")
+        source, target = self._name(old), member_name(new)
+        if not self._exists(source):
+            raise missing(source, builder.output.name)
         if not target or path_bytes(new).endswith(b"/") or self._is_directory(target):
             target = os.path.join(target, os.path.basename(source))
         if (target + b"/").startswith(source + b"/"):
             raise UsageError(f"{printable(source)}: cannot be moved onto or into itself")
         self._check_free(target)
-        if index.get(target) and not overwrite:
+        if (taken := builder.catalog.get(target)) and not overwrite:
             raise FileError(f"{printable(target)}: already exists; use --force", errno.EEXIST)
-        if index.get(target) and self._is_directory(source):
+        if taken and self._is_directory(source):
             raise FileError(f"{printable(target)}: is not a directory", errno.ENOTDIR)
         with self._changing("mv"):
-            for entry in index.entries(source):
+            for entry in builder.entries(source):
                 renamed = entry._replace(name=target + entry.name[len(source) :])
                 check_entry(renamed)
                 builder.put(renamed)
@@ -217,6 +214,15 @@ class Writer:
         if not (plain := member_name(name)):
             raise UsageError(f"'{printable(path_bytes(name))}' is not a member's name")
         return plain
+
+    def _matches(self, pattern: Name) -> list[bytes]:
+        builder, name = self._builder(), member_name(pattern)
+        if self._exists(name):
+            return [name]
+        return matches(builder.settled(), pattern, builder.output.name)
+
+    def _exists(self, name: bytes) -> bool:
+        return bool(self._builder().catalog.get(name)) or self._builder().has_children(name)
 
     def _is_directory(self, name: bytes) -> bool:
         entry = self._builder().catalog.get(name)
