@@ -8,6 +8,7 @@ from pathlib import Path
 PARTS = {
     "kernels": "The Huffman kernel",
     "paper_codecs": "The codecs of the papers",
+    "media": "Pictures and sound",
     "sizes": "Sizes and levels",
     "archives": "Whole commands",
     "papers": "The papers' experiments",
