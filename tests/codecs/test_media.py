@@ -86,6 +86,15 @@ def test_pages_of_a_16_bit_tiff(mode, order):
     assert find(file).form[:3] == (1, 2, order == "big")
 
 
+def test_tiles_from_libtiff(tool, tmp_path):
+    image = picture("RGB", 32, 16)
+    image.save(tmp_path / "strips.tif")
+    tile = [tool("tiffcp"), "-t", "-w", "16", "-l", "16", "strips.tif", "tiles.tif"]
+    subprocess.run(tile, cwd=tmp_path, check=True)
+    tiles = [image.crop((left, 0, left + 16, 16)).tobytes() for left in (0, 16)]
+    assert b"".join(rows((tmp_path / "tiles.tif").read_bytes())) == b"".join(tiles)
+
+
 @pytest.mark.parametrize("command", ["pamtopam", "pamtotiff -truecolor -rowsperstrip 2"])
 def test_pictures_from_netpbm(tool, command):
     image, (name, *options) = picture("RGB", 7, 5), command.split()
