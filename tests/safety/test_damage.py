@@ -1,3 +1,4 @@
+import errno
 import gzip
 import io
 import os
@@ -223,3 +224,48 @@ def test_limits_stop_a_bomb_before_anything_is_written(here):
     run("extract", "a.vlcar", "-C", "out", "--max-members", "19").fails(2, "members allowed")
     assert not os.path.exists("out")
     ok("extract", "a.vlcar", "-C", "out", "--max-size", "20M", "--max-members", "20")
+
+
+def test_salvage_reads_around_a_bad_sector(hundred_blocks):
+    bad = vlcar.open("a.vlcar").blocks("d/151")[0].offset // 4096 * 4096
+
+    class Disk(io.BytesIO):
+        def read(self, length):
+            if self.tell() < bad + 4096 and self.tell() + length > bad:
+                raise OSError(errno.EIO, os.strerror(errno.EIO))
+            return super().read(length)
+
+    errors = []
+    with open("a.vlcar", "rb") as file:
+        vlcar.salvage(Disk(file.read()), "out", on_error=errors.append)
+    lost = {name for name in hundred_blocks if name in str(errors)}
+    assert "d/151" in lost and len(lost) <= 6
+    assert contents("out") == {k: v for k, v in hundred_blocks.items() if k not in lost}
+
+
+def test_a_lost_page_does_not_bring_back_what_an_intact_one_replaced(here):
+    make("d", {str(number): b"old" for number in range(40)})
+    ok("create", "a.vlcar", "d")
+    with vlcar.open("a.vlcar", "a") as archive:
+        archive.write("d/1", b"new")
+        archive.remove("d/2")
+    with vlcar.open("a.vlcar", "a") as archive:
+        archive.write("later", b"")
+    overwrite("a.vlcar", vlcar.open("a.vlcar")._snapshot.index.pages[-1].offset + 30, b"spoilt")
+    assert run("salvage", "a.vlcar", "-C", "out").status == 1
+    assert (contents("out")["d/1"], "d/2" in contents("out")) == (b"new", False)
+
+
+def test_salvage_finds_a_cut_off_generation_that_an_add_stepped_over(here):
+    make("d", {"same": b"same", "changed": b"first"})
+    ok("create", "a.vlcar", "d")
+    gap = os.path.getsize("a.vlcar")
+    make("d", {"changed": b"second", "new": b"only copy"})
+    ok("add", "a.vlcar", "d")
+    os.truncate("a.vlcar", os.path.getsize("a.vlcar") - 5)
+    ok("mv", "a.vlcar", "d/same", "d/new")
+    ok("add", "a.vlcar", "d/same")
+    ok("salvage", "a.vlcar", "-C", "out")
+    assert contents("out/d") == {"same": b"same", "new": b"same", "changed": b"first"}
+    found = contents(f"out/lost+found/write-{gap:012}")
+    assert found == {"d/changed": b"second", "d/new": b"only copy"}

@@ -1,43 +1,25 @@
-"""Recovering what still checks from a damaged archive, by scanning for its records."""
+"""Restoring what still checks from a damaged archive."""
 
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import closing
 
 from vlcar.archive.events import Meter, OnError, OnNotice, Progress, Troubles, ignore
 from vlcar.archive.extract import Extraction, Limits, check_room, size_on_disk
+from vlcar.archive.remains import FailingSource, Remains, scan
 from vlcar.archive.select import Name, Selection
 from vlcar.archive.snapshot import Location, open_file, path_bytes
 from vlcar.container.blocks import load_block
-from vlcar.container.commits import Commit, read_commit
-from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, check_header
 from vlcar.container.index import Index
-from vlcar.container.layouts import BLOCK, COMMIT, PAGE
-from vlcar.container.pages import Page, PageRef, pack_pages, reference
-from vlcar.container.records import Head, find_head, read_record
+from vlcar.container.pages import PageRef, pack_pages, reference
 from vlcar.container.source import Source
 from vlcar.disk.describe import make_policy
-from vlcar.disk.restore import Restorer
+from vlcar.disk.restore import Restorer, link_key
 from vlcar.errors import DamageError, FormatError, LimitError, file_error, printable
 from vlcar.member import DELETED, FILE, Entry, Place
 
 _FOUND = b"lost+found"
-
-
-@dataclass
-class _Remains:
-    blocks: dict[int, int] = field(default_factory=dict)
-    """The length of each intact block record, by offset."""
-    pages: list[PageRef] = field(default_factory=list)
-    named: set[int] = field(default_factory=set)
-    """The blocks that some page refers to."""
-    commit: Commit | None = None
-    gaps: list[tuple[int, int]] = field(default_factory=list)
-    """Where commits say that interrupted writes lie."""
-    holes: list[tuple[int, int]] = field(default_factory=list)
-    """The stretches that hold no intact record."""
 
 
 def salvage(
@@ -63,8 +45,8 @@ def salvage(
     policy = make_policy(overwrite, skip_existing, same_owner, False)
     opened, name, ours = open_file(file)
     try:
-        source = Source(opened, name)
-        remains = _scan(source, report, Meter(progress, source.size))
+        source = FailingSource(opened, name)
+        remains = scan(source, report, Meter(progress, source.size))
         index = _index(source, remains)
         everything = Selection(index, (), name)
         limits = Limits(max_size, max_members)
@@ -91,84 +73,47 @@ def salvage(
     report.settle()
 
 
-def _scan(source: Source, report: OnError, meter: Meter) -> _Remains:
-    remains, reached = _Remains(), HEADER_SIZE
-    for head, payload in _intact_records(source):
-        with suppress(DamageError):
-            _note(source, head, payload, remains)
-            if head.offset > reached:
-                remains.holes.append((reached, head.offset))
-            reached = head.end
-        meter.advance(head.end - meter.done)
-    try:
-        check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)
-    except (DamageError, FormatError) as error:
-        if reached == HEADER_SIZE or "upgrade" in str(error).removeprefix(source.name):
-            raise
-        report(DamageError(f"{source.name}: has no archive's header"))
-    if reached < source.size:
-        remains.holes.append((reached, source.size))
-    for start, stop in remains.holes:
-        if not any(low <= start and stop <= high for low, high in remains.gaps):
-            report(DamageError(f"{source.name}: bytes {start} to {stop} are damaged or cut off"))
-    if not remains.commit or remains.commit.end < reached:
-        report(DamageError(f"{source.name}: the last commit is lost, so members may be missing"))
-    found = {page.offset for page in remains.pages}
-    for page in remains.commit.pages if remains.commit else ():
-        if page.offset not in found:
-            span = f"{printable(page.first)} to {printable(page.last)}"
-            report(DamageError(f"{source.name}: the page of {page.members} names, {span}, is lost"))
-    return remains
+def _index(source: Source, remains: Remains) -> Index:
+    """Lay the pages over one another in the order in which they were written.
 
-
-def _intact_records(source: Source) -> Iterator[tuple[Head, memoryview]]:
-    at = HEADER_SIZE
-    while head := find_head(source, at, source.size):
-        try:
-            payload = read_record(source, head.offset, head.end - head.offset, head.kind)
-        except DamageError:
-            at = head.offset + 1  # if it was torn, later records lie within its length
-            continue
-        yield head, payload
-        at = head.end
-
-
-def _note(source: Source, head: Head, payload: memoryview, remains: _Remains) -> None:
-    length = head.end - head.offset
-    if head.kind == BLOCK:
-        remains.blocks[head.offset] = length
-    elif head.kind == PAGE:
-        page = Page(source, head.offset, payload, None)
-        entries = page.entries(0, len(page.keys))
-        remains.pages.append(reference(entries)._replace(offset=head.offset, length=length))
-        remains.named.update(p.offset for entry in entries for p, _, _ in entry.extents if p)
-    elif head.kind == COMMIT:
-        before, remains.commit = remains.commit, read_commit(source, head.offset, length)
-        if before and before.offset == remains.commit.previous:
-            remains.gaps.append((before.end, remains.commit.start))
-
-
-def _index(source: Source, remains: _Remains) -> Index:
-    """Lay the last commit's pages over older ones, and those that no commit lists over all.
-
-    Deletions that were never committed are not carried out.
+    Deletions that were never committed are not carried out. What a later commit stepped over is
+    set apart, since it may clash with what came after it.
     """
     commit = remains.commit
     live = {page.offset for page in commit.pages} if commit else set()
     end = commit.end if commit else 0
-    older = [page for page in remains.pages if page.offset < end]
-    whole = live <= {page.offset for page in older}
-    spare = [] if whole else [page for page in older if page.offset not in live]
-    index = Index(source, spare + [page for page in older if page.offset in live])
-    for page in remains.pages[len(older) :]:
-        entries = index.page(page).entries(0, page.members)
-        kept = [entry for entry in entries if entry.kind != DELETED]
-        if len(kept) == len(entries):
+    whole = live <= {page.offset for page in remains.pages}
+    index, stepped_over = Index(source, ()), []
+    for page in remains.pages:
+        if gap := next((low for low, high in remains.gaps if low <= page.offset < high), 0):
+            stepped_over.append((gap, page))
+        elif page.offset >= end:
+            _lay(index, page, _members(index, page))
+        elif page.offset in live or not whole:  # a lost page may have had others merged into it
             index.append(page)
-            continue
-        for number, (part, payload) in enumerate(pack_pages(kept, 1), 1):
-            index.append(part._replace(offset=page.offset + number), payload)
+    for gap, page in stepped_over:
+        folder = _FOUND + b"/write-%012d/" % gap
+        news = (entry for entry in _members(index, page) if _is_news(index, entry))
+        _lay(index, page, [entry._replace(name=folder + entry.name) for entry in news])
     return index
+
+
+def _members(index: Index, page: PageRef) -> list[Entry]:
+    return [entry for entry in index.page(page).entries(0, page.members) if entry.kind != DELETED]
+
+
+def _is_news(index: Index, entry: Entry) -> bool:
+    known = index.get(entry.name)
+    return not known or link_key(known._replace(link=entry.link)) != link_key(entry)
+
+
+def _lay(index: Index, page: PageRef, entries: list[Entry]) -> None:
+    """Put entries over the index in place of a page."""
+    if entries and reference(entries)[2:] == page[2:]:
+        index.append(page)
+        return
+    for number, (part, payload) in enumerate(pack_pages(entries, 1), 1):
+        index.append(part._replace(offset=page.offset + number), payload)
 
 
 def _keep(
