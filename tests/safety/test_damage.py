@@ -269,3 +269,21 @@ def test_salvage_finds_a_cut_off_generation_that_an_add_stepped_over(here):
     assert contents("out/d") == {"same": b"same", "new": b"same", "changed": b"first"}
     found = contents(f"out/lost+found/write-{gap:012}")
     assert found == {"d/changed": b"second", "d/new": b"only copy"}
+
+
+def test_a_damaged_page_of_hard_links_hides_no_other_page(here, monkeypatch):
+    monkeypatch.setattr(levels, "batch_members", lambda _: 6)
+    make("d", {f"{number}a": b"x" for number in range(9)})
+    for number in range(9):
+        os.link(f"d/{number}a", f"d/{number}b")
+    ok("create", "a.vlcar", "d")
+    overwrite("a.vlcar", vlcar.open("a.vlcar")._snapshot.index.pages[-1].offset + 30, b"spoilt")
+    result = run("list", "-l", "a.vlcar")
+    result.fails(1, "index page")
+    assert b"d/0b link to d/0a" in result.output
+
+
+def test_a_link_number_alone_makes_no_hard_link():
+    rows = (Row(name, SYMLINK, link=1, target=name * 2) for name in (b"a", b"b"))
+    members = vlcar.open(io.BytesIO(with_rows(*rows)))
+    assert [(m.type, m.target) for m in members] == [("symlink", "aa"), ("symlink", "bb")]

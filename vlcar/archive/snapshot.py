@@ -4,6 +4,7 @@ import errno
 import io
 import os
 import stat
+from functools import cached_property
 from typing import IO
 
 from vlcar.archive import locks
@@ -14,7 +15,7 @@ from vlcar.container.header import SNIFF_SIZE, check_header
 from vlcar.container.index import Index, implied_directory
 from vlcar.container.source import Source
 from vlcar.errors import DamageError, FileError, MissingError, UsageError, file_error, printable
-from vlcar.member import DIRECTORY, FILE, SYMLINK, TYPES, Entry, Member
+from vlcar.member import DIRECTORY, FILE, SYMLINK, TYPES, Entry, Member, sort_key
 
 Location = str | bytes | os.PathLike[str] | IO[bytes]
 
@@ -90,7 +91,17 @@ class Snapshot:
 
     def first_name(self, entry: Entry) -> bytes:
         """Return the first of the names that are hard links to this member."""
-        return self.index.links.get(entry.link, [entry.name])[0] if entry.link else entry.name
+        return self._first_names.get(entry.name, entry.name) if entry.link else entry.name
+
+    @cached_property
+    def _first_names(self) -> dict[bytes, bytes]:
+        from vlcar.disk.restore import link_key
+
+        groups: dict[object, list[bytes]] = {}
+        for entry in self.index.linked():
+            groups.setdefault(link_key(entry), []).append(entry.name)
+        firsts = ((min(names, key=sort_key), names) for names in groups.values())
+        return {name: first for first, names in firsts for name in names if name != first}
 
     def member(self, entry: Entry) -> Member:
         kind, decode = entry.kind, os.fsdecode

@@ -6,6 +6,7 @@ from K up to `after(K)`.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from itertools import compress
 from typing import NamedTuple, TypeVar
@@ -111,11 +112,20 @@ class Index:
     def links(self) -> dict[int, list[bytes]]:
         """The names that share each link number, in order."""
         groups: dict[int, set[bytes]] = {}
-        for listed in self.pages:
-            for entry in self.page(listed).entries(0, listed.members) if listed.linked else ():
-                if entry.link and (live := self._live(entry)) and live.link == entry.link:
-                    groups.setdefault(entry.link, set()).add(entry.name)
+        for entry in self.linked():
+            groups.setdefault(entry.link, set()).add(entry.name)
         return {link: sorted(names, key=sort_key) for link, names in groups.items()}
+
+    def linked(self) -> Iterator[Entry]:
+        """Yield the members that have a link number, in no order and perhaps more than once.
+
+        Damage is passed over: each name has all its content, so none depends on another's page.
+        """
+        for listed in self.pages:
+            with suppress(DamageError):
+                for entry in self.page(listed).entries(0, listed.members) if listed.linked else ():
+                    if entry.link and (live := self._live(entry)) and live.link:
+                        yield live
 
     def scan(
         self, pick: Pick[Row], start: bytes, stop: bytes | None, on_damage: OnDamage = None
