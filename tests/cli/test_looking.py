@@ -134,3 +134,9 @@ def test_generations():
     run("list", "a.vlcar", "--generation", "4").fails(2, "1 to 3")
     run("rm", "missing.vlcar", "x").fails(2, "No such file")
     assert not os.path.exists("missing.vlcar")
+
+
+@pytest.mark.parametrize("tops", [["d/e", "d/z"], ["d/z", "d/e"], ["d", "d/e"], ["d/z", "d"]])
+def test_du_counts_nothing_twice(tops):
+    expected = 90_702 if "d" in tops else 702
+    assert objects("du", "a.vlcar", "-sc", *tops)[-1]["size"] == expected

@@ -57,9 +57,11 @@ def run_du(arguments: Namespace, console: Console) -> None:
 def _all(archive: "vlcar.Reader", arguments: Namespace) -> Iterator[_Usage]:
     total, counted = _Usage("total", 0), set[str]()
     for top in archive.members(*arguments.members or ["."], recursive=False):
-        members = _once(archive, top.path, counted)
-        for usage in _sum_up(top.path, members, arguments.all):
+        if _is_within(top.path, counted):
+            continue
+        for usage in _sum_up(top.path, _once(archive, top.path, counted), arguments.all):
             yield usage
+        counted.add(top.path)
         total.size += usage.size
         total.stored += usage.stored
     if arguments.total:
@@ -69,15 +71,27 @@ def _all(archive: "vlcar.Reader", arguments: Namespace) -> Iterator[_Usage]:
 def _once(
     archive: "vlcar.Reader", top: str, counted: set[str]
 ) -> Iterator[tuple[Member, int, int]]:
-    """Yield members with their sizes. A hard link's count only if its first name lies outside."""
+    """Yield members with their sizes, or with none if their file is counted elsewhere.
+
+    `counted` holds the earlier tops, and the first names of links that lie outside every top.
+    """
     for member in archive.members(top):
-        if member.type != "hardlink" or not member.target:
+        first = member.target if member.type == "hardlink" else None
+        if counted and _is_within(first or member.path, counted):
+            yield member, 0, 0
+        elif not first:
             yield member, member.size, member.stored
-        elif top == "." or member.target.startswith(top + "/") or member.target in counted:
+        elif _is_within(first, {top}):
             yield member, 0, 0
         else:
-            counted.add(member.target)
-            yield member, member.size, archive.member(member.target).stored
+            counted.add(first)
+            yield member, member.size, archive.member(first).stored
+
+
+def _is_within(path: str, tops: set[str]) -> bool:
+    while path and path not in tops:
+        path = path.rpartition("/")[0]
+    return bool(path) or "." in tops
 
 
 def _sum_up(top: str, members: Iterator[tuple[Member, int, int]], files: bool) -> Iterator[_Usage]:
