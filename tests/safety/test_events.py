@@ -3,6 +3,7 @@
 import os
 import pty
 import subprocess
+import time
 
 import pytest
 
@@ -149,3 +150,28 @@ def test_coded_data_is_not_sent_to_a_terminal(here, words):
     os.close(theirs)
     assert done.returncode == 2
     assert b"terminal" in done.stderr
+
+
+def test_a_pause_in_a_pipe_that_does_not_wait_is_not_its_end(here):
+    source, feed = os.pipe()
+    os.set_blocking(source, False)
+    with open("out", "wb") as out:
+        child = subprocess.Popen([*COMMAND, "encode"], stdin=source, stdout=out, env=ENVIRONMENT)
+    while child.poll() is None and not os.get_blocking(source):
+        time.sleep(0.01)
+    os.write(feed, b"late")
+    os.close(feed)
+    os.close(source)
+    assert child.wait() == 0
+    assert vlcar.decode((here / "out").read_bytes()) == b"late"
+
+
+def test_a_full_pipe_that_does_not_wait_is_an_error_and_no_gap():
+    drain, target = os.pipe()
+    os.set_blocking(target, False)
+    with open(drain, "rb"), open(target, "wb", buffering=0) as pipe:
+        archive = vlcar.open(pipe, "w")
+        for number in range(40):
+            archive.write(str(number), noise(4000, number))
+        with pytest.raises(vlcar.FileError, match="not to wait"):
+            archive.close()

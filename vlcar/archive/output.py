@@ -118,9 +118,10 @@ class _Drafted(_OnDisk):
 
 
 def write_all(file: IO[bytes], data: Buffer) -> None:
-    done = file.write(data)
-    while done is not None and done < len(data):
-        done += file.write(memoryview(data)[done:])
+    while (done := file.write(data)) is not None and done < len(data):
+        data = memoryview(data)[done:]
+    if done is None and isinstance(file, io.RawIOBase):  # from any other file, None means all
+        raise BlockingIOError(errno.EAGAIN, "is full, and set not to wait")
 
 
 def create(path: bytes, replace: bool, notice: OnNotice) -> Output:

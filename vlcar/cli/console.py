@@ -1,9 +1,11 @@
 """Standard output for data; standard error for messages and the progress bar."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
 from typing import IO, TYPE_CHECKING, NoReturn
 
@@ -15,6 +17,13 @@ if TYPE_CHECKING:
 _PATIENCE = 0.5  # seconds of work before a bar appears
 
 
+def waiting(file: IO[bytes]) -> IO[bytes]:
+    """Undo O_NONBLOCK, as gzip does. With it, a pause in a pipe would pass for its end."""
+    with suppress(OSError):
+        os.set_blocking(file.fileno(), True)
+    return file
+
+
 class Console:
     def __init__(self) -> None:
         self.status = 0
@@ -22,11 +31,11 @@ class Console:
         self._bar: tqdm[NoReturn] | None = None
         self._began = time.monotonic()
 
-    @property
+    @cached_property
     def output(self) -> IO[bytes]:
         if sys.stdout is None:
             raise UsageError("standard output is closed")
-        return sys.stdout.buffer
+        return waiting(sys.stdout.buffer)
 
     @property
     def on_terminal(self) -> bool:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import IO
 
 import vlcar
-from vlcar.cli.console import Console
+from vlcar.cli.console import Console, waiting
 from vlcar.cli.parser import Parser, count
 from vlcar.errors import UsageError, file_error, printable
 
@@ -105,7 +105,7 @@ def changeable(name: str) -> str:
 def standard_input() -> IO[bytes]:
     if sys.stdin is None or sys.stdin.isatty():
         raise UsageError("standard input is a terminal or closed; name a file or redirect one")
-    return sys.stdin.buffer
+    return waiting(sys.stdin.buffer)
 
 
 def _seekable(file: IO[bytes], name: str) -> Iterator[IO[bytes]]:
