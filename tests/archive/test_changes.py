@@ -209,8 +209,9 @@ def test_a_half_done_step_is_never_committed(here):
 @pytest.mark.parametrize(
     ("name", "options"),
     [("", {}), (".", {}), ("a\0b", {}), ("n" * 2**20 + "n", {}), ("f", {"mode": 0o10000}),
-     ("f", {"mtime_ns": 1 << 99}), ("f", {"codec": "nonesuch"}), ("\ud800", {})],
-    ids=range(8),
+     ("f", {"mtime_ns": 1 << 99}), ("f", {"codec": "nonesuch"}), ("\ud800", {}),
+     ("f", {"mtime_ns": 1.7e18}), ("folder/", {})],
+    ids=range(10),
 )  # fmt: skip
 def test_the_writer_refuses_what_the_reader_would(name, options):
     target = io.BytesIO()
@@ -244,3 +245,8 @@ def test_a_loop_of_renames_and_removals_writes_no_page_for_each(here):
         assert len(list(archive)) == 200
         assert archive.read("new/297") + archive.read("new/298/f") == b"297298"
         assert archive.generations()[1].stored < 8000  # a page each would take 30,000
+
+
+def test_a_text_file_in_a_wrapper_is_refused_and_not_read_for_ever():
+    with tempfile.NamedTemporaryFile("w+") as text, pytest.raises(vlcar.UsageError, match="binary"):
+        vlcar.open(io.BytesIO(), "w").write("f", text)

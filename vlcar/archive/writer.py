@@ -6,7 +6,6 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from itertools import chain
 from typing import IO, Self
 
@@ -126,6 +125,10 @@ class Writer:
     ) -> None:
         """Add a file with this content. Text is stored as UTF-8, and a file is read to its end."""
         builder = self._builder()
+        if path_bytes(name).endswith(b"/"):
+            raise UsageError(f"{printable(path_bytes(name))}: a file's name cannot end in a slash")
+        if not isinstance(mode, int) or not isinstance(mtime_ns, int | None):
+            raise UsageError("mode and mtime_ns must be whole numbers")
         if builder.settings.reproducible:
             entry = Entry(self._name(name), FILE, mode, mtime_ns=fixed_time())
         else:
@@ -141,7 +144,7 @@ class Writer:
         with self._changing("add"):
             builder.reserve(len(content))
             if hasattr(data, "read"):
-                stored = store.chunks(iter(partial(data.read, WHOLE), b""), None)
+                stored = store.chunks(_pieces(data.read), None)
                 builder.account(stored[0])
             else:
                 stored = store.whole(content)
@@ -259,6 +262,15 @@ def start(
     except BaseException:
         target.close()
         raise
+
+
+def _pieces(read: Callable[[int], Buffer]) -> Iterator[bytes]:
+    while True:
+        if not isinstance(piece := read(WHOLE), bytes | bytearray | memoryview):
+            raise UsageError("a file to be written must be binary, and wait for its data")
+        if not piece:
+            return
+        yield bytes(piece)
 
 
 def _as_bytes(data: Buffer | str) -> bytes:
