@@ -250,3 +250,15 @@ def test_a_loop_of_renames_and_removals_writes_no_page_for_each(here):
 def test_a_text_file_in_a_wrapper_is_refused_and_not_read_for_ever():
     with tempfile.NamedTemporaryFile("w+") as text, pytest.raises(vlcar.UsageError, match="binary"):
         vlcar.open(io.BytesIO(), "w").write("f", text)
+
+
+def test_diff_sees_data_move_within_a_large_sparse_file(here):
+    for offset in (1 << 20, 1 << 30):
+        with open("disk", "wb") as file:
+            file.truncate(1 << 31)
+            os.pwrite(file.fileno(), b"data", offset)
+        with vlcar.open("a.vlcar", "a", reproducible=True) as archive:
+            archive.add("disk", update=True)
+    with vlcar.open("a.vlcar") as archive:
+        assert [found.fields for found in archive.diff(generation=1)] == [("content",)]
+        assert "content" not in next(archive.diff()).fields

@@ -5,9 +5,10 @@ import stat
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TypeVar
 
-from vlcar.archive.checksum import Checksum
+from vlcar.archive.checksum import DENSE_LIMIT, Checksum
 from vlcar.archive.events import OnError
 from vlcar.archive.select import Name, Selection, matches
 from vlcar.archive.snapshot import missing, path_bytes
@@ -121,7 +122,7 @@ def _fields(a: Entry, b: Entry) -> tuple[str, ...]:
         return ("type",)
     named = a.user and a.group and (a.user, a.group) == (b.user, b.group)
     differs = {
-        "content": (a.size, a.checksum) != (b.size, b.checksum),
+        "content": (a.size, a.checksum) != (b.size, b.checksum) or _holes(a) != _holes(b),
         "target": a.target != b.target,
         "device": a.device != b.device,
         "mode": a.mode != b.mode,
@@ -130,6 +131,15 @@ def _fields(a: Entry, b: Entry) -> tuple[str, ...]:
         "xattrs": a.xattrs != b.xattrs,
     }
     return tuple(field for field, different in differs.items() if different)
+
+
+def _holes(entry: Entry) -> list[tuple[int, int]]:
+    """Return the holes that the checksum leaves out: without them, moved data looks the same."""
+    if entry.size <= DENSE_LIMIT:
+        return []
+    ends = accumulate(length for _, _, length in entry.extents)
+    spans = zip(entry.extents, ends, strict=True)
+    return [(end, length) for (place, _, length), end in spans if not place]
 
 
 def _as_entry(found: Found, like: Entry) -> Entry:
@@ -142,7 +152,7 @@ def _as_entry(found: Found, like: Entry) -> Entry:
     if kind != FILE:
         return entry
     checksum = _checksum(fd, like) if like.size == status.st_size else -1
-    return entry._replace(size=status.st_size, checksum=checksum)
+    return entry._replace(size=status.st_size, checksum=checksum, extents=like.extents)
 
 
 def _checksum(fd: int, like: Entry) -> int:
