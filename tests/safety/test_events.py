@@ -3,6 +3,7 @@
 import os
 import pty
 import subprocess
+import threading
 import time
 
 import pytest
@@ -175,3 +176,11 @@ def test_a_full_pipe_that_does_not_wait_is_an_error_and_no_gap():
             archive.write(str(number), noise(4000, number))
         with pytest.raises(vlcar.FileError, match="not to wait"):
             archive.close()
+
+
+def test_work_goes_on_when_no_thread_can_be_started(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert vlcar.decode(vlcar.encode(noise(200_000), threads=4), threads=4) == noise(200_000)

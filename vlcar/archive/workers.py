@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -69,8 +70,11 @@ class Workers:
         if self.threads == 1 or size < SMALL_JOB:
             return job.run()
         if self._started < self.threads:
-            threading.Thread(target=_serve, args=(self._queue,), daemon=True).start()
-            self._started += 1
+            with suppress(RuntimeError):  # the system allows no more, so fewer must do
+                threading.Thread(target=_serve, args=(self._queue,), daemon=True).start()
+                self._started += 1
+        if not self._started:
+            return job.run()
         self._queue.put(job)
         return job
 
