@@ -15,6 +15,8 @@ class _Handler(BaseHTTPRequestHandler):
         server = self.server
         server.requests += 1
         fault = server.fault(server.requests)
+        if fault == "stall":
+            return self.rfile.read(1)  # until the client gives up
         path = server.folder / self.path[1:].partition("?")[0]
         if isinstance(fault, int) or not path.exists():
             return self.send_error(fault or 404)

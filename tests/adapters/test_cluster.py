@@ -93,6 +93,20 @@ def test_workers_read_members_by_url(running, http, tmp_path):
     assert os.getpid() not in {process for _, process in found}
 
 
+def test_dasks_own_executor(running, tmp_path):
+    executor = running[1].get_executor(pure=False)
+    assert write(tmp_path / "there", executor=executor, threads=2) == write(tmp_path / "here")
+
+
+def test_another_version_or_none_is_refused(running, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(vlcar.Error, match=r"not 0\.0$"):
+        patch.setattr(vlcar, "__version__", "0.0")
+        cluster.connect(running[0]).__enter__()
+    monkeypatch.setattr(cluster, "_VERSION", "not_installed:__version__")
+    with pytest.raises(vlcar.Error, match="must be installed"):
+        cluster.connect(running[0]).__enter__()
+
+
 def test_a_worker_killed_midway(running, tmp_path):
     address, client, _, workers = running
 

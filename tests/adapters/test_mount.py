@@ -122,6 +122,14 @@ def test_a_signal_unmounts(number, archive, view):
     assert os.listdir(view) == []
 
 
+def test_what_a_kill_leaves_is_explained(archive, view):
+    with in_foreground(archive, view) as process:
+        process.kill()
+    assert b"fusermount3 -u" in command("mount", archive, view, status=2).stderr
+    run("fusermount3", "-u", view)
+    assert os.listdir(view) == []
+
+
 def test_a_generation_stays_as_it_is(view, tmp_path):
     for text in ("one", "two"):
         with vlcar.open(tmp_path / "a.vlcar", "a") as archive:

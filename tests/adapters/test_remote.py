@@ -2,6 +2,7 @@ import io
 import os
 import socket
 
+import aiohttp
 import pytest
 
 import vlcar
@@ -114,6 +115,13 @@ def test_faults_that_give_a_clear_error(first, fault, message, http, tmp_path, m
     write(tmp_path / "a.vlcar")
     http.fault = lambda number: fault if number >= first else None
     with pytest.raises(vlcar.Error, match=f"^{http.url}/a.vlcar: .*{message}"):
+        read(f"{http.url}/a.vlcar")
+
+
+def test_a_server_that_stalls(http, monkeypatch):
+    monkeypatch.setattr("vlcar.adapters.http._TIMEOUT", aiohttp.ClientTimeout(sock_read=0.05))
+    http.fault = lambda _: "stall"
+    with pytest.raises(vlcar.Error, match="does not answer in time"):
         read(f"{http.url}/a.vlcar")
 
 

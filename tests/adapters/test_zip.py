@@ -6,6 +6,7 @@ import zipfile
 import zlib
 
 import pytest
+import zstandard
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -98,7 +99,7 @@ def test_what_others_write(words, plain, tool, tmp_path):
     assert describe(restored(tmp_path / "a.zip", tmp_path), **SECONDS) == describe(plain, **SECONDS)
 
 
-def test_more_members_than_a_plain_zip_holds(monkeypatch, plain, tool, tmp_path):
+def test_zip64_is_written_past_the_limits(monkeypatch, plain, tool, tmp_path):
     monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 1000)
     monkeypatch.setattr(zipfile, "ZIP_FILECOUNT_LIMIT", 5)
     vlcar.convert(plain.parent / "top.vlcar", tmp_path / "a.zip")
@@ -129,6 +130,15 @@ def test_a_dos_member_has_local_time_and_a_usual_mode():
         member = archive.member("file")
     assert time.localtime(member.mtime_ns // 10**9)[:6] == (2001, 2, 3, 4, 5, 6)
     assert member.mode == 0o644
+
+
+def test_zstd():
+    data = bytearray(zip_of((b"file", zstandard.compress(b"text")), method=zipfile.ZIP_STORED))
+    for method in (8, data.index(b"PK\1\2") + 10):
+        struct.pack_into("<H", data, method, 93)
+        struct.pack_into("<I", data, method + 6, zlib.crc32(b"text"))
+        struct.pack_into("<I", data, method + 14, 4)
+    assert converted(bytes(data))[0] == {"file": b"text"}
 
 
 def test_a_program_before_the_zip():

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from importlib import import_module
+from pkgutil import resolve_name
 from typing import Any, ParamSpec, TypeVar
 
 from vlcar.adapters.extras import require
@@ -21,6 +21,7 @@ _CONNECT = 10.0  # seconds to wait for the scheduler
 _PATIENCE = 60.0  # and for a worker, while there is none
 _GLANCE = 1.0
 _MOST_AT_ONCE = 1024
+_VERSION = "vlcar:__version__"
 
 
 @contextmanager
@@ -56,23 +57,37 @@ class _Cluster(ThreadPoolExecutor):
         return super().submit(lambda: self._call(fn, *args, **kwargs))
 
     def check(self) -> int:
-        """Make sure that vlcar runs there, and return the number of worker threads."""
-        if (version := self._call(_version)) != _version():
-            found = f"has vlcar {printable(version)}, not {_version()}"
-            raise UsageError(f"{self._name}: a worker {found}")
-        return max(1, min(_MOST_AT_ONCE, self._threads_there()))
+        """Make sure that this vlcar runs there, and return the number of worker threads.
+
+        The question is no task of ours, since a worker dies of a task that it cannot unpickle.
+        """
+        with self._explaining():
+            self._await(self._client.submit(int, pure=False))  # that is, any worker
+            versions = self._client.run(resolve_name, _VERSION)
+            versions[self._name] = self._client.run_on_scheduler(resolve_name, _VERSION)
+            threads = self._threads_there()
+        for place, version in versions.items():
+            if version != (ours := resolve_name(_VERSION)):
+                raise UsageError(f"{printable(place)}: has vlcar {printable(version)}, not {ours}")
+        return max(1, min(_MOST_AT_ONCE, threads))
 
     def disconnect(self) -> None:
         self._closing.set()
         self._client.close()
 
     def _call(self, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
-        try:
+        with self._explaining():
             future = self._client.submit(function, *args, pure=False, **kwargs)
             try:
-                return self._await(future)  # type: ignore[no-any-return]
+                result: T = self._await(future)
             finally:
                 future.release()
+        return result
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
         except Error:
             raise
         except Exception as cause:
@@ -98,15 +113,11 @@ class _Cluster(ThreadPoolExecutor):
     def _explain(self, cause: Exception) -> str:
         if type(cause).__name__ == "KilledWorker":
             return "one block killed several workers; give them more memory, or lower the level"
-        if isinstance(cause, ImportError) or "deserializ" in str(cause):
+        if isinstance(cause, ImportError):
             return "vlcar must be installed for the scheduler and for every worker"
         if isinstance(cause, CancelledError | OSError) or self._client.status != "running":
             return "the connection to the scheduler was lost"
         return f"the cluster failed: {reason(cause)}"
-
-
-def _version() -> str:
-    return str(import_module("vlcar").__version__)
 
 
 @contextmanager
