@@ -33,25 +33,26 @@ def report(corpus: Path, parts: tuple[str, ...] = PARTS, levels: tuple[int, ...]
         if "convert" in parts:
             unpack = f"mkdir {{n}}; tar -xf a.tar.zst -C {{n}}; {VLCAR} create {{n}}.vlcar {{n}}"
             costs = race(_ROUNDS, f"{convert} a.tar.zst {{n}}.vlcar", unpack)
-            _row("tar.zst to vlcar", "`tar -x`, then `vlcar create`", *costs)
+            _row("tar.zst to vlcar", "`tar -x`, then `vlcar create`", costs)
             repack = "bsdtar --zstd -cf {n}.tzst @a.tar.zst"
             costs = race(_ROUNDS, f"{convert} a.vlcar {{n}}.tzst", repack)
-            _row("vlcar to tar.zst", "`bsdtar`, from tar.zst to tar.zst", *costs)
+            _row("vlcar to tar.zst", "`bsdtar`, from tar.zst to tar.zst", costs)
         if "zip" in parts:
             repack = "bsdtar --format zip -cf {n}.zip @a.tar.zst"
             costs = race(1, f"{convert} a.vlcar {{n}}.zip", repack)
-            _row("vlcar to zip", "`bsdtar`, from tar.zst to zip", *costs)
+            _row("vlcar to zip", "`bsdtar`, from tar.zst to zip", costs)
         if "mount" in parts:
             read = f"{VLCAR} mount a.vlcar view; tar -c view | cat; fusermount3 -u view"
             costs = race(
                 _ROUNDS, read, f"{VLCAR} extract a.vlcar -C x{{n}}", before="mkdir -p view"
             )
-            _row("Mount, `tar -c`, unmount", "`vlcar extract`", *costs, memory=False)
+            _row("Mount, `tar -c`, unmount", "`vlcar extract`", costs, memory=False)
         if "cluster" in parts:
             _cluster(corpus, levels)
 
 
-def _row(work: str, peer: str, ours: Cost, theirs: Cost, memory: bool = True) -> None:
+def _row(work: str, peer: str, costs: list[Cost], memory: bool = True) -> None:
+    ours, theirs = costs
     peak = f"{ours.megabytes:.0f} MB" if memory else ""
     print(
         f"| {work} | {ours.seconds:.2f} s | {peak} | {peer} | {theirs.seconds:.2f} s |", flush=True

@@ -4,6 +4,7 @@ import signal
 import stat
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -128,6 +129,19 @@ def test_what_a_kill_leaves_is_explained(archive, view):
     assert b"fusermount3 -u" in command("mount", archive, view, status=2).stderr
     run("fusermount3", "-u", view)
     assert os.listdir(view) == []
+
+
+def test_from_python_the_working_directory_stays(archive, view, monkeypatch):
+    monkeypatch.chdir(view.parent)
+    ready = threading.Event()
+    with ThreadPoolExecutor(1) as background:
+        serving = background.submit(vlcar.mount, archive, "view", on_ready=ready.set)
+        try:
+            assert ready.wait(10)
+            assert os.listdir("view") == ["top"]
+        finally:
+            run("fusermount3", "-u", view)
+        assert serving.result(10) is None
 
 
 def test_a_generation_stays_as_it_is(view, tmp_path):

@@ -9,7 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -39,14 +39,16 @@ def mount(
     `on_error` is told why. In the main thread, SIGINT, SIGTERM and SIGHUP unmount.
     """
     fuse, point = _binding(), _mount_point(directory)
-    mounted = threading.Event()
+    mounted, home = threading.Event(), ExitStack()
 
     def ready() -> None:
+        home.close()
         mounted.set()
         if on_ready:
             on_ready()
 
-    with Reader(file, generation, 1, on_error, None) as archive, _signals_to_libfuse():
+    with Reader(file, generation, 1, on_error, None) as archive, _signals_to_libfuse(), home:
+        home.enter_context(_returning())
         snapshot = archive._snapshot
         source = re.sub(r"[^\w./:@+-]", "_", snapshot.name[-200:], flags=re.A)  # no `,option`
         try:
@@ -88,7 +90,7 @@ def _mount_point(directory: Name) -> bytes:
         if not stat.S_ISDIR(os.stat(path).st_mode):
             raise OSError(errno.ENOTDIR, "is not a directory")
         if os.path.ismount(os.path.realpath(path)):
-            raise OSError(errno.EBUSY, "something is mounted here already")
+            raise OSError(errno.EBUSY, "is a mount already; `fusermount3 -u` unmounts it")
         if not os.access(path, os.W_OK) and os.geteuid():
             raise OSError(errno.EACCES, "mounting needs the permission to write here")
     except OSError as cause:
@@ -98,6 +100,17 @@ def _mount_point(directory: Name) -> bytes:
             cause.strerror = "no such directory; make it first"
         raise file_error(path, cause) from None
     return os.path.realpath(path)
+
+
+@contextmanager
+def _returning() -> Iterator[None]:
+    """Come back to the working directory: libfuse changes to / even in the foreground."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # one that cannot be entered is of no use anyway
+            here = os.open(".", getattr(os, "O_PATH", os.O_RDONLY))
+            stack.callback(os.close, here)
+            stack.callback(os.fchdir, here)
+        yield
 
 
 @contextmanager
