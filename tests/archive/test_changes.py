@@ -262,3 +262,17 @@ def test_diff_sees_data_move_within_a_large_sparse_file(here):
     with vlcar.open("a.vlcar") as archive:
         assert [found.fields for found in archive.diff(generation=1)] == [("content",)]
         assert "content" not in next(archive.diff()).fields
+
+
+def test_a_hard_linked_copy_of_a_tree_leaves_few_pages_to_search_for_a_name(here, monkeypatch):
+    monkeypatch.setattr(levels, "batch_members", lambda _: 20)
+    make("d", {"b": None} | {f"a/{number:03}": b"" for number in range(200)})
+    for name in os.listdir("d/a"):
+        os.link(f"d/a/{name}", f"d/b/{name}")
+    with vlcar.open("a.vlcar", "w") as archive:
+        archive.add("d")
+    with vlcar.open("a.vlcar") as archive:
+        pages = archive._snapshot.index.pages
+        assert sum(page.first <= b"d/a/190" <= page.last for page in pages) <= 3
+        archive.extract("out")
+    assert describe("out/d") == describe("d")

@@ -1,5 +1,6 @@
 """The members as a writer sees them: the index, under the entries that no page holds yet."""
 
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable
 from itertools import islice
@@ -21,6 +22,7 @@ class Catalog:
         self.batch: Batch = {}
         self._sealed: deque[Batch] = deque()  # waiting for their blocks to be written
         self._parents: dict[bytes, bytes] = {}  # each with one of the pending names under it
+        self._highest = b""  # the key of the last name in the batches written so far
         self._parents_of = 0  # how many of the batch's names `_parents` covers
 
     @property
@@ -66,16 +68,23 @@ class Catalog:
                 break  # it stays listed, and `verify` goes on reporting it
             batch = {entry.name: entry for entry in older} | batch
             pages.pop()
-        return pages + self._write(batch)
+        return pages + self._write(batch, sorted(batch, key=sort_key))
 
     def _write_oldest(self) -> None:
-        self._write(self._sealed[0])
+        """Names that go back, as a hard link's first one does, get pages of their own.
+
+        A page that bridged them and the new names would be searched for every name between.
+        """
+        names = sorted(self._sealed[0], key=sort_key)
+        back = bisect_right(names, self._highest, key=sort_key)
+        for part in (names[:back], names[back:]):
+            self._write(self._sealed[0], part)
+        self._highest = max(self._highest, sort_key(names[-1]))
         self._sealed.popleft()
 
-    def _write(self, batch: Batch) -> list[PageRef]:
+    def _write(self, batch: Batch, names: list[bytes]) -> list[PageRef]:
         pages = []
-        entries = [batch[name] for name in sorted(batch, key=sort_key)]
-        for page, payload in pack_pages(entries, self._level):
+        for page, payload in pack_pages([batch[name] for name in names], self._level):
             offset = self._output.offset
             self._output.write(build_record(offset, PAGE, payload))
             pages.append(page._replace(offset=offset, length=self._output.offset - offset))
