@@ -140,3 +140,8 @@ def test_generations():
 def test_du_counts_nothing_twice(tops):
     expected = 90_702 if "d" in tops else 702
     assert objects("du", "a.vlcar", "-sc", *tops)[-1]["size"] == expected
+
+
+def test_a_glob_that_ends_in_a_slash_spares_files():
+    ok("rm", "-r", "a.vlcar", "d/*/")
+    assert ok("list", "a.vlcar").lines == ["d", "d/big", "d/e.txt", "d/link"]

@@ -10,7 +10,7 @@ from vlcar.archive.snapshot import missing, path_bytes
 from vlcar.container.index import Index, OnDamage, Pick, Row, after
 from vlcar.container.pages import Page
 from vlcar.errors import DamageError, UsageError
-from vlcar.member import Entry, plain_name, sort_key
+from vlcar.member import DIRECTORY, Entry, plain_name, sort_key
 
 Name = str | bytes | os.PathLike[str]
 
@@ -51,6 +51,8 @@ def matches(index: Index, pattern: Name, archive: str) -> list[bytes]:
                 if match(text):
                     found.append(os.fsencode(text))
                     below = found[-1] + b"/"
+    if path_bytes(pattern).endswith(b"/"):  # as in a shell, `*/` means the directories
+        found = [n for n in found if not (entry := index.get(n)) or entry.kind == DIRECTORY]
     if not found:
         raise missing(path_bytes(pattern), archive)
     return found
