@@ -145,3 +145,10 @@ def test_du_counts_nothing_twice(tops):
 def test_a_glob_that_ends_in_a_slash_spares_files():
     ok("rm", "-r", "a.vlcar", "d/*/")
     assert ok("list", "a.vlcar").lines == ["d", "d/big", "d/e.txt", "d/link"]
+
+
+def test_sum_does_not_pass_over_a_named_symlink():
+    make(".", {"alias": "d/big", "dangling": "nowhere"})
+    ok("add", "a.vlcar", "alias", "dangling")
+    assert ok("sum", "a.vlcar", "alias").lines == theirs("sha256sum", "alias")
+    run("sum", "a.vlcar", "dangling").fails(1, "dangling")

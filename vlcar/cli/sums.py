@@ -3,7 +3,7 @@
 import hashlib
 import os
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import xxhash
@@ -41,14 +41,14 @@ def run_sum(arguments: Namespace, console: Console) -> None:
     sums = []
     with options.reading(arguments, console) as archive:
         total = progress and sum(member.size for member in archive.members(*arguments.members))
-        for member, pieces in archive.contents(*arguments.members):
+        for path, pieces in _files(archive, arguments.members, console):
             digest = _ALGORITHMS[algorithm]()
             try:
                 for piece in pieces:
                     digest.update(piece)
                     if progress:
                         progress(done := done + len(piece), total)
-                sums.append((os.fsencode(member.path), digest.hexdigest()))
+                sums.append((os.fsencode(path), digest.hexdigest()))
             except (vlcar.DamageError, vlcar.FormatError) as error:
                 console.error(error)
     console.end_progress()
@@ -63,6 +63,21 @@ def run_sum(arguments: Namespace, console: Console) -> None:
     else:
         for name, text in sums:
             console.write(_line(name, text))
+
+
+def _files(
+    archive: "vlcar.Reader", patterns: list[str], console: Console
+) -> Iterator[tuple[str, Iterator[bytes | memoryview]]]:
+    """Yield the selected files. A symlink that is named outright is followed, as by `cat`."""
+    for member, pieces in archive.contents(*patterns):
+        yield member.path, pieces
+    for name in patterns:
+        if name in archive and not (named := archive.member(name)).checksum:
+            try:
+                if named.type != "directory":
+                    yield named.path, archive.stream(name)
+            except (vlcar.MissingError, vlcar.FileError) as error:
+                console.error(error)
 
 
 def _line(name: bytes, digest: str) -> bytes:
