@@ -152,3 +152,8 @@ def test_sum_does_not_pass_over_a_named_symlink():
     ok("add", "a.vlcar", "alias", "dangling")
     assert ok("sum", "a.vlcar", "alias").lines == theirs("sha256sum", "alias")
     run("sum", "a.vlcar", "dangling").fails(1, "dangling")
+
+
+def test_absurd_option_values_get_one_line():
+    run("extract", "a.vlcar", "--strip-components", "9" * 19).fails(2, "--strip-components")
+    run("compact", "a.vlcar", "--codec", "").fails(2, "no codec")

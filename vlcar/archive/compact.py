@@ -46,7 +46,7 @@ def compact(
     """
     path, notice = path_bytes(file), on_notice or ignore
     settings = Settings(
-        codec or registry.AUTO, 3 if level is None else level, solid, threads
+        registry.AUTO if codec is None else codec, 3 if level is None else level, solid, threads
     ).check()
     with closing(output.append(path, notice)) as locked:
         old = Snapshot(locked.file, locked.name, locked=True)

@@ -77,7 +77,7 @@ class Once(Action):
 
 
 def count(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) < 20):
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
         raise ArgumentTypeError(f"'{printable(text)}' is not a whole number of 0 or more")
     return int(text)
 
