@@ -276,3 +276,11 @@ def test_a_hard_linked_copy_of_a_tree_leaves_few_pages_to_search_for_a_name(here
         assert sum(page.first <= b"d/a/190" <= page.last for page in pages) <= 3
         archive.extract("out")
     assert describe("out/d") == describe("d")
+
+
+def test_an_update_that_reads_unchanged_twins_makes_no_generation(here):
+    make("d", {"a": prose(900), "b": prose(900)})
+    for update in (False, True):
+        with vlcar.open("a.vlcar", "a", codec="huffman", reproducible=True) as archive:
+            archive.add("d", update=update)
+    assert vlcar.open("a.vlcar").generation == 1

@@ -137,7 +137,7 @@ class Collector:
                 stored = (old.size, old.checksum, old.extents, old.copy)
                 self._meter.advance(old.size)
             else:
-                stored = self._read(name, path, status, fd, advance)
+                stored = self._read(name, path, status, fd, old, advance)
             device = 0
             if kind >= CHARACTER_DEVICE:
                 device = os.major(status.st_rdev) << 32 | os.minor(status.st_rdev)
@@ -170,6 +170,7 @@ class Collector:
         path: bytes,
         status: os.stat_result,
         fd: int,
+        old: Entry | None,
         advance: Callable[[int], None] | None,
     ) -> Stored:
         store, size = self._store, status.st_size
@@ -177,6 +178,8 @@ class Collector:
             store = next((rule for match, rule in self._rules if match and match(name)), store)
         if self._update:
             store.recall(self._builder.catalog.index.entries())
+            if old and old.size == size and all(not p or p.length for p, _, _ in old.extents):
+                store.prefer(old)  # or a twin's copy would make an unchanged file look changed
         self._builder.reserve(size)
         holes = status.st_blocks * 512 < size and has_holes(fd, size)
         if size <= WHOLE and not holes:

@@ -42,12 +42,16 @@ class Store:
         if self._recalled:
             return
         self._recalled, self._least = True, 1
-        wanted = registry.IDS.get(self.packer.choice.name)
         for entry in entries:
-            places = [place for place, _, _ in entry.extents if place]
-            if entry.size and (wanted is None or all(p.codec in (0, wanted) for p in places)):
-                self._duplicates.note(entry.checksum, entry.size, entry.extents, b"")
-                self._earlier.update(place.offset for place in places[:1])
+            self.prefer(entry)
+
+    def prefer(self, entry: Entry) -> None:
+        """Offer an earlier member's content before any other copy of it."""
+        wanted = registry.IDS.get(self.packer.choice.name)
+        places = [place for place, _, _ in entry.extents if place]
+        if entry.size and (wanted is None or all(p.codec in (0, wanted) for p in places)):
+            self._duplicates.note(entry.checksum, entry.size, entry.extents, b"")
+            self._earlier.update(place.offset for place in places[:1])
 
     def whole(self, data: bytes, path: bytes = b"") -> Stored:
         """Store content that is all in memory. `path` is where it can be read again."""
