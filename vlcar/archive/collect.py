@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from struct import Struct
 
 from vlcar.archive.builder import Builder, check_entry, fixed_time
 from vlcar.archive.content import whereabouts
@@ -21,9 +22,11 @@ from vlcar.disk.walk import Found, Walker
 from vlcar.errors import FileError, LimitError, file_error, printable
 from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, Entry, Stored, ancestors
 
-Inodes = dict[tuple[int, int], tuple[bytes, int, int]]
-"""For each file with several names: the first one, its checksum and its change time."""
+Inodes = dict[int, bytes]
+"""For each file with several names, its `_version` and then its first name. Tuples would take
+twice the memory."""
 
+_VERSION = Struct("QQ")
 _NO_CONTENT: Stored = (0, 0, (), 0)
 _make_entry = partial(tuple.__new__, Entry)
 
@@ -128,7 +131,7 @@ class Collector:
         old = None if fresh else builder.catalog.get(name)
         linked = status.st_nlink > 1 and kind != DIRECTORY
 
-        if linked and (first := self._first_name(inode, status)) and first.name != name:
+        if linked and (first := self._first_name(status)) and first.name != name:
             entry = builder.link(first, name)
         else:
             if fd < 0:
@@ -148,7 +151,7 @@ class Collector:
             if old and old.link and self._update and linked:
                 entry = self._keep_link(entry, old, inode)
             if linked:
-                self._inodes[inode] = (name, entry.checksum, status.st_ctime_ns)
+                self._inodes[_number(status)] = _version(entry, status) + name
         if xattrs or len(name) > limits.NAME:
             try:
                 check_entry(entry)
@@ -198,17 +201,12 @@ class Collector:
             self._report(FileError(f"{printable(path)}: changed while it was read; add it again"))
         return stored
 
-    def _first_name(self, inode: tuple[int, int], status: os.stat_result) -> Entry | None:
-        if not (seen := self._inodes.get(inode)):
-            return None
-        name, checksum, changed = seen
-        first = self._builder.catalog.get(name)
-        current = first and (first.checksum, changed) == (checksum, status.st_ctime_ns)
-        return (
-            first
-            if first and current and first.kind == KINDS[stat.S_IFMT(status.st_mode)]
-            else None
-        )
+    def _first_name(self, status: os.stat_result) -> Entry | None:
+        """Return the member that this file was stored as, if neither has changed since."""
+        seen = self._inodes.get(_number(status), b"")
+        first = self._builder.catalog.get(seen[_VERSION.size :]) if seen else None
+        same_kind = first and first.kind == KINDS[stat.S_IFMT(status.st_mode)]
+        return first if first and same_kind and seen.startswith(_version(first, status)) else None
 
     def _is_unchanged(self, old: Entry, status: os.stat_result) -> bool:
         now = (FILE, status.st_size, status.st_mtime_ns)
@@ -223,6 +221,14 @@ class Collector:
         walker = replace(self._walker, report=ignore, glance=True)
         statuses = (found[2] for root in roots for found in walker.walk(root))
         return sum(status.st_size for status in statuses if stat.S_ISREG(status.st_mode))
+
+
+def _number(status: os.stat_result) -> int:
+    return status.st_dev << 64 | status.st_ino
+
+
+def _version(entry: Entry, status: os.stat_result) -> bytes:
+    return _VERSION.pack(entry.checksum, status.st_ctime_ns % (1 << 64))
 
 
 def _same(old: Entry, new: Entry) -> bool:
