@@ -11,6 +11,7 @@ PARTS = {
     "media": "Pictures and sound",
     "sizes": "Sizes and levels",
     "archives": "Whole commands",
+    "adapters": "Convert, mount, URLs and Dask",
     "papers": "The papers' experiments",
 }
 

@@ -12,6 +12,7 @@ import vlcar
 from spec.reader.records import CODECS
 from spec.vectors import forge as kinds
 from spec.vectors.forge import Forge, Row, holding
+from vlcar.codecs.lzma import encode_filtered
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 
@@ -26,7 +27,7 @@ def cases() -> Iterator[tuple[str, bytes]]:
     yield "codec-huffman-long", _written("huffman", story * 12 + _tides(), (3, 9))
     yield "codec-adaptive-window-small", _written("adaptive-window:size=16", story[:600], (3,))
     yield "codec-adaptive-block-small", _written("adaptive-block:size=256", story[:600], (3,))
-    yield "codec-lzma-x86", _written("lzma", _program(), (9,))
+    yield "codec-lzma-filters", _lzma_filters()
     for level in (1, 3, 9):
         target = io.BytesIO()
         with vlcar.open(target, "w", level=level, reproducible=True) as archive:
@@ -88,14 +89,20 @@ def _tides() -> bytes:
     return (SAMPLES / "records/tides.csv").read_bytes()
 
 
-def _program() -> bytes:
-    """Return an ELF header for x86-64, and calls to a few addresses."""
-    code = bytearray(b"\x7fELF\2\1\1".ljust(16, b"\0") + b"\2\0\x3e\0".ljust(48, b"\0"))
-    chance = random.Random(1)
-    for _ in range(400):
-        distance = chance.choice((64, 900, 3000)) - len(code) - 8
-        code += b"\x48\x89\xc7\xe8" + distance.to_bytes(4, "little", signed=True)
-    return bytes(code)
+def _lzma_filters() -> bytes:
+    """Code the same jumble of x86 and ARM64 instructions behind each filter."""
+    chance, code = random.Random(1), b""
+    for _ in range(200):
+        distance = chance.choice((64, 900, 3000)) - len(code)
+        start = chance.choice((b"\x48\x89\xc7\xe8", b"\x90\x90\x0f\x84", b"\x90\x48\x8d\x05"))
+        code += start + distance.to_bytes(4, "little", signed=True)
+        code += (0x94000000 | distance >> 2 & 0x3FFFFFF).to_bytes(4, "little")  # BL
+        code += chance.choice((b"\x20\0\0\xb0", b"\xe8\xd6\x12\x55", b"\xe9\x03\x00\xaa"))
+    forge = Forge()
+    coded = [encode_filtered(code, 9, number) for number in range(4)]
+    table = [forge.block(bytes(body), given, codec=2, size=len(code)) for given, body in coded]
+    rows = [holding(b"filter-%d" % number, code, number + 1) for number in range(4)]
+    return forge.commit([forge.page(rows, table)])
 
 
 def _written(codec: str, content: bytes, levels: tuple[int, ...]) -> bytes:

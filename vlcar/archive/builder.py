@@ -39,6 +39,11 @@ class Settings(NamedTuple):
     executor: "Executor | None" = None
     reproducible: bool = False
 
+    @property
+    def coding_threads(self) -> int:
+        memory = levels.coding_memory(registry.parse(self.codec).name, self.level)
+        return thread_count(self.threads, memory)
+
     def check(self) -> "Settings":
         registry.parse(self.codec)
         thread_count(self.threads)
@@ -61,7 +66,7 @@ class Builder:
         self.catalog = Catalog(
             Index(self._source, base.pages if base else ()), output, settings.level
         )
-        self.pipeline = Pipeline(output, settings.threads, settings.executor)
+        self.pipeline = Pipeline(output, settings.coding_threads, settings.executor)
         self.last_link = base.last_link if base else 0
         self.actions: set[str] = set()
         self._stores: dict[tuple[str, int, bool | None], Store] = {}

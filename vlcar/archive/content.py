@@ -4,13 +4,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
-from itertools import islice
+from itertools import groupby, islice
 
 from xxhash import xxh3_64_intdigest
 
 from vlcar.archive.checksum import Checksum
 from vlcar.archive.workers import Job, Workers
 from vlcar.codecs.codec import Buffer
+from vlcar.codecs.levels import DECODING_MEMORY
 from vlcar.container.blocks import load_block
 from vlcar.container.cache import Cache
 from vlcar.container.source import Source
@@ -40,11 +41,13 @@ class Prefetch:
     """Decodes the blocks of some extents ahead of their use. The user may skip any of them."""
 
     def __init__(self, source: Source, threads: int | None, extents: Iterable[Extent]) -> None:
-        self._source, self._workers = source, Workers(threads)
+        self._source = source
         self._plan: deque[Place] = deque()
         for place, _, _ in extents:
             if place and not (self._plan and self._plan[-1].offset == place.offset):
                 self._plan.append(place)
+        largest = max((place.size for place in self._plan), default=0)
+        self._workers = Workers(threads, DECODING_MEMORY * largest)
         self._jobs: deque[Job[Buffer]] = deque()  # one for each of the plan's first places
         self._current: tuple[int, memoryview | Error] = (-1, memoryview(b""))
         self._ahead = self._workers.threads + 1 if self._workers.threads > 1 else 0
@@ -103,6 +106,26 @@ def each_content(
 
 def in_block_order(entries: list[Entry]) -> list[Entry]:
     return sorted(entries, key=_first_block)
+
+
+def in_even_order(entries: list[Entry]) -> list[Entry]:
+    """Keep each block's members together, and spread the crowded blocks among the others.
+
+    Many small files keep the caller busy, and few large ones the decoding threads. Mixed, the two
+    kinds of work overlap.
+    """
+    size = sum(entry.size for entry in entries)
+    kinds: tuple[deque[list[Entry]], ...] = (deque(), deque())
+    for _, members in groupby(in_block_order(entries), _first_block):
+        group = list(members)
+        kinds[_crowding(group, len(entries), size) > 0].append(group)
+    ordered: list[Entry] = []
+    balance = 0
+    while kinds[0] or kinds[1]:
+        group = (kinds[balance <= 0] or kinds[balance > 0]).popleft()
+        balance += _crowding(group, len(entries), size)
+        ordered += group
+    return ordered
 
 
 def extents_of(entries: Iterable[Entry]) -> Iterator[Extent]:
@@ -172,6 +195,11 @@ def _checked(entry: Entry, get: GetBlock) -> Iterator[Chunk]:
 
 def wrong_checksum() -> DamageError:
     return DamageError("its content does not match its checksum")
+
+
+def _crowding(group: list[Entry], members: int, size: int) -> int:
+    """Return a number that is positive if a group has more of the members than of the bytes."""
+    return len(group) * size - sum(entry.size for entry in group) * members
 
 
 def _first_block(entry: Entry) -> int:

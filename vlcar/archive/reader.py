@@ -61,7 +61,8 @@ class Reader:
         on_error: OnError | None,
         on_notice: OnNotice | None,
     ) -> None:
-        self._threads, self._on_error = thread_count(threads), on_error
+        thread_count(threads)
+        self._threads, self._on_error = threads, on_error
         self._notice = on_notice or ignore
         self._file, self._name, self._ours = open_file(file)
         try:

@@ -16,7 +16,8 @@ from vlcar.archive.pipeline import Pipeline
 from vlcar.archive.workers import Job, Workers
 from vlcar.codecs import registry
 from vlcar.codecs.block import decode_block
-from vlcar.codecs.codec import Buffer
+from vlcar.codecs.codec import MAX_BLOCK, Buffer
+from vlcar.codecs.levels import DECODING_MEMORY
 from vlcar.container.blocks import parse_block
 from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, build_header, check_header
 from vlcar.container.layouts import BLOCK, END, END_MARK, IGNORABLE, MAGIC
@@ -127,7 +128,7 @@ def _encode(
                 checksum.update(part)  # while the part is in the cache, or a worker codes it
                 meter.advance(len(part))
 
-    pipeline = Pipeline(output, settings.threads, None)
+    pipeline = Pipeline(output, settings.coding_threads, None)
     try:
         packer = Packer(pipeline, registry.parse(settings.codec), settings.level, False)
         content = packer.recognise(head, len(head) if len(head) < _HEAD else _ENDLESS)
@@ -145,7 +146,7 @@ def _end_mark(size: int, checksum: xxh3_64) -> bytes:
 
 
 def _decoded(read: _Read, name: str, threads: int | None) -> Iterator[Buffer]:
-    workers = Workers(threads)
+    workers = Workers(threads, DECODING_MEMORY * MAX_BLOCK)
     start = bytes(read(HEADER_SIZE))
     try:
         while True:

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from queue import SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -60,8 +61,8 @@ class Job(Generic[T]):
 class Workers:
     """Threads that start when there is work. With one thread, jobs run in the caller."""
 
-    def __init__(self, threads: int | None) -> None:
-        self.threads = thread_count(threads)
+    def __init__(self, threads: int | None, job_memory: int = 0) -> None:
+        self.threads = thread_count(threads, job_memory)
         self._queue: SimpleQueue[Job[Any] | None] = SimpleQueue()
         self._started = 0
 
@@ -87,13 +88,24 @@ class Workers:
     _started = 0
 
 
-def thread_count(threads: int | None) -> int:
-    """Return `threads`, or for None or 0 the number of cores that this process may use."""
+def thread_count(threads: int | None, job_memory: int = 0) -> int:
+    """Return `threads`. For None or 0, one for each core, as far as half the memory allows."""
     if threads is not None and not (isinstance(threads, int) and 0 <= threads <= 1024):
         raise UsageError("the number of threads must be from 1 to 1024, or 0 for all cores")
-    if hasattr(os, "sched_getaffinity"):
-        return threads or len(os.sched_getaffinity(0))
-    return threads or os.cpu_count() or 1
+    if threads:
+        return threads
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(cores or 1, _memory() // 2 // max(1, job_memory)))
+
+
+@cache
+def _memory() -> int:
+    """Return the machine's memory, or the container's if that is less."""
+    sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError), open(limit, "rb") as file:
+            sizes.append(int(file.read()))
+    return min(sizes)
 
 
 def _serve(queue: "SimpleQueue[Job[Any] | None]") -> None:

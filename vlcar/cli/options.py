@@ -34,7 +34,7 @@ def add_reading(parser: Parser, members: str | None = "*") -> None:
 
 def add_threads(parser: Parser) -> None:
     parser.add_argument(
-        "-j", "--threads", type=count, metavar="N", help="use N threads (default: all cores)"
+        "-j", "--threads", type=count, metavar="N", help="use N threads (default: one a core)"
     )
 
 
