@@ -6,7 +6,7 @@
 #include "harness.h"
 
 /* Enough for several chains. */
-enum { LARGE = 100000, SMALL = 3000 };
+enum { LARGE = 100000, SMALL = 3000, TINY = 300 };
 
 typedef struct {
     uint64_t key;
@@ -46,15 +46,16 @@ static ptrdiff_t decode(Fuzz *f, Bytes body, Bytes data) {
 }
 
 void fuzz_round_trip(Fuzz *f) {
-    size_t most = fuzz_choose(f, 0, 63) == 63 ? LARGE : SMALL;
-    Bytes data = fuzz_data(f, most);
+    uint32_t draw = fuzz_choose(f, 0, 63);
+    Bytes data = fuzz_data(f, draw == 63 ? LARGE : draw > 55 ? SMALL : TINY);
     Bytes room = fuzz_alloc(f, bwt_bound(data.size)), back = fuzz_alloc(f, data.size);
     ptrdiff_t size = bwt_encode(data.data, data.size, sort_suffixes(f, data), room.data, room.size);
     FUZZ_CHECK(size > 0);
     Bytes body = fuzz_copy(f, room.data, (size_t)size);
     fuzz_record(body);
     FUZZ_CHECK(decode(f, body, back) > 0 && fuzz_equal(back, data));
-    decode(f, fuzz_mutate(f, body), back);
+    /* Sorting costs far more than decoding, so each body is damaged in many ways. */
+    for (int turn = 0; turn < 16; turn++) decode(f, fuzz_mutate(f, body), back);
 }
 
 void fuzz_decode(Fuzz *f) {
