@@ -64,6 +64,14 @@ def test_the_archive_is_left_out_of_itself(here):
     assert ok("list", "a.vlcar").lines == ["f"]
 
 
+@pytest.mark.parametrize("command", ["extract", "salvage"])
+def test_extraction_never_replaces_the_archive(here, command):
+    with vlcar.open("a.vlcar", "w") as archive:
+        archive.write("a.vlcar", b"an older one")
+    run(command, "a.vlcar", "--overwrite", "-q").fails(1, "archive itself")
+    ok("verify", "a.vlcar")
+
+
 def test_writers_take_turns_and_readers_see_whole_generations(here):
     make(".", {"big": noise(20 << 20), "second": b"2"})
     vlcar.open("a.vlcar", "w").close()

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import io
 import os
 import threading
 
@@ -46,6 +47,11 @@ def is_being_written(fd: int) -> bool:
 def inode(fd: int) -> tuple[int, int]:
     status = os.fstat(fd)
     return status.st_dev, status.st_ino
+
+
+def inode_of(file: object) -> tuple[int, int] | None:
+    raw = getattr(file, "raw", file)
+    return inode(raw.fileno()) if isinstance(raw, io.FileIO) else None
 
 
 def _lock(fd: int, name: str, notice: OnNotice) -> None:

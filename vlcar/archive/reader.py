@@ -232,7 +232,8 @@ class Reader:
         entries = selection.entries(report)
         if strip_components:
             entries = stripped(entries, strip_components, self._notice)
-        with closing(Restorer(folder, policy, report, self._notice)) as restorer:
+        own = locks.inode_of(self._file)
+        with closing(Restorer(folder, policy, report, self._notice, own)) as restorer:
             meter = Meter(progress, total)
             job = Extraction(snapshot.source, restorer, self._threads, report, meter, on_member)
             job.run(entries, in_order=not strip_components)
@@ -272,7 +273,7 @@ class Reader:
         if not os.path.isdir(folder):
             raise FileError(f"{printable(folder)}: is not a directory", errno.ENOTDIR)
         selection = self._select(patterns)
-        inode = locks.inode(self._file.fileno()) if self._ours else None
+        inode = locks.inode_of(self._file)
         whole = list(selection.tops) if patterns else []
         report = self._on_error or fail
         return diff.against_disk(selection.entries(), whole, folder, inode, report)

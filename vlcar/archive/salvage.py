@@ -7,6 +7,7 @@ from contextlib import closing
 
 from vlcar.archive.events import Meter, OnError, OnNotice, Progress, Troubles, ignore
 from vlcar.archive.extract import Extraction, Limits, check_room, size_on_disk
+from vlcar.archive.locks import inode_of
 from vlcar.archive.remains import FailingSource, Remains, scan
 from vlcar.archive.select import Name, Selection
 from vlcar.archive.snapshot import Location, open_file, path_bytes
@@ -53,7 +54,7 @@ def salvage(
         total = check_room(
             index, everything, folder, limits, lambda e: size_on_disk(folder, 0, e), name
         )
-        with closing(Restorer(folder, policy, report, notice)) as restorer:
+        with closing(Restorer(folder, policy, report, notice, inode_of(opened))) as restorer:
             meter = Meter(progress, total)
             extraction = Extraction(source, restorer, threads, report, meter, on_member)
             extraction.run(everything.entries(report), in_order=True)

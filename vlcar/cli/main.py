@@ -75,6 +75,9 @@ def run() -> NoReturn:
     status = main(sys.argv[1:])
     if "multiprocessing" in sys.modules or "fsspec" in sys.modules:
         sys.exit(status)  # these have exit handlers of their own
+    if status == 128 + signal.SIGINT:  # a shell stops its loop only if the command dies of it
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
     os._exit(status)
 
 

@@ -30,8 +30,10 @@ class Restorer:
         policy: Policy,
         report: Callable[[Error], None],
         notice: Callable[[str], None],
+        archive: tuple[int, int] | None,
     ) -> None:
-        self._policy, self._report = policy, report
+        """`archive` is the device and inode of the file being read, which is never replaced."""
+        self._policy, self._report, self._archive = policy, report, archive
         self._empty = set() if os.path.isdir(target) else {b""}  # directories that we made
         try:
             if self._empty and not os.path.lexists(target):
@@ -189,6 +191,8 @@ class Restorer:
             raise OSError(errno.EISDIR, "a directory stands in its place and was kept")
         if not self._policy.overwrite:
             raise OSError(errno.EEXIST, "already exists; use --overwrite or --skip-existing")
+        if (status.st_dev, status.st_ino) == self._archive:
+            raise OSError(errno.EEXIST, "is the archive itself, which was kept")
         if status.st_ino in self._made:
             raise OSError(errno.EEXIST, "another member has just been restored under this name")
         return True
