@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard vlcar/kernels/*.[ch])
 
+# The tests start Python hundreds of times, so it must be free to keep its bytecode.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench fuzz clean
 
 demo: .venv/has-vlcar
