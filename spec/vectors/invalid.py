@@ -98,6 +98,13 @@ def _pages() -> Iterator[tuple[str, bytes]]:
         forge = Forge()
         block = forge.block(TEXT)._replace(**{field: value})
         yield f"page-misstates-block-{field}", forge.commit([forge.page([GOOD], [block])])
+    forge = Forge()
+    block = forge.block(TEXT)
+    pages = [
+        forge.page([GOOD], [block]),
+        forge.page([replace(GOOD, name=b"g")], [block._replace(codec=1)]),
+    ]
+    yield "pages-disagree-about-a-block", forge.commit(pages)
 
 
 def _commits() -> Iterator[tuple[str, bytes]]:
@@ -108,6 +115,10 @@ def _commits() -> Iterator[tuple[str, bytes]]:
         yield f"commit-misstates-page-{field}", forge.commit([page._replace(**{field: value})])
     forge = Forge()
     yield "commit-lists-page-twice", forge.commit([forge.page([Row(b"a")])] * 2)
+    forge = Forge()
+    forge.commit([])
+    page = forge.page([Row(b"a")])
+    yield "commit-lists-page-in-a-gap", forge.commit([page], start=len(forge.data))
     yield "commit-pages-huge", Forge().commit([], pages=2**32 - 1)
     yield "commit-list-huge", Forge().commit([], list_size=2**32 - 1)
     yield "commit-points-to-itself", Forge().commit([], generation=2, previous=18)

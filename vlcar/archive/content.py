@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
-from itertools import groupby, islice
+from itertools import islice
 
 from xxhash import xxh3_64_intdigest
 
@@ -108,26 +108,6 @@ def in_block_order(entries: list[Entry]) -> list[Entry]:
     return sorted(entries, key=_first_block)
 
 
-def in_even_order(entries: list[Entry]) -> list[Entry]:
-    """Keep each block's members together, and spread the crowded blocks among the others.
-
-    Many small files keep the caller busy, and few large ones the decoding threads. Mixed, the two
-    kinds of work overlap.
-    """
-    size = sum(entry.size for entry in entries)
-    kinds: tuple[deque[list[Entry]], ...] = (deque(), deque())
-    for _, members in groupby(in_block_order(entries), _first_block):
-        group = list(members)
-        kinds[_crowding(group, len(entries), size) > 0].append(group)
-    ordered: list[Entry] = []
-    balance = 0
-    while kinds[0] or kinds[1]:
-        group = (kinds[balance <= 0] or kinds[balance > 0]).popleft()
-        balance += _crowding(group, len(entries), size)
-        ordered += group
-    return ordered
-
-
 def extents_of(entries: Iterable[Entry]) -> Iterator[Extent]:
     return (extent for entry in entries for extent in entry.extents)
 
@@ -195,11 +175,6 @@ def _checked(entry: Entry, get: GetBlock) -> Iterator[Chunk]:
 
 def wrong_checksum() -> DamageError:
     return DamageError("its content does not match its checksum")
-
-
-def _crowding(group: list[Entry], members: int, size: int) -> int:
-    """Return a number that is positive if a group has more of the members than of the bytes."""
-    return len(group) * size - sum(entry.size for entry in group) * members
 
 
 def _first_block(entry: Entry) -> int:

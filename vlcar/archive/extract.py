@@ -13,7 +13,7 @@ from vlcar.archive.content import (
     about,
     checked_chunks,
     extents_of,
-    in_even_order,
+    in_block_order,
 )
 from vlcar.archive.events import Meter, OnError, OnNotice
 from vlcar.archive.select import Selection, ignore_damage
@@ -90,7 +90,7 @@ class Extraction:
         return True
 
     def _create(self, entries: list[Entry]) -> None:
-        entries, restorer = in_even_order(entries), self._restorer
+        entries, restorer = in_block_order(entries), self._restorer
         with closing(Prefetch(self._source, self._threads, extents_of(entries))) as blocks:
             blocks.start()
             for entry in entries:

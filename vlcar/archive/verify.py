@@ -32,7 +32,8 @@ class Verification:
     ) -> None:
         self._snapshot, self._source, self._threads = snapshot, snapshot.source, threads
         self._report, self._told = report, set[str]()
-        self._read: set[int] = set()  # the offsets of the records that have been checked
+        self._read: set[int] = set()  # of the records checked, but not yet walked past
+        self._places: dict[int, tuple[int, int, int]] = {}
         self._meter = Meter(progress, snapshot.source.size)
 
     def run(self) -> None:
@@ -50,6 +51,8 @@ class Verification:
         self._check_members(self._entries(sorted(pages), once=len(regions) > 1))
         for start, stop in reversed(regions):
             self._check_records(start, stop)
+        for offset in () if self._told else sorted(self._read):
+            self._tell(self._source.damage("record", offset, "it lies outside every generation"))
         self._check_tree()
 
     def _entries(self, pages: list[PageRef], once: bool) -> Iterator[Entry]:
@@ -75,6 +78,7 @@ class Verification:
             with closing(Prefetch(self._source, self._threads, extents_of(window))) as blocks:
 
                 def get(place: Place, blocks: Prefetch = blocks) -> memoryview:
+                    self._check_place(place)
                     if place.offset not in self._read:
                         self._read.add(place.offset)
                         self._meter.advance(place.length)
@@ -86,6 +90,12 @@ class Verification:
                             pass
                     except (DamageError, FormatError) as error:
                         self._tell(about(entry, type(error)(f"{error}{self._age(entry)}")))
+
+    def _check_place(self, place: Place) -> None:
+        """A block is decoded once, and so compared only with the first page's account of it."""
+        told = (place.length, place.size, place.codec)
+        if self._places.setdefault(place.offset, told) != told:
+            raise DamageError("two pages disagree about a block")
 
     def _age(self, entry: Entry) -> str:
         try:
@@ -110,6 +120,7 @@ class Verification:
                     self._check_record(head)
                 except (DamageError, FormatError) as error:
                     self._tell(error)
+            self._read.discard(start)
             start = head.end
 
     def _check_record(self, head: Head) -> None:
