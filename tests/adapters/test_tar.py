@@ -54,6 +54,8 @@ def converted(data, **options):
 
 @pytest.mark.parametrize("ending", ENDINGS)
 def test_gnu_tar_and_bsdtar_restore_everything(ending, tree, archive, tool, tmp_path):
+    if unpacker := {"tar.bz2": "bzip2", "tar.xz": "xz", "tar.zst": "zstd"}.get(ending):
+        tool(unpacker)
     target = tmp_path / f"a.{ending}"
     assert command("convert", archive, target).stderr == b""
     for program, *options in (["tar", *EVERYTHING], ["bsdtar", "--xattrs", "--acls"]):

@@ -70,7 +70,14 @@ def test_unzip_bsdtar_and_7zip_read_it(piped, plain, tool, tmp_path):
 
 def test_what_a_zip_cannot_hold_is_named(tree, archive, tool, tmp_path):
     said = command("convert", archive, tmp_path / "a.zip", status=1).stderr.decode()
-    for words in ("top/fifo: skipped", "attributes", "hard links", "holes", "100 ns", "owners"):
+    for words in (
+        "top/fifo: skipped",
+        "attributes",
+        "hard links",
+        "hold holes",
+        "100 ns",
+        "owners",
+    ):
         assert said.count(words) == 1
     run(tool("unzip"), "-tq", tmp_path / "a.zip")
     less = {"without": ["links", "xattrs", "sparse"], "tick": 100}

@@ -214,8 +214,9 @@ def test_failed_baseline(fake):
     assert "FAILED" in found.to_text() and "gzip -6" in found.recommendation
 
 
-def test_rar_is_driven_as_its_manual_says(fake, tree):
+def test_rar_is_driven_as_its_manual_says(fake, tree, tool):
     """tar stands in for it."""
+    tool("awk")
     fake(
         "rar",
         """for last; do :; done
