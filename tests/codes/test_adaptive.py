@@ -1,20 +1,11 @@
-import heapq
 from collections import Counter
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.codecs.paper_cases import huffman_bits
 from vlcar.codes.adaptive import VARIANTS, Mark, encode, first_tree, spell, steps
-
-
-def huffman_cost(weights):
-    heap, cost = sorted(weights), 0
-    while len(heap) > 1:
-        merged = heapq.heappop(heap) + heapq.heappop(heap)
-        heapq.heappush(heap, merged)
-        cost += merged
-    return cost
 
 
 def test_bits_of_the_thesis_example():
@@ -47,7 +38,7 @@ def test_every_tree_is_optimal_for_the_symbols_that_count(variant, text, size):
         counts = Counter([*counted, *([] if variant == "adaptive-two-pass" else Mark)])
         assert {symbol: leaf.weight for symbol, leaf in step.tree.leaves.items()} == counts
         cost = sum(counts[symbol] * len(word) for symbol, word in step.tree.words().items())
-        assert cost == huffman_cost(counts.values())
+        assert cost == huffman_bits(counts.values())
 
 
 def test_last_symbol_left_costs_nothing():

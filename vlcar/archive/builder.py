@@ -225,9 +225,6 @@ class Builder:
             return None
         if any(place and not place.length for place, _, _ in extents):
             self.pipeline.drain()
-        return self._chunks(extents)
-
-    def _chunks(self, extents: tuple[Extent, ...]) -> Iterator[Chunk]:
         return extent_chunks(extents, self._blocks.get)
 
 

@@ -14,7 +14,7 @@ from vlcar.archive.events import Meter, OnNotice, Progress, ignore
 from vlcar.archive.store import WHOLE, Store
 from vlcar.container import limits
 from vlcar.disk.directories import Cursor
-from vlcar.disk.metadata import KINDS, owner_names
+from vlcar.disk.metadata import KINDS, device_number, owner_names
 from vlcar.disk.roots import Root
 from vlcar.disk.rules import Matcher, is_within, matcher
 from vlcar.disk.sparse import has_holes
@@ -141,9 +141,7 @@ class Collector:
                 self._meter.advance(old.size)
             else:
                 stored = self._read(name, path, status, fd, old, advance)
-            device = 0
-            if kind >= CHARACTER_DEVICE:
-                device = os.major(status.st_rdev) << 32 | os.minor(status.st_rdev)
+            device = device_number(status) if kind >= CHARACTER_DEVICE else 0
             entry = _make_entry(
                 (name, kind, mode & 0o7777, uid, gid, user, group, mtime, *stored, 0, target,
                  device, xattrs)

@@ -1,6 +1,7 @@
 """Rewriting an archive with only its newest generation."""
 
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
@@ -95,15 +96,13 @@ class _Rewrite:
 
     def _survey(self) -> int:
         """Find the blocks that are wholly in use, and return the members' total size."""
-        used: dict[tuple[int, int], array[int]] = {}
+        used: dict[tuple[int, int], array[int]] = defaultdict(lambda: array("Q"))
         total = 0
         for entry in self._old.index.entries():
             total += entry.size
             for place, start, length in entry.extents:
                 if place:
-                    used.setdefault((place.offset, place.size), array("Q")).append(
-                        start << 32 | length
-                    )
+                    used[place.offset, place.size].append(start << 32 | length)
         for (offset, size), spans in used.items():
             reached, last = 0, -1
             for span in sorted(spans):

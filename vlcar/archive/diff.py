@@ -13,7 +13,7 @@ from vlcar.archive.events import OnError
 from vlcar.archive.select import Name, Selection, matches
 from vlcar.archive.snapshot import missing, path_bytes
 from vlcar.container.index import Index
-from vlcar.disk.metadata import KINDS, owner_names
+from vlcar.disk.metadata import KINDS, device_number, owner_names
 from vlcar.disk.roots import Root
 from vlcar.disk.sparse import is_zero
 from vlcar.disk.walk import Found, Walker
@@ -148,7 +148,7 @@ def _as_entry(found: Found, like: Entry) -> Entry:
     entry = Entry(name, kind, stat.S_IMODE(status.st_mode), uid, gid, *owner_names(uid, gid))
     entry = entry._replace(mtime_ns=status.st_mtime_ns, target=target, xattrs=xattrs)
     if kind >= CHARACTER_DEVICE:
-        return entry._replace(device=os.major(status.st_rdev) << 32 | os.minor(status.st_rdev))
+        return entry._replace(device=device_number(status))
     if kind != FILE:
         return entry
     checksum = _checksum(fd, like) if like.size == status.st_size else -1

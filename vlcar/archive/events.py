@@ -1,8 +1,9 @@
 """How long calls tell their caller what happens on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 from vlcar.errors import Error
+from vlcar.member import Chunk
 
 OnError = Callable[[Error], None]
 """Is told of each file or member that is skipped or damaged, while the work goes on."""
@@ -47,3 +48,9 @@ class Meter:
         self.done += size
         if self._progress:
             self._progress(self.done, self.total and max(self.total, self.done))
+
+    def follow(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        """Yield the chunks, and count each once it has been used."""
+        for chunk in chunks:
+            yield chunk
+            self.advance(chunk if isinstance(chunk, int) else len(chunk))

@@ -15,13 +15,13 @@ from vlcar.archive.content import (
     extents_of,
     in_block_order,
 )
-from vlcar.archive.events import Meter, OnError, OnNotice
-from vlcar.archive.select import Selection, ignore_damage
+from vlcar.archive.events import Meter, OnError, OnNotice, ignore
+from vlcar.archive.select import Selection
 from vlcar.container.index import Index
 from vlcar.container.source import Source
 from vlcar.disk.restore import Restorer, link_key
 from vlcar.errors import DamageError, FormatError, LimitError, file_error, printable
-from vlcar.member import DIRECTORY, FILE, Chunk, Entry
+from vlcar.member import DIRECTORY, FILE, Entry
 
 
 class Limits(NamedTuple):
@@ -99,7 +99,9 @@ class Extraction:
                         restorer.special(entry)
                     else:
                         chunks = checked_chunks(entry, blocks.get)
-                        restorer.file(entry, self._metered(chunks) if self._meter.shown else chunks)
+                        restorer.file(
+                            entry, self._meter.follow(chunks) if self._meter.shown else chunks
+                        )
                     if self._on_member:
                         self._done(entry)
                 except (DamageError, FormatError) as error:
@@ -108,11 +110,6 @@ class Extraction:
                     self._report(about(entry, error))
                 except OSError as cause:
                     self._failed(entry, cause)
-
-    def _metered(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-        for chunk in chunks:
-            yield chunk
-            self._meter.advance(chunk if isinstance(chunk, int) else len(chunk))
 
     def _done(self, entry: Entry) -> None:
         if self._on_member:
@@ -144,7 +141,7 @@ def check_room(
     selection: Selection,
     target: bytes,
     limits: Limits,
-    existing: Callable[[Entry], int],
+    strip_components: int,
     archive: str,
 ) -> int:
     """Refuse work that passes a limit or the free space. Return its size, or a bound on that."""
@@ -155,14 +152,14 @@ def check_room(
         return size
     size = members = needed = 0
     links = set()
-    for entry in selection.entries(ignore_damage):
+    for entry in selection.entries(ignore):
         size, members = size + entry.size, members + 1
         if limits.size is not None and size > limits.size:
             raise LimitError(f"{archive}: holds more than the {limits.size:,} bytes allowed")
         if limits.members is not None and members > limits.members:
             raise LimitError(f"{archive}: holds more than the {limits.members:,} members allowed")
         if entry.size and (not entry.link or link_key(entry) not in links):
-            needed += max(0, entry.data_size - existing(entry))
+            needed += max(0, entry.data_size - _size_on_disk(target, strip_components, entry))
             if entry.link:
                 links.add(link_key(entry))
     if needed > free:
@@ -172,7 +169,7 @@ def check_room(
     return size
 
 
-def size_on_disk(target: bytes, components: int, entry: Entry) -> int:
+def _size_on_disk(target: bytes, components: int, entry: Entry) -> int:
     with suppress(OSError):
         return os.lstat(os.path.join(target, entry.name.split(b"/", components)[-1])).st_size
     return 0

@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 from typing import IO, TYPE_CHECKING, Self
 
 from vlcar.archive import content, locks
@@ -213,7 +212,7 @@ class Reader:
         What cannot be restored goes to `on_error`. Without that, the first such error is raised
         once all else is restored. `same_owner` is true for root unless it is given.
         """
-        from vlcar.archive.extract import Extraction, Limits, check_room, size_on_disk, stripped
+        from vlcar.archive.extract import Extraction, Limits, check_room, stripped
         from vlcar.disk.describe import make_policy
         from vlcar.disk.restore import Restorer
 
@@ -225,8 +224,7 @@ class Reader:
             return
         snapshot, folder, selection = self._snapshot, path_bytes(target), self._select(patterns)
         limits, report = Limits(max_size, max_members), Troubles(self._on_error)
-        existing = partial(size_on_disk, folder, strip_components)
-        total = check_room(snapshot.index, selection, folder, limits, existing, self._name)
+        total = check_room(snapshot.index, selection, folder, limits, strip_components, self._name)
         if progress and (patterns or snapshot.commit.generation > 1):
             total = sum(entry.size for entry in selection.entries(ignore))
         entries = selection.entries(report)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from vlcar.archive.events import Meter, OnError, OnNotice, Progress, Troubles, ignore
-from vlcar.archive.extract import Extraction, Limits, check_room, size_on_disk
+from vlcar.archive.extract import Extraction, Limits, check_room
 from vlcar.archive.locks import inode_of
 from vlcar.archive.remains import FailingSource, Remains, scan
 from vlcar.archive.select import Name, Selection
@@ -51,9 +51,7 @@ def salvage(
         index = _index(source, remains)
         everything = Selection(index, (), name)
         limits = Limits(max_size, max_members)
-        total = check_room(
-            index, everything, folder, limits, lambda e: size_on_disk(folder, 0, e), name
-        )
+        total = check_room(index, everything, folder, limits, 0, name)
         with closing(Restorer(folder, policy, report, notice, inode_of(opened))) as restorer:
             meter = Meter(progress, total)
             extraction = Extraction(source, restorer, threads, report, meter, on_member)

@@ -9,7 +9,7 @@ from itertools import compress
 from vlcar.archive.snapshot import missing, path_bytes
 from vlcar.container.index import Index, OnDamage, Pick, Row, after
 from vlcar.container.pages import Page
-from vlcar.errors import DamageError, UsageError
+from vlcar.errors import UsageError
 from vlcar.member import DIRECTORY, Entry, plain_name, sort_key
 
 Name = str | bytes | os.PathLike[str]
@@ -100,10 +100,6 @@ class Selection:
             wanted = (self._keys[bisect_left(ends, key + b"\0")] <= key for key in keys)
             if chosen := list(compress(rows, wanted)):
                 yield chosen
-
-
-def ignore_damage(_: DamageError) -> None:
-    """For a first pass over the index, when a second will report it."""
 
 
 def _past_prefix(prefix: bytes) -> bytes | None:

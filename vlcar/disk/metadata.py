@@ -49,6 +49,10 @@ def owner_ids(user: bytes, group: bytes, uid: int, gid: int) -> tuple[int, int]:
     return uid, gid
 
 
+def device_number(status: os.stat_result) -> int:
+    return os.major(status.st_rdev) << 32 | os.minor(status.st_rdev)
+
+
 def read_xattrs(file: int | bytes, follow: bool = True) -> Xattrs:
     """Return the attributes, ACLs among them, sorted by name."""
     try:

@@ -12,7 +12,7 @@ from vlcar.archive.content import WINDOW, each_content
 from vlcar.archive.events import Meter
 from vlcar.archive.snapshot import Snapshot
 from vlcar.disk.restore import link_key
-from vlcar.member import DIRECTORY, Chunk, Entry
+from vlcar.member import DIRECTORY, Entry
 
 _HELD = 64 << 20
 _SMALL = 16 << 20
@@ -43,10 +43,10 @@ def export_items(
                 meter.advance(entry.size)
                 yield item
             elif entry.name in held:
-                yield Item(entry, _metered(held.pop(entry.name), meter))
+                yield Item(entry, meter.follow(held.pop(entry.name)))
             else:
                 with closing(each_content(snapshot.source, threads, iter([entry]))) as found:  # type: ignore[type-var]
-                    yield Item(entry, _metered(next(found)[1], meter))
+                    yield Item(entry, meter.follow(next(found)[1]))
 
 
 def _safe_items(entries: Iterable[Entry], links: bool, ledger: Ledger) -> Iterator[Item]:
@@ -79,9 +79,3 @@ def _windows(items: Iterable[Item]) -> Iterator[list[Item]]:
 
 def _is_small(item: Item) -> bool:
     return not item.first and 0 < item.entry.size <= _SMALL
-
-
-def _metered(chunks: Iterable[Chunk], meter: Meter) -> Iterator[Chunk]:
-    for chunk in chunks:
-        yield chunk
-        meter.advance(chunk if isinstance(chunk, int) else len(chunk))
