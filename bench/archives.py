@@ -92,13 +92,13 @@ def _many_bytes(corpus: Path) -> None:
 
 def _last_byte() -> None:
     import vlcar
-    from vlcar.archive import content
+    from vlcar.archive.block_cache import SHARED
 
     with vlcar.open("five.vlcar") as archive, archive.open("five") as file:
-        cache: content.BlockCache = archive._snapshot.blocks
+        SHARED.clear()
         file.seek(-1, os.SEEK_END)
         file.read()
-        blocks = len(cache._cache._values)
+        blocks = len(SHARED._held)
     line("Blocks decoded for the last byte of 5 GiB", f"{blocks} | | | 1", blocks == 1)
 
 

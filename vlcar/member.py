@@ -90,6 +90,14 @@ class Entry(NamedTuple):
         return self._replace(size=size, checksum=checksum, extents=extents, copy=copy)
 
     @property
+    def weight(self) -> int:
+        """Roughly the memory taken by the fields that have no fixed size."""
+        weight = len(self.name) + len(self.target) + len(self.user) + len(self.group)
+        if self.xattrs:
+            weight += sum(150 + len(key) + len(value) for key, value in self.xattrs)
+        return weight + 100 * len(self.extents)
+
+    @property
     def data_size(self) -> int:
         """The size without holes."""
         return sum(length for place, _, length in self.extents if place)
@@ -110,6 +118,25 @@ def ancestors(name: bytes) -> Iterator[bytes]:
         yield name
 
 
+def shared_parents(one: bytes, other: bytes) -> int:
+    """Return how much of `other`, up to a slash, is `one` or a directory above it."""
+    if other.startswith(parent := one[: one.rfind(b"/") + 1]):
+        return len(one) + 1 if other.startswith(one + b"/") else len(parent)
+    return other.rfind(b"/", 0, len(os.path.commonprefix([one, other]))) + 1
+
+
+def new_parents(last: bytes, name: bytes) -> Iterator[bytes]:
+    """Yield, from the top, the directories above a name that are not `last` or above it."""
+    at = shared_parents(last, name) - 1
+    while (at := name.find(b"/", at + 1)) >= 0:
+        yield name[:at]
+
+
 def sort_key(name: bytes) -> bytes:
     """Order names so that a directory's contents follow it directly."""
     return name.replace(b"/", b"\0")
+
+
+def link_key(entry: Entry) -> tuple[object, ...]:
+    """Names are linked only if they agree on the content too, so that none gets another's."""
+    return entry.link, entry.kind, entry.size, entry.checksum, entry.target, entry.device

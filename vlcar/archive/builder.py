@@ -3,10 +3,12 @@
 import io
 import os
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
+from vlcar.archive.block_cache import SHARED
 from vlcar.archive.catalog import Catalog
-from vlcar.archive.content import BlockCache, extent_chunks
+from vlcar.archive.content import cached, extent_chunks
 from vlcar.archive.events import OnNotice
 from vlcar.archive.output import Output, read_back
 from vlcar.archive.packer import Packer
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 BATCH_BYTES = 64 << 20
 """Pages follow at least this often, so that a cut-off archive loses only its tail."""
+_BATCH_WEIGHT = 32 << 20
 
 
 class Settings(NamedTuple):
@@ -70,10 +73,9 @@ class Builder:
         self.last_link = base.last_link if base else 0
         self.actions: set[str] = set()
         self._stores: dict[tuple[str, int, bool | None], Store] = {}
-        self._blocks = BlockCache(self._source)
         self._most_members = levels.batch_members(settings.level)
         self._room = BATCH_BYTES
-        self._written = self._removed = 0
+        self._written = self._removed = self._weight = 0
 
     def store(self, codec: str | None = None, level: int = 0, solid: bool | None = None) -> Store:
         """Return the store for a codec. What is not given follows the settings."""
@@ -105,7 +107,8 @@ class Builder:
         batch = self.catalog.batch
         batch[entry.name] = entry
         self._written += 1
-        if len(batch) >= self._most_members:
+        self._weight += entry.weight
+        if len(batch) >= self._most_members or self._weight > _BATCH_WEIGHT:
             self._end_batch()
 
     def delete(self, name: bytes) -> None:
@@ -205,6 +208,7 @@ class Builder:
             self._close()
 
     def _close(self) -> None:
+        SHARED.forget(self._source)
         self.pipeline.close()
         self.output.close()
 
@@ -214,8 +218,11 @@ class Builder:
 
     def _end_batch(self) -> None:
         self._flush()
-        self._room = BATCH_BYTES
+        heavy = self._weight > _BATCH_WEIGHT
+        self._room, self._weight = BATCH_BYTES, 0
         self.pipeline.then(self.catalog.seal())
+        if heavy:
+            self.pipeline.drain()
 
     def _read_back(self, extents: tuple[Extent, ...]) -> Iterable[Chunk] | None:
         for store in self._stores.values():
@@ -225,7 +232,7 @@ class Builder:
             return None
         if any(place and not place.length for place, _, _ in extents):
             self.pipeline.drain()
-        return extent_chunks(extents, self._blocks.get)
+        return extent_chunks(extents, partial(cached, self._source, self._source))
 
 
 def check_entry(entry: Entry) -> None:

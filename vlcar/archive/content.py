@@ -1,40 +1,48 @@
 """Getting members' content out of blocks."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import islice
 
 from xxhash import xxh3_64_intdigest
 
+from vlcar.archive.block_cache import SHARED
 from vlcar.archive.checksum import Checksum
 from vlcar.archive.workers import Job, Workers
 from vlcar.codecs.codec import Buffer
 from vlcar.codecs.levels import DECODING_MEMORY
 from vlcar.container.blocks import load_block
-from vlcar.container.cache import Cache
 from vlcar.container.source import Source
 from vlcar.errors import DamageError, Error, FormatError, printable
 from vlcar.member import FILE, Chunk, Entry, Extent, Place
 
-GetBlock = Callable[[Place], memoryview]
+GetBlock = Callable[[Place, int, int], memoryview]
+"""Returns a block's content from a start, up to a length."""
 
 WINDOW = 1 << 15
 """How many members are put in the order of their blocks at a time."""
-_CACHE = 64 << 20
+_WINDOW_WEIGHT = 16 << 20
 _ZEROS = 1 << 20
 
 
-class BlockCache:
-    """The blocks that were used last, for reading in no particular order."""
+def cached(archive: Hashable, source: Source, place: Place, start: int, length: int) -> memoryview:
+    return SHARED.read((archive, place.offset), start, length, partial(load_block, source, place))
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._cache: Cache[Buffer] = Cache(_CACHE, lambda data: len(data) + 256)
 
-    def get(self, place: Place) -> memoryview:
-        return memoryview(self._cache.get(place.offset, partial(load_block, self._source, place)))
+def windows(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
+    """Cut entries into lists that are bounded in number and in memory."""
+    window: list[Entry] = []
+    room = _WINDOW_WEIGHT
+    for entry in entries:
+        window.append(entry)
+        room -= entry.weight
+        if room < 0 or len(window) == WINDOW:
+            yield window
+            window, room = [], _WINDOW_WEIGHT
+    if window:
+        yield window
 
 
 class Prefetch:
@@ -52,14 +60,14 @@ class Prefetch:
         self._current: tuple[int, memoryview | Error] = (-1, memoryview(b""))
         self._ahead = self._workers.threads + 1 if self._workers.threads > 1 else 0
 
-    def get(self, place: Place) -> memoryview:
+    def get(self, place: Place, start: int, length: int) -> memoryview:
         if place.offset != self._current[0]:
             self._current = (-1, memoryview(b""))
             self._current = (place.offset, self._advance(place))
         data = self._current[1]
         if isinstance(data, Error):
             raise data.with_traceback(None)
-        return data
+        return data[start : start + length]
 
     def start(self) -> None:
         for place in islice(self._plan, len(self._jobs), self._ahead):
@@ -98,7 +106,7 @@ def each_content(
         except (DamageError, FormatError) as error:
             raise about(entry, error) from None
 
-    while window := in_block_order(list(islice(entries, WINDOW))):
+    for window in map(in_block_order, windows(entries)):
         with closing(Prefetch(source, threads, extents_of(window))) as blocks:
             for entry in window:
                 yield entry, chunks(entry, blocks.get)
@@ -119,7 +127,7 @@ def whereabouts(entry: Entry) -> tuple[tuple[int, int, int], ...]:
 
 def extent_chunks(extents: Iterable[Extent], get: GetBlock) -> Iterator[Chunk]:
     for place, start, length in extents:
-        chunk = get(place)[start : start + length] if place else length
+        chunk = get(place, start, length) if place else length
         if not isinstance(chunk, int) and len(chunk) != length:
             raise DamageError("two pages disagree about a block")
         yield chunk
@@ -129,7 +137,7 @@ def checked_chunks(entry: Entry, get: GetBlock) -> Iterable[Chunk]:
     """Return a member's content. If it is wrong, an error comes in place of the last chunk."""
     if len(entry.extents) == 1 and (place := entry.extents[0][0]):
         _, start, length = entry.extents[0]
-        chunk = get(place)[start : start + length]
+        chunk = get(place, start, length)
         if len(chunk) != length or xxh3_64_intdigest(chunk) != entry.checksum:
             raise wrong_checksum()
         return (chunk,)

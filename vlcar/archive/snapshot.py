@@ -4,18 +4,18 @@ import errno
 import io
 import os
 import stat
-from functools import cached_property
+from functools import cached_property, partial
 from typing import IO
 
 from vlcar.archive import locks
-from vlcar.archive.content import BlockCache
+from vlcar.archive.content import cached
 from vlcar.codecs import registry
 from vlcar.container.commits import Commit, history, is_torn, last_commit
 from vlcar.container.header import SNIFF_SIZE, check_header
 from vlcar.container.index import Index, implied_directory
 from vlcar.container.source import Source
 from vlcar.errors import DamageError, FileError, MissingError, UsageError, file_error, printable
-from vlcar.member import DIRECTORY, FILE, SYMLINK, TYPES, Entry, Member, sort_key
+from vlcar.member import DIRECTORY, FILE, SYMLINK, TYPES, Entry, Member, link_key, sort_key
 
 Location = str | bytes | os.PathLike[str] | IO[bytes]
 
@@ -42,11 +42,17 @@ class Snapshot:
                 break
         self.commit = self.newest if generation is None else self.generation(generation)
         self.index = Index(source, self.commit.pages)
-        self.blocks = BlockCache(source)
+        self.get_block = partial(cached, source, source)
 
     def generation(self, number: int) -> Commit:
         if isinstance(number, int) and 0 < number <= self.newest.generation:
-            return next(c for c in history(self.source, self.newest) if c.generation == number)
+            lost: list[DamageError] = []
+            for commit in history(self.source, self.newest, lost.append):
+                if commit.generation == number:
+                    return commit
+                if commit.generation < number:
+                    break
+            raise DamageError(f"{lost[-1]}; generation {number} is lost")
         last = self.newest.generation
         has = f"1 to {last}" if last > 1 else "only generation 1"
         raise MissingError(f"{self.name}: has no generation {number}; it has {has}")
@@ -95,8 +101,6 @@ class Snapshot:
 
     @cached_property
     def _first_names(self) -> dict[bytes, bytes]:
-        from vlcar.disk.restore import link_key
-
         groups: dict[object, list[bytes]] = {}
         for entry in self.index.linked():
             groups.setdefault(link_key(entry), []).append(entry.name)
