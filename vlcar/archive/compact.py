@@ -4,18 +4,18 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import pairwise
 
 from vlcar.archive import output
 from vlcar.archive.builder import Builder, Settings
 from vlcar.archive.content import (
-    WINDOW,
     Prefetch,
     about,
     checked_chunks,
     extents_of,
     in_block_order,
     whereabouts,
+    windows,
 )
 from vlcar.archive.events import Meter, OnNotice, Progress, fail, ignore
 from vlcar.archive.select import Name
@@ -25,7 +25,9 @@ from vlcar.archive.verify import Verification
 from vlcar.codecs import registry
 from vlcar.codecs.block import NAMED
 from vlcar.container.blocks import read_block
-from vlcar.errors import DamageError, FormatError
+from vlcar.container.commits import history
+from vlcar.container.records import find_head
+from vlcar.errors import DamageError, FormatError, printable
 from vlcar.member import Entry, Extent, Place
 
 _WORTH_JOINING = 256 << 10
@@ -43,7 +45,8 @@ def compact(
 ) -> None:
     """Drop dead data and older generations. With `codec`, `level` or `solid`, recode all else.
 
-    The new archive is verified, and then takes the old one's place in one step.
+    The new archive is verified, and then takes the old one's place in one step. If the old one
+    holds an unfinished or cut-off write, it is kept beside it as NAME.before-compact.
     """
     path, notice = path_bytes(file), on_notice or ignore
     settings = Settings(
@@ -51,9 +54,7 @@ def compact(
     ).check()
     with closing(output.append(path, notice)) as locked:
         old = Snapshot(locked.file, locked.name, locked=True)
-        if isinstance(old.bad_end, TornEnd):
-            notice(f"{old.name}: an unfinished write at its end is dropped")
-        elif old.bad_end:
+        if old.bad_end and not isinstance(old.bad_end, TornEnd):
             raise old.bad_end
         builder = Builder(output.successor(path, locked), settings, None)
         try:
@@ -64,9 +65,25 @@ def compact(
             builder.write_commit()
             new = Snapshot(builder.output.file, locked.name)
             Verification(new, threads, fail, None).run()
+            if old.bad_end or _has_remains(old):
+                kept = printable(output.keep(path, locked, b".before-compact"))
+                notice(
+                    f"{old.name}: holds an unfinished or cut-off write, so the old file is kept as "
+                    f"{kept}. Nothing in it is erased, not even removed members; `vlcar salvage` "
+                    "restores what it can from it. Delete it when you no longer need it"
+                )
             builder.output.finish()
         finally:
             builder.abort()
+
+
+def _has_remains(old: Snapshot) -> bool:
+    """Say whether a later change stepped over records that `salvage` might still use."""
+    pairs = pairwise(history(old.source, old.commit, ignore))
+    return any(
+        newer.previous == older.offset and find_head(old.source, older.end, newer.start)
+        for newer, older in pairs
+    )
 
 
 class _Rewrite:
@@ -85,7 +102,7 @@ class _Rewrite:
 
     def run(self) -> None:
         old, entries = self._old, self._old.index.entries()
-        while window := in_block_order(list(islice(entries, WINDOW))):
+        for window in map(in_block_order, windows(entries)):
             plan = extents_of(entry for entry in window if self._store_for(entry))
             with closing(Prefetch(old.source, self._builder.settings.threads, plan)) as blocks:
                 for entry in window:

@@ -4,7 +4,8 @@ import errno
 import io
 import os
 import stat
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
+from itertools import chain, count
 from typing import IO
 
 from vlcar.archive import locks
@@ -178,6 +179,28 @@ def successor(path: bytes, old: Output) -> Output:
         return _Drafted(path, old.name, True, old.file.fileno())
     except OSError as cause:
         raise file_error(path, cause) from None
+
+
+def keep(path: bytes, old: Output, suffix: bytes) -> bytes:
+    """Give a locked archive a second name, or else copy it, before it is replaced."""
+    real = os.path.realpath(path) if os.path.islink(path) else path
+    folder, base = os.path.split(real)
+    stem = os.path.join(folder, base[:230] + suffix)
+    names = chain([stem], (stem + b".%d" % number for number in count(2)))
+    name = next(name for name in names if not os.path.lexists(name))
+    try:
+        os.link(real, name)
+    except OSError:  # as on FAT
+        try:
+            copy = _Drafted(name, printable(name), False, old.file.fileno())
+            with closing(copy):
+                old.file.seek(0)
+                while data := old.file.read(_WRITEBACK):
+                    copy.write(data)
+                copy.finish()
+        except OSError as cause:
+            raise file_error(name, cause) from None
+    return name
 
 
 def read_back(output: Output) -> Source:

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from itertools import islice
 
 from vlcar.archive.content import (
-    WINDOW,
     Prefetch,
     about,
     checked_chunks,
     extents_of,
     in_block_order,
     whereabouts,
+    windows,
 )
 from vlcar.archive.events import Meter, OnError, Progress
 from vlcar.archive.snapshot import Snapshot
@@ -39,15 +38,11 @@ class Verification:
     def run(self) -> None:
         pages: set[PageRef] = set()
         regions = []
-        reached = self._snapshot.commit.start
-        try:
-            for commit in history(self._source, self._snapshot.commit):
-                pages.update(commit.pages)
-                regions.append((reached := commit.start, commit.offset))
-            if reached != HEADER_SIZE:
-                raise self._source.damage("commit", regions[-1][1], "it skips the first records")
-        except DamageError as error:
-            self._tell(error)
+        for commit in history(self._source, self._snapshot.commit, self._tell):
+            pages.update(commit.pages)
+            regions.append((commit.start, commit.offset))
+        if regions[-1][0] != HEADER_SIZE and not self._told:
+            self._tell(self._source.damage("commit", regions[-1][1], "it skips the first records"))
         self._check_members(self._entries(sorted(pages), once=len(regions) > 1))
         for start, stop in reversed(regions):
             self._check_records(start, stop)
@@ -74,15 +69,15 @@ class Verification:
                 yield entry
 
     def _check_members(self, entries: Iterator[Entry]) -> None:
-        while window := in_block_order(list(islice(entries, WINDOW))):
+        for window in map(in_block_order, windows(entries)):
             with closing(Prefetch(self._source, self._threads, extents_of(window))) as blocks:
 
-                def get(place: Place, blocks: Prefetch = blocks) -> memoryview:
+                def get(place: Place, at: int, n: int, blocks: Prefetch = blocks) -> memoryview:
                     self._check_place(place)
                     if place.offset not in self._read:
                         self._read.add(place.offset)
                         self._meter.advance(place.length)
-                    return blocks.get(place)
+                    return blocks.get(place, at, n)
 
                 for entry in window:
                     try:

@@ -1,6 +1,6 @@
 """Commits: the records that end each change and list the live pages."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from vlcar.codecs import zstd
@@ -60,23 +60,43 @@ def last_commit(source: Source) -> Commit | None:
     length = _last_length(source)
     if length <= source.size and (commit := _intact(source, source.size - length, length)):
         return commit
-    for head in heads_backward(source, COMMIT, source.size):
-        if commit := _intact(source, head.offset, head.end - head.offset):
-            return commit
-    return None
+    return next(_commits_before(source, source.size), None)
 
 
-def history(source: Source, commit: Commit) -> Iterator[Commit]:
-    """Yield `commit` and those before it, the newest first."""
+def history(
+    source: Source, commit: Commit, on_damage: Callable[[DamageError], None]
+) -> Iterator[Commit]:
+    """Yield `commit` and those before it, the newest first. A damaged one is stepped over."""
     yield commit
     while commit.previous:
-        head = read_head(source, commit.previous)
-        if not head:
-            raise source.damage("commit", commit.previous, "its header is wrong")
-        older = read_commit(source, head.offset, head.end - head.offset)
-        if older.generation != commit.generation - 1 or older.end > commit.start:
-            raise source.damage("commit", commit.offset, "it does not follow the one before")
-        yield (commit := older)
+        try:
+            commit = _previous(source, commit)
+        except DamageError as error:
+            on_damage(error)
+            found = (c for c in _commits_before(source, commit.previous) if _precedes(c, commit))
+            if not (older := next(found, None)):
+                return
+            commit = older
+        yield commit
+
+
+def _previous(source: Source, commit: Commit) -> Commit:
+    if not (head := read_head(source, commit.previous)):
+        raise source.damage("commit", commit.previous, "its header is wrong")
+    older = read_commit(source, head.offset, head.end - head.offset)
+    if older.generation != commit.generation - 1 or not _precedes(older, commit):
+        raise source.damage("commit", commit.offset, "it does not follow the one before")
+    return older
+
+
+def _precedes(older: Commit, newer: Commit) -> bool:
+    return older.generation < newer.generation and older.end <= newer.start
+
+
+def _commits_before(source: Source, stop: int) -> Iterator[Commit]:
+    for head in heads_backward(source, COMMIT, stop):
+        if commit := _intact(source, head.offset, head.end - head.offset):
+            yield commit
 
 
 def is_torn(source: Source, start: int) -> bool:
