@@ -15,10 +15,10 @@ from vlcar.archive.snapshot import missing, path_bytes
 from vlcar.container.index import Index
 from vlcar.disk.metadata import KINDS, device_number, owner_names
 from vlcar.disk.roots import Root
-from vlcar.disk.sparse import is_zero
+from vlcar.disk.sparse import is_zero, size_is_unreliable
 from vlcar.disk.walk import Found, Walker
 from vlcar.errors import Error, MissingError, file_error
-from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, Entry, sort_key
+from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, Entry, link_key, sort_key
 
 New = TypeVar("New", Entry, Found)
 
@@ -31,7 +31,28 @@ class Difference:
     change: str
     """added, removed or changed: from the archive to the disk, or from older to newer."""
     fields: tuple[str, ...] = ()
-    """What changed: type, content, target, device, mode, owner, mtime or xattrs."""
+    """What changed: type, content, target, device, mode, owner, mtime, xattrs or links."""
+
+
+class _Links:
+    """Tells whether a name is a hard link to the same names on both sides.
+
+    It is shown only the names that both sides have, so that one which came or went changes no
+    other.
+    """
+
+    def __init__(self) -> None:
+        self._old: dict[object, bytes] = {}  # each file's first name
+        self._new: dict[object, bytes] = {}
+
+    def compare(self, old: Entry, kind: int, file: object) -> tuple[str, ...]:
+        """`file` is what the new side's names of one file share, or false for a lone name."""
+        name = old.name
+        if kind != old.kind or kind == DIRECTORY:
+            return ()
+        before = self._old.setdefault(link_key(old), name) if old.link else name
+        now = self._new.setdefault(file, name) if file else name
+        return () if before == now else ("links",)
 
 
 def between_indexes(
@@ -50,7 +71,12 @@ def between_indexes(
         Selection(index, matching, archive).entries() if matching or not patterns else iter(())
         for index, matching in zip((old, new), known, strict=True)
     )
-    return _differences(before, now, _fields, lambda _: True)
+    links = _Links()
+
+    def compare(a: Entry, b: Entry) -> tuple[str, ...]:
+        return _fields(a, b) + links.compare(a, b.kind, b.link and link_key(b))
+
+    return _differences(before, now, compare, lambda _: True)
 
 
 def against_disk(
@@ -61,7 +87,7 @@ def against_disk(
     report: OnError,
 ) -> Iterator[Difference]:
     """Files count as added inside the directories that are members, and those named in `whole`."""
-    ahead = [next(entries, None)]
+    ahead, links = [next(entries, None)], _Links()
 
     def under(top: bytes) -> Iterator[Entry]:
         prefix = top + b"/" if top else b""
@@ -71,7 +97,9 @@ def against_disk(
 
     def compare(entry: Entry, found: Found) -> tuple[str, ...]:
         try:
-            return _fields(entry, _as_entry(found, entry))
+            now, status = _as_entry(found, entry), found[2]
+            file = status.st_nlink > 1 and (status.st_dev, status.st_ino)
+            return _fields(entry, now) + links.compare(entry, now.kind, file)
         except OSError as cause:
             report(file_error(found[1], cause))
             return ()
@@ -151,6 +179,11 @@ def _as_entry(found: Found, like: Entry) -> Entry:
         return entry._replace(device=device_number(status))
     if kind != FILE:
         return entry
+    if size_is_unreliable(fd, status):
+        whole = Checksum()
+        while data := os.pread(fd, _STEP, whole.size):
+            whole.update(data)
+        return entry._replace(size=whole.size, checksum=whole.value, extents=like.extents)
     checksum = _checksum(fd, like) if like.size == status.st_size else -1
     return entry._replace(size=status.st_size, checksum=checksum, extents=like.extents)
 

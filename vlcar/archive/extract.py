@@ -4,29 +4,24 @@ import errno
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
-from itertools import islice
-from typing import NamedTuple
 
 from vlcar.archive.content import (
-    WINDOW,
     Prefetch,
     about,
     checked_chunks,
     extents_of,
     in_block_order,
+    windows,
 )
-from vlcar.archive.events import Meter, OnError, OnNotice, ignore
-from vlcar.archive.select import Selection
+from vlcar.archive.events import Meter, OnError, OnNotice
 from vlcar.container.index import Index
 from vlcar.container.source import Source
-from vlcar.disk.restore import Restorer, link_key
-from vlcar.errors import DamageError, FormatError, LimitError, file_error, printable
-from vlcar.member import DIRECTORY, FILE, Entry
+from vlcar.disk.restore import Restorer
+from vlcar.errors import DamageError, FormatError, file_error
+from vlcar.member import DIRECTORY, FILE, Entry, link_key, new_parents
 
-
-class Limits(NamedTuple):
-    size: int | None
-    members: int | None
+_ON_THE_WAY = -1
+"""The kind of a directory that was not selected, but holds a member that was."""
 
 
 class Extraction:
@@ -46,8 +41,7 @@ class Extraction:
 
     def run(self, entries: Iterable[Entry], in_order: bool) -> None:
         """With `in_order`, a directory is known to be complete once the names have passed it."""
-        rest = iter(entries)
-        while window := list(islice(rest, WINDOW)):
+        for window in windows(entries):
             self._restore(window)
             if in_order:
                 self._restorer.finish_directories(window[-1].name)
@@ -59,7 +53,9 @@ class Extraction:
         inodes = set()
         for entry in window:
             try:
-                if entry.kind == DIRECTORY:
+                if entry.kind == _ON_THE_WAY:
+                    restorer.directory(entry._replace(kind=DIRECTORY), asked_for=False)
+                elif entry.kind == DIRECTORY:
                     restorer.directory(entry)
                     self._done(entry)
                 elif not restorer.wanted(entry):
@@ -123,6 +119,18 @@ class Extraction:
         self._report(file_error(entry.name, cause))
 
 
+def with_parents(entries: Iterable[Entry], index: Index) -> Iterator[Entry]:
+    """Put before each member the directories above it that have not come yet."""
+    last = b""
+    for entry in entries:
+        for parent in new_parents(last, entry.name):
+            with suppress(DamageError):  # the member itself is intact
+                if (found := index.get(parent)) and found.kind == DIRECTORY:
+                    yield found._replace(kind=_ON_THE_WAY)
+        last = entry.name
+        yield entry
+
+
 def stripped(entries: Iterable[Entry], components: int, notice: OnNotice) -> Iterator[Entry]:
     """Cut the first components off each name, and drop the members that have no more."""
     dropped = 0
@@ -131,56 +139,6 @@ def stripped(entries: Iterable[Entry], components: int, notice: OnNotice) -> Ite
         if len(parts) > components:
             yield entry._replace(name=parts[-1])
         else:
-            dropped += entry.kind != DIRECTORY
+            dropped += entry.kind not in (DIRECTORY, _ON_THE_WAY)
     if dropped:
         notice(f"{dropped} of the members have no name left after stripping, and are left out")
-
-
-def check_room(
-    index: Index,
-    selection: Selection,
-    target: bytes,
-    limits: Limits,
-    strip_components: int,
-    archive: str,
-) -> int:
-    """Refuse work that passes a limit or the free space. Return its size, or a bound on that."""
-    free = _free_space(target)
-    size, members = sum(p.size for p in index.pages), sum(p.members for p in index.pages)
-    fits = size <= min(free, size if limits.size is None else limits.size)
-    if fits and (limits.members is None or members <= limits.members):
-        return size
-    size = members = needed = 0
-    links = set()
-    for entry in selection.entries(ignore):
-        size, members = size + entry.size, members + 1
-        if limits.size is not None and size > limits.size:
-            raise LimitError(f"{archive}: holds more than the {limits.size:,} bytes allowed")
-        if limits.members is not None and members > limits.members:
-            raise LimitError(f"{archive}: holds more than the {limits.members:,} members allowed")
-        if entry.size and (not entry.link or link_key(entry) not in links):
-            needed += max(0, entry.data_size - _size_on_disk(target, strip_components, entry))
-            if entry.link:
-                links.add(link_key(entry))
-    if needed > free:
-        raise LimitError(
-            f"{printable(target)}: has {free:,} bytes of free space, and {needed:,} are needed"
-        )
-    return size
-
-
-def _size_on_disk(target: bytes, components: int, entry: Entry) -> int:
-    with suppress(OSError):
-        return os.lstat(os.path.join(target, entry.name.split(b"/", components)[-1])).st_size
-    return 0
-
-
-def _free_space(target: bytes) -> int:
-    path = os.path.abspath(target)
-    while not os.path.exists(path):
-        path = os.path.dirname(path)
-    with suppress(OSError):
-        space = os.statvfs(path)
-        if space.f_blocks:  # some network file systems do not say
-            return space.f_frsize * (space.f_bavail if os.geteuid() else space.f_bfree)
-    return 1 << 63

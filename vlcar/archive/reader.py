@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Self
 
 from vlcar.archive import content, locks
+from vlcar.archive.block_cache import SHARED
 from vlcar.archive.events import Meter, OnError, OnNotice, Progress, Troubles, fail, ignore
 from vlcar.archive.select import Name, Selection, listed, matches, member_name
 from vlcar.archive.snapshot import Location, Snapshot, TornEnd, missing, open_file, path_bytes
@@ -24,6 +25,8 @@ from vlcar.member import DIRECTORY, FILE, Member
 
 if TYPE_CHECKING:
     from vlcar.archive.diff import Difference
+
+Globs = Iterable[Name] | Name
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -84,6 +87,8 @@ class Reader:
         self.close()
 
     def close(self) -> None:
+        if hasattr(self, "_snapshot"):
+            SHARED.forget(self._snapshot.source)
         if self._ours:
             self._file.close()
 
@@ -93,20 +98,25 @@ class Reader:
     def __contains__(self, name: Name) -> bool:
         return self._snapshot.lookup(member_name(name)) is not None
 
-    def members(self, *patterns: Name, recursive: bool = True) -> Iterator[Member]:
+    def members(
+        self, *patterns: Name, recursive: bool = True, exclude: Globs = ()
+    ) -> Iterator[Member]:
         """Yield members in the order of their names: all, or those that names or globs select.
 
-        Without `recursive`, a directory that is selected does not bring its contents.
+        Without `recursive`, a directory that is selected does not bring its contents. `exclude`
+        leaves members out, as it does for `Writer.add`.
         """
         snapshot = self._snapshot
         if recursive:
-            return map(snapshot.member, self._select(patterns).entries(self._on_error))
+            return map(snapshot.member, self._select(patterns, exclude).entries(self._on_error))
         names = [name for p in patterns for name in matches(snapshot.index, p, self._name)]
+        if exclude:
+            names = [name for name in names if any(self._select([name or "."], exclude).entries())]
         return map(snapshot.member, filter(None, map(snapshot.lookup, names)))
 
-    def names(self, *patterns: Name) -> Iterator[str]:
+    def names(self, *patterns: Name, exclude: Globs = ()) -> Iterator[str]:
         """Yield the paths that `members` would, several times as fast."""
-        batches = self._select(patterns).scan(Page.names, self._on_error)
+        batches = self._select(patterns, exclude).scan(Page.names, self._on_error)
         return (name for names in batches for name in os.fsdecode(b"\0".join(names)).split("\0"))
 
     def member(self, name: Name) -> Member:
@@ -130,7 +140,7 @@ class Reader:
         from vlcar.archive.memberfile import MemberFile
 
         entry = self._snapshot.regular_file(member_name(name))
-        return io.BufferedReader(MemberFile(entry, self._snapshot.blocks.get), 64 << 10)
+        return io.BufferedReader(MemberFile(entry, self._snapshot.get_block), 64 << 10)
 
     def stream(
         self, name: Name, start: int = 0, length: int | None = None
@@ -145,7 +155,7 @@ class Reader:
 
         def pieces() -> Iterator[bytes | memoryview]:
             with closing(content.Prefetch(self._snapshot.source, self._threads, extents)) as ahead:
-                get = ahead.get if len(extents) > 1 else self._snapshot.blocks.get
+                get = ahead.get if len(extents) > 1 else self._snapshot.get_block
                 try:
                     if stop - start == entry.size:
                         yield from content.filled(content.checked_chunks(entry, get))
@@ -180,7 +190,8 @@ class Reader:
         ]
 
     def generations(self) -> list[Generation]:
-        """Return every generation, the oldest first."""
+        """Return every generation, the oldest first. A damaged commit goes to `on_error`."""
+        snapshot = self._snapshot
         return [
             Generation(
                 number=commit.generation,
@@ -189,7 +200,7 @@ class Reader:
                 removed=commit.removed,
                 stored=commit.end - (commit.start if commit.previous else 0),
             )
-            for commit in history(self._snapshot.source, self._snapshot.newest)
+            for commit in history(snapshot.source, snapshot.newest, self._on_error or fail)
         ][::-1]
 
     def extract(
@@ -197,6 +208,7 @@ class Reader:
         target: Name = ".",
         members: Iterable[Name] | Name | None = None,
         *,
+        exclude: Globs = (),
         overwrite: bool = False,
         skip_existing: bool = False,
         strip_components: int = 0,
@@ -204,6 +216,7 @@ class Reader:
         numeric_owner: bool = False,
         max_size: int | None = None,
         max_members: int | None = None,
+        check_space: bool = True,
         progress: Progress | None = None,
         on_member: Callable[[str], None] | None = None,
     ) -> None:
@@ -212,7 +225,8 @@ class Reader:
         What cannot be restored goes to `on_error`. Without that, the first such error is raised
         once all else is restored. `same_owner` is true for root unless it is given.
         """
-        from vlcar.archive.extract import Extraction, Limits, check_room, stripped
+        from vlcar.archive.extract import Extraction, stripped, with_parents
+        from vlcar.archive.room import Limits, check_room
         from vlcar.disk.describe import make_policy
         from vlcar.disk.restore import Restorer
 
@@ -222,12 +236,18 @@ class Reader:
         patterns = listed(members)
         if members is not None and not patterns:
             return
-        snapshot, folder, selection = self._snapshot, path_bytes(target), self._select(patterns)
-        limits, report = Limits(max_size, max_members), Troubles(self._on_error)
-        total = check_room(snapshot.index, selection, folder, limits, strip_components, self._name)
-        if progress and (patterns or snapshot.commit.generation > 1):
+        snapshot, folder = self._snapshot, path_bytes(target)
+        selection, report = self._select(patterns, exclude), Troubles(self._on_error)
+        planned = selection.entries(ignore)
+        if strip_components:
+            planned = stripped(planned, strip_components, ignore)
+        limits = Limits(max_size, max_members, check_space)
+        total = check_room(snapshot.index, planned, folder, limits, self._name)
+        if progress and (patterns or exclude or snapshot.commit.generation > 1):
             total = sum(entry.size for entry in selection.entries(ignore))
         entries = selection.entries(report)
+        if patterns:
+            entries = with_parents(entries, snapshot.index)
         if strip_components:
             entries = stripped(entries, strip_components, self._notice)
         own = locks.inode_of(self._file)
@@ -276,8 +296,9 @@ class Reader:
         report = self._on_error or fail
         return diff.against_disk(selection.entries(), whole, folder, inode, report)
 
-    def _select(self, patterns: Iterable[Name]) -> Selection:
-        return Selection(self._snapshot.index, patterns, self._name)
+    def _select(self, patterns: Iterable[Name], exclude: Globs = ()) -> Selection:
+        globs = [os.fsdecode(path_bytes(glob)) for glob in listed(exclude)]
+        return Selection(self._snapshot.index, patterns, self._name, globs)
 
     def _coded_blocks(self, name: Name) -> Iterator[tuple[Block, int]]:
         """Yield a file's blocks as they are stored, each with how much of the file it holds."""

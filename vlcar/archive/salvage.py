@@ -6,9 +6,10 @@ from collections.abc import Callable
 from contextlib import closing
 
 from vlcar.archive.events import Meter, OnError, OnNotice, Progress, Troubles, ignore
-from vlcar.archive.extract import Extraction, Limits, check_room
+from vlcar.archive.extract import Extraction
 from vlcar.archive.locks import inode_of
 from vlcar.archive.remains import FailingSource, Remains, scan
+from vlcar.archive.room import Limits, check_room
 from vlcar.archive.select import Name, Selection
 from vlcar.archive.snapshot import Location, open_file, path_bytes
 from vlcar.container.blocks import load_block
@@ -16,9 +17,9 @@ from vlcar.container.index import Index
 from vlcar.container.pages import PageRef, pack_pages, reference
 from vlcar.container.source import Source
 from vlcar.disk.describe import make_policy
-from vlcar.disk.restore import Restorer, link_key
+from vlcar.disk.restore import Restorer
 from vlcar.errors import DamageError, FormatError, LimitError, file_error, printable
-from vlcar.member import DELETED, FILE, Entry, Place
+from vlcar.member import DELETED, FILE, Entry, Place, link_key
 
 _FOUND = b"lost+found"
 
@@ -51,7 +52,7 @@ def salvage(
         index = _index(source, remains)
         everything = Selection(index, (), name)
         limits = Limits(max_size, max_members)
-        total = check_room(index, everything, folder, limits, 0, name)
+        total = check_room(index, everything.entries(ignore), folder, limits, name)
         with closing(Restorer(folder, policy, report, notice, inode_of(opened))) as restorer:
             meter = Meter(progress, total)
             extraction = Extraction(source, restorer, threads, report, meter, on_member)

@@ -14,7 +14,9 @@ from vlcar.disk.directories import Cursor, through_descriptor
 from vlcar.disk.draft import Draft, replace_with
 from vlcar.disk.metadata import FORMATS
 from vlcar.errors import Error, file_error
-from vlcar.member import FIFO, SYMLINK, Chunk, Entry
+from vlcar.member import FIFO, SYMLINK, Chunk, Entry, link_key
+
+__all__ = ["Restorer", "link_key"]
 
 # A directory has this odd mode until its contents are in, so that a later run can finish it.
 _UNFINISHED = 0o1700
@@ -45,7 +47,7 @@ class Restorer:
         self._describer.meet_directory(target)
         self._unfinished: dict[bytes, Entry] = {}
         self._links: dict[tuple[object, ...], bytes] = {}
-        self._made: set[int] = set()  # inodes, which --overwrite must not replace
+        self._made: set[int] = set()  # files, which --overwrite must not replace
 
     def wanted(self, entry: Entry) -> bool:
         """Say whether something other than a directory should be restored, before it is decoded."""
@@ -63,7 +65,8 @@ class Restorer:
             self._links.setdefault(link_key(entry), entry.name)
         return self._may_replace(status)
 
-    def directory(self, entry: Entry) -> None:
+    def directory(self, entry: Entry, asked_for: bool = True) -> None:
+        """A directory that only lies on the way to a member is left as it is, if it exists."""
         parent, _, base = entry.name.rpartition(b"/")
         directory = self._enter(parent)
         try:
@@ -72,12 +75,15 @@ class Restorer:
         except FileExistsError:
             status = os.stat(base, dir_fd=directory, follow_symlinks=False)
             self._describer.meet_directory(through_descriptor(directory, base))
+            resumed = stat.S_ISDIR(status.st_mode) and status.st_mode & 0o1777 == _UNFINISHED
+            if not (asked_for or resumed):
+                return
             if not stat.S_ISDIR(status.st_mode):
                 if not self._may_replace(status):
                     return
                 os.unlink(base, dir_fd=directory)
                 os.mkdir(base, _UNFINISHED, dir_fd=directory)
-            elif not self._policy.overwrite and status.st_mode & 0o1777 != _UNFINISHED:
+            elif not (self._policy.overwrite or resumed):
                 return
             elif status.st_mode & 0o700 != 0o700:
                 mode = stat.S_IMODE(status.st_mode) | 0o700
@@ -193,7 +199,7 @@ class Restorer:
             raise OSError(errno.EEXIST, "already exists; use --overwrite or --skip-existing")
         if (status.st_dev, status.st_ino) == self._archive:
             raise OSError(errno.EEXIST, "is the archive itself, which was kept")
-        if status.st_ino in self._made:
+        if _number(status) in self._made:
             raise OSError(errno.EEXIST, "another member has just been restored under this name")
         return True
 
@@ -212,9 +218,8 @@ class Restorer:
         if entry.link:
             self._links[link_key(entry)] = entry.name
         if self._policy.overwrite:
-            self._made.add(os.stat(base, dir_fd=directory, follow_symlinks=False).st_ino)
+            self._made.add(_number(os.stat(base, dir_fd=directory, follow_symlinks=False)))
 
 
-def link_key(entry: Entry) -> tuple[object, ...]:
-    """Names are linked only if they agree on the content too, so that none gets another's."""
-    return entry.link, entry.kind, entry.size, entry.checksum, entry.target, entry.device
+def _number(status: os.stat_result) -> int:
+    return status.st_dev << 64 | status.st_ino

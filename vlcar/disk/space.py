@@ -1,0 +1,72 @@
+"""The file systems under a directory, and the free space of each."""
+
+import os
+import re
+import stat
+from contextlib import suppress
+from typing import NamedTuple
+
+_PLENTY = 1 << 63
+
+
+class Volume(NamedTuple):
+    path: bytes
+    free: int
+
+
+class Volumes:
+    def __init__(self, target: bytes) -> None:
+        self._target, existing = target, os.path.abspath(target)
+        while not os.path.exists(existing):
+            existing = os.path.dirname(existing)
+        self._top = Volume(target, _free(existing))
+        self._by_device = {os.stat(existing).st_dev: self._top}
+        self._last = (b"", self._top)
+
+    def least_free(self) -> int:
+        """Return what is sure to fit, wherever under the target it goes."""
+        # Asking a mount that may not be written to at all could hang, as NFS does.
+        return 0 if _has_mounts(self._target) else self._top.free
+
+    def holding(self, name: bytes) -> Volume:
+        parent = name.rpartition(b"/")[0]
+        if parent != self._last[0]:
+            self._last = parent, self._find(parent)
+        return self._last[1]
+
+    def _find(self, directory: bytes) -> Volume:
+        volume, path = self._top, self._target
+        with suppress(OSError):  # the rest is yet to be made, where the last part lies
+            for part in directory.split(b"/"):
+                status = os.lstat(path := os.path.join(path, part))
+                if not stat.S_ISDIR(status.st_mode):
+                    break
+                if status.st_dev not in self._by_device:
+                    self._by_device[status.st_dev] = Volume(path, _free(path))
+                volume = self._by_device[status.st_dev]
+        return volume
+
+
+def _free(path: bytes) -> int:
+    with suppress(OSError):
+        space = os.statvfs(path)
+        if space.f_blocks:  # some network file systems do not say
+            return space.f_frsize * (space.f_bavail if os.geteuid() else space.f_bfree)
+    return _PLENTY
+
+
+def _has_mounts(directory: bytes) -> bool:
+    """Only Linux tells."""
+    try:
+        with open("/proc/self/mounts", "rb") as table:
+            escaped = [line.split(b" ")[1] for line in table]
+    except OSError:
+        return False
+    points = (
+        re.sub(rb"\\([0-7]{3})", lambda code: bytes([int(code[1], 8)]), point)
+        if b"\\" in point
+        else point
+        for point in escaped
+    )
+    prefix = os.path.join(os.path.realpath(directory), b"")
+    return any(point.startswith(prefix) for point in points)
