@@ -122,7 +122,7 @@ def shared_parents(one: bytes, other: bytes) -> int:
     """Return how much of `other`, up to a slash, is `one` or a directory above it."""
     if other.startswith(parent := one[: one.rfind(b"/") + 1]):
         return len(one) + 1 if other.startswith(one + b"/") else len(parent)
-    return other.rfind(b"/", 0, len(os.path.commonprefix([one, other]))) + 1
+    return other.rfind(b"/", 0, len(os.path.commonprefix([one, other]))) + 1  # noqa: RUF071
 
 
 def new_parents(last: bytes, name: bytes) -> Iterator[bytes]:
