@@ -82,7 +82,7 @@ def test_strip_components(here):
         ("a.vlcar d --codec fax:width=0", "takes a number"),
         ("a.vlcar d --codec-for *.txt", "GLOB=NAME"),
         ("a.vlcar d --codec-for *.txt=nonesuch", "nonesuch"),
-        ("a.vlcar d --level 10", "1 to 9"),
+        ("a.vlcar d --level 0", "1 to 9"),
         ("a.vlcar d -j x", "whole number"),
         ("a.vlcar d --nonesuch", "--help"),
         ("a.vlcar -T missing", "missing"),

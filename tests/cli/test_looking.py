@@ -38,7 +38,20 @@ def objects(*words):
 
 
 @pytest.mark.parametrize(
-    "words", ["d", "-A d/e", "d/big d/e d/z", "-R d", "-d d", "-r d", "d/link", "-S d/e"]
+    "words",
+    [
+        "d",
+        "-A d/e",
+        "d/big d/e d/z",
+        "-R d",
+        "-d d",
+        "-r d",
+        "d/link",
+        "-S d/e",
+        "-Rr d",
+        "-Sr d/e",
+        "-RAr d/z d/big",
+    ],
 )
 def test_ls(words):
     assert ok("ls", "a.vlcar", *words.split()).lines == theirs("ls", *words.split())

@@ -12,7 +12,7 @@ from vlcar.errors import printable
 
 def configure_rm(parser: Parser) -> None:
     parser.explain(
-        "ARCHIVE MEMBER... [-r]",
+        "ARCHIVE MEMBER... [-r] [-f]",
         "vlcar rm site.vlcar '*.log'",
         "vlcar rm -r site.vlcar site/drafts",
         notes="The data stays in the file, and in older generations, until `vlcar compact`.",
@@ -20,6 +20,7 @@ def configure_rm(parser: Parser) -> None:
     parser.add_argument("archive", metavar="ARCHIVE")
     parser.add_argument("members", metavar="MEMBER", nargs="+", help="an exact name, or a glob")
     parser.flag("-r", "-R", "--recursive", help="remove directories with all in them")
+    parser.flag("-f", "--force", help="pass over a MEMBER that matches nothing")
 
 
 def configure_mv(parser: Parser) -> None:
@@ -39,18 +40,21 @@ def configure_compact(parser: Parser) -> None:
         "ARCHIVE [OPTION...]",
         "vlcar compact site.vlcar",
         "vlcar compact -9 site.vlcar",
-        notes="Only the newest generation is kept. A codec or a level recodes everything. The new\n"
-        "archive is verified before it takes the old one's place.",
+        notes="Only the newest generation is kept. A codec or a level recodes everything. The\n"
+        "new archive is verified before it takes the old one's place. If the old one\n"
+        "ends in a cut-off write, all of it is kept as ARCHIVE.before-compact (numbered\n"
+        "if that is taken), which `vlcar salvage` reads. Removed data in it is not erased.",
     )
     parser.add_argument("archive", metavar="ARCHIVE")
     options.add_coding(parser)
 
 
 def run_rm(arguments: Namespace, console: Console) -> None:
+    members = arguments.members
+    if arguments.force and not (members := _present(arguments.archive, members, console)):
+        return
     with _changing(arguments.archive, console) as archive:
-        archive.remove(
-            *arguments.members, recursive=arguments.recursive, on_member=console.on_member
-        )
+        archive.remove(*members, recursive=arguments.recursive, on_member=console.on_member)
     console.notice("the removed data stays in the archive until `vlcar compact`")
 
 
@@ -72,6 +76,19 @@ def run_compact(arguments: Namespace, console: Console) -> None:
         on_notice=console.notice,
     )
     console.notice(f"{printable(path)}: was {before:,} bytes, is now {os.path.getsize(path):,}")
+
+
+def _present(path: str, patterns: list[str], console: Console) -> list[str]:
+    """Return the patterns that match. Damage is left for the writer to report."""
+    present = []
+    with vlcar.open(options.changeable(path), on_error=lambda _: None) as archive:
+        for pattern in patterns:
+            try:
+                archive.members(pattern, recursive=False)
+                present.append(pattern)
+            except vlcar.MissingError as error:
+                console.notice(str(error))
+    return present
 
 
 def _changing(path: str, console: Console) -> "vlcar.Writer":

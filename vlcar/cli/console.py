@@ -2,19 +2,18 @@
 
 import os
 import sys
-import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property
-from itertools import islice
-from typing import IO, TYPE_CHECKING, NoReturn
+from typing import IO, TYPE_CHECKING
 
 from vlcar.errors import Error, UsageError, file_error, printable
 
 if TYPE_CHECKING:
-    from tqdm import tqdm
+    from vlcar.cli.bar import Bar
 
 _PATIENCE = 0.5  # seconds of work before a bar appears
+_BATCH = 1 << 16  # characters of lines that are written at once
 
 
 def waiting(file: IO[bytes]) -> IO[bytes]:
@@ -28,8 +27,7 @@ class Console:
     def __init__(self) -> None:
         self.status = 0
         self.quiet = self.verbose = False
-        self._bar: tqdm[NoReturn] | None = None
-        self._began = time.monotonic()
+        self._bar: Bar | None = None
 
     @cached_property
     def output(self) -> IO[bytes]:
@@ -41,8 +39,17 @@ class Console:
     def on_terminal(self) -> bool:
         return self.output.isatty()
 
+    @property
+    def columns(self) -> int | None:
+        """The width of standard output, if that is a terminal."""
+        if not self.on_terminal:
+            return None
+        return os.get_terminal_size(self.output.fileno()).columns or 80
+
     def write(self, data: bytes | memoryview) -> None:
         output = self.output
+        if self._bar and output.isatty():
+            self.end_progress()
         try:
             done = output.write(data)
             while done < len(data):  # under PYTHONUNBUFFERED, a write may be short
@@ -58,8 +65,13 @@ class Console:
         self.write((text + "\n").encode(encoding, "backslashreplace"))
 
     def print_lines(self, lines: Iterable[str]) -> None:
-        rest = iter(lines)
-        while batch := list(islice(rest, 1024)):
+        batch, size = [], 0
+        for line in lines:
+            batch.append(line)
+            if (size := size + len(line) + 1) >= _BATCH:
+                self.print("\n".join(batch))
+                batch, size = [], 0
+        if batch:
             self.print("\n".join(batch))
 
     def print_json(self, objects: Iterable[object]) -> None:
@@ -86,8 +98,13 @@ class Console:
 
     @property
     def progress(self) -> Callable[[int, int | None], None] | None:
-        """The callback that draws a bar, or None if no one would see it."""
-        return self._advance if not self.quiet and sys.stderr and sys.stderr.isatty() else None
+        """Start the bar's clock and return its callback, or None if no one would see it."""
+        if self.quiet or not sys.stderr or not sys.stderr.isatty():
+            return None
+        from vlcar.cli.bar import Bar
+
+        self._bar = self._bar or Bar(_PATIENCE)
+        return self._bar.advance
 
     def end_progress(self) -> None:
         if self._bar is not None:
@@ -106,19 +123,7 @@ class Console:
 
     def _say(self, line: str) -> None:
         if self._bar is not None:
-            self._bar.clear()
-        if sys.stderr:
+            self._bar.say(line + "\n")
+        elif sys.stderr:
             with suppress(OSError):  # there is nowhere left to complain
                 print(line, file=sys.stderr, flush=True)
-
-    def _advance(self, done: int, total: int | None) -> None:
-        if self._bar is None:
-            if time.monotonic() - self._began < _PATIENCE or done == total:
-                return
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                total=total, initial=done, unit="B", unit_scale=True, leave=False, miniters=1
-            )
-        self._bar.total = total
-        self._bar.update(done - self._bar.n)

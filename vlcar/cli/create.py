@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from typing import IO, Literal
 
 import vlcar
-from vlcar.cli import options
+from vlcar.cli import lists, options, target
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Once, Parser
-from vlcar.disk.namelist import read_names
-from vlcar.errors import UsageError, file_error, printable
+from vlcar.cli.piped import Piped
+from vlcar.errors import UsageError, printable
 
 
 def configure_create(parser: Parser) -> None:
@@ -18,7 +18,7 @@ def configure_create(parser: Parser) -> None:
         "ARCHIVE PATH... [OPTION...]",
         "vlcar create site.vlcar site --exclude '*.log'",
         "vlcar create -9 notes.vlcar -C ~/notes .",
-        "vlcar create code.vlcar . --gitignore --reproducible",
+        "vlcar create code.vlcar . --gitignore --exclude .git --reproducible",
         "vlcar create mixed.vlcar data --codec huffman --codec-for '*.pbm=fax'",
         "vlcar create - site | ssh host vlcar extract - -C /srv",
     )
@@ -31,33 +31,41 @@ def configure_add(parser: Parser) -> None:
         "ARCHIVE PATH... [OPTION...]",
         "vlcar add site.vlcar site/news.html",
         "vlcar add site.vlcar site --update --delete",
+        "date | vlcar add site.vlcar --stdin-name saved.txt",
         notes="What is replaced stays readable in the older generations, until `vlcar compact`.",
     )
     _configure(parser, "the archive; it is created if it is missing")
     parser.flag("-u", "--update", help="take only what changed, and reuse stored content")
+    parser.flag("--checksum", help="as --update, but read every file to see what changed")
     parser.flag("--delete", help="also remove the members under PATH that have gone")
     parser.flag("-f", "--force", help="no effect; accepted as for create")
 
 
 def run_create(arguments: Namespace, console: Console) -> None:
-    arguments.update = arguments.delete = False
+    arguments.update = arguments.checksum = arguments.delete = False
     if arguments.archive == "-":
         if console.on_terminal:
             raise UsageError("an archive is not written to a terminal; redirect the output")
         _write(console.output, "w", arguments, console)
     else:
-        _write(
-            options.changeable(arguments.archive),
-            "w" if arguments.force else "x",
-            arguments,
-            console,
-        )
+        target.check(options.changeable(arguments.archive), arguments.paths, arguments.force)
+        _write(arguments.archive, "w" if arguments.force else "x", arguments, console)
+        _check_name(arguments.archive, console)
 
 
 def run_add(arguments: Namespace, console: Console) -> None:
-    if not os.path.lexists(options.changeable(arguments.archive)):
-        console.notice(f"{printable(arguments.archive)}: does not exist yet, so it is created")
-    _write(arguments.archive, "a", arguments, console)
+    if new := not os.path.lexists(path := options.changeable(arguments.archive)):
+        other = f"; did you mean {printable(path)}.vlcar?" * os.path.isfile(f"{path}.vlcar")
+        console.notice(f"{printable(path)}: does not exist yet, so it is created{other}")
+    _write(path, "a", arguments, console)
+    if new:
+        _check_name(path, console)
+
+
+def _check_name(archive: str, console: Console) -> None:
+    console.end_progress()
+    if warning := target.misnamed(archive):
+        console.notice(warning)
 
 
 def _configure(parser: Parser, archive: str) -> None:
@@ -72,18 +80,13 @@ def _configure(parser: Parser, archive: str) -> None:
         "--codec-for", metavar="GLOB=NAME", action="append", default=[], type=_rule,
         help="use another codec for these names; the first match counts",
     )  # fmt: skip
-    many = {"action": "append", "default": []}
-    for names, metavar, text in (
-        (["--exclude"], "GLOB", "leave out these names, as tar does"),
-        (["-X", "--exclude-from"], "FILE", "leave out the globs in FILE, one to a line"),
-        (
-            ["-T", "--files-from"],
-            "LIST",
-            "take PATHs from LIST, one to a line; - is standard input",
-        ),
-    ):
-        add(*names, metavar=metavar, help=text, **many)  # type: ignore[arg-type]
+    lists.add_exclusions(parser)
+    add(
+        "-T", "--files-from", metavar="LIST", action="append", default=[],
+        help="take PATHs from LIST, one to a line; - is standard input",
+    )  # fmt: skip
     parser.flag("--null", help="the names in LIST end in NULs")
+    add("--stdin-name", metavar="NAME", action=Once, help="store standard input as the file NAME")
     parser.flag("--gitignore", help="leave out what git would ignore")
     parser.flag("-L", "--dereference", help="store what symlinks point to")
     parser.flag("--reproducible", help="store no owners, and SOURCE_DATE_EPOCH (or 0) as each time")
@@ -91,16 +94,24 @@ def _configure(parser: Parser, archive: str) -> None:
 
 
 def _write(
-    target: str | IO[bytes], mode: Literal["w", "x", "a"], arguments: Namespace, console: Console
+    file: str | IO[bytes], mode: Literal["w", "x", "a"], arguments: Namespace, console: Console
 ) -> None:
-    if not arguments.paths and not arguments.files_from:
-        raise UsageError("name the archive and then at least one PATH, or a list with -T")
+    name = arguments.stdin_name
+    walks = arguments.paths or arguments.files_from
+    if not walks and name is None:
+        raise UsageError(
+            "name the archive and then at least one PATH, -T LIST or --stdin-name NAME"
+        )
+    if not walks and arguments.delete:
+        raise UsageError("--delete needs a PATH to look under")
+    lists.check_one_input(*arguments.files_from, *arguments.exclude_from, *["-"] * bool(name))
+    piped = None if name is None else Piped(name, arguments.archive, console)
     paths: list[str | bytes] = list(arguments.paths)
-    for name in arguments.files_from:
-        paths += _paths(name, arguments.null, os.fsencode(arguments.directory or ""), console)
-    exclude = list(arguments.exclude)
-    for name in arguments.exclude_from:
-        exclude += (os.fsdecode(glob) for glob in _globs(name, console))
+    for listed in arguments.files_from:
+        paths += lists.paths(
+            listed, arguments.null, os.fsencode(arguments.directory or ""), console
+        )
+    exclude = lists.exclusions(arguments, console)
     rules: dict[str, str] = {}
     for glob, codec in arguments.codec_for:
         rules.setdefault(glob, codec)
@@ -112,7 +123,7 @@ def _write(
             executor, capacity = stack.enter_context(connect(arguments.scheduler))
             threads = threads or capacity
         archive = vlcar.open(
-            target,
+            file,
             mode,
             codec="auto" if arguments.codec is None else arguments.codec,
             level=options.level_of(arguments),
@@ -131,37 +142,13 @@ def _write(
             gitignore=arguments.gitignore,
             dereference=arguments.dereference,
             update=arguments.update,
+            checksum=arguments.checksum,
             delete=arguments.delete,
             progress=console.progress,
-            on_member=console.on_member,
+            on_member=piped.beside if piped else console.on_member,
         )
-
-
-def _names(name: str, null: bool, console: Console) -> list[bytes]:
-    try:
-        with options.standard_input() if name == "-" else open(name, "rb") as file:
-            return read_names(file.read(), null, printable(name), console.notice)
-    except OSError as cause:
-        raise file_error(name, cause) from None
-
-
-def _globs(name: str, console: Console) -> list[bytes]:
-    """A space at a glob's end cannot be seen, and would let in what was meant to stay out."""
-    globs = _names(name, False, console)
-    return globs + [glob.strip() for glob in globs if glob != glob.strip()]
-
-
-def _paths(name: str, null: bool, directory: bytes, console: Console) -> list[bytes]:
-    """Spaces around a name are dropped if only then is there such a file."""
-
-    def meant(path: bytes) -> bytes:
-        if path == path.strip() or os.path.lexists(os.path.join(directory, path)):
-            return path
-        return path.strip() if os.path.lexists(os.path.join(directory, path.strip())) else path
-
-    if not (paths := _names(name, null, console)):
-        console.notice(f"{printable(name)}: holds no names")
-    return paths if null else list(map(meant, paths))
+        if piped:  # last, or --delete would find it gone
+            piped.store(archive, rules)
 
 
 def _rule(text: str) -> tuple[str, str]:

@@ -15,9 +15,35 @@ from vlcar.member import Member
 @dataclass(slots=True)
 class _Usage:
     path: str
-    depth: int
     size: int = 0
     stored: int = 0
+
+
+@dataclass(slots=True)
+class _Level:
+    """An open directory. It holds no name, since those of a deep member add up to its square."""
+
+    end: int
+    """The length of its name, with which the name of the member in hand starts."""
+    size: int = 0
+    stored: int = 0
+
+
+class _Trees:
+    """Names with all under them. A search tries the lengths that occur, not each ancestor."""
+
+    def __init__(self, *tops: str) -> None:
+        self._tops, self._lengths = set(tops), set(map(len, tops))
+
+    def add(self, top: str) -> None:
+        self._tops.add(top)
+        self._lengths.add(len(top))
+
+    def __contains__(self, path: str) -> bool:
+        return bool(self._tops) and (
+            "." in self._tops
+            or any(path[n : n + 1] in "/" and path[:n] in self._tops for n in self._lengths)
+        )
 
 
 def configure_du(parser: Parser) -> None:
@@ -37,10 +63,8 @@ def configure_du(parser: Parser) -> None:
 
 
 def run_du(arguments: Namespace, console: Console) -> None:
-    deepest = 0 if arguments.summarize else arguments.max_depth
     with options.reading(arguments, console) as archive:
-        found = _all(archive, arguments)
-        rows = (usage for usage in found if deepest is None or usage.depth <= deepest)
+        rows = _all(archive, arguments)
         if arguments.json:
             console.print_json(
                 formats.json_name("path", u.path) | {"size": u.size, "stored": u.stored}
@@ -55,11 +79,12 @@ def run_du(arguments: Namespace, console: Console) -> None:
 
 
 def _all(archive: "vlcar.Reader", arguments: Namespace) -> Iterator[_Usage]:
-    total, counted = _Usage("total", 0), set[str]()
+    deepest = 0 if arguments.summarize else arguments.max_depth
+    total, counted = _Usage("total"), _Trees()
     for top in archive.members(*arguments.members or ["."], recursive=False):
-        if _is_within(top.path, counted):
+        if top.path in counted:
             continue
-        for usage in _sum_up(top.path, _once(archive, top.path, counted), arguments.all):
+        for usage in _sum_up(top.path, _once(archive, top.path, counted), arguments.all, deepest):
             yield usage
         counted.add(top.path)
         total.size += usage.size
@@ -68,54 +93,50 @@ def _all(archive: "vlcar.Reader", arguments: Namespace) -> Iterator[_Usage]:
         yield total
 
 
-def _once(
-    archive: "vlcar.Reader", top: str, counted: set[str]
-) -> Iterator[tuple[Member, int, int]]:
+def _once(archive: "vlcar.Reader", top: str, counted: _Trees) -> Iterator[tuple[Member, int, int]]:
     """Yield members with their sizes, or with none if their file is counted elsewhere.
 
     `counted` holds the earlier tops, and the first names of links that lie outside every top.
     """
+    inside = _Trees(top)
     for member in archive.members(top):
         first = member.target if member.type == "hardlink" else None
-        if counted and _is_within(first or member.path, counted):
+        if (first or member.path) in counted:
             yield member, 0, 0
         elif not first:
             yield member, member.size, member.stored
-        elif _is_within(first, {top}):
+        elif first in inside:
             yield member, 0, 0
         else:
             counted.add(first)
             yield member, member.size, archive.member(first).stored
 
 
-def _is_within(path: str, tops: set[str]) -> bool:
-    while path and path not in tops:
-        path = path.rpartition("/")[0]
-    return bool(path) or "." in tops
-
-
-def _sum_up(top: str, members: Iterator[tuple[Member, int, int]], files: bool) -> Iterator[_Usage]:
-    """Yield each directory after all that is in it, and `top` last."""
-    stack = [_Usage(top, 0)]
+def _sum_up(
+    top: str, members: Iterator[tuple[Member, int, int]], files: bool, deepest: int | None
+) -> Iterator[_Usage]:
+    """Yield each directory down to the deepest level after all that is in it, and `top` last."""
+    stack, path = [_Level(-1 if top == "." else len(top))], top
 
     def leave() -> _Usage:
-        usage = stack.pop()
-        stack[-1].size += usage.size
-        stack[-1].stored += usage.stored
-        return usage
+        level = stack.pop()
+        stack[-1].size += level.size
+        stack[-1].stored += level.stored
+        return _Usage(path[: level.end], level.size, level.stored)
 
     for member, size, stored in members:
-        while len(stack) > 1 and not member.path.startswith(stack[-1].path + "/"):
+        while len(stack) > 1 and not member.path.startswith(path[: stack[-1].end] + "/"):
             yield leave()
-        prefix = "" if stack[-1].path == "." else stack[-1].path + "/"
-        for part in member.path[len(prefix) :].split("/") if member.path != top else ():
-            stack.append(_Usage(prefix + part, len(stack)))
-            prefix += part + "/"
-        stack[-1].size, stack[-1].stored = size, stored
-        if member.type != "directory" and len(stack) > 1:
+        path = member.path
+        while path != top and stack[-1].end < len(path) and len(stack) - 1 != deepest:
+            slash = path.find("/", stack[-1].end + 1)
+            stack.append(_Level(len(path) if slash < 0 else slash))
+        stack[-1].size += size
+        stack[-1].stored += stored
+        if member.type != "directory" and len(stack) > 1 and stack[-1].end == len(path):
             usage = leave()
             if files:
                 yield usage
     while len(stack) > 1:
         yield leave()
-    yield stack[0]
+    yield _Usage(top, stack[0].size, stack[0].stored)

@@ -3,7 +3,7 @@
 from argparse import BooleanOptionalAction, Namespace
 
 import vlcar
-from vlcar.cli import formats, options
+from vlcar.cli import formats, lists, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Once, Parser, count, size
 
@@ -14,16 +14,19 @@ def configure_extract(parser: Parser) -> None:
         "vlcar extract site.vlcar -C restored",
         "vlcar extract site.vlcar site/news.html --overwrite",
         "vlcar extract site.vlcar 'site/*.css' --strip-components 1",
+        "vlcar extract site.vlcar -C lean --exclude '*.html'",
         "vlcar extract download.vlcar -C scratch --max-size 2G --max-members 100000",
         notes="Every file is checked before it gets its name, and nothing leaves the target.",
     )
     options.add_reading(parser)
     _configure_target(parser)
+    lists.add_exclusions(parser)
     parser.add_argument(
         "--strip-components", type=count, default=0, metavar="N",
         help="cut the first N parts off each name",
     )  # fmt: skip
     parser.flag("--numeric-owner", help="restore owners by their ids, not their names")
+    parser.flag("--no-space-check", help="start even if the target seems to have too little room")
 
 
 def configure_salvage(parser: Parser) -> None:
@@ -38,10 +41,13 @@ def configure_salvage(parser: Parser) -> None:
 
 
 def run_extract(arguments: Namespace, console: Console) -> None:
+    lists.check_one_input(arguments.archive, *arguments.exclude_from)
+    exclude = lists.exclusions(arguments, console)
     with options.reading(arguments, console) as archive:
         archive.extract(
             _target(arguments),
             arguments.members or None,
+            exclude=exclude,
             overwrite=arguments.overwrite,
             skip_existing=arguments.skip_existing,
             strip_components=arguments.strip_components,
@@ -49,6 +55,7 @@ def run_extract(arguments: Namespace, console: Console) -> None:
             numeric_owner=arguments.numeric_owner,
             max_size=arguments.max_size,
             max_members=arguments.max_members,
+            check_space=not arguments.no_space_check,
             progress=console.progress,
             on_member=console.on_member,
         )

@@ -29,7 +29,7 @@ def configure_encode(parser: Parser) -> None:
 def configure_decode(parser: Parser) -> None:
     parser.explain(
         "[FILE] [OPTION...]",
-        "vlcar decode book.vlc > book.txt",
+        "vlcar decode book.vlc > decoded.txt",
         "cat part1.vlc part2.vlc | vlcar decode",
         notes="Writes to standard output. Streams that follow one another are decoded as one.",
     )

@@ -16,20 +16,36 @@ _LETTERS = {
     "block-device": "b",
 }
 
-LONG_HEADING = (
-    f"{'mode':10} {'owner':13} {'size':>12} {'stored':>12} {'ratio':>6} {'codec':8} "
-    f"{'modified':16} name"
-)
+_WIDE = 120  # a terminal with fewer columns would have no room left for names
 
 
-def long_line(member: Member, name: str, human: bool = False) -> str:
-    owner = printable(f"{member.user or member.uid}/{member.group or member.gid}")
-    size = "{},{}".format(*member.device) if member.device else amount(member.size, human)
-    return (
-        f"{permissions(member)} {owner:13} {size:>12} {amount(member.stored, human):>12} "
-        f"{ratio(member.stored, member.size):>6} {member.codec or '-':8} "
-        f"{moment(member.mtime_ns):16} {printable(name)}{arrow(member)}"
-    )
+class Table:
+    """The long form. On a narrow terminal it has short sizes, and no owner or stored size."""
+
+    def __init__(self, human: bool, columns: int | None) -> None:
+        narrow = columns is not None and columns < _WIDE
+        self._human = human or narrow
+        self._sums = "{2:>5} {4:>6}" if narrow else "{1:13} {2:>12} {3:>12} {4:>6}"
+        self._row = ("{0:10} " + self._sums + " {5:8} {6:16} {7}").format
+
+    def heading(self) -> str:
+        return self._row("mode", "owner", "size", "stored", "ratio", "codec", "modified", "name")
+
+    def line(self, member: Member, name: str) -> str:
+        return self._row(
+            permissions(member),
+            printable(f"{member.user or member.uid}/{member.group or member.gid}"),
+            "{},{}".format(*member.device) if member.device else amount(member.size, self._human),
+            amount(member.stored, self._human),
+            ratio(member.stored, member.size),
+            member.codec or "-",
+            moment(member.mtime_ns),
+            printable(name) + arrow(member),
+        )
+
+    def total(self, size: int, stored: int, members: int) -> str:
+        sizes = amount(size, self._human), amount(stored, self._human), ratio(stored, size)
+        return f"{'total':10} {self._sums.format('', '', *sizes)} {counted(members, 'member')}"
 
 
 def arrow(member: Member) -> str:

@@ -13,7 +13,8 @@ def configure_log(parser: Parser) -> None:
     parser.explain(
         "ARCHIVE [--json]",
         "vlcar log site.vlcar",
-        notes="Each create, add, rm and mv makes a generation, which --generation N reads.",
+        notes="Each create, add, rm and mv makes a generation, which --generation N reads.\n"
+        "If one is damaged, that is reported and those that can still be read are listed.",
     )
     options.add_reading(parser, members=None)
     parser.flag("--json", help="print one JSON object a line")
@@ -36,7 +37,7 @@ def configure_diff(parser: Parser) -> None:
 
 def run_log(arguments: Namespace, console: Console) -> None:
     with options.reading(arguments, console) as archive:
-        generations = archive.generations()[: archive.generation]
+        generations = [g for g in archive.generations() if g.number <= archive.generation]
     if arguments.json:
         console.print_json(map(asdict, generations))
         return

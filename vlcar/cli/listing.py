@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from itertools import islice
 
-from vlcar.cli import formats, options
+from vlcar.cli import formats, lists, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import UsageError, printable
@@ -17,10 +17,13 @@ def configure_list(parser: Parser) -> None:
         "ARCHIVE [MEMBER...] [OPTION...]",
         "vlcar list site.vlcar",
         "vlcar list -l site.vlcar '*.html'",
+        "vlcar list -lh site.vlcar --exclude images",
         "vlcar list --json site.vlcar | jq -r 'select(.size > 1e6).path'",
     )
     options.add_reading(parser)
     parser.flag("-l", "--long", help="show metadata, sizes, ratios, codecs and totals")
+    parser.flag("-h", "--human-readable", help="with -l, show sizes such as 1.5M")
+    lists.add_exclusions(parser)
     parser.flag("--json", help="print one JSON object a line")
     parser.flag("--null", help="print names unescaped, each ended by a NUL")
 
@@ -28,14 +31,17 @@ def configure_list(parser: Parser) -> None:
 def run_list(arguments: Namespace, console: Console) -> None:
     if arguments.null and console.on_terminal:
         raise UsageError("unescaped names are not written to a terminal; redirect the output")
+    lists.check_one_input(arguments.archive, *arguments.exclude_from)
+    patterns, exclude = arguments.members, lists.exclusions(arguments, console)
     with options.reading(arguments, console) as archive:
         if arguments.json:
-            console.print_json(map(formats.as_json, archive.members(*arguments.members)))
+            console.print_json(map(formats.as_json, archive.members(*patterns, exclude=exclude)))
         elif arguments.long or arguments.verbose:
-            console.print_lines(_table(archive.members(*arguments.members)))
+            table = formats.Table(arguments.human_readable, console.columns)
+            console.print_lines(_lines(table, archive.members(*patterns, exclude=exclude)))
         else:
-            names = archive.names(*arguments.members)
-            while batch := list(islice(names, 4096)):
+            names = archive.names(*patterns, exclude=exclude)
+            while batch := list(islice(names, 512)):
                 if arguments.null:
                     console.write(os.fsencode("\0".join(batch) + "\0"))
                 else:
@@ -43,12 +49,11 @@ def run_list(arguments: Namespace, console: Console) -> None:
                     console.print("\n".join(batch if plain else map(printable, batch)))
 
 
-def _table(members: Iterator[Member]) -> Iterator[str]:
-    yield formats.LONG_HEADING
+def _lines(table: formats.Table, members: Iterator[Member]) -> Iterator[str]:
+    yield table.heading()
     count = size = stored = 0
     for member in members:
-        yield formats.long_line(member, member.path)
+        yield table.line(member, member.path)
         count, stored = count + 1, stored + member.stored
         size += member.size if member.type != "hardlink" else 0
-    totals = f"{size:>12} {stored:>12} {formats.ratio(stored, size):>6}"
-    yield f"{'total':24} {totals} {formats.counted(count, 'member')}"
+    yield table.total(size, stored, count)

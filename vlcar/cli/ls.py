@@ -2,7 +2,7 @@
 
 import os
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import vlcar
 from vlcar.cli import formats, options
@@ -12,6 +12,8 @@ from vlcar.errors import printable
 from vlcar.member import Member
 
 _Row = tuple[str, Member]
+
+_SPOOL = 1 << 20  # bytes of lines that are sorted without a temporary file
 
 
 def configure_ls(parser: Parser) -> None:
@@ -35,24 +37,42 @@ def configure_ls(parser: Parser) -> None:
 
 def run_ls(arguments: Namespace, console: Console) -> None:
     with options.reading(arguments, console) as archive:
-        named = list(archive.members(*arguments.members or ["."], recursive=False))
-        folders = [m for m in named if not arguments.directory and _opens(archive, m, arguments)]
-        entered = {member.path for member in folders}
-        files = [(member.path, member) for member in named if member.path not in entered]
-        _show(_ordered(files, arguments), arguments, console)
-        headed = (len(named) > 1 or arguments.recursive) and not arguments.json
-        ahead, gap = [member.path for member in reversed(folders)], "\n" if files else ""
+        folders: list[str] = []
+        files = _show(_named(archive, arguments, folders), arguments, console)
+        headed = (files + len(folders) > 1 or arguments.recursive) and not arguments.json
+        hidden = () if arguments.all or arguments.json else (".",)
+        ahead, gap = folders[::-1], "\n" if files else ""
         while ahead:
             path = ahead.pop()
             if headed:
                 console.print(f"{gap}{printable(path)}:")
                 gap = "\n"
+            below: list[tuple[int, str]] = []
             rows = ((os.path.basename(member.path), member) for member in archive.listdir(path))
-            hidden = () if arguments.all or arguments.json else (".",)
-            shown = _ordered((row for row in rows if not row[0].startswith(hidden)), arguments)
-            _show(shown, arguments, console)
-            if arguments.recursive:
-                ahead += [m.path for _, m in reversed(shown) if m.type == "directory"]
+            rows = (row for row in rows if not row[0].startswith(hidden))
+            _show(
+                _noting(rows, below, arguments) if arguments.recursive else rows, arguments, console
+            )
+            below.sort(key=lambda pair: pair[0])
+            ahead += [path for _, path in (below if arguments.reverse else reversed(below))]
+
+
+def _named(archive: "vlcar.Reader", arguments: Namespace, folders: list[str]) -> Iterator[_Row]:
+    """Yield the MEMBERs that are shown themselves, and put the others in `folders`."""
+    for member in archive.members(*arguments.members or ["."], recursive=False):
+        if not arguments.directory and _opens(archive, member, arguments):
+            folders.append(member.path)
+        else:
+            yield member.path, member
+
+
+def _noting(
+    rows: Iterable[_Row], directories: list[tuple[int, str]], arguments: Namespace
+) -> Iterator[_Row]:
+    for name, member in rows:
+        if member.type == "directory":
+            directories.append((_rank(member, arguments), member.path))
+        yield name, member
 
 
 def _opens(archive: "vlcar.Reader", member: Member, arguments: Namespace) -> bool:
@@ -65,30 +85,61 @@ def _opens(archive: "vlcar.Reader", member: Member, arguments: Namespace) -> boo
     return member.type == "directory"
 
 
-def _ordered(rows: Iterable[_Row], arguments: Namespace) -> list[_Row]:
-    ordered = list(rows)
-    if arguments.by_size or arguments.by_time:
-        ordered.sort(key=lambda row: -(row[1].size if arguments.by_size else row[1].mtime_ns))
-    return ordered[::-1] if arguments.reverse else ordered
+def _rank(member: Member, arguments: Namespace) -> int:
+    return -member.size if arguments.by_size else -member.mtime_ns if arguments.by_time else 0
 
 
-def _show(rows: list[_Row], arguments: Namespace, console: Console) -> None:
-    if arguments.json:
-        console.print_json(formats.as_json(member) for _, member in rows)
-    elif arguments.long:
-        human = arguments.human_readable
-        console.print_lines(formats.long_line(member, name, human) for name, member in rows)
+def _show(rows: Iterable[_Row], arguments: Namespace, console: Console) -> int:
+    """Print the rows, as they come if that is possible, and return their number."""
+    form, count = _form(arguments, console), 0
+
+    def ranked() -> Iterator[tuple[int, str]]:
+        nonlocal count
+        for name, member in rows:
+            count += 1
+            yield _rank(member, arguments), form(member, name)
+
+    if arguments.by_size or arguments.by_time or arguments.reverse:
+        lines = _sorted(ranked(), arguments.reverse)
     else:
-        names = [printable(name) for name, _ in rows]
-        columns = names and console.on_terminal and not arguments.one_column
-        console.print_lines(_columns(names) if columns else names)
+        lines = (line for _, line in ranked())
+    if not (arguments.json or arguments.long or arguments.one_column) and console.columns:
+        lines = _columns(list(lines), console.columns)
+    console.print_lines(lines)
+    return count
 
 
-def _columns(names: list[str]) -> Iterator[str]:
+def _form(arguments: Namespace, console: Console) -> Callable[[Member, str], str]:
+    if arguments.json:
+        import json
+
+        return lambda member, _: json.dumps(formats.as_json(member))
+    if arguments.long:
+        return formats.Table(arguments.human_readable, console.columns).line
+    return lambda _, name: printable(name)
+
+
+def _sorted(lines: Iterable[tuple[int, str]], reverse: bool) -> Iterator[str]:
+    """Memory holds one number for each line: its rank, then where it lies in the spool."""
+    from tempfile import SpooledTemporaryFile
+
+    keys, offset = [], 0
+    with SpooledTemporaryFile(_SPOOL) as spool:
+        for rank, line in lines:
+            keys.append((rank << 48) + offset)
+            offset += spool.write(f"{line}\n".encode())
+        keys.sort(reverse=reverse)
+        for key in keys:
+            spool.seek(key % (1 << 48))
+            yield spool.readline()[:-1].decode()
+
+
+def _columns(names: list[str], columns: int) -> Iterator[str]:
     from unicodedata import combining, east_asian_width
 
     widths = [sum((east_asian_width(c) in "WF") + (not combining(c)) for c in n) for n in names]
-    width = max(widths) + 2
-    height = -(-len(names) // max(1, (os.get_terminal_size().columns or 80) // width))
-    cells = [name + " " * (width - used) for name, used in zip(names, widths, strict=True)]
-    return ("".join(cells[row::height]).rstrip() for row in range(height))
+    width = max(widths, default=0) + 2
+    height = -(-len(names) // max(1, columns // width))
+    for row in range(height):
+        cells = zip(names[row::height], widths[row::height], strict=True)
+        yield "".join(name + " " * (width - used) for name, used in cells).rstrip()

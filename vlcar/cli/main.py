@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import NoReturn
 
 import vlcar
+from vlcar.cli import options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import Error, UsageError, file_error, printable
@@ -122,12 +123,25 @@ def _dispatch(words: Sequence[str], console: Console) -> None:
         arguments: Namespace | None = parser.parse(rest, console)
         if arguments:
             console.quiet, console.verbose = arguments.quiet, arguments.verbose
-            getattr(module, f"run_{command}")(arguments, console)
+            options.limit_level(arguments, console)
+            _run(module, command, arguments, console)
     else:
-        from difflib import get_close_matches
+        from vlcar.cli.hints import for_command
 
-        close = "".join(f"did you mean {c}? " for c in get_close_matches(command, COMMANDS, 1))
-        raise UsageError(f"no command '{printable(command)}'; {close}`vlcar --help` lists them")
+        advice = for_command(words, COMMANDS)
+        advice += " " if advice.endswith(("?", ".")) else advice and "; "
+        raise UsageError(f"no command '{printable(command)}'; {advice}`vlcar --help` lists them")
+
+
+def _run(module: ModuleType, command: str, arguments: Namespace, console: Console) -> None:
+    try:
+        getattr(module, f"run_{command}")(arguments, console)
+    except (Error, OSError) as error:
+        from vlcar.cli.hints import for_error
+
+        if advice := for_error(error, command, arguments):
+            raise UsageError(f"{_describe(error)}; {advice}") from None
+        raise
 
 
 def _overview() -> str:

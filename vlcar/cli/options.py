@@ -56,6 +56,13 @@ def add_coding(parser: Parser, solid: bool = True) -> None:
         )
 
 
+def limit_level(arguments: Namespace, console: Console) -> None:
+    """zstd counts to 22 and brotli to 11, and whoever asks for those wants the smallest."""
+    if (getattr(arguments, "level", None) or 0) > 9:
+        console.notice(f"the highest level is 9, so level {arguments.level} is taken as -9")
+        arguments.level = 9
+
+
 def level_of(arguments: Namespace) -> int:
     return 3 if arguments.level is None else int(arguments.level)
 

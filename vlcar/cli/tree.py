@@ -20,7 +20,9 @@ _ASCII = ("|-- ", "`-- ", "|   ")
 def configure_tree(parser: Parser) -> None:
     parser.explain("ARCHIVE [MEMBER...] [OPTION...]", "vlcar tree site.vlcar -L 2")
     options.add_reading(parser)
-    parser.add_argument("-L", "--level", type=count, metavar="N", help="go N directories deep")
+    parser.add_argument(
+        "-L", "--level", dest="depth", type=count, metavar="N", help="go N directories deep"
+    )
     parser.flag("-a", "--all", help="show names that start with a dot too")
     parser.flag("-d", dest="directories", help="show only directories")
     parser.flag("--json", help="print one JSON object a line, each with its depth")
@@ -28,7 +30,7 @@ def configure_tree(parser: Parser) -> None:
 
 def run_tree(arguments: Namespace, console: Console) -> None:
     with options.reading(arguments, console) as archive:
-        tops = list(archive.members(*arguments.members or ["."], recursive=False))
+        tops = archive.members(*arguments.members or ["."], recursive=False)
         rows = (row for top in tops for row in _descend(archive, top, arguments))
         if arguments.json:
             console.print_json(formats.as_json(m) | {"depth": depth} for depth, _, m in rows)
@@ -40,33 +42,36 @@ def _descend(
     archive: "vlcar.Reader", top: Member, arguments: Namespace
 ) -> Iterator[tuple[int, bool, Member]]:
     """Yield each member with its depth, and whether it is the last in its directory."""
-    ahead = [(0, True, top)]
     hidden = () if arguments.all or arguments.json else (".",)
-    while ahead:
-        yield (row := ahead.pop())
-        depth, _, member = row
-        if member.type == "directory" and depth != arguments.level:
-            children = [
+    ahead: list[tuple[int, Member, Iterator[Member]]] = [(0, top, iter(()))]
+    while ahead:  # each open directory has its next member here, and what follows that
+        depth, member, rest = ahead.pop()
+        if following := next(rest, None):
+            ahead.append((depth, following, rest))
+        yield depth, not following, member
+        if member.type == "directory" and depth != arguments.depth:
+            children = (
                 child
                 for child in archive.listdir(member.path)
                 if not os.path.basename(child.path).startswith(hidden)
                 and (child.type == "directory" or not arguments.directories)
-            ]
-            ahead += [(depth + 1, not at, child) for at, child in enumerate(reversed(children))]
+            )
+            if first := next(children, None):
+                ahead.append((depth + 1, first, children))
 
 
 def _drawn(rows: Iterator[tuple[int, bool, Member]]) -> Iterator[str]:
     branch, corner, trunk = _LINES if sys.stdout.encoding.lower() == "utf-8" else _ASCII
-    above: list[str] = []
+    above = ""  # four characters for each level
     seen: Counter[bool] = Counter()
     for depth, last, member in rows:
         name = printable(os.path.basename(member.path) if depth else member.path)
         name += formats.arrow(member) if member.type == "symlink" else ""
         seen[member.type == "directory"] += 1
-        del above[max(0, depth - 1) :]
+        above = above[: 4 * max(0, depth - 1)]
         if depth:
-            name = "".join(above) + (corner if last else branch) + name
-            above.append("    " if last else trunk)
+            name = above + (corner if last else branch) + name
+            above += "    " if last else trunk
         yield name
     directories = formats.counted(seen[True], "directory", "directories")
     yield f"\n{directories}, {formats.counted(seen[False], 'file')}"

@@ -11,8 +11,10 @@ from vlcar.errors import printable
 def configure_verify(parser: Parser) -> None:
     parser.explain(
         "ARCHIVE [OPTION...]",
-        "vlcar verify site.vlcar && rm -r site",
-        notes="Decodes every block and checks every member, in all generations.",
+        "vlcar verify site.vlcar",
+        "vlcar verify site.vlcar && vlcar diff site.vlcar site && rm -r site",
+        notes="Decodes every block and checks every member, in all generations. It does not look\n"
+        "at the disk: `vlcar diff` says whether the archive holds what is there.",
     )
     options.add_reading(parser, members=None)
     options.add_threads(parser)

@@ -1,0 +1,61 @@
+"""What a terminal shows."""
+
+import pty
+import select
+import subprocess
+import termios
+from contextlib import contextmanager, suppress
+
+import pytest
+
+from tests.commands import COMMAND, ENVIRONMENT, ok
+from tests.trees import make, prose
+
+
+@contextmanager
+def terminal(columns=80):
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, columns))
+    with open(ours, "rb", buffering=0) as screen, open(theirs, "wb") as device:
+        yield screen, device
+
+
+def shown(columns, *words):
+    text = b""
+    with terminal(columns) as (screen, device):
+        subprocess.run([*COMMAND, *words], stdout=device, env=ENVIRONMENT, check=True)
+        device.close()
+        with suppress(OSError):  # how Linux ends a terminal's output
+            while piece := screen.read(9999):
+                text += piece
+    return text.decode().splitlines()
+
+
+@pytest.mark.parametrize("command", ["list", "ls"])
+def test_the_long_form_leaves_room_for_names(here, command):
+    make(".", {"n" * 30: prose(90_000)})
+    ok("create", "a.vlcar", "n" * 30)
+    narrow, piped = shown(80, command, "-l", "a.vlcar"), ok(command, "-l", "a.vlcar").lines
+    assert max(map(len, narrow)) <= 80
+    assert any(line.endswith(" " + "n" * 30) and " 88K " in line for line in narrow)
+    assert shown(160, command, "-l", "a.vlcar") == piped
+    assert any(line[25:37] == f"{90_000:12}" and line[84:] == "n" * 30 for line in piped)
+
+
+@pytest.mark.parametrize("words", ["create a.vlcar --stdin-name x", "encode"])
+def test_the_clock_moves_while_the_work_is_silent(here, words):
+    with (
+        terminal() as (screen, device),
+        subprocess.Popen(
+            [*COMMAND, *words.split()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=device,
+            env=ENVIRONMENT,
+        ) as running,
+    ):
+        text = b""
+        while len({drawing.partition(b"[")[2][:5] for drawing in text.split(b"]")[:-1]}) < 2:
+            assert select.select([screen], [], [], 60)[0], text
+            text += screen.read(9999)
+    assert running.returncode == 0

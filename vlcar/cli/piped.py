@@ -1,0 +1,74 @@
+"""Standard input as a member: --stdin-name."""
+
+import io
+import os
+import stat
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import IO, TYPE_CHECKING
+
+import vlcar
+from vlcar.cli import options
+from vlcar.cli.console import Console
+from vlcar.errors import UsageError, file_error, printable
+from vlcar.member import plain_name
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
+
+class Piped:
+    """Refuses what it can before the archive is opened or any input is used up."""
+
+    def __init__(self, name: str, archive: str, console: Console) -> None:
+        self._name, cut = plain_name(name)
+        if not self._name or name.endswith("/"):
+            raise UsageError(f"--stdin-name needs a file's name, not '{printable(name)}'")
+        self._console, self._input = console, options.standard_input()
+        source = os.fstat(self._input.fileno())
+        with suppress(OSError):
+            target = os.stat(console.output.fileno() if archive == "-" else archive)
+            if stat.S_ISREG(source.st_mode) and os.path.samestat(source, target):
+                raise UsageError("standard input is the archive itself")
+        if cut:
+            console.notice(f"names are stored without the leading '{printable(cut)}'")
+
+    def beside(self, member: str) -> None:
+        """Take note of a member that a PATH brings, which standard input must not replace."""
+        if os.fsencode(member) == self._name:
+            raise UsageError(f"{printable(member)}: is both the --stdin-name and among the PATHs")
+        if show := self._console.on_member:
+            show(member)
+
+    def store(self, archive: "vlcar.Writer", codec_for: Mapping[str, str]) -> None:
+        from vlcar.disk.rules import Globs
+
+        matching = (
+            codec
+            for glob, codec in codec_for.items()
+            if Globs([glob], contents=False).match(self._name, False)
+        )
+        counted = _Counted(self._input, self._console.progress)
+        archive.write(self._name, io.BufferedReader(counted), codec=next(matching, None))
+        if show := self._console.on_member:
+            show(os.fsdecode(self._name))
+        if not counted.done:
+            self._console.notice(f"{printable(self._name)}: is empty, as standard input was")
+
+
+class _Counted(io.RawIOBase):
+    def __init__(self, file: IO[bytes], progress: Callable[[int, int | None], None] | None) -> None:
+        self._fd, self._progress, self.done = file.fileno(), progress, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        try:
+            size = os.readv(self._fd, [buffer])
+        except OSError as cause:
+            raise file_error("standard input", cause) from None
+        self.done += size
+        if self._progress:
+            self._progress(self.done, None)
+        return size
