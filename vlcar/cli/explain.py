@@ -1,5 +1,7 @@
 """`explain`."""
 
+import os
+import re
 from argparse import Namespace
 from contextlib import ExitStack
 from typing import IO
@@ -8,7 +10,7 @@ import vlcar
 from vlcar.cli import options, views
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count
-from vlcar.errors import UsageError
+from vlcar.errors import UsageError, file_error, printable
 from vlcar.study.pages import require
 
 _LONGEST_LIST = 1 << 20
@@ -26,6 +28,7 @@ def configure_explain(parser: Parser) -> None:
         "vlcar explain book.txt --tuples --max-length 11",
         "vlcar explain books.vlcar book.txt",
         notes="A LIST has commas or spaces between its items, which may be named, as in a=45.\n"
+        "It may also name a file with a table, such as CSV or the output of uniq -c.\n"
         "- as FILE or LIST is standard input.",
     )
     add = parser.add_argument
@@ -97,16 +100,31 @@ def run_explain(arguments: Namespace, console: Console) -> None:
     elif arguments.json:
         console.print(found.to_json())
     elif arguments.dot:
+        for note in found.notes:  # a graph has no place for them
+            console.notice(note)
         console.write(found.to_dot().encode() + b"\n")
     else:
         views.show(found.to_text(), console)
 
 
 def _listed(typed: str | None) -> str | bytes | None:
-    if typed != "-":
+    if typed == "-":
+        name, data = "standard input", options.standard_input().read(_LONGEST_LIST + 1)
+    elif typed and _names_a_file(typed):
+        try:
+            with open(typed, "rb") as file:
+                name, data = printable(typed), file.read(_LONGEST_LIST + 1)
+        except OSError as cause:
+            raise file_error(typed, cause) from None
+    else:
         return typed
-    if len(data := options.standard_input().read(_LONGEST_LIST + 1)) > _LONGEST_LIST:
-        raise UsageError(
-            "standard input is too long for a list; to count its bytes, give - as FILE"
-        )
+    if len(data) > _LONGEST_LIST:
+        raise UsageError(f"{name} is too long for a list; to count its bytes, give it as FILE")
     return data
+
+
+def _names_a_file(typed: str) -> bool:
+    """What reads as a list is one, whatever files there are."""
+    if re.fullmatch(r"[-+\d\s.,;/%]+|.*[=:,\s][\d.%/]*\d%?", typed, re.DOTALL):
+        return False
+    return os.path.exists(typed) or bool(re.fullmatch(r"[^=:,;\n]*\.[a-zA-Z]{2,4}", typed))

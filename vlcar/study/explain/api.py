@@ -51,7 +51,9 @@ def explain(
     given = sum(one is not None for one in (file, text, counts, probabilities))
     if given > 1 or (not given and code is None) or (member is not None and file is None):
         raise UsageError("give one of FILE, ARCHIVE MEMBER, --text, --counts and --probabilities")
-    method = _method(code, codec, level, radix, max_length, top)
+    remarks: list[str] = []
+    typed_words = None if code is None else lists.words(code, remarks.append)
+    method = _method(typed_words, codec, level, radix, max_length, top)
     source: Source | None = None
     if file is not None and member is not None:
         as_stored = codec is None and method.is_codec
@@ -69,11 +71,11 @@ def explain(
         found, words = typed.by_words(None, method.words or {}, method.top, radix)
     if tuples:
         found = groups.with_survey(found, source, level)
-    return _with_messages(found, words, encode, decode, method.n)
+    return _with_messages(noted(found, *remarks), words, encode, decode, method.n)
 
 
 def _method(
-    code: Listed | None,
+    words: Words,
     codec: str | None,
     level: int,
     radix: int | None,
@@ -81,7 +83,7 @@ def _method(
     top: int,
 ) -> Method:
     choice = registry.parse(Settings("huffman" if codec is None else codec, level).check().codec)
-    if code is not None and (codec is not None or max_length is not None):
+    if words is not None and (codec is not None or max_length is not None):
         raise UsageError("--code gives the words, so it goes with neither --codec nor --max-length")
     if radix is not None and radix < 2:
         raise UsageError("the radix must be 2 or more")
@@ -94,7 +96,6 @@ def _method(
         raise UsageError(f"--radix and --max-length go with huffman or a tuple, not {choice.name}")
     if max_length is not None and not binary:
         raise UsageError("--max-length is for binary codes; leave out --radix")
-    words = None if code is None else lists.words(code)
     return Method(choice, level, words, radix, max_length, top or sys.maxsize)
 
 
@@ -153,12 +154,16 @@ def _of_text(text: str, method: Method) -> _Found:
 
 
 def _of_list(counts: Listed | None, probabilities: Listed | None, method: Method) -> _Found:
+    remarks: list[str] = []
     if counts is not None:
-        source = Source("symbol", lists.counts(counts))
+        source = Source("symbol", lists.counts(counts, remarks.append))
     else:
-        source = Source("symbol", lists.probabilities(probabilities or ""), counted=False)
+        weights = lists.probabilities(probabilities or "", remarks.append)
+        source = Source("symbol", weights, counted=False)
     how = "counts" if source.counted else "probabilities"
-    return _apply(method, source, None, f"the {how} of {plural(len(source.weights), 'symbol')}")
+    title = f"the {how} of {plural(len(source.weights), 'symbol')}"
+    found, words, _ = _apply(method, source, None, title)
+    return noted(found, *remarks), words, source
 
 
 def _apply(method: Method, source: Source, real: Stored | None, title: str) -> _Found:
