@@ -153,6 +153,18 @@ def test_marks_and_recommendation():
     assert advice == "Use fair (20.0%) for speed, or slow (10.0%) for size."
 
 
+@pytest.mark.parametrize("scale", [1e-5, 1e-3, 1])
+@pytest.mark.parametrize("baseline", ["zstd", "bzip2", "xz", "store"])
+def test_choice_for_speed_is_quick_whatever_the_baseline_and_size(scale, baseline):
+    figures = {"xz": (20, 90), "bzip2": (25, 20), "zstd": (35, 1), "store": (100, 0.1)}
+    results = [
+        Result(name=name, verified=True, bytes=size, percent=size, encode_seconds=time * scale)
+        for name, (size, time) in figures.items()
+    ]
+    advice = verdict.recommend(verdict.rank(results, baseline), baseline, 100)
+    assert advice == "Use zstd (35.0%) for speed, or xz (20.0%) for size."
+
+
 @pytest.mark.parametrize("make", [Path.touch, Path.mkdir])
 def test_empty_input(command, make):
     make(Path("nothing"))
@@ -247,6 +259,7 @@ def test_interrupt_leaves_nothing(fake, tree, scratch, number):
     process = subprocess.Popen(
         [sys.executable, "-m", "vlcar", "compare", tree, "--only", "lz4"],
         env=os.environ | {"PYTHONPATH": str(ROOT), "TMPDIR": str(scratch)},
+        stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
@@ -254,7 +267,9 @@ def test_interrupt_leaves_nothing(fake, tree, scratch, number):
         time.sleep(0.02)
     assert list(scratch.iterdir())
     process.send_signal(number)
-    assert process.communicate()[1] == b"vlcar: interrupted\n"
+    out, said = process.communicate()
+    assert said == b"vlcar: interrupted\n"
+    assert b"* zstd -3" in out and b"incomplete: lz4 -1." in out
     with pytest.raises(ProcessLookupError):
         os.kill(int(Path("pid").read_text()), 0)
 
@@ -344,6 +359,7 @@ def test_names_as_typed(typed, name, monkeypatch):
         ("--skip gzip:12", "levels from 1 to 9"),
         ("-", "read only once"),
         ("--runs 0", "more than 0"),
+        ("--budget nan", "0 or more"),
         ("--timeout nan", "more than 0"),
         ("--sample lots", "not a size"),
         ("--json --csv", "not allowed"),

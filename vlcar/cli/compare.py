@@ -1,6 +1,8 @@
 """`compare`."""
 
+import sys
 from argparse import Namespace
+from contextlib import suppress
 
 import vlcar
 from vlcar.cli import views
@@ -8,6 +10,8 @@ from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count, size
 from vlcar.errors import Error
 from vlcar.study.pages import require
+
+_BUDGET = 30  # seconds that someone at a terminal is kept waiting
 
 
 def configure_compare(parser: Parser) -> None:
@@ -22,7 +26,7 @@ def configure_compare(parser: Parser) -> None:
         "and checked.",
     )
     add = parser.add_argument
-    add("paths", metavar="PATH", nargs="+", help="a file, or a directory with all in it")
+    add("paths", metavar="PATH", nargs="+", help="a file, a directory, or - for standard input")
     add(
         "--only", metavar="LIST", action="append", default=[],
         help="run these and the baseline, as in 'xz,zstd -7,huffman'",
@@ -42,6 +46,11 @@ def configure_compare(parser: Parser) -> None:
         help="offer each N threads (default: 1; 0 for all cores)",
     )  # fmt: skip
     add("--sample", type=size, metavar="SIZE", help="estimate from a sample, such as 10M")
+    add(
+        "--budget", type=float, metavar="SECONDS",
+        help=f"answer within this long, from a sample if need be (default: {_BUDGET} on a "
+        "terminal, unless --json, --csv or --sample is given; 0 for no limit)",
+    )  # fmt: skip
     parser.flag("--sweep", help="repeat on the first 1/5 to 5/5 of a file")
     parser.flag("--by-file", help="repeat on each file")
     parser.flag("--by-kind", help="repeat on each kind of data")
@@ -60,6 +69,12 @@ def run_compare(arguments: Namespace, console: Console) -> None:
     if arguments.html is not None:
         require("jinja2", "matplotlib")
         views.check_target(arguments)
+
+    def show_unfinished(found: vlcar.Comparison) -> None:
+        with suppress(Error, OSError):  # after a hang-up there is no one to show it to
+            console.end_progress()
+            _print(found, arguments, console)
+
     found = vlcar.compare(
         arguments.paths,
         only=arguments.only,
@@ -72,14 +87,31 @@ def run_compare(arguments: Namespace, console: Console) -> None:
         by_file=arguments.by_file,
         by_kind=arguments.by_kind,
         timeout=arguments.timeout,
+        budget=_budget(arguments, console),
         progress=console.progress,
+        on_interrupt=None if arguments.html == "-" else show_unfinished,
     )
     console.end_progress()
     for message in (*found.skipped, *_failures(found)):
         console.error(Error(message))
+    if found.unfinished:
+        console.error(Error("time ran out before all was compared; --budget allows more"))
     if arguments.html is not None:
         views.save(found.to_html(), arguments.html, console)
-    elif arguments.json:
+    else:
+        _print(found, arguments, console)
+
+
+def _budget(arguments: Namespace, console: Console) -> float | None:
+    """A program that reads the output gets a sample only if it asks for one."""
+    if arguments.budget is not None:
+        return float(arguments.budget)
+    exact = arguments.json or arguments.csv or arguments.sample is not None
+    return _BUDGET if not exact and sys.stdout and console.on_terminal else None
+
+
+def _print(found: "vlcar.Comparison", arguments: Namespace, console: Console) -> None:
+    if arguments.json:
         console.print(found.to_json())
     elif arguments.csv:
         console.write(found.to_csv().encode())

@@ -18,6 +18,7 @@ from vlcar.errors import Error, FileError, UsageError, file_error, printable
 from vlcar.kernels import histogram
 
 CHUNK = 1 << 20
+_STDIN = b"/dev/stdin"
 
 Digests = Counter[bytes]
 """The checksums of some contents. Empty ones are left out."""
@@ -97,15 +98,20 @@ def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
     return iter(partial(file.read, CHUNK), b"")
 
 
-def survey(paths: list[bytes], directory: bytes = b"") -> Input:
-    """List what can be read under the paths. A symlink among the paths themselves is followed."""
+def survey(
+    paths: list[bytes], directory: bytes = b"", check: Callable[[], None] = lambda: None
+) -> Input:
+    """List what can be read under the paths. A symlink among the paths themselves is followed.
+
+    `check` is called at each entry, and may raise to stop the walk.
+    """
     if not paths:
         raise UsageError("name at least one file or directory")
     found = Input([])
     report = found.skipped.append
-    paths = paths if directory else [_followed(path) for path in paths]
+    paths = paths if directory else [followed(path) for path in paths]
     for root in resolve_roots(paths, directory, False, report, lambda _: None):
-        troubles, items = len(found.skipped), list(_walk(root, found, report))
+        troubles, items = len(found.skipped), list(_walk(root, found, check))
         if items or len(found.skipped) == troubles:
             found.roots.append(root)
             found.items += items
@@ -114,15 +120,24 @@ def survey(paths: list[bytes], directory: bytes = b"") -> Input:
     return found
 
 
-def _followed(path: bytes) -> bytes:
-    real = os.path.realpath(path) if os.path.islink(path) else path
-    if not os.path.lexists(real) and (path == b"-" or os.path.exists(path)):
-        raise UsageError(f"{printable(path)}: a pipe can be read only once; save it to a file")
-    return real
+def is_pipe(path: bytes) -> bool:
+    """Whether this is `-`, or leads to an open file without a name, as `<(command)` does."""
+    if path == b"-" and not os.path.lexists(path):
+        return not os.path.isfile(os.path.realpath(_STDIN)) or os.lseek(0, 0, os.SEEK_CUR) > 0
+    return os.path.exists(path) and not os.path.lexists(os.path.realpath(path))
 
 
-def _walk(root: Root, found: Input, report: Callable[[Error], None]) -> Iterator[Item]:
+def followed(path: bytes) -> bytes:
+    if is_pipe(path):
+        raise UsageError(f"{printable(path)}: a pipe can be read only once, so give it alone")
+    path = _STDIN if path == b"-" and not os.path.lexists(path) else path
+    return os.path.realpath(path) if os.path.islink(path) else path
+
+
+def _walk(root: Root, found: Input, check: Callable[[], None]) -> Iterator[Item]:
+    report = found.skipped.append
     for name, path, status, fd, target, _ in Walker(report).walk(root):
+        check()
         if fd >= 0:
             try:
                 head = os.pread(fd, 4096, 0)

@@ -48,8 +48,8 @@ def choose(only: Iterable[str], skip: Iterable[str], kinds: Collection[str]) -> 
     usual = [Entry(name, level) for name, tool in _TOOLS.items() for level in sorted(tool.usual)]
     codecs = [name for name in registry.IDS if name in kinds or name not in _FOR_ONE_KIND]
     usual += [Entry("vlcar", 3, codec) for codec in codecs]
-    chosen = [entry for name in _split(only) for entry in _matching(name, usual)] or usual
-    skipped = {entry for name in _split(skip) for entry in _matching(name, chosen)}
+    chosen = [entry for name in split(only) for entry in _matching(name, usual)] or usual
+    skipped = {entry for name in split(skip) for entry in _matching(name, chosen)}
     return [entry for entry in dict.fromkeys(chosen) if entry not in skipped]
 
 
@@ -88,7 +88,7 @@ def enlist(entry: Entry) -> Contender | None:
     return kind(tool, level, path) if (path := programs.find(tool)) else None
 
 
-def _split(names: Iterable[str]) -> list[str]:
+def split(names: Iterable[str]) -> list[str]:
     lists = [names] if isinstance(names, str) else names
     return [name.strip() for listed in lists for name in listed.strip(", ").split(",")]
 

@@ -4,7 +4,7 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import ceil
@@ -13,8 +13,9 @@ from statistics import median
 from vlcar.archive.events import Meter
 from vlcar.errors import Error, file_error, printable
 from vlcar.study.compare import staging, verdict
+from vlcar.study.compare.budget import Budget, OutOfTime
 from vlcar.study.compare.contender import Contender, Failure, Job, Stalled
-from vlcar.study.compare.inputs import Census, Digests, Input, chunks_of, digests_of, read
+from vlcar.study.compare.inputs import Census, Digests, Input, Item, chunks_of, digests_of, read
 from vlcar.study.compare.own import Vlcar
 from vlcar.study.compare.result import Comparison, Result
 
@@ -36,24 +37,40 @@ class Race:
     timeout: float | None
     folder: bytes
     meter: Meter
+    budget: Budget
     _versions: dict[str, str] = field(default_factory=dict)
     _stalled: dict[str, str] = field(default_factory=dict)
     """Those that hung once, and are not waited for again."""
 
-    def run(self, source: Input, directory: bytes, title: str) -> Comparison:
-        size, census = source.size, Census()
-        staging.check_room(self.folder, size * (1 if source.is_file else 2))
-        with tempfile.TemporaryDirectory(dir=self.folder) as folder:
-            stream, in_stream = _prepare(source, census, folder)
-            timeout = self.timeout or 10 + os.path.getsize(stream) / 200_000
-            output = os.path.join(folder, b"out.trial")
-            job = Job(source, directory, stream, output, self.threads, timeout, self.meter.shown)
-            results = [
-                self._attempt(
-                    contender, job, census.digests if contender.is_archiver else in_stream
-                )
-                for contender in self.contenders
-            ]
+    def run(
+        self,
+        source: Input,
+        directory: bytes,
+        title: str,
+        so_far: Callable[[Comparison], None] | None = None,
+    ) -> Comparison:
+        """If the race is cut short, `so_far` is given the results that there are."""
+        census, results, watched = Census(), list[Result](), self.meter.shown or self.budget.limited
+        staging.check_room(self.folder, source.size * (1 if source.is_file else 2))
+        try:
+            with tempfile.TemporaryDirectory(dir=self.folder) as folder:
+                stream, in_stream = _prepare(source, census, folder, self.budget)
+                timeout = self.timeout or 10 + os.path.getsize(stream) / 200_000
+                output = os.path.join(folder, b"out.trial")
+                job = Job(source, directory, stream, output, self.threads, timeout, watched)
+                for contender in self.contenders:
+                    expected = census.digests if contender.is_archiver else in_stream
+                    results.append(self._attempt(contender, job, expected))
+        except (KeyboardInterrupt, OutOfTime):
+            if so_far and results:
+                so_far(self._outcome(source, title, census, results))
+            raise
+        return self._outcome(source, title, census, results)
+
+    def _outcome(
+        self, source: Input, title: str, census: Census, results: list[Result]
+    ) -> Comparison:
+        size = source.size
         ranked = verdict.rank(results, self.baseline)
         return Comparison(
             source=title,
@@ -67,9 +84,12 @@ class Race:
             threads=self.threads,
             results=ranked,
             recommendation=verdict.recommend(ranked, self.baseline, size),
+            unfinished=tuple(contender.name for contender in self.contenders[len(results) :]),
         )
 
     def _attempt(self, contender: Contender, job: Job, expected: Digests) -> Result:
+        self.budget.check()
+        job = replace(job, timeout=min(job.timeout, self.budget.left))
         name, end = contender.name, self.meter.done + job.source.size
         result = Result(
             name=name,
@@ -79,6 +99,7 @@ class Race:
         )
 
         def advance(size: int) -> None:
+            self.budget.check()
             self.meter.advance(min(size // (self.runs or 1), end - self.meter.done))
 
         try:
@@ -86,9 +107,10 @@ class Race:
                 raise Failure(self._stalled[name])
             result = replace(result, version=self._version(contender, job))
             return self._measure(result, contender, replace(job, advance=advance), expected)
-        except BrokenPipeError:
+        except (BrokenPipeError, OutOfTime):
             raise
         except Exception as error:  # each library has its own, and none may stop the others
+            self.budget.check()  # a program that the budget stopped has not failed
             if isinstance(error, Stalled):
                 self._stalled[name] = str(error)
             return replace(result, error=_describe(error))
@@ -108,6 +130,7 @@ class Race:
         if len(sys.modules) > modules and sum(rounds[0]) < _SHORT:
             rounds = [_round(contender, job, expected)]
         while len(rounds) < (self.runs or (3 if sum(rounds[0]) < _QUICK else 1)):
+            self.budget.check()
             rounds.append(_round(contender, job, expected))
         encode, decode = map(median, zip(*rounds, strict=True))
         output, size = Census(), job.source.size
@@ -130,15 +153,21 @@ class Race:
         )
 
 
-def _prepare(source: Input, census: Census, folder: bytes) -> tuple[bytes, Digests]:
+def _prepare(source: Input, census: Census, folder: bytes, budget: Budget) -> tuple[bytes, Digests]:
     """Read the input into the census. Return what stream compressors get, and its checksum."""
+
+    def content(item: Item) -> Iterator[bytes]:
+        for chunk in census.add(read(item)):
+            budget.check()
+            yield chunk
+
     if source.is_file:
-        return source.items[0].path, digests_of([census.add(read(source.items[0]))])
+        return source.items[0].path, digests_of([content(source.items[0])])
     path = os.path.join(folder, b"input.tar")
 
     def written() -> Iterator[bytes]:
         with open(path, "wb") as file:
-            for chunk in staging.tar_of(source, lambda item: census.add(read(item))):
+            for chunk in staging.tar_of(source, content):
                 file.write(chunk)
                 yield chunk
 

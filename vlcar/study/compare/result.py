@@ -61,6 +61,10 @@ class Comparison:
     by_file: tuple["Comparison", ...] = ()
     by_kind: tuple["Comparison", ...] = ()
     sweep: tuple["Comparison", ...] = ()
+    sample: str = ""
+    """How the sample was taken, in words."""
+    unfinished: tuple[str, ...] = ()
+    """The contenders and breakdowns that an interruption or the budget cut off."""
 
     def to_json(self) -> str:
         return as_json(self)

@@ -19,7 +19,8 @@ def title(found: Comparison) -> str:
 def summary(found: Comparison) -> str:
     text = f"{plural(found.size, 'byte')} in {plural(found.files, 'file')}"
     if found.estimate:
-        text += f", sampled from {found.whole_size:,} bytes. All figures are the sample's"
+        how = found.sample or f"Sampled from {found.whole_size:,} bytes."
+        text += f". {how} All figures are the sample's"
     if not found.size:
         return f"{text}."
     return (
@@ -46,6 +47,8 @@ def notes(found: Comparison) -> Iterator[str]:
     if found.estimate and found.results[0].estimated_bytes:
         best = found.results[0]
         yield f"On the whole input, {best.name} would take about {best.estimated_bytes:,} bytes."
+    if found.unfinished:
+        yield f"Stopped early, so these are missing or incomplete: {', '.join(found.unfinished)}."
     if found.skipped:
         yield f"Left out: {plural(len(found.skipped), 'path')}, such as {found.skipped[0]}."
     if found.absent:

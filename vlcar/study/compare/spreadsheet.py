@@ -24,7 +24,8 @@ def render(found: Comparison) -> str:
 def _rows(label: str, found: Comparison) -> Iterator[tuple[object, ...]]:
     about = (label, found.source, found.size, found.estimate, found.entropy, found.entropy_bound)
     absent = [Result(name=name, error="absent") for name in found.absent]
-    return ((*astuple(result), *about) for result in (*found.results, *absent))
+    cut_off = [Result(name=name, error="unfinished") for name in found.unfinished]
+    return ((*astuple(result), *about) for result in (*found.results, *absent, *cut_off))
 
 
 def _cell(value: object) -> object:

@@ -5,8 +5,10 @@ import shutil
 import stat
 import tarfile
 import tempfile
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 
 from vlcar.disk.metadata import owner_names
 from vlcar.errors import LimitError, UsageError, printable
@@ -21,9 +23,9 @@ _GRAIN = 48  # a whole number of pixels or sound frames, so that channels stay i
 
 
 @contextmanager
-def workspace(source: Input) -> Iterator[bytes]:
+def workspace(paths: list[bytes]) -> Iterator[bytes]:
     """Give a temporary directory that is no part of the input."""
-    tops = [os.path.join(os.path.realpath(root.path), b"") for root in source.roots]
+    tops = [os.path.join(os.path.realpath(path), b"") for path in paths if os.path.isdir(path)]
     for place in (tempfile.gettempdirb(), b"/tmp", b"/var/tmp"):
         inside = any((os.path.realpath(place) + b"/").startswith(top) for top in tops)
         if not inside and os.access(place, os.W_OK):
@@ -82,8 +84,13 @@ def _tar_head(item: Item, first_name: bytes) -> bytes:
 
 
 @contextmanager
-def copied(parts: Iterable[tuple[Item, Stretches]], folder: bytes) -> Iterator[tuple[Input, bytes]]:
-    """Give an input made of stretches of files, and the directory that its names start from."""
+def copied(
+    parts: Iterable[tuple[Item, Stretches]], folder: bytes, check: Callable[[], None]
+) -> Iterator[tuple[Input, bytes]]:
+    """Give an input made of stretches of files, and the directory that its names start from.
+
+    `check` is called at each stretch, and may raise to stop the work.
+    """
     with tempfile.TemporaryDirectory(dir=folder) as top:
         names = []
         for item, stretches in parts:
@@ -91,26 +98,34 @@ def copied(parts: Iterable[tuple[Item, Stretches]], folder: bytes) -> Iterator[t
             os.makedirs(os.path.dirname(path := os.path.join(top, item.name)), exist_ok=True)
             with open(path, "wb") as file:
                 for start, length in stretches:
+                    check()
                     file.writelines(read(item, start, length))
             os.utime(path, ns=(item.status.st_atime_ns, item.status.st_mtime_ns))
         roots = names if len(names) == 1 else {name.partition(b"/")[0] for name in names}
-        yield survey(list(roots), top), top
+        yield survey(list(roots) or [b"."], top, check), top
 
 
-def sample(files: list[Item], size: int) -> Iterator[tuple[Item, Stretches]]:
-    """Take about `size` bytes in windows that lie evenly across the files' contents."""
-    total = sum(item.size for item in files)
-    count = max(min(size // _WINDOW, _MOST_WINDOWS), min(size >> 12, 16 * (len(files) > 1)), 1)
+def windows(total: int, files: int, size: int, least: int) -> tuple[list[int], int]:
+    """Lay about `size` bytes evenly across `total`. Return the windows' starts, and their width."""
+    size = min(size, total)
+    across_files = min(max(size >> 12, size * files // total), 16) * (files > 1)
+    count = max(min(size // _WINDOW, _MOST_WINDOWS), across_files, min(least, size >> 12), 1)
     width = size // count
-    starts = [
-        (total - width * count) * (2 * n + 1) // (2 * count) + n * width for n in range(count)
-    ]
-    offset = 0
-    for item in files:
-        spans = [(max(at - offset, 0), min(at + width - offset, item.size)) for at in starts]
-        stretches = [(start, stop - start) for start, stop in spans if start < stop]
-        if len(stretches) > 1:
-            stretches = [(start - start % _GRAIN, n - n % _GRAIN) for start, n in stretches]
-        if stretches:  # the first moves to the start, since a header tells what the rest is
-            yield item, [(0, stretches[0][1]), *stretches[1:]]
-        offset += item.size
+    gaps = total - width * count
+    return [gaps * (2 * n + 1) // (2 * count) + n * width for n in range(count)], width
+
+
+def sample(files: list[Item], starts: list[int], width: int) -> Iterator[tuple[Item, Stretches]]:
+    """Find the windows in the files, whose contents count as laid end to end."""
+    offsets = [0, *accumulate(item.size for item in files)]
+    found: dict[int, Stretches] = {}
+    for at in starts:
+        for n in range(bisect_right(offsets, at) - 1, bisect_right(offsets, at + width - 1)):
+            start, stop = max(at, offsets[n]), min(at + width, offsets[n + 1])
+            if start < stop:
+                found.setdefault(n, []).append((start - offsets[n], stop - start))
+    for n, stretches in found.items():
+        if len(stretches) > 1 and all(length >= _GRAIN for _, length in stretches):
+            stretches = [(start - start % _GRAIN, k - k % _GRAIN) for start, k in stretches]
+        # The first moves to the start, since a header tells what the rest is.
+        yield files[n], [(0, stretches[0][1]), *stretches[1:]]

@@ -7,8 +7,11 @@ from math import inf
 from vlcar.study.compare.result import Result
 from vlcar.study.document import WIDTH
 
-_START_SECONDS = 0.01
-"""Allowed on top, or a small input would be judged by how quickly a contender starts."""
+_USELESS = 98
+"""A result of more per cent is not worth having."""
+
+_MOST_LAG = 6
+"""However slow the baseline, the choice for speed takes at most so many times the quickest's."""
 
 
 def rank(results: Sequence[Result], baseline: str) -> tuple[Result, ...]:
@@ -22,18 +25,20 @@ def rank(results: Sequence[Result], baseline: str) -> tuple[Result, ...]:
 
 
 def recommend(ranked: Sequence[Result], baseline: str, size: int, opening: str = "") -> str:
-    """Name the smallest of all, and the smallest within twice the baseline's time."""
+    """Name the smallest of all, and the smallest that is quick beside the baseline and the rest."""
     good = [result for result in ranked if result.verified]
     if not good:
         return "No contender gave the input back, so none can be recommended."
     if not size:
         return "The input holds no data, so there is nothing to compress."
-    if (good[0].percent or 0) > 98:
+    if (good[0].percent or 0) > _USELESS:
         return f"{opening}Leave it uncompressed: no contender saves 2%."
     base = next((result for result in good if result.name == baseline), min(good, key=_time))
-    patience = 2 * _time(base) + _START_SECONDS
-    smallest, quick = good[0], next(one for one in good if _time(one) <= patience)
-    if quick is smallest or (quick.percent or 0) > 98:
+    useful = [result for result in good if (result.percent or 0) <= _USELESS]
+    quickest = min(map(_time, useful))
+    patience = max(min(2 * _time(base), _MOST_LAG * quickest), quickest)
+    smallest, quick = good[0], next(one for one in useful if _time(one) <= patience)
+    if quick is smallest:
         return f"{opening}Use {smallest.name}, which is the smallest ({smallest.percent:.1f}%)."
     shares = [f" ({result.percent:.1f}%)" for result in (quick, smallest)]
     line = f"{opening}Use {quick.name}{{}} for speed, or {smallest.name}{{}} for size."
