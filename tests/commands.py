@@ -93,5 +93,5 @@ def _import_everything(done=[]):  # noqa: B006
             import_module(f"vlcar.{package}.{module.name}")
     for name in ("main", "create", "extract", "listing", "verify", "change", "history"):
         import_module(f"vlcar.cli.{name}")
-    for name in ("json", "locale", "fnmatch", "pathspec"):
+    for name in ("json", "locale", "fnmatch"):
         import_module(name)

@@ -9,18 +9,19 @@ from functools import partial
 from struct import Struct
 
 from vlcar.archive.builder import Builder, check_entry, fixed_time
+from vlcar.archive.checksum import Checksum
 from vlcar.archive.content import whereabouts
 from vlcar.archive.events import Meter, OnNotice, Progress, ignore
 from vlcar.archive.store import WHOLE, Store
 from vlcar.container import limits
 from vlcar.disk.directories import Cursor
 from vlcar.disk.metadata import KINDS, device_number, owner_names
-from vlcar.disk.roots import Root
-from vlcar.disk.rules import Matcher, is_within, matcher
-from vlcar.disk.sparse import has_holes
+from vlcar.disk.roots import Root, is_stream
+from vlcar.disk.rules import Globs
+from vlcar.disk.sparse import has_holes, is_zero, read_to_end, size_is_unreliable
 from vlcar.disk.walk import Found, Walker
 from vlcar.errors import FileError, LimitError, file_error, printable
-from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, Entry, Stored, ancestors
+from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, TYPES, Entry, Stored, ancestors
 
 Inodes = dict[int, bytes]
 """For each file with several names, its `_version` and then its first name. Tuples would take
@@ -42,13 +43,15 @@ class Collector:
         codec: str | None,
         codec_for: Mapping[str, str],
         update: bool,
+        checksum: bool,
     ) -> None:
         self._builder, self._walker, self._inodes = builder, walker, inodes
         self._report, self._notice, self._on_member = walker.report, notice, on_member
-        self._store, self._update = builder.store(codec), update
-        self._rules: list[tuple[Matcher | None, Store]] = [
-            (matcher([glob]), builder.store(name)) for glob, name in codec_for.items()
+        self._store, self._update, self._checksum = builder.store(codec), update, checksum
+        self._rules: list[tuple[Globs, Store]] = [
+            (Globs([glob], contents=False), builder.store(name)) for glob, name in codec_for.items()
         ]
+        self._lead = b""  # of the root in hand
         self._time = fixed_time() if builder.settings.reproducible else None
         self._own = builder.output.inodes
         self._claims: dict[int, tuple[int, int]] = {}  # the inode that keeps each link number
@@ -68,7 +71,10 @@ class Collector:
         was_empty = builder.catalog.is_empty
         for root in roots:
             fresh = was_empty or self._make_way(root.name)
+            self._lead = root.lead
             for found in self._walker.walk(root):
+                if found[3] < 0 and found[1] == root.path:
+                    self._warn_of_stream(root.path, found[2].st_mode)
                 try:
                     self._take(found, fresh, advance)
                 except (FileError, BrokenPipeError):
@@ -83,6 +89,15 @@ class Collector:
         tops = {root.name for root in roots}
         for root in roots:
             self._forget_missing(root, tops)
+
+    def _warn_of_stream(self, path: bytes, mode: int) -> None:
+        if not stat.S_ISDIR(mode) and is_stream(path, self._walker.follow):
+            kind = KINDS.get(stat.S_IFMT(mode))
+            stored = f"only a {TYPES[kind]}" if kind else "nothing"
+            advice = "to store the data, pipe it in with --stdin-name NAME"
+            self._report(
+                FileError(f"{printable(path)}: is a stream, so {stored} is stored; {advice}")
+            )
 
     def _forget_missing(self, root: Root, tops: set[bytes]) -> None:
         """A name belongs to the nearest root: `../b` beside `.` is not looked for as `./b`."""
@@ -99,7 +114,10 @@ class Collector:
                 except (FileNotFoundError, NotADirectoryError):
                     above = (entry.name, *ancestors(entry.name))
                     nearest = next((name for name in above if name in tops), b"")
-                    if nearest == root.name and not (exclude and is_within(entry.name, exclude)):
+                    spared = exclude and exclude.match(
+                        entry.name, entry.kind == DIRECTORY, root.lead
+                    )
+                    if nearest == root.name and not spared:
                         builder.delete(entry.name)
                 except OSError:
                     continue
@@ -136,7 +154,9 @@ class Collector:
         else:
             if fd < 0:
                 stored = _NO_CONTENT
-            elif old and self._update and self._is_unchanged(old, status):
+            elif not status.st_blocks and size_is_unreliable(fd, status):
+                stored = self._read_to_end(name, fd, old)
+            elif old and self._update and self._is_unchanged(old, status, fd):
                 stored = (old.size, old.checksum, old.extents, old.copy)
                 self._meter.advance(old.size)
             else:
@@ -174,13 +194,8 @@ class Collector:
         old: Entry | None,
         advance: Callable[[int], None] | None,
     ) -> Stored:
-        store, size = self._store, status.st_size
-        if self._rules:
-            store = next((rule for match, rule in self._rules if match and match(name)), store)
-        if self._update:
-            store.recall(self._builder.catalog.index.entries())
-            if old and old.size == size and all(not p or p.length for p, _, _ in old.extents):
-                store.prefer(old)  # or a twin's copy would make an unchanged file look changed
+        size = status.st_size
+        store = self._store_for(name, old if old and old.size == size else None)
         self._builder.reserve(size)
         holes = status.st_blocks * 512 < size and has_holes(fd, size)
         if size <= WHOLE and not holes:
@@ -199,6 +214,25 @@ class Collector:
             self._report(FileError(f"{printable(path)}: changed while it was read; add it again"))
         return stored
 
+    def _read_to_end(self, name: bytes, fd: int, old: Entry | None) -> Stored:
+        store = self._store_for(name, old)
+        self._builder.reserve(0)
+        stored = store.chunks(read_to_end(fd), None)
+        self._builder.account(stored[0])
+        self._meter.advance(stored[0])
+        return stored
+
+    def _store_for(self, name: bytes, old: Entry | None) -> Store:
+        store = self._store
+        if self._rules:
+            chosen = (rule for glob, rule in self._rules if glob.match(name, False, self._lead))
+            store = next(chosen, store)
+        if self._update:
+            store.recall(self._builder.catalog.index.entries())
+            if old and all(not p or p.length for p, _, _ in old.extents):
+                store.prefer(old)  # or a twin's copy would make an unchanged file look changed
+        return store
+
     def _first_name(self, status: os.stat_result) -> Entry | None:
         """Return the member that this file was stored as, if neither has changed since."""
         seen = self._inodes.get(_number(status), b"")
@@ -206,7 +240,9 @@ class Collector:
         same_kind = first and first.kind == KINDS[stat.S_IFMT(status.st_mode)]
         return first if first and same_kind and seen.startswith(_version(first, status)) else None
 
-    def _is_unchanged(self, old: Entry, status: os.stat_result) -> bool:
+    def _is_unchanged(self, old: Entry, status: os.stat_result, fd: int) -> bool:
+        if self._checksum:
+            return (old.kind, old.size) == (FILE, status.st_size) and _holds(fd, old)
         now = (FILE, status.st_size, status.st_mtime_ns)
         return self._time is None and (old.kind, old.size, old.mtime_ns) == now
 
@@ -216,9 +252,24 @@ class Collector:
         return kept if unchanged else entry
 
     def _measure(self, roots: list[Root]) -> int:
-        walker = replace(self._walker, report=ignore, glance=True)
+        walker = replace(self._walker, report=ignore, glance=True, notice=None)
         statuses = (found[2] for root in roots for found in walker.walk(root))
         return sum(status.st_size for status in statuses if stat.S_ISREG(status.st_mode))
+
+
+def _holds(fd: int, entry: Entry) -> bool:
+    """Say whether a file has a member's content. The checksum leaves out large files' holes."""
+    checksum = Checksum()
+    for place, _, length in entry.extents:
+        start, stop = checksum.size, checksum.size + length
+        if place:
+            for at in range(start, stop, WHOLE):
+                checksum.update(os.pread(fd, min(WHOLE, stop - at), at))
+        elif is_zero(fd, start, stop):
+            checksum.update(length)
+        else:
+            return False
+    return (checksum.size, checksum.value) == (entry.size, entry.checksum)
 
 
 def _number(status: os.stat_result) -> int:

@@ -9,7 +9,9 @@ from itertools import compress
 from vlcar.archive.snapshot import missing, path_bytes
 from vlcar.container.index import Index, OnDamage, Pick, Row, after
 from vlcar.container.pages import Page
+from vlcar.disk.rules import Globs
 from vlcar.errors import UsageError
+from vlcar.globs import SPECIAL, Glob, translate
 from vlcar.member import DIRECTORY, Entry, plain_name, sort_key
 
 Name = str | bytes | os.PathLike[str]
@@ -18,6 +20,10 @@ Name = str | bytes | os.PathLike[str]
 def listed(names: Iterable[Name] | Name | None) -> list[Name]:
     """Take one name as well as several."""
     return [names] if isinstance(names, str | bytes | os.PathLike) else list(names or ())
+
+
+def glob_texts(globs: Iterable[Name] | Name | None) -> list[str]:
+    return [os.fsdecode(path_bytes(glob)) for glob in listed(globs)]
 
 
 def member_name(path: Name) -> bytes:
@@ -29,33 +35,53 @@ def member_name(path: Name) -> bytes:
 
 def matches(index: Index, pattern: Name, archive: str) -> list[bytes]:
     """Return the name that `pattern` is, or else the topmost names that it matches as a glob."""
-    name = member_name(pattern)
-    if not name or index.get(name) or index.has_children(name):
-        return [name]
-    found: list[bytes] = []
-    if literal := re.match(rb"([^*?[]*)[*?[]", name):
-        from fnmatch import translate
+    return all_matches(index, [pattern], archive)
 
-        glob = translate(os.fsdecode(name))
-        match, below = re.compile(glob).match, b"\0"
-        start = sort_key(literal[1])
-        may_hold = re.compile(translate(os.fsdecode(name) + "/*")).match
-        for names in index.scan(Page.names, start, _past_prefix(start)):
-            for candidate in names:
-                if candidate.startswith(below):
-                    continue
-                text = os.fsdecode(candidate)
-                if may_hold(text):  # in a directory that is only implied
-                    ends = (slash.start() for slash in re.finditer("/", text))
-                    text = text[: next(end for end in ends if match(text, 0, end))]
-                if match(text):
-                    found.append(os.fsencode(text))
-                    below = found[-1] + b"/"
-    if path_bytes(pattern).endswith(b"/"):  # as in a shell, `*/` means the directories
-        found = [n for n in found if not (entry := index.get(n)) or entry.kind == DIRECTORY]
-    if not found:
-        raise missing(path_bytes(pattern), archive)
-    return found
+
+def all_matches(index: Index, patterns: Iterable[Name], archive: str) -> list[bytes]:
+    """Return what `matches` does for each in turn. Globs that start alike share one scan."""
+    results: list[tuple[bytes, list[bytes]]] = []
+    searches: dict[str, list[tuple[Glob, list[bytes]]]] = {}
+    for pattern in patterns:
+        name = member_name(pattern)
+        if not name or index.get(name) or index.has_children(name):
+            results.append((b"", [name]))
+            continue
+        results.append((path_bytes(pattern), []))
+        if SPECIAL.search(text := os.fsdecode(name)):
+            glob = translate(text)
+            searches.setdefault(glob.literals[0], []).append((glob, results[-1][1]))
+    for prefix, globs in searches.items():
+        _search(index, sort_key(os.fsencode(prefix)), globs)
+    names = []
+    for given, found in results:
+        if given.endswith(b"/"):  # as in a shell, `*/` means the directories
+            found = [n for n in found if not (entry := index.get(n)) or entry.kind == DIRECTORY]
+        if not found:
+            raise missing(given, archive)
+        names += found
+    return names
+
+
+def _search(index: Index, start: bytes, globs: list[tuple[Glob, list[bytes]]]) -> None:
+    """Add to each glob's list the topmost names it matches, also of implied directories."""
+    tests = [
+        (
+            re.compile(rf"{regex}(?![^/])", re.DOTALL).match,
+            max(literals[1:] or [""], key=len),
+            found,
+        )
+        for (regex, literals), found in globs
+    ]
+    for batch in index.scan(Page.names, start, _past_prefix(start)):
+        joined = os.fsdecode(b"\0".join(batch))
+        names = joined.split("\0")
+        for match, needed, found in tests:
+            if needed in joined:
+                likely = [name for name in names if needed in name]
+                for top in filter(None, map(match, likely)):
+                    if [name := os.fsencode(top[0])] != found[-1:]:
+                        found.append(name)
 
 
 def topmost(names: Iterable[bytes]) -> list[bytes]:
@@ -70,12 +96,32 @@ def topmost(names: Iterable[bytes]) -> list[bytes]:
 class Selection:
     """Members with all that lies under them. Without patterns, the whole archive."""
 
-    def __init__(self, index: Index, patterns: Iterable[Name], archive: str) -> None:
+    def __init__(
+        self, index: Index, patterns: Iterable[Name], archive: str, exclude: Iterable[Name] = ()
+    ) -> None:
         self._index = index
-        self.tops = topmost(n for p in patterns for n in matches(index, p, archive)) or [b""]
+        self.tops = topmost(all_matches(index, patterns, archive)) or [b""]
         self._keys = list(map(sort_key, self.tops))
+        globs = glob_texts(exclude)
+        self.excludes = bool(globs)
+        self._left_out = Globs.for_members(globs)
 
     def scan(self, pick: Pick[Row], on_damage: OnDamage = None) -> Iterator[list[Row]]:
+        if not self.excludes:
+            return self._scan(pick, on_damage)
+        match = self._left_out.match
+
+        def judged(page: Page, start: int, stop: int) -> list[tuple[bytes, int, Row]]:
+            columns = page.names(start, stop), page.kinds[start:stop], pick(page, start, stop)
+            return list(zip(*columns, strict=True))
+
+        batches = (
+            [row for name, kind, row in batch if not match(name, kind == DIRECTORY)]
+            for batch in self._scan(judged, on_damage)
+        )
+        return filter(None, batches)
+
+    def _scan(self, pick: Pick[Row], on_damage: OnDamage) -> Iterator[list[Row]]:
         if self.tops == [b""]:
             yield from self._index.scan(pick, b"", None, on_damage)
         elif len(self._keys) < 1000:

@@ -13,13 +13,13 @@ from vlcar.archive import output
 from vlcar.archive.builder import Builder, Settings, check_entry, fixed_time
 from vlcar.archive.collect import Collector, Inodes
 from vlcar.archive.events import OnError, OnNotice, Progress, fail, ignore
-from vlcar.archive.select import Name, listed, matches, member_name, topmost
+from vlcar.archive.select import Name, glob_texts, listed, matches, member_name, topmost
 from vlcar.archive.snapshot import Location, Snapshot, TornEnd, missing, name_of, path_bytes
 from vlcar.archive.store import WHOLE
 from vlcar.codecs.codec import Buffer
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.roots import Root, resolve_roots
-from vlcar.disk.rules import is_within, matcher
+from vlcar.disk.rules import Globs
 from vlcar.disk.walk import Walker
 from vlcar.errors import FileError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, Entry
@@ -81,6 +81,7 @@ class Writer:
         gitignore: bool = False,
         dereference: bool = False,
         update: bool = False,
+        checksum: bool = False,
         delete: bool = False,
         progress: Progress | None = None,
         on_member: Callable[[str], None] | None = None,
@@ -88,7 +89,8 @@ class Writer:
         """Add files and trees, found from `directory`. They replace members of the same names.
 
         With `update`, a file whose size and time are unchanged is not read, and content that the
-        archive holds is not stored again. With `delete`, members that have gone are removed.
+        archive holds is not stored again. `checksum` implies `update`, but reads every file and
+        compares its content. With `delete`, members that have gone are removed.
         """
         builder = self._builder()
         given = listed(paths)
@@ -100,15 +102,17 @@ class Writer:
         tell = self._notice if arcname is None else ignore
         roots = resolve_roots(map(path_bytes, given), base, dereference, self._report, tell)
         if arcname is not None:
-            roots = [Root(member_name(arcname), roots[0].path)]
+            name = member_name(arcname)
+            roots = [Root(name, roots[0].path, b"" if name else b"./")]
             if not roots[0].name and not os.path.isdir(roots[0].path):
                 raise UsageError("a file cannot be the archive's top directory")
-        if left_out := matcher(os.fsdecode(path_bytes(glob)) for glob in listed(exclude)):
-            roots = [root for root in roots if not is_within(root.name, left_out)]
-        walker = Walker(self._report, left_out, gitignore, dereference)
+        if left_out := Globs(globs) if (globs := glob_texts(exclude)) else None:
+            roots = [root for root in roots if not _is_left_out(root, left_out, dereference)]
+        walker = Walker(self._report, left_out, gitignore, dereference, notice=self._notice)
         collector = Collector(
-            builder, walker, self._inodes, self._notice, on_member, codec, codec_for or {}, update
-        )
+            builder, walker, self._inodes, self._notice, on_member, codec, codec_for or {},
+            update or checksum, checksum,
+        )  # fmt: skip
         with self._changing("add"):
             collector.collect(roots, progress)
             if delete:
@@ -262,6 +266,11 @@ def start(
     except BaseException:
         target.close()
         raise
+
+
+def _is_left_out(root: Root, globs: Globs, follow: bool) -> bool:
+    is_directory = os.path.isdir(root.path) and (follow or not os.path.islink(root.path))
+    return globs.match(root.name, is_directory, root.lead)
 
 
 def _pieces(read: Callable[[int], Buffer]) -> Iterator[bytes]:

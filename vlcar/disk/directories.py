@@ -1,8 +1,9 @@
 """Moving about a tree by directory descriptors, so that neither depth nor symlinks matter."""
 
 import os
+from contextlib import suppress
 
-_KEPT_OPEN = 48
+_ALWAYS_OPEN, _MOST_OPEN = 3, 48
 _SEARCH = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY  # needs no read permission
 
 
@@ -12,6 +13,7 @@ class Cursor:
     def __init__(self, root: bytes, follow: bool = False) -> None:
         self._flags = _SEARCH | (0 if follow else os.O_NOFOLLOW)
         self._path = b""
+        self._kept = 0  # how many levels stay open; worked out once a tree turns out deep
         self._parts: list[bytes] = []
         self._fds = [os.open(root, _SEARCH)]  # one for each depth; -1 where it had to be closed
 
@@ -47,15 +49,28 @@ class Cursor:
             fd = os.open(part, self._flags, dir_fd=self._fds[-1])
         self._parts.append(part)
         self._fds.append(fd)
-        if len(self._parts) > _KEPT_OPEN and self._fds[-_KEPT_OPEN - 1] >= 0:
-            os.close(self._fds[-_KEPT_OPEN - 1])
-            self._fds[-_KEPT_OPEN - 1] = -1
+        if len(self._parts) > _ALWAYS_OPEN:
+            self._kept = self._kept or _affordable()
+        depth = len(self._parts) - self._kept if self._kept else 0
+        while depth > 0 and self._fds[depth] >= 0:
+            os.close(self._fds[depth])
+            self._fds[depth] = -1
+            depth -= 1
 
     def _leave(self, depth: int) -> None:
         while len(self._parts) > depth:
             self._parts.pop()
             if (fd := self._fds.pop()) >= 0:
                 os.close(fd)
+
+
+def _affordable() -> int:
+    """Take a small share of the free descriptors: other cursors and the files need theirs."""
+    if (free := os.sysconf("SC_OPEN_MAX")) < 0:
+        return _MOST_OPEN
+    with suppress(OSError):
+        free -= len(os.listdir(b"/dev/fd"))
+    return max(1, min(_MOST_OPEN, free // 6))
 
 
 def through_descriptor(directory: int, name: bytes) -> bytes:

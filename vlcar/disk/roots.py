@@ -14,6 +14,8 @@ class Root(NamedTuple):
     name: bytes
     """The member's name. If empty, a directory's contents are stored without it."""
     path: bytes
+    lead: bytes = b""
+    """The `./`, `../` or `/` that was given before the name, which globs may match."""
 
 
 def resolve_roots(
@@ -34,15 +36,16 @@ def resolve_roots(
         name, cut = plain_name(path)
         if name and cut:
             cuts.add(cut)
-        candidates.append((sort_key(name), os.path.join(directory, path) if path else path))
+        lead = os.path.join(cut or (b"." if path.partition(b"/")[0] == b"." else b""), b"")
+        candidates.append((sort_key(name), os.path.join(directory, path) if path else path, lead))
     candidates.sort()
 
     roots: list[Root] = []
     around: list[Root] = []  # the roots whose names lead to the one in hand
     errors: list[Error] = []
     real = lru_cache(64)(os.path.realpath)
-    for key, path in candidates:
-        root = Root(key.replace(b"\0", b"/"), path)
+    for key, path, lead in candidates:
+        root = Root(key.replace(b"\0", b"/"), path, lead)
         while around and not _leads_to(around[-1].name, root.name):
             around.pop()
         try:
@@ -60,6 +63,21 @@ def resolve_roots(
         shown = " and ".join(f"'{printable(cut)}'" for cut in sorted(cuts))
         notice(f"names are stored without the leading {shown}")
     return roots
+
+
+def is_stream(path: bytes, follow: bool) -> bool:
+    """Say whether a path names one of this process's descriptors, as `/dev/stdin` does."""
+    own = (b"/dev/fd", *map(os.path.realpath, (b"/proc/self/fd", b"/proc/thread-self/fd")))
+    for _ in range(40 if follow else 1):
+        folder, base = os.path.split(path)
+        folder = os.path.realpath(folder)
+        if folder in own or (folder, base) == (b"/dev", b"stdin"):
+            return True
+        try:
+            path = os.path.join(folder, os.readlink(path))
+        except OSError:
+            break
+    return False
 
 
 def _leads_to(outer: bytes, name: bytes) -> bool:

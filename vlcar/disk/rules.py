@@ -1,97 +1,89 @@
-"""Which names a walk leaves out: globs, and git's ignore files."""
+"""Which names a list of globs stands for, as tar's --exclude reads it."""
 
 import os
 import re
 from collections.abc import Callable, Iterable
-from fnmatch import translate
-from typing import TYPE_CHECKING, NamedTuple
 
-from vlcar.member import ancestors
+from vlcar.globs import SPECIAL, translate
 
-if TYPE_CHECKING:
-    from pathspec import GitIgnoreSpec
-
-Matcher = Callable[[bytes], object]
+_ANCHOR = re.compile(r"(?:\.{0,2}/)+")
+_ANY_DIRECTORY = re.compile(r"\*+/(?!\*+(?:/|\Z))(.+)", re.DOTALL)
 
 
-def matcher(globs: Iterable[str]) -> Matcher | None:
-    """Match as tar's --exclude does: a whole name or any tail of it, with `*` crossing slashes.
+class Globs:
+    """Each matches a whole name or any tail of it, with `*` crossing slashes, and its own text.
 
-    A glob that starts with `/` or `./` matches whole names only. Each also matches its own text.
+    One that starts with `/` or `./` matches whole names only, and one that ends in `/` only
+    directories. Names are tested with a mark at their end: `/` for a directory, and else NUL.
     """
-    choices = []
-    for glob in globs:
-        anchored = glob.startswith(("/", "./", "../"))
-        glob = re.sub(r"\A(\.{0,2}/)+", "", glob).rstrip("/")
-        tail = "" if anchored else "(?s:.*/)?"
-        choices.append(f"{tail}(?:{translate(glob)}|{re.escape(glob)}\\Z)")
-    if not choices:
-        return None
-    match = re.compile("|".join(choices)).match
-    return lambda name: match(os.fsdecode(name))
 
-
-def is_within(name: bytes, match: Matcher) -> bool:
-    """Say whether a name matches, or lies in a directory that does."""
-    return bool(name) and any(map(match, (name, *ancestors(name))))
-
-
-class _IgnoreFile(NamedTuple):
-    spec: "GitIgnoreSpec"
-    above: str
-    """The path from the file's directory down to the walk's root, if it lies above that."""
-    cut: int
-    """How much of a path from the walk's root leads to the file's directory."""
-
-
-class Ignores(NamedTuple):
-    """The ignore files that apply in one directory, the nearest last."""
-
-    files: tuple[_IgnoreFile, ...] = ()
+    def __init__(self, globs: Iterable[str], contents: bool = True) -> None:
+        """Without `contents`, only a glob that ends in `/` stands for what is in a directory."""
+        self._plain: set[str] = set()  # each with its mark, and after a slash if it is anchored
+        self._lengths: dict[str, set[int]] = {}  # by last component, how many components they have
+        whole: list[str] = []
+        tails: list[str] = []
+        paths: list[str] = []
+        for glob in dict.fromkeys(globs):
+            marks = "/" if glob.endswith("/") else "/\0" if contents else "\0"
+            anchor = _ANCHOR.match(glob)
+            if not (glob := glob[anchor.end() if anchor else 0 :].rstrip("/")):
+                continue
+            self._add_plain(glob, bool(anchor), marks)
+            if not SPECIAL.search(glob):
+                continue
+            regex, literals = translate(glob)
+            if len(literals) == 1:
+                self._add_plain(literals[0], bool(anchor), marks)
+                continue
+            regex = f"{regex}[{marks}]"
+            if anchor:
+                whole.append(regex)
+            elif "/" in glob:
+                paths.append(regex if glob[0] == "*" else f"(?:.*/)?{regex}")
+            else:
+                (whole if glob[0] == "*" else tails).append(regex)
+        if tails:
+            whole.append(f"(?:.*/)?(?:{'|'.join(tails)})")
+        self._names, self._paths = _any_of(whole), _any_of(paths)
 
     @classmethod
-    def above(cls, root: bytes) -> "Ignores":
-        """Return the rules that the repository around a directory has for it, if there is one."""
-        files: list[_IgnoreFile] = []
-        directory, below = os.path.realpath(root), ""
-        while not os.path.lexists(os.path.join(directory, b".git")):
-            directory, name = os.path.split(directory)
-            if not name:
-                return cls()
-            below = f"{os.fsdecode(name)}/{below}"
-            files[:0] = _read(os.path.join(directory, b".gitignore"), None, below, 0)
-        private = _read(os.path.join(directory, b".git/info/exclude"), None, below, 0)
-        return cls((*private, *files))
+    def for_members(cls, globs: list[str]) -> "Globs":
+        """An archive does not say whether its names once began with `./`.
 
-    def within(self, directory: int, path: bytes) -> "Ignores":
-        """Add the rules of a directory that lies at `path` from the root."""
-        cut = len(path) + 1 if path else 0
-        return Ignores((*self.files, *_read(b".gitignore", directory, "", cut)))
+        `*/name` takes it that they did, while `*/*` counts the levels that are listed.
+        """
+        tops = filter(None, map(_ANY_DIRECTORY.fullmatch, globs))
+        return cls([*globs, *(f"./{top[1]}" for top in tops)])
 
-    def ignore(self, path: bytes, is_directory: bool) -> bool:
-        if b"/.git/" in b"/" + path + b"/":
-            return False  # git's rules are not meant for its own files
-        for file in reversed(self.files):
-            relative = file.above + os.fsdecode(path[file.cut :]) + "/" * is_directory
-            if (verdict := file.spec.check_file(relative).include) is not None:
-                return verdict
-        return False
+    def match(self, name: bytes, is_directory: bool, lead: bytes = b"") -> bool:
+        """`lead` is the `./`, `../` or `/` that the name was given with.
+
+        Only globs with a slash see it, or `.*` would leave out everything, as it does in tar.
+        """
+        if not name:
+            return False
+        text, mark = os.fsdecode(name), "/" if is_directory else "\0"
+        if self._names and self._names(text + mark):
+            return True
+        if self._paths and self._paths(lead.decode() + text + mark):
+            return True
+        parts = text.split("/")
+        if self._lengths.keys().isdisjoint(parts):
+            return False
+        parts.insert(0, "")
+        return any(
+            "/".join(parts[end - length : end]) + ("/" if end < len(parts) else mark) in self._plain
+            for end, part in enumerate(parts, 1)
+            for length in self._lengths.get(part, ())
+            if length <= end
+        )
+
+    def _add_plain(self, text: str, anchored: bool, marks: str) -> None:
+        text = "/" * anchored + text
+        self._plain.update(text + mark for mark in marks)
+        self._lengths.setdefault(text.rpartition("/")[2], set()).add(text.count("/") + 1)
 
 
-def _read(path: bytes, directory: int | None, above: str, cut: int) -> list[_IgnoreFile]:
-    from pathspec import GitIgnoreSpec
-
-    try:
-        fd = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK, dir_fd=directory)
-        with open(fd, "rb") as file:
-            text = os.fsdecode(file.read() or b"").removeprefix("\ufeff")
-    except OSError:
-        return []  # then nothing is left out; the walk reports the file if it cannot be read
-    lines = []
-    for line in text.replace("\r\n", "\n").split("\n"):
-        try:
-            GitIgnoreSpec.from_lines([line])
-            lines.append(line)
-        except (ValueError, re.error):
-            continue  # git takes a malformed pattern to match nothing
-    return [_IgnoreFile(GitIgnoreSpec.from_lines(lines), above, cut)]
+def _any_of(regexes: list[str]) -> Callable[[str], object] | None:
+    return re.compile("|".join(regexes), re.DOTALL).match if regexes else None

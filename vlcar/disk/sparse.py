@@ -9,6 +9,30 @@ from vlcar.member import Chunk
 GRAIN = 64 << 10
 _ZEROS = bytes(GRAIN)
 _MOST_HOLES = 1 << 19  # keeps a member's extents well within the format's limit
+_LARGEST_PAGE = 64 << 10
+
+
+def size_is_unreliable(fd: int, status: os.stat_result) -> bool:
+    """Say whether a file's content is made as it is read, so that size and time tell nothing.
+
+    Such a file takes no blocks. Those in /proc claim to be empty, and those in /sys a page long.
+    """
+    size = status.st_size
+    if status.st_blocks:
+        return False
+    try:
+        if size <= _LARGEST_PAGE and not os.fstatvfs(fd).f_blocks:
+            return True  # without a look, since reading some of these uses their content up
+        ends_there = len(os.pread(fd, 2, max(0, size - 1))) == min(size, 1)
+        return not ends_there and os.fstat(fd).st_size == size
+    except OSError:
+        return False
+
+
+def read_to_end(fd: int) -> Iterator[bytes]:
+    """Yield a newly opened file, whatever its size is said to be. It need not be seekable."""
+    while data := os.read(fd, GRAIN):
+        yield data
 
 
 def has_holes(fd: int, size: int) -> bool:

@@ -6,13 +6,17 @@ import stat
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from vlcar.disk.directories import Cursor, through_descriptor
 from vlcar.disk.metadata import read_xattrs
 from vlcar.disk.roots import Root
-from vlcar.disk.rules import Ignores, Matcher
+from vlcar.disk.rules import Globs
 from vlcar.errors import Error, FileError, file_error, printable
 from vlcar.member import Xattrs
+
+if TYPE_CHECKING:
+    from vlcar.disk.gitignore import Ignores
 
 Found = tuple[bytes, bytes, os.stat_result, int, bytes, Xattrs]
 """A member's name, its path, its status, an open descriptor if it is a regular file (else -1), a
@@ -31,17 +35,18 @@ class _Level:
     others: set[bytes]
     """Those of the names that are not regular files."""
     inode: tuple[int, int]
-    ignores: Ignores | None
+    ignores: "Ignores | None"
 
 
 @dataclass(frozen=True)
 class Walker:
     report: Callable[[Error], None]
-    exclude: Matcher | None = None
+    exclude: Globs | None = None
     gitignore: bool = False
     follow: bool = False
     glance: bool = False
     """Give only the status: open nothing, and read no target or attribute."""
+    notice: Callable[[str], None] | None = None
 
     def walk(self, root: Root) -> Iterator[Found]:
         """Yield the root, unless it has no name, and everything under it."""
@@ -73,7 +78,7 @@ class Walker:
         top_path = os.path.join(root.path, b"")
         exclude, examine = self.exclude, self._examine
         levels: list[_Level] = []
-        ignores = Ignores.above(root.path) if self.gitignore else None
+        ignores = self._ignores(root) if self.gitignore else None
         self._push(levels, cursor, b"", root.path, status, ignores)
         while levels:
             level = levels[-1]
@@ -88,10 +93,12 @@ class Walker:
                 continue
             for base in level.names:
                 name, path = name_prefix + base, path_prefix + base
-                if exclude and exclude(name):
+                if exclude and exclude.match(
+                    name, base in others and _is_directory(directory, base, self.follow), root.lead
+                ):
                     continue
                 if ignores and ignores.ignore(
-                    prefix + base, base in others and _is_directory(directory, base)
+                    base, base in others and _is_directory(directory, base, False)
                 ):
                     continue
                 try:
@@ -112,6 +119,14 @@ class Walker:
             else:
                 levels.pop()
 
+    def _ignores(self, root: Root) -> "Ignores | None":
+        from vlcar.disk.gitignore import Ignores
+
+        ignores = Ignores.of(root.path, self.report)
+        if ignores and ignores.shut and self.notice:
+            self.notice(f"{printable(root.path)}: git ignores it, so only tracked files are stored")
+        return ignores
+
     def _push(
         self,
         levels: list[_Level],
@@ -119,7 +134,7 @@ class Walker:
         below: bytes,
         path: bytes,
         status: os.stat_result,
-        ignores: Ignores | None,
+        ignores: "Ignores | None",
     ) -> None:
         inode = (status.st_dev, status.st_ino)
         if self.follow and any(level.inode == inode for level in levels):
@@ -141,7 +156,8 @@ class Walker:
             self.report(file_error(path, cause))
             return
         names.sort()
-        ignores = ignores and ignores.within(directory, below)
+        if ignores and below:
+            ignores = ignores.enter(os.path.basename(below), path, directory)
         levels.append(_Level(below, iter(names), others, inode, ignores))
 
     def _examine(
@@ -181,8 +197,8 @@ class Walker:
             raise
 
 
-def _is_directory(directory: int, base: bytes) -> bool:
+def _is_directory(directory: int, base: bytes, follow: bool) -> bool:
     try:
-        return stat.S_ISDIR(os.stat(base, dir_fd=directory, follow_symlinks=False).st_mode)
+        return stat.S_ISDIR(os.stat(base, dir_fd=directory, follow_symlinks=follow).st_mode)
     except OSError:
         return False
