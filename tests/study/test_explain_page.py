@@ -1,3 +1,6 @@
+import re
+from math import log2
+
 import pytest
 
 from vlcar import explain
@@ -56,3 +59,54 @@ def test_text_stays_text_on_a_phone(visit, request_):
     assert page.locator("script").count() == 2
     assert "</script><img" in page.inner_text("main")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def column(page, selector):
+    return page.locator(selector).all_text_contents()
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+@pytest.mark.parametrize(
+    "how",
+    [
+        {},
+        {"codec": "shannon-fano"},
+        {"codec": "tuple2"},
+        {"radix": 3},
+        {"max_length": 3},
+        {"code": "A=0 B=10 R=110 C=1110 D=1111"},
+    ],
+)
+def test_coded_message_decodes_to_the_text(visit, how, width):
+    page = visit(explain(text=(text := "ABRACADABRA" * 8), **how).to_html(), width=width)
+    assert "".join(column(page, "#coded b")) == text
+    read = explain(text=text, decode="".join(column(page, "#coded code")), **how).decoded
+    assert "".join(row.symbol for row in read.readings[0]) == text
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+@pytest.mark.parametrize("variant", ["", "-window", "-block", "-two-pass"])
+def test_adaptive_page_accounts_for_every_bit(visit, variant):
+    found = explain(text="ABRACADABRA" * 8, codec=f"adaptive{variant}", top=40)
+    page = visit(found.to_html())
+    assert len("".join(column(page, "#coded code"))) == found.code_bits
+    assert found.coded.whole
+    if variant != "-two-pass":
+        table = "section:has(h2:text-is('Symbols'))"
+        assert column(page, f"{table} td:first-child")[-2:] == ["ESC", "EOF"]
+        assert sum(2 ** -len(word) for word in column(page, f"{table} td:last-child")) == 1
+        assert "do not make the redundancy" in page.inner_text("#shares")
+
+
+def test_histogram_makes_the_redundancy_as_its_caption_says(visit):
+    page = visit(explain(counts="45 13 12 16 9 5").to_html())
+    bars = page.eval_on_selector_all(".bar", "all => all.map(e => parseFloat(e.style.height))")
+    lines = page.eval_on_selector_all(".suited", "all => all.map(e => parseFloat(e.style.bottom))")
+    total = sum(bar / sum(bars) * log2(bar / line) for bar, line in zip(bars, lines, strict=True))
+    said = re.search(r"makes ([\d.]+) bits", page.inner_text("#shares"))[1]
+    assert total == pytest.approx(float(said), abs=0.002)
+
+
+def test_long_input_shows_its_start(visit):
+    page = visit(explain(b"to be or not " * 5000).to_html())
+    assert "The first 200 bytes" in page.inner_text("#coded")

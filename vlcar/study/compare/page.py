@@ -15,6 +15,7 @@ _HEADER = (
     *("Encode ms", "Decode ms", "Entropy", "Runs"),
 )
 _WIDE, _NARROW = 8.6, 3.7  # inches
+_ACROSS = 8  # contenders in one table, which then fits a desk's screen
 
 
 def render(found: Comparison) -> str:
@@ -40,7 +41,7 @@ def render(found: Comparison) -> str:
         sweep_table=found.sweep and sections.sweep_table(found.sweep),
         sweep_lesson=found.sweep and sections.sweep_lesson(found.sweep),
         parts={
-            heading: _matrix(found, parts, heading)
+            heading: _matrices(found, parts, heading)
             for heading, parts in (("Kind", found.by_kind), ("File", found.by_file))
             if parts
         },
@@ -63,9 +64,14 @@ def _row(result: Result) -> tuple[str, ...]:
     )
 
 
-def _matrix(found: Comparison, parts: Sequence[Comparison], heading: str) -> Table:
+def _matrices(found: Comparison, parts: Sequence[Comparison], heading: str) -> list[Table]:
+    names = [result.name for result in found.results]
+    return [_matrix(names[n : n + _ACROSS], parts, heading) for n in range(0, len(names), _ACROSS)]
+
+
+def _matrix(names: list[str], parts: Sequence[Comparison], heading: str) -> Table:
     """Give each part a row, with each contender's percentage."""
-    names, rows = [result.name for result in found.results], []
+    rows = []
     for part in parts:
         shares = {r.name: brief(r.percent, 1) if r.verified else "failed" for r in part.results}
         smallest = part.results[0].name if part.results[0].verified else ""

@@ -69,6 +69,8 @@ def explain(
         found, words, source = _of_list(counts, probabilities, method)
     else:
         found, words = typed.by_words(None, method.words or {}, method.top, radix)
+    if source and words:
+        found = replace(found, coded=typed.coded(source, words, method.n))
     if tuples:
         found = groups.with_survey(found, source, level)
     return _with_messages(noted(found, *remarks), words, encode, decode, method.n)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from vlcar.codes import adaptive
 from vlcar.codes.canonical import kraft_sum
 from vlcar.study.explain import trees
-from vlcar.study.explain.result import Branch, Explanation, Step
+from vlcar.study.explain.result import Branch, Coded, Explanation, Row, Step
 from vlcar.study.explain.source import Source, braced, describe, name, noted, visible, with_cost
 
 FOLLOWED = 20_000
@@ -23,16 +23,20 @@ def by_adaptive(
     shown, ends = (total + 1, top + 2) if total <= top else (top // 4 + 1, top // 4 + 3)
     first, trace = adaptive.first_tree(message, variant), adaptive.steps(message, variant, size)
     steps = [_snapshot(Step(_opening(variant)), first, ends)]
-    bits, last = 0, first
+    bits, last, sent = 0, first, list[Row]()
     for done, step in enumerate(trace):
+        if done < source.spelled:
+            digits = step.word + step.literal
+            sent.append(Row(_label(step.symbol), code=digits, length=len(digits)))
         if done < shown:
             steps.append(_snapshot(_narrate(step), step.tree, ends))
-        elif not whole:
+        elif not whole and done >= source.spelled:
             break
         bits, last = bits + len(step.word + step.literal), step.tree
     found = describe(source, top)
     count = total + 1 + (variant != "adaptive-two-pass")
     found = replace(found, steps=tuple(steps), step_count=count, tree=steps[-1].tree)
+    found = replace(found, coded=Coded(tuple(sent), len(sent) == count - 1))
     if not whole:
         found = noted(found, "The tree is the one after the last step shown.")
         return with_cost(found, kernel_bits, total) if kernel_bits is not None else found
@@ -45,7 +49,10 @@ def by_adaptive(
     )
     kraft = float(kraft_sum(map(len, words.values()))) if words else None
     tree = _draw(last, top + 2) or steps[0].tree
-    return with_cost(replace(found, symbols=rows, tree=tree, kraft_sum=kraft), bits, total)
+    names = [mark.value for mark in adaptive.Mark if mark.value in words]
+    marks = tuple(Row(mark, code=words[mark], length=len(words[mark])) for mark in names)
+    found = replace(found, symbols=rows, marks=marks, tree=tree, kraft_sum=kraft)
+    return with_cost(found, bits, total)
 
 
 def _opening(variant: str) -> str:

@@ -17,12 +17,32 @@ def render(found: Explanation) -> str:
         idea=sections.idea(found) if found.steps else "",
         step_note=sections.step_note(found),
         bars=_bars(found),
+        caption=_caption(found),
+        coded=[(visible(row.symbol), row.code) for row in found.coded.symbols]
+        if found.coded
+        else [],
+        coded_note=sections.coded_note(found) if found.coded else "",
         radix=found.radix,
         drawing={
             "tree": asdict(found.tree) if found.tree else None,
             "steps": [asdict(step) for step in found.steps],
             "codec": found.codec,
         },
+    )
+
+
+def _caption(found: Explanation) -> str:
+    """Say what the lines of the histogram have to do with the redundancy."""
+    if sections.changes(found):
+        return (
+            "These are the words of the last tree only, so the gaps do not make the redundancy. "
+            "That counts all that was sent, while the tree was still changing too."
+        )
+    if found.codec == "fax" or found.redundancy is None:
+        return ""
+    return (
+        "A symbol adds its probability times log2(bar / line) to the redundancy. Over all symbols, "
+        f"that makes {found.redundancy:.4f} bits."
     )
 
 

@@ -93,6 +93,15 @@ class Message:
 
 
 @dataclass(frozen=True)
+class Coded:
+    """The input itself in the code: each symbol with the digits that are sent for it."""
+
+    symbols: tuple[Row, ...]
+    whole: bool
+    """False if these are only the first."""
+
+
+@dataclass(frozen=True)
 class StoredTable:
     label: str
     distinct: int
@@ -159,6 +168,9 @@ class Explanation:
     decoded: Message | None = None
     stored: Stored | None = None
     notes: tuple[str, ...] = ()
+    marks: tuple[Row, ...] = ()
+    """ESC and EOF, which have words in an adaptive code but are not in the input."""
+    coded: Coded | None = None
 
     def to_json(self) -> str:
         return as_json(self)

@@ -50,6 +50,24 @@ def step_note(found: Explanation) -> str:
     return f"The {which}{len(found.steps):,} of {found.step_count:,} steps; --top N shows more."
 
 
+def coded_note(found: Explanation) -> str:
+    assert found.coded
+    rows = found.coded.symbols
+    digits = plural(sum(row.length or 0 for row in rows), _digit(found))
+    if found.coded.whole:
+        text = f"The input takes {digits}."
+    else:
+        text = f"The first {plural(len(rows), found.unit)} of the input take {digits}."
+    if changes(found):
+        text += " Each symbol is sent as the tree stood at that moment."
+    return text
+
+
+def changes(found: Explanation) -> bool:
+    """Whether the code is adaptive."""
+    return any(step.tree for step in found.steps)
+
+
 def opening(found: Explanation) -> Iterator[Section]:
     """Yield what stands before the tree."""
     if found.check:
@@ -106,13 +124,15 @@ def _more(shown: int, total: int, noun: str) -> list[str]:
 
 
 def _symbols(found: Explanation) -> Section:
-    table, key = _symbol_table(found.symbols), []
+    table, key = _symbol_table((*found.symbols, *found.marks)), []
     if found.entropy is not None:
         key.append("Information is -log2 of the probability: the bits that a symbol deserves.")
     if any(row[-1] for row in table.rows):
         key.append("The canonical words have the same lengths, and follow from the lengths alone.")
     if found.codec.startswith("adaptive") and any(row.code for row in found.symbols):
         key.append("The words are those of the last tree.")
+    if found.marks:
+        key.append("ESC announces a new symbol, and EOF ends the message. Neither is in the input.")
     more = _more(len(found.symbols), found.distinct, "symbol")
     return Section("Symbols", [table, *more, *([" ".join(key)] if key else [])])
 

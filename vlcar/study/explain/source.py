@@ -26,6 +26,11 @@ class Source:
     def total(self) -> int:
         return sum(self.weights.values())
 
+    @property
+    def spelled(self) -> int:
+        """How many symbols of the message are shown in the code."""
+        return 2000 if isinstance(self.message, str) else 200
+
     def occurring(self) -> "Source":
         """Return it without the symbols of weight 0."""
         return replace(self, weights={symbol: n for symbol, n in self.weights.items() if n})

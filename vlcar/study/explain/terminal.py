@@ -18,6 +18,9 @@ def render(found: Explanation) -> str:
     if found.tree and not any(step.tree == found.tree for step in found.steps):
         lines += section_lines(Section("Tree", []))
         lines += _fitted(found.tree, "  ")
+    if found.coded and found.coded.whole and not sections.changes(found):  # else the steps tell
+        words = " ".join(row.code or "" for row in found.coded.symbols)
+        lines += section_lines(Section("The coded message", [sections.coded_note(found), words]))
     for section in sections.closing(found):
         lines += section_lines(section)
     return join(lines)

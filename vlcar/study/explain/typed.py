@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import takewhile
 
 from vlcar.codes import prefix
 from vlcar.errors import UsageError, printable
 from vlcar.study.explain import lists, static, trees
-from vlcar.study.explain.result import Check, Explanation, Message, Row
+from vlcar.study.explain.result import Check, Coded, Explanation, Message, Row
 from vlcar.study.explain.source import Source, as_bytes, name
 
 
@@ -38,6 +39,15 @@ def by_words(
 def encode(words: Mapping[str, str], symbols: Iterable[str]) -> Message:
     rows = _rows(words, symbols)
     return Message("".join(row.code or "" for row in rows), (rows,))
+
+
+def coded(source: Source, words: Mapping[str, str], n: int) -> Coded | None:
+    """Send the start of the source's own message, in groups of n."""
+    message = source.message or ""
+    starts = range(0, len(message) - n + 1, n)[: source.spelled]
+    groups = (name(message[start : start + n]) for start in starts)
+    rows = _rows(words, takewhile(words.__contains__, groups))  # a huge code lists only some words
+    return Coded(rows, len(rows) == source.total // n) if rows else None
 
 
 def symbols_in(text: str, words: Mapping[str, str], n: int) -> list[str]:
