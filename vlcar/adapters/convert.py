@@ -3,12 +3,11 @@
 import io
 import os
 import tempfile
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from typing import IO
 
-from vlcar.adapters.foreign import streams
+from vlcar.adapters.foreign import streams, unpacking, zip_directory
 from vlcar.adapters.foreign.exporting import export_items, measure
 from vlcar.adapters.foreign.importing import import_items
 from vlcar.adapters.foreign.ledger import Item, Ledger
@@ -29,6 +28,14 @@ from vlcar.container.layouts import MAGIC
 from vlcar.errors import FormatError, UsageError, file_error, printable
 
 _READ = 4 << 20
+_MOST_PROGRAM = 256 << 20  # a pipe may never end, so a zip must have started in it by then
+_OTHERS = {
+    b"7z\xbc\xaf": "7z",
+    b"Rar!": "rar",
+    b"\x04\x22\x4d\x18": "lz4",
+    b"\x02\x21\x4c\x18": "lz4",
+    b"\x89LZO": "lzop",
+}
 
 
 def convert(
@@ -65,7 +72,8 @@ def convert(
         report, notice, meter = on_error or fail, on_notice or ignore, Meter(progress)
         ledger = Ledger(name, report, notice, on_member, max_size, max_members)
         flow = Inflow(_pieces(file, name, meter))
-        kind = _source_kind(flow.peek(SNIFF_SIZE), file, name)
+        if not (kind := _source_kind(flow.peek(SNIFF_SIZE), name)):
+            kind, file = "zip", _zip_after_program(file, flow, name, stack)
         format = format or ("tar" if kind == "vlcar" else "vlcar")
         _check_request(name, kind, format, encoding, generation, (codec, solid) != (None, None))
         if kind in ("vlcar", "zip") and not _is_seekable(file):
@@ -81,7 +89,7 @@ def convert(
                 if kind == "zip":
                     members: Iterable[Item] = ZipReader(file, ledger, encoding, meter)
                 else:
-                    members = TarReader(_unpacked(flow, kind, name), ledger)
+                    members = TarReader(_unpacked(flow, kind, ledger), ledger)
                 _import(members, target, overwrite, settings, ledger)
             except Corrupt as why:
                 raise ledger.damage(str(why)) from None
@@ -127,22 +135,46 @@ def _target_format(target: Location, format: str | None) -> str | None:
     return format
 
 
-def _source_kind(start: bytes, file: IO[bytes], name: str) -> str:
-    """Return vlcar, zip, tar, or the compression that a tar may be inside."""
+def _source_kind(start: bytes, name: str) -> str | None:
+    """Return vlcar, zip, tar, or the compression that a tar may be inside, if the start tells."""
     if is_tar(start):
         return "tar"
     if start[1:4] == MAGIC[1:4]:
         return "vlcar"
-    if compression := streams.compression_of(start):
+    if compression := unpacking.compression_of(start):
         return compression
-    for magic, what in ((b"7z\xbc\xaf", "7z"), (b"Rar!", "rar")):
+    for magic, what in _OTHERS.items():
         if start.startswith(magic):
-            raise FormatError(f"{name}: is a {what} file; `bsdtar -cf - @FILE` makes a tar of it")
+            an = "an" if what.startswith("l") else "a"
+            raise FormatError(
+                f"{name}: is {an} {what} file; `bsdtar -cf - @FILE` makes a tar of it"
+            )
     if start[257:262] == b"ustar" and not start.startswith(b"PK"):
         return "tar"  # whose first header is damaged
-    if start.startswith(b"PK") or (_is_seekable(file) and zipfile.is_zipfile(file)):
-        return "zip"  # one that unpacks itself starts with a program
-    raise FormatError(f"{name}: is {'not' if start else 'empty, not'} a tar, zip or vlcar archive")
+    if not start:
+        raise FormatError(f"{name}: is empty, not a tar, zip or vlcar archive")
+    return "zip" if start.startswith(b"PK") else None
+
+
+def _zip_after_program(file: IO[bytes], flow: Inflow, name: str, stack: ExitStack) -> IO[bytes]:
+    """A zip that unpacks itself is known only by its end. Return it as a seekable file."""
+    if not _is_seekable(file):
+        file = _spooled(Inflow(_while_zip_may_follow(flow)), name, stack)
+    try:
+        if zip_directory.has_end(file):
+            return file
+    except OSError as cause:
+        raise file_error(name, cause) from None
+    raise FormatError(f"{name}: is not a tar, zip or vlcar archive")
+
+
+def _while_zip_may_follow(flow: Inflow) -> Iterator[bytes]:
+    started, seam = False, b""
+    while (started or flow.position < _MOST_PROGRAM) and (piece := flow.some(_READ)):
+        if not started:
+            seam = seam[-3:] + piece
+            started = zip_directory.MEMBER in seam
+        yield piece
 
 
 def _check_request(
@@ -200,13 +232,13 @@ def _pieces(file: IO[bytes], name: str, meter: Meter) -> Iterator[bytes]:
         raise file_error(name, cause) from None
 
 
-def _unpacked(flow: Inflow, kind: str, name: str) -> Inflow:
+def _unpacked(flow: Inflow, kind: str, ledger: Ledger) -> Inflow:
     if kind == "tar":
         return flow
-    inner = Inflow(streams.expand_all(kind, flow))
+    inner = Inflow(unpacking.unpack(flow, ledger))
     if not is_tar(inner.peek(SNIFF_SIZE)):
         raise FormatError(
-            f"{name}: is a .{kind} file with no tar in it; `vlcar create` takes files"
+            f"{ledger.source}: is a .{kind} file with no tar in it; `vlcar create` takes files"
         )
     return inner
 

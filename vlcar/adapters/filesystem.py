@@ -102,6 +102,26 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
         )
         return [self._describe(*pair) if detail else os.fsdecode(pair[0]) for pair in children]
 
+    def find(
+        self,
+        path: str,
+        maxdepth: int | None = None,
+        withdirs: bool = False,
+        detail: bool = False,
+        **options: Any,
+    ) -> Any:
+        """fsspec's own lists each directory on the way, and recurses as deep as a name goes."""
+        name = self._name(path)
+        if maxdepth is not None or withdirs or not self.isdir(path):
+            return super().find(path, maxdepth, withdirs, detail, **options)
+        top, leaf, found = self._snapshot.resolve(name).name, b"/", {}
+        for entry in self._snapshot.index.entries(top):
+            if entry.kind != DIRECTORY and not entry.name.startswith(leaf):
+                leaf = entry.name + b"/"
+                shown = os.path.join(name, entry.name[len(top) :].lstrip(b"/"))
+                found[os.fsdecode(shown)] = self._describe(shown, entry) if detail else None
+        return dict(sorted(found.items())) if detail else sorted(found)
+
     def exists(self, path: str, **_: Any) -> bool:
         """Unlike fsspec's own, this does not take damage or a lost connection for absence."""
         try:
@@ -125,7 +145,7 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
         if mode != "rb":
             self._refuse()
         with _as_os_errors():
-            entry = self._snapshot.regular_file(self._name(path))
+            entry = self._snapshot.regular_file(self._name(path))._replace(xattrs=())
         file = _File(MemberFile(entry, partial(_BLOCKS.get, self._identity, self._snapshot.source)))
         file.fs, file.path, file.size = self, path, entry.size
         return file
@@ -161,10 +181,40 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
 
 
 class _File(io.BufferedReader):
+    """Has what programs look for in the files of fsspec's own protocols."""
+
     fs: VlcarFileSystem
     """Keeps the archive open."""
     path: str
     size: int
+    mode = "rb"
+    blocksize = io.DEFAULT_BUFFER_SIZE
+
+    @property
+    def name(self) -> str:
+        return self.path
+
+    @property
+    def full_name(self) -> str:
+        return f"vlcar://{self.path}"
+
+    @property
+    def loc(self) -> int:
+        return self.tell()
+
+    def info(self) -> dict[str, Any]:
+        return self.fs.info(self.path)
+
+    details = property(info)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopened, (self.fs, self.path, self.tell())
+
+
+def _reopened(filesystem: VlcarFileSystem, path: str, position: int) -> _File:
+    file = filesystem._open(path)
+    file.seek(position)
+    return file
 
 
 def _identity(file: IO[bytes], source: Source) -> str:

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from functools import lru_cache, partial
 from hashlib import blake2b
 from itertools import count
+from operator import attrgetter
 from typing import NamedTuple
 
 from vlcar.adapters.blocks import SharedBlocks
@@ -39,6 +40,8 @@ class _Listing(NamedTuple):
     children: list[tuple[bytes, int, int]]
     """The name, type bits and inode number of each."""
     directories: int
+    weight: int
+    """The memory that it takes in the cache, with the name that it is kept under."""
 
 
 class _Handle(NamedTuple):
@@ -61,7 +64,7 @@ class Folder:
         """`mtime_ns` is for the directories that are only implied, such as the top."""
         self._snapshot, self._report, self._ready, self._time = snapshot, report, ready, mtime_ns
         self._block = partial(SharedBlocks().get, None, snapshot.source)
-        self._listings: Cache[_Listing] = Cache(_LISTINGS, _weight)
+        self._listings: Cache[_Listing] = Cache(_LISTINGS, attrgetter("weight"))
         self._links = lru_cache(4096)(self._count_links)
         self._handles: dict[int, _Handle] = {}
         self._numbers = count(1)
@@ -136,7 +139,7 @@ class Folder:
 
     def open(self, path: str, flags: int) -> int:
         with self._answering():
-            entry = self._entry(path)
+            entry = self._entry(path)._replace(xattrs=())  # an open file has no use for them
         starts, ends = _data_ranges(entry)
         number, file = next(self._numbers), MemberFile(entry, self._block)
         self._handles[number] = _Handle(file, threading.Lock(), entry.size, starts, ends)
@@ -192,7 +195,8 @@ class Folder:
                 children.append((base, FORMATS[entry.kind], _inode(entry)))
             else:
                 self._tell(LimitError(f"{printable(entry.name[:200])}...: is too long to be shown"))
-        return _Listing(children, sum(bits == stat.S_IFDIR for _, bits, _ in children))
+        weight = 500 + len(name) + sum(180 + len(base) for base, _, _ in children)
+        return _Listing(children, sum(bits == stat.S_IFDIR for _, bits, _ in children), weight)
 
     def _link_count(self, entry: Entry) -> int:
         try:
@@ -235,10 +239,6 @@ def _data_ranges(entry: Entry) -> tuple[list[int], list[int]]:
             ends.append(position + length)
         position += length
     return starts, ends
-
-
-def _weight(listing: _Listing) -> int:
-    return 500 + sum(180 + len(base) for base, _, _ in listing.children)
 
 
 def _refusal(number: int) -> OSError:

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from vlcar.adapters.extras import require
+from vlcar.adapters import libfuse
 from vlcar.adapters.folder import ENCODING, Folder
 from vlcar.archive.events import OnError, ignore
 from vlcar.archive.reader import Reader
@@ -68,10 +68,7 @@ def mount(
 
 
 def _binding() -> Any:
-    try:
-        mfusepy = require("mfusepy", "mount", "mounting")
-    except OSError:
-        raise UsageError("mounting needs libfuse; install the system's package fuse3") from None
+    mfusepy = libfuse.load()
     if sys.platform == "linux" and not os.access(_DEVICE, os.R_OK | os.W_OK):
         raise UsageError(f"mounting needs {_DEVICE}, which is missing or closed to this user")
 
@@ -85,17 +82,17 @@ def _binding() -> Any:
 
 
 def _mount_point(directory: Name) -> bytes:
-    path = path_bytes(directory)
+    path, unmount = path_bytes(directory), libfuse.unmount_command()
     try:
         if not stat.S_ISDIR(os.stat(path).st_mode):
             raise OSError(errno.ENOTDIR, "is not a directory")
         if os.path.ismount(os.path.realpath(path)):
-            raise OSError(errno.EBUSY, "is a mount already; `fusermount3 -u` unmounts it")
+            raise OSError(errno.EBUSY, f"is a mount already; `{unmount}` unmounts it")
         if not os.access(path, os.W_OK) and os.geteuid():
             raise OSError(errno.EACCES, "mounting needs the permission to write here")
     except OSError as cause:
         if cause.errno == errno.ENOTCONN:
-            cause.strerror = "holds a dead mount; clear it with `fusermount3 -u`"
+            cause.strerror = f"holds a dead mount; clear it with `{unmount}`"
         elif cause.errno == errno.ENOENT:
             cause.strerror = "no such directory; make it first"
         raise file_error(path, cause) from None

@@ -29,6 +29,8 @@ def open_url(url: str, protocol: str | None = None, /, **options: Any) -> Iterat
         try:
             if protocol:
                 filesystem, path = fsspec.filesystem(protocol, **options), url
+            elif re.match("https?://.*::", url):  # no chain, but an IPv6 host or part of a query
+                filesystem, path = fsspec.filesystem("http", **options), url
             else:
                 filesystem, path = fsspec.core.url_to_fs(url, **options)
             file = _open(filesystem, path, name, stack)

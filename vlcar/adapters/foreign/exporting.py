@@ -16,6 +16,7 @@ from vlcar.member import DIRECTORY, Entry
 
 _HELD = 64 << 20
 _SMALL = 16 << 20
+_HELD_METADATA = 16 << 20
 
 
 def measure(snapshot: Snapshot, ledger: Ledger) -> int:
@@ -67,14 +68,22 @@ def _safe_items(entries: Iterable[Entry], links: bool, ledger: Ledger) -> Iterat
 
 def _windows(items: Iterable[Item]) -> Iterator[list[Item]]:
     window: list[Item] = []
-    size = 0
+    size = metadata = 0
     for item in items:
         window.append(item)
         size += item.entry.data_size if _is_small(item) else 0
-        if size >= _HELD or len(window) == WINDOW:
+        metadata += _metadata_size(item.entry)
+        if size >= _HELD or metadata >= _HELD_METADATA or len(window) == WINDOW:
             yield window
-            window, size = [], 0
+            window, size, metadata = [], 0, 0
     yield window
+
+
+def _metadata_size(entry: Entry) -> int:
+    """Each attribute and extent also costs the objects that hold it."""
+    strings = len(entry.name) + len(entry.target) + len(entry.user) + len(entry.group)
+    attributes = sum(130 + len(key) + len(value) for key, value in entry.xattrs)
+    return strings + attributes + 130 * len(entry.extents)
 
 
 def _is_small(item: Item) -> bool:

@@ -2,17 +2,14 @@
 
 from collections.abc import Iterable
 from itertools import chain
-from typing import Any
 
 from vlcar.adapters.foreign.ledger import Item, Ledger, shown
+from vlcar.adapters.foreign.names import Tree, claim
 from vlcar.archive.builder import Builder, check_entry
 from vlcar.errors import LimitError, UsageError
 from vlcar.member import DIRECTORY, FILE, Entry, plain_name
 
 _USUAL_METADATA = 4096
-
-Tree = dict[bytes, Any]
-"""A directory's names so far. Each leads to a Tree, or to None for any other kind of member."""
 
 
 def import_items(items: Iterable[Item], builder: Builder, ledger: Ledger) -> None:
@@ -37,7 +34,7 @@ def import_items(items: Iterable[Item], builder: Builder, ledger: Ledger) -> Non
         except (UsageError, LimitError) as error:
             ledger.report(error)
             continue
-        if why := _claim(tree, entry, b".." in cut, ledger):
+        if why := claim(tree, entry, b".." in cut, ledger):
             ledger.skip(given.name, why)
             continue
         if cut:
@@ -55,21 +52,3 @@ def _outsize(entry: Entry) -> int:
     """Metadata waits in memory for its page, so a great deal of it must end the batch too."""
     strings = (entry.name, entry.target, entry.user, entry.group, *chain(*entry.xattrs))
     return max(0, sum(map(len, strings)) - _USUAL_METADATA)
-
-
-def _claim(tree: Tree, entry: Entry, climbed: bool, ledger: Ledger) -> str | None:
-    """Enter a name, or say why not. As in tar, the last member of a name counts."""
-    *parents, base = entry.name.split(b"/")
-    for depth, parent in enumerate(parents, 1):
-        if (tree := tree.setdefault(parent, {})) is None:
-            return f"{shown(b'/'.join(parents[:depth]))} is not a directory"
-    if base in tree:
-        if climbed:
-            return "without its ../ it would replace another member"
-        if tree[base] is not None and entry.kind == DIRECTORY:
-            return None
-        if tree[base]:
-            return "it would replace a directory that holds members"
-        ledger.remark(entry.name, "occurs more than once; the last counts")
-    tree[base] = {} if entry.kind == DIRECTORY else None
-    return None

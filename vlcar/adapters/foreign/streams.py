@@ -15,18 +15,13 @@ from vlcar.codecs.codec import Buffer
 
 PIECE = 1 << 20
 CORRUPT = (zlib.error, lzma.LZMAError, zstandard.ZstdError)
+INVALID = "is damaged: its compressed data is invalid"
 
-_MAGIC = {
-    b"\x1f\x8b": "gz",
-    b"BZh": "bz2",
-    b"\xfd7zXZ\0": "xz",
-    b"\x28\xb5\x2f\xfd": "zst",
-    b"\x50\x2a\x4d\x18": "zst",  # pzstd starts with a frame that is skipped
-}
 DECODERS: dict[str, Callable[[], Any]] = {
     "gz": lambda: zlib.decompressobj(16 + zlib.MAX_WBITS),
     "bz2": bz2.BZ2Decompressor,
     "xz": lzma.LZMADecompressor,
+    "lzma": lambda: lzma.LZMADecompressor(lzma.FORMAT_ALONE),
     "zst": lambda: zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj(),
 }
 _ZSTD_LEVELS = (1, 2, 3, 5, 7, 9, 13, 16, 19)
@@ -75,10 +70,6 @@ class Inflow:
         return data
 
 
-def compression_of(start: bytes) -> str | None:
-    return next((name for magic, name in _MAGIC.items() if start.startswith(magic)), None)
-
-
 def expand(decoder: Any, packed: Inflow) -> Iterator[bytes]:
     """Yield what one compressed stream holds, in pieces of bounded size."""
     bounded = hasattr(decoder, "needs_input")
@@ -89,22 +80,11 @@ def expand(decoder: Any, packed: Inflow) -> Iterator[bytes]:
         try:
             piece = decoder.decompress(data, PIECE) if bounded else decoder.decompress(data)
         except (*CORRUPT, OSError):  # bz2 raises the latter
-            raise Corrupt("is damaged: its compressed data is invalid") from None
+            raise Corrupt(INVALID) from None
         if hungry and not (data or piece or decoder.eof):
             raise Corrupt("is cut off")
         yield piece
     packed.unread(decoder.unused_data)
-
-
-def expand_all(compression: str, packed: Inflow) -> Iterator[bytes]:
-    """Parallel compressors write several streams, and tar may pad the last with zeros."""
-    while True:
-        yield from expand(DECODERS[compression](), packed)
-        while (rest := packed.some(4096)) and not rest.lstrip(b"\0"):
-            pass
-        if not rest:
-            return
-        packed.unread(rest.lstrip(b"\0"))
 
 
 def encoder(compression: str, level: int | None, threads: int) -> Any:

@@ -18,7 +18,8 @@ Records = list[tuple[bytes, bytes]]
 Stretches = list[tuple[int, int]]
 """Where a file has data: offsets and lengths."""
 
-_KINDS = {flag: kind for kind, flag in tar.FLAGS.items()} | {b"D": DIRECTORY}
+_DUMPED_DIRECTORY = b"D"  # whose data is a list of its names
+_KINDS = {flag: kind for kind, flag in tar.FLAGS.items()} | {_DUMPED_DIRECTORY: DIRECTORY}
 _FILES = (b"\0", b"7", tar.SPARSE, tar.HARD_LINK)
 _GLOBAL, _LABEL, _CONTINUED = b"g", b"V", b"M"
 _EXTENSIONS = (tar.PAX, b"X", _GLOBAL, tar.LONG_NAME, tar.LONG_TARGET)
@@ -62,12 +63,16 @@ class TarReader:
                 pass
 
     def _next_header(self) -> tuple[Header, Records] | None:
-        """Return a member's header, and the records that came before it."""
+        """Return a member's header, and the records that came before it.
+
+        As in GNU tar, the last extension of each kind counts, and a pax record beats a long name.
+        """
         records: Records = []
+        long: dict[bytes, bytes] = {}
         room = _MOST_EXTENSION
-        while header := self._header(expected=bool(records)):
+        while header := self._header(expected=bool(records or long)):
             if header.flag not in _EXTENSIONS:
-                return header, records
+                return header, [*long.items(), *records]
             size = parse_number(header.size)
             if size < 0:
                 raise ValueError
@@ -79,9 +84,11 @@ class TarReader:
                 self._take_global(tar.parse_records(data))
             elif header.flag in (tar.LONG_NAME, tar.LONG_TARGET):
                 keyword = b"path" if header.flag == tar.LONG_NAME else b"linkpath"
-                records.insert(0, (keyword, text(data)))
+                long[keyword] = text(data)
             else:
-                records += tar.parse_records(data)
+                if records:
+                    self._ledger.remark(b"", "of several pax headers for a member, the last counts")
+                records = tar.parse_records(data)
         return None
 
     def _header(self, expected: bool) -> Header | None:
@@ -137,6 +144,12 @@ class TarReader:
             raise ValueError
         if flag == _CONTINUED:
             raise FormatError(f"{ledger.source}: is a later volume of a tar; unpack it with tar -M")
+        dataless = flag == _LABEL or (entry.kind != FILE and flag != _DUMPED_DIRECTORY)
+        if stored and dataless and not self._data_follows(stored):
+            ledger.remark(entry.name, "its header gives a size but no data follows")
+            stored = 0
+        elif stored and dataless:
+            ledger.remark(entry.name, "it is no file, so the data after its header is not kept")
         size, stretches = self._old_map(header) if flag == tar.SPARSE else (stored, None)
         end = flow.position + stored
         if real := pax.get(_MAP + b"realsize") or pax.get(_MAP + b"size"):
@@ -158,6 +171,14 @@ class TarReader:
         if entry.kind != FILE:
             return Item(entry), end
         return Item(entry._replace(size=size), self._content(stretches, size)), end
+
+    def _data_follows(self, size: int) -> bool:
+        """For what is no file, some writers give a size and then go on with the next header."""
+        ahead = self._flow.peek(BLOCK)
+        if not ahead.strip(b"\0"):
+            ahead = self._flow.peek(min(size + -size % BLOCK, 128 * BLOCK))
+        zeros = len(ahead) - len(ahead.lstrip(b"\0"))
+        return zeros < len(ahead) and not tar.parse_header(ahead[zeros - zeros % BLOCK :])
 
     def _old_map(self, header: Header) -> tuple[int, Stretches]:
         stretches: Stretches = []

@@ -4,7 +4,6 @@ import struct
 import zlib
 from contextlib import suppress
 from time import mktime
-from zipfile import ZipInfo
 
 UNIX = 3
 """The number of the system that made a member."""
@@ -25,7 +24,8 @@ def parse(extra: bytes) -> Extras:
     while at + _FIELD.size <= len(extra):
         tag, length = _FIELD.unpack_from(extra, at)
         at += _FIELD.size + length
-        fields[tag] = extra[at - length : at]
+        if at <= len(extra):  # what runs over is padding, or is cut off
+            fields[tag] = extra[at - length : at]
     return fields
 
 
@@ -45,18 +45,19 @@ def holds(mtime_ns: int) -> bool:
     return 0 < ticks < 1 << 63 and not rest
 
 
-def mtime_ns(extras: Extras, info: ZipInfo) -> int:
+def mtime_ns(extras: Extras, date: int, time: int) -> int:
     """Return the most exact time there is. That of the header is local, in steps of 2 seconds."""
     if len(ntfs := extras.get(_NTFS, b"")) >= _NTFS_TIMES.size:
         _, tag, _, ticks, _, _ = _NTFS_TIMES.unpack_from(ntfs)
         if tag == 1 and ticks:
             return _NTFS_EPOCH + int(ticks) * NTFS_TICK
+    day = 1980 + (date >> 9), date >> 5 & 15, date & 31
     stamp = extras.get(_TIMESTAMP) or b"\0"
     seconds = stamp[1:5] if stamp[0] & 1 else extras.get(_OLD_UNIX, b"")[4:8]
     if len(seconds) == 4:  # only the header's year tells 2038 and later from before 1970
-        return int.from_bytes(seconds, "little", signed=info.date_time[0] < 2038) * _SECOND
+        return int.from_bytes(seconds, "little", signed=day[0] < 2038) * _SECOND
     with suppress(OverflowError, ValueError):
-        return int(mktime((*info.date_time, 0, 0, -1))) * _SECOND
+        return int(mktime((*day, time >> 11, time >> 5 & 63, 2 * (time & 31), 0, 0, -1))) * _SECOND
     return 0
 
 

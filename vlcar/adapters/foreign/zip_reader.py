@@ -1,7 +1,7 @@
 """Reading a zip.
 
-`zipfile` reads the directory. The content is read here, since `zipfile` puts no bound on what a
-step of bzip2 or LZMA expands to, and lets members overlap.
+`zipfile` is not used: it puts no bound on what a step of bzip2 or LZMA expands to, and lets members
+overlap.
 """
 
 import lzma
@@ -13,15 +13,15 @@ import zlib
 from collections.abc import Iterator
 from operator import attrgetter
 from typing import IO, Any
-from zipfile import ZipInfo
 
-from vlcar.adapters.foreign import zip_extras
+from vlcar.adapters.foreign import zip_directory, zip_extras
 from vlcar.adapters.foreign.ledger import Item, Ledger, is_utf8, shown
-from vlcar.adapters.foreign.streams import DECODERS, PIECE, Corrupt, Inflow, expand
+from vlcar.adapters.foreign.streams import DECODERS, INVALID, PIECE, Corrupt, Inflow, expand
+from vlcar.adapters.foreign.zip_directory import Row
 from vlcar.archive.events import Meter
 from vlcar.container import limits
 from vlcar.disk.metadata import KINDS
-from vlcar.errors import Error, FormatError
+from vlcar.errors import file_error
 from vlcar.member import DIRECTORY, FIFO, FILE, SYMLINK, Entry
 
 _LOCAL = struct.Struct("<4s22xHH")  # the magic, and the lengths of the name and the extra fields
@@ -36,67 +36,64 @@ _OTHER_METHODS = {1: "Shrink", 6: "Implode", 9: "Deflate64", 98: "PPMd"}
 class ZipReader:
     def __init__(self, file: IO[bytes], ledger: Ledger, encoding: str | None, meter: Meter) -> None:
         self._file, self._ledger, self._encoding, self._meter = file, ledger, encoding, meter
+        self._rows: list[Row] = []
         try:
-            directory = zipfile.ZipFile(file)
-        except Error:
-            raise
-        except NotImplementedError:
-            raise FormatError(f"{ledger.source}: is a newer kind of zip; try 7-Zip") from None
-        except (zipfile.BadZipFile, ValueError, OverflowError, OSError, struct.error):
-            why = "is cut off, damaged or one part of a split zip; `zip -FF` may mend it"
-            raise ledger.damage(why) from None
-        self._infos = sorted(directory.infolist(), key=attrgetter("header_offset"))
-        self._end = directory.start_dir
+            directory = zip_directory.find(file)
+            for row in zip_directory.rows(file, directory):
+                ledger.admit(row.size)
+                self._rows.append(row)
+        except OSError as cause:
+            raise file_error(ledger.source, cause) from None
+        self._rows.sort(key=attrgetter("offset"))
+        self._end = directory.start
         self._flow, self._base = Inflow(iter(())), 0
-        ledger.admit(sum(info.file_size for info in self._infos), len(self._infos))
-        if directory.comment:
+        if directory.has_comment:
             ledger.remark(b"", "the comment is not kept")
 
     def __iter__(self) -> Iterator[Item]:
-        ends = [*(info.header_offset for info in self._infos[1:]), self._end]
-        for info, end in zip(self._infos, ends, strict=False):
-            entry, method = self._entry(info), info.compress_type
+        ends = [*(row.offset for row in self._rows[1:]), self._end]
+        for row, end in zip(self._rows, ends, strict=False):
+            entry, method = self._entry(row), row.method
             if entry.kind not in (FILE, SYMLINK):
                 yield Item(entry)
-            elif info.flag_bits & _ENCRYPTED:
+            elif row.flags & _ENCRYPTED:
                 self._ledger.skip(entry.name, "it is encrypted; unpack it with 7-Zip")
             elif method not in _METHODS:
                 what = _OTHER_METHODS.get(method, f"method {method}")
                 self._ledger.skip(entry.name, f"it is compressed with {what}; unpack it with 7-Zip")
             elif entry.kind == FILE:
-                yield Item(entry._replace(size=info.file_size), self._content(entry, info, end))
-            elif info.file_size > limits.NAME:
+                yield Item(entry._replace(size=row.size), self._content(entry, row, end))
+            elif row.size > limits.NAME:
                 self._ledger.skip(entry.name, "its target is longer than the format allows")
             else:
-                yield Item(entry._replace(target=b"".join(self._content(entry, info, end))))
+                yield Item(entry._replace(target=b"".join(self._content(entry, row, end))))
 
-    def _entry(self, info: ZipInfo) -> Entry:
-        extras, attributes = zip_extras.parse(info.extra), info.external_attr
-        name, unix = self._name(info, extras), info.create_system in (zip_extras.UNIX, _MACOS)
+    def _entry(self, row: Row) -> Entry:
+        attributes = row.attributes
+        name, unix = self._name(row), row.system in (zip_extras.UNIX, _MACOS)
         mode = attributes >> 16 if unix or attributes & _HAS_MODE else 0
         if not unix:
             name = name.replace(b"\\", b"/")
         kind = KINDS.get(stat.S_IFMT(mode), FILE)
-        if not info.file_size and (name.endswith(b"/") or attributes & _FOLDER):
+        if not row.size and (name.endswith(b"/") or attributes & _FOLDER):
             kind = DIRECTORY
-        elif kind != SYMLINK and (info.file_size or kind not in (FIFO, DIRECTORY)):
+        elif kind != SYMLINK and (row.size or kind not in (FIFO, DIRECTORY)):
             kind = FILE  # `zip -` records the type of the pipe or device that it read
         if not mode:
             mode = 0o755 if kind == DIRECTORY else 0o444 if attributes & _READ_ONLY else 0o644
-        if info.comment:
+        if row.has_comment:
             self._ledger.remark(name, "comments are not kept")
         if attributes & _HIDDEN_OR_SYSTEM:
             self._ledger.remark(name, "the hidden and system attributes are not kept")
-        uid, gid = zip_extras.owner(extras) or (os.geteuid(), os.getegid())
-        time = zip_extras.mtime_ns(extras, info)
-        return Entry(name, kind, stat.S_IMODE(mode), uid, gid, mtime_ns=time)
+        uid, gid = row.owner or (os.geteuid(), os.getegid())
+        return Entry(name, kind, stat.S_IMODE(mode), uid, gid, mtime_ns=row.mtime_ns)
 
-    def _name(self, info: ZipInfo, extras: zip_extras.Extras) -> bytes:
-        raw = _raw_name(info)
-        if info.flag_bits & zip_extras.UTF8:
+    def _name(self, row: Row) -> bytes:
+        raw = row.name
+        if row.flags & zip_extras.UTF8 and is_utf8(raw):
             return raw
-        if name := zip_extras.unicode_name(extras, raw):
-            return name
+        if row.unicode_name and is_utf8(row.unicode_name):
+            return row.unicode_name
         if self._encoding:
             try:
                 return raw.decode(self._encoding).encode()
@@ -105,40 +102,42 @@ class ZipReader:
                 return raw
         if is_utf8(raw):
             return raw
-        unix = info.create_system == zip_extras.UNIX
+        unix = row.system == zip_extras.UNIX
         name = raw if unix else raw.decode("cp437").encode()
         guess = "its bytes are kept" if unix else "cp437 is assumed"
         self._ledger.remark(name, f"the name is not UTF-8, so {guess}; see --encoding")
         return name
 
-    def _content(self, entry: Entry, info: ZipInfo, end: int) -> Iterator[bytes]:
+    def _content(self, entry: Entry, row: Row, end: int) -> Iterator[bytes]:
         size = checksum = 0
         try:
-            packed = self._packed(info, end)
-            if info.compress_type != zipfile.ZIP_STORED and info.compress_size:
+            packed = self._packed(row, end)
+            if row.method != zipfile.ZIP_STORED and row.packed_size:
                 flow = Inflow(packed)
-                packed = expand(_decoder(info, flow), flow)
+                packed = expand(_decoder(row, flow), flow)
             for piece in packed:
-                if (size := size + len(piece)) > info.file_size:
+                if (size := size + len(piece)) > row.size:
                     raise Corrupt("is damaged: it holds more than it declares")
                 checksum = zlib.crc32(piece, checksum)
                 yield piece
-            if (size, checksum) != (info.file_size, info.CRC):
+            if (size, checksum) != (row.size, row.checksum):
                 raise Corrupt("is damaged: it does not match its checksum")
         except Corrupt as why:
             raise self._ledger.damage(f"{shown(entry.name)} {why}") from None
 
-    def _packed(self, info: ZipInfo, end: int) -> Iterator[bytes]:
-        if not 0 <= info.header_offset <= end - _LOCAL.size <= self._end:
+    def _packed(self, row: Row, end: int) -> Iterator[bytes]:
+        if not 0 <= row.offset <= end - _LOCAL.size <= self._end:
             raise Corrupt("overlaps another member, or lies outside the zip")
-        flow = self._flow_at(info.header_offset)
+        flow = self._flow_at(row.offset)
         magic, name_length, extra_length = _LOCAL.unpack(flow.read(_LOCAL.size).ljust(_LOCAL.size))
         name = flow.read(name_length + extra_length)[:name_length]
-        if magic != b"PK\3\4" or name.replace(b"\\", b"/") != _raw_name(info).replace(b"\\", b"/"):
+        if magic != zip_directory.MEMBER or name.replace(b"\\", b"/") != row.name.replace(
+            b"\\", b"/"
+        ):
             raise Corrupt("is damaged: its header disagrees with the zip's directory")
-        if self._base + flow.position + info.compress_size > end:
+        if self._base + flow.position + row.packed_size > end:
             raise Corrupt("overlaps another member, or lies outside the zip")
-        for left in range(info.compress_size, 0, -PIECE):
+        for left in range(row.packed_size, 0, -PIECE):
             self._meter.advance(min(left, PIECE))
             yield flow.read(min(left, PIECE))
 
@@ -153,20 +152,16 @@ class ZipReader:
         return self._flow
 
 
-def _raw_name(info: ZipInfo) -> bytes:
-    return info.orig_filename.encode("utf-8" if info.flag_bits & zip_extras.UTF8 else "cp437")
-
-
-def _decoder(info: ZipInfo, flow: Inflow) -> Any:
-    if info.compress_type == zipfile.ZIP_DEFLATED:
+def _decoder(row: Row, flow: Inflow) -> Any:
+    if row.method == zipfile.ZIP_DEFLATED:
         return zlib.decompressobj(-zlib.MAX_WBITS)
-    if info.compress_type != zipfile.ZIP_LZMA:
-        return DECODERS[_STREAMS[info.compress_type]]()
+    if row.method != zipfile.ZIP_LZMA:
+        return DECODERS[_STREAMS[row.method]]()
     # A version and a length come before the five bytes that start a .lzma file, whose size follows.
-    size = (1 << 64) - 1 if info.flag_bits & _LZMA_END_MARK else info.file_size
+    size = (1 << 64) - 1 if row.flags & _LZMA_END_MARK else row.size
     decoder = lzma.LZMADecompressor(lzma.FORMAT_ALONE)
     try:
         decoder.decompress(flow.read(9)[4:] + size.to_bytes(8, "little"))
     except lzma.LZMAError:
-        raise Corrupt("is damaged: its compressed data is invalid") from None
+        raise Corrupt(INVALID) from None
     return decoder
