@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv. Only Python, make and a C compiler are required.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard vlcar/kernels/*.[ch])
+KERNELS := $(wildcard vlcar/kernels/*/*.[ch] vlcar/kernels/*/*/*.[ch])
 
 # The tests start Python hundreds of times, so it must be free to keep its bytecode.
 unexport PYTHONDONTWRITEBYTECODE

@@ -5,14 +5,15 @@ from pathlib import Path
 from setuptools import Extension, setup
 
 KERNELS = Path("vlcar/kernels")
-FAMILIES = sorted(path.stem.removesuffix("_bind") for path in KERNELS.glob("*_bind.c"))
+FAMILIES = sorted(path.parent.name for path in KERNELS.glob("*/bind.c"))
 
 setup(
     ext_modules=[
         Extension(
             "vlcar.kernels._native",
-            sources=sorted(map(str, KERNELS.glob("*.c"))),
-            depends=sorted(map(str, KERNELS.glob("*.h"))),
+            sources=sorted(map(str, KERNELS.rglob("*.c"))),
+            depends=sorted(map(str, KERNELS.rglob("*.h"))),
+            include_dirs=[str(KERNELS)],
             define_macros=[
                 ("Py_LIMITED_API", "0x030B0000"),
                 ("FAMILIES", "".join(f"FAMILY({name})" for name in FAMILIES)),

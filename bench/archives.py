@@ -92,7 +92,7 @@ def _many_bytes(corpus: Path) -> None:
 
 def _last_byte() -> None:
     import vlcar
-    from vlcar.archive.block_cache import SHARED
+    from vlcar.reading.block_cache import SHARED
 
     with vlcar.open("five.vlcar") as archive, archive.open("five") as file:
         SHARED.clear()

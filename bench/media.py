@@ -10,8 +10,8 @@ from PIL import Image
 
 from bench.paper_codecs import best_speed
 from vlcar.codecs.codec import Piece, Request
-from vlcar.codecs.media import probe
-from vlcar.codecs.registry import load
+from vlcar.coding.registry import load
+from vlcar.recognise.media import probe
 
 _CLASSES = {"images": "image", "scan": "image", "audio": "audio"}
 _LEVELS = (1, 3, 6, 9)

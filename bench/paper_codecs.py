@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from vlcar.codecs.codec import Request
-from vlcar.codecs.registry import load
 from vlcar.codes.adaptive import DEFAULT_SIZES
+from vlcar.coding.registry import load
 
 _Result = TypeVar("_Result")
 

@@ -1,5 +1,5 @@
 /* The four adaptive codecs. */
-#include "adaptive.h"
+#include "adaptive/adaptive.h"
 
 #include "harness.h"
 

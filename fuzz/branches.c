@@ -1,5 +1,5 @@
 /* The filters for machine code. */
-#include "branches.h"
+#include "branches/branches.h"
 
 #include "harness.h"
 

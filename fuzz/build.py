@@ -6,6 +6,7 @@ import re
 import subprocess
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,29 +46,30 @@ def build(name: str, toolchain: Toolchain) -> Path:
     folder = BUILD / toolchain.name
     folder.mkdir(parents=True, exist_ok=True)
     covered = (*toolchain.command, *toolchain.coverage)
-    jobs = [(source, covered) for source in _sources(FUZZ / f"{name}.c")]
+    jobs = [(source, covered) for source in sources(FUZZ / f"{name}.c")]
     jobs += [(FUZZ / support, toolchain.command) for support in toolchain.support]
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         objects = list(pool.map(lambda job: _compile(job[0], job[1], folder), jobs))
     return _make(folder / name, *covered, *map(str, objects), "-lm")
 
 
-def _headers(source: Path) -> set[Path]:
-    names = re.findall(r'^\s*#\s*include "(?:.*/)?(.+)"', source.read_text(), re.MULTILINE)
-    direct = {KERNELS / name if (KERNELS / name).exists() else FUZZ / name for name in names}
-    return direct.union(*map(_headers, direct))
-
-
-def _sources(target: Path) -> list[Path]:
-    """A kernel's NAME.h brings NAME.c and each NAME_*.c but the binding, and what those need."""
-    sources = [target]
-    for source in sources:
+def sources(target: Path) -> list[Path]:
+    """A family's header brings all its sources but the binding, and what those need."""
+    found = [target]
+    for source in found:
         for header in sorted(_headers(source)):
-            found = [*KERNELS.glob(f"{header.stem}.c"), *KERNELS.glob(f"{header.stem}_*.c")]
-            sources += [
-                path for path in found if path not in sources and not path.stem.endswith("_bind")
-            ]
-    return sources
+            if header.is_relative_to(KERNELS):
+                family = KERNELS / header.relative_to(KERNELS).parts[0]
+                kernels = sorted(set(family.rglob("*.c")) - {family / "bind.c"})
+                found += [path for path in kernels if path not in found]
+    return found
+
+
+@cache
+def _headers(source: Path) -> set[Path]:
+    names = re.findall(r'^\s*#\s*include "(.+)"', source.read_text(), re.MULTILINE)
+    direct = {near if (near := source.parent / name).exists() else KERNELS / name for name in names}
+    return direct.union(*map(_headers, direct))
 
 
 def _compile(source: Path, command: tuple[str, ...], folder: Path) -> Path:

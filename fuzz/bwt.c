@@ -1,5 +1,5 @@
 /* Block sorting. The suffixes are sorted here, since the codec has them from a library. */
-#include "bwt.h"
+#include "bwt/bwt.h"
 
 #include <stdlib.h>
 

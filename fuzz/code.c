@@ -1,5 +1,5 @@
 /* Packed tables and the codes built for them. */
-#include "code.h"
+#include "code/code.h"
 
 #include "harness.h"
 

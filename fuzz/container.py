@@ -23,8 +23,8 @@ from spec.vectors.describe import describe
 from spec.vectors.forge import Forge, holding
 from spec.vectors.valid import every_feature, sample_for
 from spec.vectors.witness import describe_with_vlcar
-from vlcar.codecs import registry
 from vlcar.codecs.codec import Request
+from vlcar.coding import registry
 
 _EDGES = [
     2**bits + step for bits in (0, 1, 3, 7, 8, 16, 21, 26, 30, 31, 32, 63) for step in (-1, 0, 1)

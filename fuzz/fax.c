@@ -1,5 +1,5 @@
 /* The fax codec. */
-#include "fax.h"
+#include "fax/fax.h"
 
 #include "harness.h"
 

@@ -8,7 +8,7 @@
 #ifndef FUZZ_HARNESS_H
 #define FUZZ_HARNESS_H
 
-#include "kernel.h"
+#include "common/kernel.h"
 
 typedef struct Fuzz Fuzz;
 

@@ -1,10 +1,10 @@
 /* The huffman and shannon-fano codecs, in both layouts and on every path. */
-#include "huffman.h"
+#include "huffman/huffman.h"
 
-#include "code.h"
+#include "code/code.h"
 #include "harness.h"
-#include "histogram.h"
-#include "shannon_fano.h"
+#include "histogram/histogram.h"
+#include "huffman/shannon_fano.h"
 
 /* Returns the decoded bytes, or none if the body is refused. All paths must agree on which. */
 static Bytes decode(Fuzz *f, int lanes, Bytes body, size_t size) {

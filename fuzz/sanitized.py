@@ -17,12 +17,12 @@ def run_sanitized(code: str) -> str:
     folder = BUILD / "sanitized"
     shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(KERNELS.parent, folder / "vlcar", ignore=shutil.ignore_patterns("*.so"))
-    families = "".join(f"FAMILY({path.stem[:-5]})" for path in sorted(KERNELS.glob("*_bind.c")))
+    families = "".join(f"FAMILY({path.parent.name})" for path in sorted(KERNELS.glob("*/bind.c")))
     subprocess.run(
         [
             *("gcc", "-shared", "-fPIC", "-std=gnu11", "-ffp-contract=off", *_FLAGS),
             *("-DPy_LIMITED_API=0x030B0000", f"-DFAMILIES={families}"),
-            *("-I", sysconfig.get_path("include"), *sorted(KERNELS.glob("*.c"))),
+            *("-I", sysconfig.get_path("include"), "-I", KERNELS, *sorted(KERNELS.rglob("*.c"))),
             *("-lm", "-o", folder / "vlcar/kernels/_native.abi3.so"),
         ],
         check=True,

@@ -1,5 +1,5 @@
 /* The tuple codecs. */
-#include "tuples.h"
+#include "tuples/tuples.h"
 
 #include "harness.h"
 

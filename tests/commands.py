@@ -13,6 +13,7 @@ from typing import NamedTuple
 from tests.trees import NOBODY, ROOT
 
 COMMAND = [sys.executable, "-m", "vlcar"]
+_NOT_FOR_ORDINARY_USERS = ("__main__", "cli", "foreign", "remote", "study", "views")
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
 
@@ -88,9 +89,9 @@ def _import_everything(done=[]):  # noqa: B006
     if done:
         return
     done.append(encodings.search_function("utf-16"))
-    for package in ("archive", "codecs", "disk"):
-        for module in pkgutil.iter_modules([f"{ROOT}/vlcar/{package}"]):
-            import_module(f"vlcar.{package}.{module.name}")
+    for module in pkgutil.walk_packages([f"{ROOT}/vlcar"], "vlcar."):
+        if module.name.split(".")[1] not in _NOT_FOR_ORDINARY_USERS:
+            import_module(module.name)
     for name in ("main", "create", "extract", "listing", "verify", "change", "history"):
         import_module(f"vlcar.cli.{name}")
     for name in ("json", "locale", "fnmatch"):

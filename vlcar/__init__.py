@@ -6,15 +6,6 @@ use, so that a short command pays only for what it needs.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from vlcar.adapters.convert import convert
-    from vlcar.adapters.mount import mount
-    from vlcar.archive.compact import compact
-    from vlcar.archive.diff import Difference
-    from vlcar.archive.opening import open
-    from vlcar.archive.reader import BlockUse, Generation, Reader
-    from vlcar.archive.salvage import salvage
-    from vlcar.archive.stream import decode, encode
-    from vlcar.archive.writer import Writer
     from vlcar.errors import (
         DamageError,
         Error,
@@ -24,11 +15,20 @@ if TYPE_CHECKING:
         MissingError,
         UsageError,
     )
+    from vlcar.foreign.convert import convert
     from vlcar.member import Member
+    from vlcar.opening import open
+    from vlcar.reading.diff import Difference
+    from vlcar.reading.reader import BlockUse, Generation, Reader
+    from vlcar.stream import decode, encode
     from vlcar.study.compare.api import compare
     from vlcar.study.compare.result import Comparison
     from vlcar.study.explain.api import explain
     from vlcar.study.explain.result import Explanation
+    from vlcar.upkeep.compact import compact
+    from vlcar.upkeep.salvage import salvage
+    from vlcar.views.mount import mount
+    from vlcar.writing.writer import Writer
 
 __version__ = "0.1.0"
 __all__ = [
@@ -39,23 +39,23 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "BlockUse": "archive.reader",
+    "BlockUse": "reading.reader",
     "Comparison": "study.compare.result",
-    "Difference": "archive.diff",
+    "Difference": "reading.diff",
     "Explanation": "study.explain.result",
-    "Generation": "archive.reader",
+    "Generation": "reading.reader",
     "Member": "member",
-    "Reader": "archive.reader",
-    "Writer": "archive.writer",
-    "compact": "archive.compact",
+    "Reader": "reading.reader",
+    "Writer": "writing.writer",
+    "compact": "upkeep.compact",
     "compare": "study.compare.api",
-    "convert": "adapters.convert",
-    "decode": "archive.stream",
-    "encode": "archive.stream",
+    "convert": "foreign.convert",
+    "decode": "stream",
+    "encode": "stream",
     "explain": "study.explain.api",
-    "mount": "adapters.mount",
-    "open": "archive.opening",
-    "salvage": "archive.salvage",
+    "mount": "views.mount",
+    "open": "opening",
+    "salvage": "upkeep.salvage",
 }
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from spec.reader.records import CODECS
 from spec.vectors.forge import Forge, holding
 from spec.vectors.valid import sample_for
-from vlcar.codecs import registry
 from vlcar.codecs.codec import Request
+from vlcar.coding import registry
 
 
 def cases() -> Iterator[tuple[str, bytes]]:

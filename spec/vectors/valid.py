@@ -12,7 +12,7 @@ import vlcar
 from spec.reader.records import CODECS
 from spec.vectors import forge as kinds
 from spec.vectors.forge import Forge, Row, holding
-from vlcar.codecs.lzma import encode_filtered
+from vlcar.codecs.general.lzma import encode_filtered
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 

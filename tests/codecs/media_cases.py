@@ -11,9 +11,9 @@ from spec.reader.audio import decode_audio
 from spec.reader.image import decode_image
 from tests.codecs.paper_cases import verdict
 from vlcar.codecs.codec import Piece, Request
-from vlcar.codecs.headers.layout import Layout
-from vlcar.codecs.media import probe
-from vlcar.codecs.registry import load
+from vlcar.coding.registry import load
+from vlcar.recognise.headers.layout import Layout
+from vlcar.recognise.media import probe
 
 READERS = {"image": decode_image, "audio": decode_audio}
 

@@ -5,7 +5,6 @@ import json
 import math
 import os
 import random
-import re
 import subprocess
 import sys
 from functools import cache
@@ -13,8 +12,8 @@ from functools import cache
 import pytest
 
 import vlcar
-from fuzz.build import FUZZ, KERNELS, c_targets
-from vlcar.codecs import registry
+from fuzz.build import FUZZ, KERNELS, c_targets, sources
+from vlcar.coding import registry
 from vlcar.kernels import _native
 
 
@@ -68,11 +67,6 @@ def test_every_codec_gives_the_same_bytes_on_a_slower_path(path, features):
 
 def test_every_kernel_is_reached_from_a_fuzz_target():
     """Or it would be neither fuzzed nor run for aarch64."""
-    reached, waiting = set(), [FUZZ / f"{name}.c" for name in c_targets()]
-    for source in waiting:
-        for name in re.findall(r'#include "(\w+)\.h"', source.read_text()):
-            for path in {*KERNELS.glob(f"{name}.[ch]"), *KERNELS.glob(f"{name}_*.c")} - reached:
-                reached.add(path)
-                waiting.append(path)
-    kernels = {path for path in KERNELS.glob("*.c") if not path.stem.endswith(("_bind", "module"))}
+    reached = {path for name in c_targets() for path in sources(FUZZ / f"{name}.c")}
+    kernels = {path for path in KERNELS.rglob("*.c") if path.stem not in ("bind", "module")}
     assert kernels <= reached

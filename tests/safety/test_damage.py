@@ -16,7 +16,8 @@ from spec.vectors.invalid import TEXT, with_block, with_rows
 from spec.vectors.valid import sample_for
 from tests.commands import ok, run
 from tests.trees import contents, describe, make, noise, prose
-from vlcar.codecs import levels, registry
+from vlcar.coding import registry
+from vlcar.levels import LEVELS
 
 
 def within_a_gibibyte(check):
@@ -90,8 +91,8 @@ def overwrite(path, offset, data):
 @pytest.fixture
 def hundred_blocks(here, monkeypatch):
     files = {f"d/{number:03}": noise(2000, number) for number in range(300)}
-    monkeypatch.setattr(levels, "block_size", lambda *_: 6000)
-    monkeypatch.setattr(levels, "batch_members", lambda _: 60)
+    monkeypatch.setattr(registry, "block_size", lambda *_: 6000)
+    monkeypatch.setitem(LEVELS, 3, LEVELS[3]._replace(batch=60))
     with vlcar.open("a.vlcar", "w", codec="zstd", solid=True) as archive:
         for name, data in files.items():
             archive.write(name, data)
@@ -272,7 +273,7 @@ def test_salvage_finds_a_cut_off_generation_that_an_add_stepped_over(here):
 
 
 def test_a_damaged_page_of_hard_links_hides_no_other_page(here, monkeypatch):
-    monkeypatch.setattr(levels, "batch_members", lambda _: 6)
+    monkeypatch.setitem(LEVELS, 3, LEVELS[3]._replace(batch=6))
     make("d", {f"{number}a": b"x" for number in range(9)})
     for number in range(9):
         os.link(f"d/{number}a", f"d/{number}b")

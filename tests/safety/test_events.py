@@ -11,7 +11,7 @@ import pytest
 import vlcar
 from tests.commands import COMMAND, ENVIRONMENT, ok, run
 from tests.trees import contents, describe, make, noise, prose
-from vlcar.archive.builder import Builder
+from vlcar.writing.transaction import Transaction
 
 
 def test_unreadable_things_are_named_and_the_rest_is_archived(public):
@@ -41,7 +41,7 @@ def test_delete_keeps_what_is_only_unreadable(public):
 @pytest.mark.parametrize("event", ["shrinks", "grows", "empties", "vanishes"])
 def test_a_file_that_changes_is_named(here, monkeypatch, event, size):
     make("d", {"a": b"a", "b": prose(size), "c": b"c"})
-    reserve = Builder.reserve
+    reserve = Transaction.reserve
 
     def meddle(builder, announced):
         if event == "vanishes" and announced == 1 and os.path.exists("d/b"):
@@ -50,7 +50,7 @@ def test_a_file_that_changes_is_named(here, monkeypatch, event, size):
             os.truncate("d/b", {"shrinks": size // 2, "grows": size * 2, "empties": 0}[event])
         reserve(builder, announced)
 
-    monkeypatch.setattr(Builder, "reserve", meddle)
+    monkeypatch.setattr(Transaction, "reserve", meddle)
     run("create", "a.vlcar", "d").fails(1, "d/b")
     ok("verify", "a.vlcar")
     assert ok("cat", "a.vlcar", "d/a", "d/c").output == b"ac"

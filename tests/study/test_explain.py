@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 import vlcar
 from tests.codecs.paper_cases import HARD_CASES, fibonacci, huffman_bits
 from vlcar import explain
-from vlcar.codecs.registry import IDS
-from vlcar.study.blocks import PREFIX_CODECS
+from vlcar.coding.registry import IDS, PREFIX_CODECS
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 STORY = SAMPLES / "text/lighthouse.txt"

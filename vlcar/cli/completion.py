@@ -7,7 +7,7 @@ import shtab
 from vlcar.cli import main
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
-from vlcar.codecs import registry
+from vlcar.coding import registry
 
 _FILES = {"ARCHIVE", "PATH", "FILE", "LIST", "SOURCE", "TARGET"}
 

@@ -6,11 +6,11 @@ from contextlib import ExitStack
 from typing import IO
 
 import vlcar
-from vlcar.adapters.formats import FORMATS
 from vlcar.cli import options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count, size
 from vlcar.errors import UsageError, printable
+from vlcar.foreign.formats import FORMATS
 
 
 def configure_convert(parser: Parser) -> None:

@@ -118,7 +118,7 @@ def _write(
     with ExitStack() as stack:
         executor, threads = None, arguments.threads
         if arguments.scheduler:
-            from vlcar.adapters.cluster import connect
+            from vlcar.remote.cluster import connect
 
             executor, capacity = stack.enter_context(connect(arguments.scheduler))
             threads = threads or capacity

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO
 
-from vlcar.archive import stream
-from vlcar.archive.builder import Settings
+from vlcar import stream
 from vlcar.cli import options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import UsageError, printable
+from vlcar.writing.transaction import Settings
 
 
 def configure_encode(parser: Parser) -> None:

@@ -88,7 +88,7 @@ def located(name: str) -> Iterator[str | IO[bytes]]:
     if name == "-":
         yield from _seekable(standard_input(), "standard input")
     elif is_url(name):
-        from vlcar.adapters.remote import open_url
+        from vlcar.remote.url import open_url
 
         with open_url(name) as remote:
             yield remote

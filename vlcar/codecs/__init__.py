@@ -1,1 +1,1 @@
-"""One module per codec: a block of bytes in, a block of bytes out."""
+"""One block of bytes in, one out. `codec.py` has the contract that each codec meets."""

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-Buffer = bytes | bytearray | memoryview
+from vlcar.levels import DEFAULT, LEVELS, Level
+from vlcar.support.buffer import Buffer
 
 MAX_BLOCK = 64 << 20
 
@@ -23,12 +24,16 @@ class Piece(NamedTuple):
 class Request(NamedTuple):
     """How to code one block, and what is known about it."""
 
-    level: int = 3
+    level: int = DEFAULT
     options: Mapping[str, int] = {}
     """The options that the user gave, already checked against the codec's ranges."""
     kind: str = ""
-    """The kind of content that `content.recognise` found."""
+    """The kind of content that `recognise` found."""
     pieces: tuple[Piece, ...] = ()
+
+    @property
+    def effort(self) -> Level:
+        return LEVELS[self.level]
 
 
 class Coded(NamedTuple):

@@ -1,6 +1,6 @@
 """Small parts of a block, on which an encoder tries its choices."""
 
-from vlcar.codecs.codec import Buffer
+from vlcar.support.buffer import Buffer
 
 
 def sample(data: Buffer, slices: int, length: int) -> Buffer:

@@ -5,13 +5,14 @@ from typing import NamedTuple
 from construct import ConstructError
 from xxhash import xxh3_64
 
-from vlcar.codecs.block import Block, decode_block
-from vlcar.codecs.codec import MAX_BLOCK, Buffer
+from vlcar.codecs.codec import MAX_BLOCK
+from vlcar.coding.block import Block, decode_block
 from vlcar.container.layouts import BLOCK, BLOCK_HEAD
 from vlcar.container.records import HEAD_SIZE, build_head, read_record
 from vlcar.container.source import Source
 from vlcar.errors import DamageError, FormatError
 from vlcar.member import Place
+from vlcar.support.buffer import Buffer
 
 _FIXED = len(BLOCK_HEAD.build(dict(codec=0, level=0, reason=0, size=0, parameters=b"")))  # noqa: C408
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from vlcar.codecs import zstd
+from vlcar.codecs.general import zstd
 from vlcar.container import limits
 from vlcar.container.columns import Columns, pack_numbers, pack_strings
 from vlcar.container.header import HEADER_SIZE

@@ -11,13 +11,13 @@ from functools import cached_property
 from itertools import compress
 from typing import NamedTuple, TypeVar
 
-from vlcar.container.cache import Cache
 from vlcar.container.layouts import PAGE
 from vlcar.container.pages import Page, PageRef
 from vlcar.container.records import read_record
 from vlcar.container.source import Source
 from vlcar.errors import DamageError
 from vlcar.member import DELETED, DIRECTORY, Entry, sort_key
+from vlcar.support.cache import Cache
 
 Row = TypeVar("Row")
 Pick = Callable[[Page, int, int], list[Row]]

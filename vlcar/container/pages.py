@@ -9,13 +9,14 @@ from itertools import accumulate, repeat
 from operator import floordiv, lt, mod
 from typing import NamedTuple
 
-from vlcar.codecs import zstd
+from vlcar.codecs.general import zstd
 from vlcar.container import limits
 from vlcar.container.columns import Columns, pack_numbers, pack_strings
 from vlcar.container.extents import Extents, pack_extents
 from vlcar.container.layouts import PAGE_HEAD
 from vlcar.container.source import Source
 from vlcar.errors import DamageError, LimitError, printable
+from vlcar.levels import LEVELS
 from vlcar.member import BLOCK_DEVICE, FILE, SYMLINK, Entry, Extent, Xattrs
 
 USUAL_MEMBERS = 4096
@@ -85,7 +86,7 @@ def _pack(entries: Sequence[Entry], level: int) -> tuple[PageRef, bytes] | None:
         return None
     if too_large:
         raise LimitError(f"{printable(name[0])}: has more extents than the format allows")
-    effort = 3 if level <= 3 else 9 if level <= 7 else 17
+    effort = LEVELS[level].page_zstd
     packed = zstd.compress(names, effort)
     head = {
         "members": len(entries),

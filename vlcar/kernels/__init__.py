@@ -1,7 +1,8 @@
 """The C loops that touch every byte.
 
-One extension holds them all. Each `NAME_bind.c` becomes the module `vlcar.kernels.NAME`, typed by
-`NAME.pyi`. Kernels do no I/O, keep no state, check every bound and release the GIL.
+One extension holds them all. A family is a folder: its `bind.c` becomes the module
+`vlcar.kernels.FOLDER`, typed by its `__init__.pyi`. Kernels do no I/O, keep no state, check every
+bound and release the GIL.
 """
 
 import sys

@@ -3,16 +3,13 @@
 import io
 from collections.abc import Callable, Iterator
 
-from vlcar.archive.output import Output
-from vlcar.archive.packer import Packer
-from vlcar.archive.pipeline import Pipeline
-from vlcar.codecs import registry
-from vlcar.codecs.block import NAMED, Block, encode_block
-from vlcar.codecs.codec import Buffer, Piece, Request
-from vlcar.codes.adaptive import VARIANTS
-
-PREFIX_CODECS = ("shannon-fano", "huffman", *VARIANTS, "tuple2", "tuple3", "tuple4", "fax")
-"""The codecs that are a prefix code and nothing more."""
+from vlcar.codecs.codec import Piece, Request
+from vlcar.coding import registry
+from vlcar.coding.block import NAMED, Block, encode_block
+from vlcar.support.buffer import Buffer
+from vlcar.writing.block_filler import BlockFiller
+from vlcar.writing.block_queue import BlockQueue
+from vlcar.writing.output import Output
 
 _HEAD = 256 << 10
 
@@ -29,11 +26,11 @@ def blocks_of(
     read: Callable[[int], bytes], size: int | None, choice: registry.Choice, level: int
 ) -> Iterator[Block]:
     """Yield the blocks of one member. `read` gives fewer bytes than asked for only at the end."""
-    packer = Packer(Pipeline(Output(io.BytesIO(), ""), 1, None), choice, level, False)
+    filler = BlockFiller(BlockQueue(Output(io.BytesIO(), ""), 1, None), choice, level, False)
     head = read(_HEAD)
     size = len(head) if len(head) < _HEAD else size or 1 << 62
-    content = packer.recognise(head, size)
-    step, position = packer.step(content, size), 0
+    content = filler.recognise(head, size)
+    step, position = filler.step(content, size), 0
     while data := head + read(step - len(head)):
         pieces = (Piece(0, len(data), position, content.layout),) if content.layout else ()
         yield forced(data, choice.name, Request(level, choice.options, content.kind, pieces))

@@ -5,10 +5,6 @@ from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from math import isfinite
 
-from vlcar.archive.events import Meter, Progress
-from vlcar.archive.select import Name
-from vlcar.archive.snapshot import path_bytes
-from vlcar.archive.workers import thread_count
 from vlcar.errors import LimitError, UsageError
 from vlcar.study.compare import lineup, staging
 from vlcar.study.compare.budget import Budget
@@ -17,6 +13,9 @@ from vlcar.study.compare.race import Race
 from vlcar.study.compare.result import Comparison
 from vlcar.study.compare.subject import take_stock
 from vlcar.study.compare.trial import Trial
+from vlcar.support.events import Meter, Progress
+from vlcar.support.paths import Name, path_bytes
+from vlcar.support.workers import thread_count
 
 
 def compare(

@@ -10,12 +10,12 @@ from typing import IO, NamedTuple
 
 from xxhash import xxh3_128
 
-from vlcar.codecs.content import recognise
 from vlcar.codes.counts import entropy
 from vlcar.disk.roots import Root, resolve_roots
 from vlcar.disk.walk import Walker
 from vlcar.errors import Error, FileError, UsageError, file_error, printable
 from vlcar.kernels import histogram
+from vlcar.recognise.kinds import recognise
 
 CHUNK = 1 << 20
 _STDIN = b"/dev/stdin"

@@ -4,13 +4,13 @@ import re
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from vlcar.archive.builder import Settings
-from vlcar.codecs import registry
+from vlcar.coding import registry
 from vlcar.errors import UsageError, printable
 from vlcar.study.compare import programs
 from vlcar.study.compare.contender import Contender
 from vlcar.study.compare.libraries import Stream, Zip
 from vlcar.study.compare.own import Vlcar
+from vlcar.writing.transaction import Settings
 
 
 class _Tool(NamedTuple):

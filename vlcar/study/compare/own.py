@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import IO, cast
 
 import vlcar
-from vlcar.archive.opening import open as open_archive
-from vlcar.codecs import registry
-from vlcar.codecs.block import WOULD_GROW
-from vlcar.codecs.codec import Buffer, Request
-from vlcar.study.blocks import PREFIX_CODECS, forced
+from vlcar.codecs.codec import Request
+from vlcar.coding import registry
+from vlcar.coding.block import WOULD_GROW
+from vlcar.coding.registry import PREFIX_CODECS
+from vlcar.opening import open as open_archive
+from vlcar.study.blocks import forced
 from vlcar.study.compare.contender import Job, quoted
 from vlcar.study.compare.inputs import Digests, digests_of
+from vlcar.support.buffer import Buffer
 
 
 class _Unsynced(io.RawIOBase):

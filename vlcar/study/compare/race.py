@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 from math import ceil
 from statistics import median
 
-from vlcar.archive.events import Meter
 from vlcar.errors import Error, file_error, printable
 from vlcar.study.compare import staging, verdict
 from vlcar.study.compare.budget import Budget, OutOfTime
@@ -18,6 +17,7 @@ from vlcar.study.compare.contender import Contender, Failure, Job, Stalled
 from vlcar.study.compare.inputs import Census, Digests, Input, Item, chunks_of, digests_of, read
 from vlcar.study.compare.own import Vlcar
 from vlcar.study.compare.result import Comparison, Result
+from vlcar.support.events import Meter
 
 _QUICK = 0.025
 """By default, a contender that takes fewer seconds is run three times, and others once."""

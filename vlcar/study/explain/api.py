@@ -5,14 +5,13 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import IO, cast
 
-from vlcar.archive.builder import Settings
-from vlcar.archive.events import Progress
-from vlcar.archive.opening import open as open_archive
-from vlcar.archive.reader import Reader
-from vlcar.codecs import registry
+from vlcar.coding import registry
+from vlcar.coding.registry import PREFIX_CODECS
 from vlcar.container.layouts import MAGIC
 from vlcar.errors import UsageError, printable
-from vlcar.study.blocks import PREFIX_CODECS, blocks_of
+from vlcar.opening import open as open_archive
+from vlcar.reading.reader import Reader
+from vlcar.study.blocks import blocks_of
 from vlcar.study.document import plural
 from vlcar.study.explain import groups, lists, members, methods, stored, typed
 from vlcar.study.explain.lists import Listed
@@ -20,6 +19,8 @@ from vlcar.study.explain.methods import Method, Words
 from vlcar.study.explain.reading import Readable, Tap, tapped
 from vlcar.study.explain.result import Explanation, Stored
 from vlcar.study.explain.source import Source, as_bytes, noted, of_text
+from vlcar.support.events import Progress
+from vlcar.writing.transaction import Settings
 
 _Found = tuple[Explanation, Words, Source | None]
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from vlcar.codecs.registry import Choice
 from vlcar.codes.counts import cost, entropy
+from vlcar.coding.registry import Choice
 from vlcar.errors import UsageError
 from vlcar.kernels import histogram
 from vlcar.study.explain import static, stored

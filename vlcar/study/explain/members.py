@@ -3,16 +3,16 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from vlcar.codecs import registry
-from vlcar.codecs.block import Block
 from vlcar.codes.adaptive import VARIANTS
+from vlcar.coding import registry
+from vlcar.coding.block import Block
 from vlcar.study.explain import changing, static, stored, trees
 from vlcar.study.explain.methods import Words
 from vlcar.study.explain.result import Explanation
 from vlcar.study.explain.source import Source, describe, noted
 
 if TYPE_CHECKING:
-    from vlcar.archive.reader import Reader
+    from vlcar.reading.reader import Reader
 
 
 def by_member(archive: "Reader", name: str, source: Source, top: int) -> tuple[Explanation, Words]:

@@ -3,10 +3,9 @@
 import re
 from dataclasses import dataclass, replace
 
-from vlcar.codecs.registry import Choice
 from vlcar.codes.adaptive import VARIANTS
+from vlcar.coding.registry import PREFIX_CODECS, Choice
 from vlcar.errors import UsageError
-from vlcar.study.blocks import PREFIX_CODECS
 from vlcar.study.explain import changing, groups, runs, static, typed
 from vlcar.study.explain.result import Explanation, Stored
 from vlcar.study.explain.source import Source, describe, noted

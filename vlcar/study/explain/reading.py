@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from vlcar.archive.events import Meter, Progress
-from vlcar.codecs.codec import Buffer
 from vlcar.errors import UsageError, file_error, printable
 from vlcar.kernels import histogram
 from vlcar.study.explain.source import Source, of_bytes
+from vlcar.support.buffer import Buffer
+from vlcar.support.events import Meter, Progress
 
 Readable = str | os.PathLike[str] | Buffer | IO[bytes]
 

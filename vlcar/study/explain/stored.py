@@ -6,14 +6,15 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from vlcar.codecs import registry
-from vlcar.codecs.block import Block, describe_reason
 from vlcar.codecs.codec import Anatomy, Table
 from vlcar.codes import canonical, fax
 from vlcar.codes.adaptive import VARIANTS
+from vlcar.coding import registry
+from vlcar.coding.block import Block, describe_reason
+from vlcar.coding.registry import PREFIX_CODECS
 from vlcar.container.blocks import pack_block
 from vlcar.container.records import HEAD_SIZE
-from vlcar.study.blocks import PREFIX_CODECS, blocks_of
+from vlcar.study.blocks import blocks_of
 from vlcar.study.explain.result import Row, Stored, StoredBlock, StoredTable
 from vlcar.study.explain.source import name
 from vlcar.study.explain.static import MANY

@@ -1,0 +1,58 @@
+import random
+import subprocess
+
+import pytest
+import zstandard
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spec.reader.zstd import decode_zstd
+from tests.codecs.paper_cases import check_damage, inputs, verdict
+from vlcar.codecs.codec import Request
+from vlcar.codecs.general.zstd import ZSTD
+
+ABC = bytes.fromhex("28 B5 2F FD 20 03 19 00 00 61 62 63")
+
+
+def test_example_of_the_spec():
+    assert ZSTD.encode(b"abc", Request()) == (b"", ABC)
+
+
+@given(inputs, st.integers(1, 9))
+def test_any_bytes(data, level):
+    assert verdict(ZSTD, decode_zstd, *ZSTD.encode(data, Request(level)), len(data)) == data
+
+
+@pytest.mark.parametrize("level", [3, 4])
+def test_repeat_beyond_the_usual_window_is_found_and_zstd_reads_it(level, tool):
+    part = random.Random(1).randbytes(100_000)
+    data = part + bytes(5 << 20) + part
+    body = ZSTD.encode(data, Request(level)).body
+    assert len(body) < 1.1 * len(part)
+    assert subprocess.check_output([tool("zstd"), "-d"], input=body) == data
+
+
+def test_parameter_overrides_the_level():
+    data = bytes(random.Random(1).choices(b"abc", k=5000))
+    assert ZSTD.encode(data, Request(1, {"level": 19})) == ZSTD.encode(data, Request(9))
+    assert ZSTD.encode(data, Request(1)) != ZSTD.encode(data, Request(9))
+
+
+def test_damage():
+    data = b"to be or not to be, that is to be"
+    check_damage(ZSTD, decode_zstd, *ZSTD.encode(data, Request()), len(data))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        pytest.param(
+            zstandard.ZstdCompressor(write_content_size=False).compress(b"abc"), id="size"
+        ),
+        pytest.param(bytes.fromhex("502A4D18 03000000 616263"), id="skippable frame"),
+        pytest.param(ABC + zstandard.compress(b""), id="second frame"),
+        pytest.param(bytes.fromhex("28B52FFD E0 0000000000010000 190000 616263"), id="a terabyte"),
+    ],
+)
+def test_other_frames_are_refused(body):
+    assert verdict(ZSTD, decode_zstd, b"", body, 3) is None

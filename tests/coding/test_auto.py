@@ -1,0 +1,108 @@
+import random
+import struct
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.codecs.general.test_bwt import prose
+from tests.codecs.general.test_lzma import program
+from tests.codecs.paper_cases import inputs
+from vlcar.codecs.codec import MAX_BLOCK, Request
+from vlcar.codecs.general import lzma, zstd
+from vlcar.coding import auto, registry
+from vlcar.coding.block import WOULD_GROW, decode_block, describe_reason, encode_block
+from vlcar.levels import LEVELS
+
+NOISE = random.Random(1).randbytes(100_000)
+
+
+def choice(data, level):
+    block = encode_block(data, "auto", Request(level))
+    assert decode_block(block) == data
+    assert len(block.parameters) + len(block.body) <= len(data)
+    return registry.name_of(block.codec), block.reason
+
+
+def walk(count):
+    chance, value = random.Random(1), 0
+    return [value := value + chance.randint(-9, 9) for _ in range(count)]
+
+
+def picture(pixels):
+    return b"P5 200 %d 255\n" % (len(pixels) // 200) + pixels
+
+
+def sound(samples):
+    form = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, 8000, 16000, 2, 16)
+    return b"RIFF\xff\xff\xff\xffWAVE" + form + b"data" + struct.pack("<I", len(samples)) + samples
+
+
+@given(st.sampled_from([b"", b"P5 3 9 255\n", sound(b"")[:-4]]), inputs, st.sampled_from(LEVELS))
+def test_any_bytes_come_back_and_never_grow(header, data, level):
+    choice(header + data, level)
+
+
+@pytest.mark.parametrize("level", LEVELS)
+def test_each_kind_finds_its_codec(level):
+    strong, general = LEVELS[level].searches, ("zstd", auto.GENERAL)
+    code = program(lambda distance: b"\xe8" + distance.to_bytes(4, "little", signed=True))
+    values = walk(40000)
+    assert choice(prose(50000), level) == (("bwt", auto.CONTEXTS) if strong else general)
+    assert choice(code, level) == (("lzma", auto.MACHINE_CODE) if strong else general)
+    pixels = bytes(128 + (x + y) // 4 for y in values[:200] for x in values[:200])
+    assert choice(picture(pixels), level) == ("image", auto.PIXELS)
+    assert choice(sound(struct.pack("<40000h", *values)), level) == ("audio", auto.SOUND)
+    assert choice(NOISE, level) == ("store", WOULD_GROW)
+
+
+def test_edited_copies_are_matched_not_sorted():
+    text, chance = prose(20000), random.Random(1)
+    cuts = (chance.randrange(len(text)) for _ in range(8))
+    data = b"".join(text[:cut] + b"EDIT" + text[cut:] for cut in cuts)
+    assert choice(data, 9) == ("lzma", auto.REPEATS)
+
+
+@pytest.mark.parametrize("level", [3, 9])
+@pytest.mark.parametrize("header", [picture, sound])
+def test_lying_header_costs_nothing(header, level):
+    data = header(prose(50000))
+    block = encode_block(data, "auto", Request(level))
+    assert len(block.body) <= len(encode_block(b" " + data, "auto", Request(level)).body) + 16
+
+
+def test_sound_that_repeats_from_afar_is_matched():
+    loop = struct.pack("<600000h", *(value % 30000 for value in walk(600000)))
+    block = encode_block(sound(loop * 5), "auto", Request())
+    assert len(block.body) <= len(zstd.compress(sound(loop * 5), 3))
+
+
+def test_compressed_data_meets_no_slow_codec(monkeypatch):
+    seen, encode = [], lzma.encode_filtered
+    monkeypatch.setattr(registry, "load", seen.append)
+    monkeypatch.setattr(
+        lzma, "encode_filtered", lambda data, *rest: seen.append(len(data)) or encode(data, *rest)
+    )
+    outcome = auto.encode(random.Random(1).randbytes(2 << 20), Request(9))
+    assert (outcome.reason, seen) == (auto.PACKED, [64 << 10])
+
+
+def test_numbers_that_zstd_cannot_shrink_are_not_taken_for_compressed():
+    chance = random.Random(1)
+    data = b"".join(
+        bytes([i % 256]) + chance.randbytes(1) + bytes([i * 7 % 256]) for i in walk(9999)
+    )
+    assert len(zstd.compress(data, 4)) > 0.98 * len(data)
+    assert len(encode_block(data, "auto", Request(9)).body) < 0.96 * len(data)
+
+
+def test_every_reason_has_its_own_words():
+    assert len({describe_reason(reason) for reason in range(10)}) == 10
+    assert describe_reason(9) == describe_reason(255)
+
+
+def test_blocks_fit_the_format_and_are_small_by_default():
+    for codec in ("auto", *registry.IDS):
+        for kind in ("text", "image"):
+            sizes = [registry.block_size(codec, level, kind) for level in LEVELS]
+            assert sizes == sorted(sizes) and sizes[2] <= 8 << 20 and sizes[-1] <= MAX_BLOCK

@@ -1,0 +1,89 @@
+import bz2
+import gzip
+import io
+import lzma
+import sys
+import wave
+import zipfile
+from pathlib import Path
+
+import pytest
+import zstandard
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from vlcar.recognise.headers.pbm import Page
+from vlcar.recognise.kinds import recognise
+
+
+def kind(data):
+    return recognise(data, len(data)).kind
+
+
+def picture(form, mode="RGB"):
+    file = io.BytesIO()
+    Image.new(mode, (40, 30), "white").save(file, form)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [b"", b"x", "Šircelj".encode(), b"MZ is a name", b"PKI", b"BMW", b"P5 is a chip", b"P4 too"],
+)
+def test_text_that_starts_like_something_else(text):
+    assert recognise(text, len(text)) == ("text", None)
+    assert recognise(text + b"\0", len(text) + 1) == ("binary", None)
+
+
+def test_long_text_is_kept_apart():
+    assert recognise(b"Call me Ishmael.", 1 << 20).kind == "long text"
+
+
+def test_program():
+    assert kind(Path(sys.executable).read_bytes()[:4096]) == "program"
+
+
+@pytest.mark.parametrize("module", [gzip, bz2, lzma, zstandard])
+def test_compressed_file(module):
+    assert kind(module.compress(b"abc")) == "packed"
+
+
+def test_zip_file():
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("a", "abc")
+    assert kind(file.getvalue()) == "packed"
+
+
+@pytest.mark.parametrize("form", ["PNG", "JPEG", "GIF", "WEBP"])
+def test_compressed_picture(form):
+    assert kind(picture(form)) == "packed"
+
+
+@pytest.mark.parametrize("form", ["BMP", "PPM", "TIFF", "TGA"])
+def test_raw_picture(form):
+    found = recognise(data := picture(form), len(data))
+    assert (found.kind, found.layout.form.width) == ("image", 40)
+
+
+def test_bitmap_has_its_width_for_the_fax_codec():
+    data = picture("PPM", "1")
+    assert recognise(data, len(data)) == ("binary", Page(40, 9))
+
+
+def test_sound():
+    file = io.BytesIO()
+    with wave.open(file, "wb") as sound:
+        sound.setparams((2, 2, 8000, 0, "NONE", ""))
+        sound.writeframes(b"\1" * 400)
+    assert kind(file.getvalue()) == "audio"
+
+
+@given(
+    st.sampled_from([b"", b"P4", b"P6", b"BM", b"II*\0", b"RIFF....WAVE", b"\0\0\2", b"\x7fELF"]),
+    st.binary(max_size=200),
+)
+def test_only_pixels_and_sound_need_a_layout(start, rest):
+    found = recognise(start + rest, 1000)
+    assert found.layout or found.kind in ("text", "binary", "program", "packed")

@@ -1,1 +1,0 @@
-"""Archives as other things: a mount, an fsspec file system, tar and zip."""

@@ -1,1 +1,0 @@
-"""Reading and writing tar and zip, one member after another."""

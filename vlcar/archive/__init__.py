@@ -1,1 +1,0 @@
-"""Reader and Writer, which join the disk and the container."""

@@ -1,5 +1,0 @@
-"""The `audio` codec: PCM samples, predicted from earlier ones and the channel before."""
-
-from vlcar.codecs import predicted
-
-AUDIO = predicted.codec("audio")

@@ -1,0 +1,63 @@
+"""The `bwt` codec: block sorting, then ranks and run lengths in tables chosen by context."""
+
+import mmap
+from contextlib import suppress
+
+from vlcar.codecs.codec import Anatomy, Codec, Coded, Request, Table
+from vlcar.errors import DamageError
+from vlcar.kernels import bwt
+from vlcar.support.buffer import Buffer
+
+_TOKENS = 28 * 27  # rank classes times length classes
+
+
+def _numbers(count: int) -> mmap.mmap:
+    """Return room for 32-bit numbers that are visited at random, in huge pages if there are any."""
+    try:
+        room = mmap.mmap(-1, 4 * count, mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError from error
+    with suppress(AttributeError, OSError):
+        room.madvise(mmap.MADV_HUGEPAGE)
+    return room
+
+
+def _sort_suffixes(data: bytes, suffixes: mmap.mmap) -> None:
+    import ctypes
+
+    from pydivsufsort.dll import libdivsufsort
+
+    # Blocks already run side by side. A build without OpenMP has no such function.
+    with suppress(AttributeError):
+        libdivsufsort.omp_set_num_threads(1)
+    address = ctypes.addressof(ctypes.c_int32.from_buffer(suffixes))
+    if libdivsufsort.divsufsort(data, ctypes.c_void_p(address), len(data)):
+        raise MemoryError
+
+
+def _encode(data: Buffer, request: Request) -> Coded:
+    with _numbers(len(data)) as suffixes:
+        _sort_suffixes(bytes(data), suffixes)
+        return Coded(b"", bwt.encode(data, suffixes))
+
+
+def _decode(parameters: bytes, body: Buffer, size: int) -> Buffer:
+    if parameters:
+        raise DamageError("a bwt block has parameters")
+    with _numbers(size + 2) as links:
+        return bwt.decode(body, size, links)
+
+
+def _dissect(parameters: bytes, body: Buffer, size: int) -> Anatomy:
+    lengths, tables_start, runs_start = bwt.tables(body, size)
+    tables = tuple(
+        Table(
+            f"runs, table {number}",
+            {token: n for token, n in enumerate(lengths[start : start + _TOKENS]) if n},
+        )
+        for number, start in enumerate(range(0, len(lengths), _TOKENS))
+    )
+    return Anatomy(tables, runs_start - tables_start, 8 * len(body) - runs_start)
+
+
+BWT = Codec(_encode, _decode, dissect=_dissect)

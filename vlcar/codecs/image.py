@@ -1,5 +1,0 @@
-"""The `image` codec: raw pixels, predicted from their neighbours and the other colours."""
-
-from vlcar.codecs import predicted
-
-IMAGE = predicted.codec("image")

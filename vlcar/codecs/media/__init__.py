@@ -1,0 +1,1 @@
+"""Codecs that predict pixels and sound."""

@@ -1,0 +1,1 @@
+"""Codecs that are a prefix code and nothing more."""

@@ -1,0 +1,52 @@
+"""The `fax` codec: ITU-T T.4 Modified Huffman over rows of bits. See `codes/fax.py`."""
+
+from vlcar.codecs.codec import Anatomy, Codec, Coded, Request, Table
+from vlcar.codes.fax import DEFAULT_WIDTH, WORDS
+from vlcar.errors import DamageError
+from vlcar.kernels import fax as kernel
+from vlcar.recognise.headers.pbm import HEAD, WIDTHS, Page, probe
+from vlcar.support.buffer import Buffer
+
+
+def _find_rows(data: Buffer, request: Request) -> tuple[int, int]:
+    """Return the width, and the lead: the bytes of a header or a cut row before the first row."""
+    pieces = [piece for piece in request.pieces if isinstance(piece.layout, Page)]
+    piece = max(pieces, key=lambda piece: piece.length, default=None)
+    if piece and isinstance(piece.layout, Page):
+        page, origin = piece.layout, piece.offset - piece.position
+    else:
+        page, origin = probe(bytes(data[:HEAD]), len(data)) or Page(DEFAULT_WIDTH, 0), 0
+    width = request.options.get("width", page.width)
+    first_row = origin + page.start
+    # Rows of other files before the page are better coded out of step than not at all.
+    lead = first_row if origin == 0 else first_row % ((width + 7) // 8)
+    return width, min(lead, len(data))
+
+
+def _encode(data: Buffer, request: Request) -> Coded:
+    width, lead = _find_rows(data, request)
+    body, width = kernel.encode(data, width, lead)
+    return Coded(width.to_bytes(4, "little") + lead.to_bytes(4, "little"), body)
+
+
+def _read(parameters: bytes, body: Buffer, size: int) -> tuple[bytes, int]:
+    width, lead = int.from_bytes(parameters[:4], "little"), int.from_bytes(parameters[4:], "little")
+    if len(parameters) != 8 or width not in WIDTHS or lead > size:
+        raise DamageError("invalid fax parameters")
+    return kernel.decode(body, width, lead, size)
+
+
+def _decode(parameters: bytes, body: Buffer, size: int) -> Buffer:
+    return _read(parameters, body, size)[0]
+
+
+def _dissect(parameters: bytes, body: Buffer, size: int) -> Anatomy:
+    """The tables are the standard's, so a block spends no bits on them."""
+    tables = tuple(
+        Table(f"{colour} runs", {run: len(word) for run, word in words.items()})
+        for colour, words in zip(("white", "black"), WORDS, strict=True)
+    )
+    return Anatomy(tables, 0, _read(parameters, body, size)[1])
+
+
+FAX = Codec(_encode, _decode, {"width": WIDTHS}, _dissect)

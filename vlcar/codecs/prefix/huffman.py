@@ -1,0 +1,54 @@
+"""The `huffman` codec: one optimal code in one stream, or short codes in 64 lanes for speed."""
+
+from vlcar.codecs.codec import Anatomy, Codec, Coded, Request, Table
+from vlcar.errors import DamageError
+from vlcar.kernels import huffman
+from vlcar.levels import ALL, GLANCE
+from vlcar.support.buffer import Buffer
+
+_SERIAL, _LANES = b"", b"\x01"
+
+# Lanes cost about 100 bytes, which a smaller block would feel more than the time that they save.
+_LANES_PAY_FROM = 32 << 10
+_LANES_LEAST = 4096
+
+
+def _encode(data: Buffer, request: Request) -> Coded:
+    # The higher levels try both layouts, and keep the smaller.
+    compare = request.effort.trials != GLANCE
+    if len(data) < (_LANES_LEAST if compare else _LANES_PAY_FROM):
+        return Coded(_SERIAL, huffman.encode_serial(data, False))
+    lanes = huffman.encode_lanes(data, request.level)
+    if request.effort.trials == ALL or len(data) < _LANES_PAY_FROM:
+        serial = huffman.encode_serial(data, False, len(lanes))
+        if serial is not None:
+            return Coded(_SERIAL, serial)
+    return Coded(_LANES, lanes)
+
+
+def _has_lanes(parameters: bytes) -> bool:
+    if parameters not in (_SERIAL, _LANES):
+        raise DamageError("a huffman block has an unknown layout")
+    return parameters == _LANES
+
+
+def _decode(parameters: bytes, body: Buffer, size: int) -> Buffer:
+    return huffman.decode(body, size, _has_lanes(parameters), "huffman")
+
+
+def _dissect(parameters: bytes, body: Buffer, size: int) -> Anatomy:
+    return anatomy(huffman.dissect(body, size, _has_lanes(parameters), "huffman"))
+
+
+def anatomy(segments: list[tuple[bytes, int, int, int]]) -> Anatomy:
+    """Sum up what the kernel's `dissect` found."""
+    tables = []
+    start = table_bits = code_bits = 0
+    for lengths, in_table, in_words, size in segments:
+        in_use = {byte: length for byte, length in enumerate(lengths) if length}
+        tables.append(Table(f"bytes {start:,} to {start + size - 1:,}", in_use))
+        start, table_bits, code_bits = start + size, table_bits + in_table, code_bits + in_words
+    return Anatomy(tuple(tables), table_bits, code_bits)
+
+
+HUFFMAN = Codec(_encode, _decode, dissect=_dissect)

@@ -1,0 +1,1 @@
+"""Which codec codes a block, and with how much effort."""

@@ -1,0 +1,64 @@
+"""The lock that lets one writer at a time change an archive. Readers take none."""
+
+import errno
+import fcntl
+import io
+import os
+import threading
+
+from vlcar.errors import FileError, printable
+from vlcar.support.events import OnNotice
+
+_holders: dict[tuple[int, int], int] = {}  # by inode, the thread of this process that locked it
+
+
+def open_locked(path: bytes, flags: int, notice: OnNotice) -> int:
+    """Open and lock the file that has this name once every other writer is done."""
+    while True:
+        fd = os.open(path, flags | os.O_NONBLOCK | os.O_NOCTTY)
+        try:
+            _lock(fd, printable(path), notice)
+            if os.path.samestat(os.fstat(fd), os.stat(path)):  # else it was replaced meanwhile
+                _holders[inode(fd)] = threading.get_ident()
+                return fd
+        except BaseException:
+            os.close(fd)
+            raise
+        os.close(fd)
+
+
+def close_locked(fd: int) -> None:
+    _holders.pop(inode(fd), None)
+    try:
+        fcntl.flock(fd, fcntl.LOCK_UN)  # closing is not enough if a child has been forked
+    finally:
+        os.close(fd)
+
+
+def is_being_written(fd: int) -> bool:
+    try:
+        fcntl.flock(fd, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        fcntl.flock(fd, fcntl.LOCK_UN)
+    except OSError as cause:
+        return isinstance(cause, BlockingIOError)
+    return False
+
+
+def inode(fd: int) -> tuple[int, int]:
+    status = os.fstat(fd)
+    return status.st_dev, status.st_ino
+
+
+def inode_of(file: object) -> tuple[int, int] | None:
+    raw = getattr(file, "raw", file)
+    return inode(raw.fileno()) if isinstance(raw, io.FileIO) else None
+
+
+def _lock(fd: int, name: str, notice: OnNotice) -> None:
+    try:
+        fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        if _holders.get(inode(fd)) == threading.get_ident():
+            raise FileError(f"{name}: is already open for writing", errno.EBUSY) from None
+        notice(f"{name}: waiting for another writer to finish")
+        fcntl.flock(fd, fcntl.LOCK_EX)

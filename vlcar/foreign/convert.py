@@ -1,0 +1,260 @@
+"""`vlcar.convert`."""
+
+import io
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from typing import IO
+
+from vlcar.container.header import SNIFF_SIZE
+from vlcar.container.layouts import MAGIC
+from vlcar.errors import FormatError, UsageError, file_error, printable
+from vlcar.foreign import streams, unpacking
+from vlcar.foreign.exporting import export_items, measure
+from vlcar.foreign.formats import FORMATS, format_of
+from vlcar.foreign.importing import import_items
+from vlcar.foreign.ledger import Item, Ledger
+from vlcar.foreign.streams import Corrupt, Inflow, Outflow
+from vlcar.foreign.tar.reader import TarReader, is_tar
+from vlcar.foreign.tar.writer import write_tar
+from vlcar.foreign.zip import directory as zip_directory
+from vlcar.foreign.zip.reader import ZipReader
+from vlcar.foreign.zip.writer import write_zip
+from vlcar.reading.reader import Reader
+from vlcar.support.events import Meter, OnError, OnNotice, Progress, fail, ignore
+from vlcar.support.paths import Location, name_of, path_bytes
+from vlcar.support.workers import thread_count
+from vlcar.writing import output, writer
+from vlcar.writing.transaction import Settings
+
+_READ = 4 << 20
+_MOST_PROGRAM = 256 << 20  # a pipe may never end, so a zip must have started in it by then
+_OTHERS = {
+    b"7z\xbc\xaf": "7z",
+    b"Rar!": "rar",
+    b"\x04\x22\x4d\x18": "lz4",
+    b"\x02\x21\x4c\x18": "lz4",
+    b"\x89LZO": "lzop",
+}
+
+
+def convert(
+    source: Location,
+    target: Location,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    codec: str | None = None,
+    level: int | None = None,
+    solid: bool | None = None,
+    generation: int | None = None,
+    encoding: str | None = None,
+    max_size: int | None = None,
+    max_members: int | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    on_error: OnError | None = None,
+    on_notice: OnNotice | None = None,
+    on_member: Callable[[str], None] | None = None,
+) -> None:
+    """Turn a tar or zip into an archive, or an archive into a tar or zip.
+
+    The source is known by its content, and the target by `format` or else its name. `encoding` is
+    that of a zip's names, where the zip does not say. Metadata that the target cannot hold is told
+    to `on_notice`. A member that has to be left out goes to `on_error`; without that, it is raised.
+    After any exception, a target that was given as a path is as it was before.
+    """
+    format = _target_format(target, format)
+    coding = "auto" if codec is None else codec
+    settings = Settings(coding, 3 if level is None else level, solid, threads).check()
+    with ExitStack() as stack:
+        file, name = _open(source, stack)
+        report, notice, meter = on_error or fail, on_notice or ignore, Meter(progress)
+        ledger = Ledger(name, report, notice, on_member, max_size, max_members)
+        flow = Inflow(_pieces(file, name, meter))
+        if not (kind := _source_kind(flow.peek(SNIFF_SIZE), name)):
+            kind, file = "zip", _zip_after_program(file, flow, name, stack)
+        format = format or ("tar" if kind == "vlcar" else "vlcar")
+        _check_request(name, kind, format, encoding, generation, (codec, solid) != (None, None))
+        if kind in ("vlcar", "zip") and not _is_seekable(file):
+            file = _spooled(flow, name, stack)
+        if kind == "vlcar":
+            with Reader(file, generation, threads, on_error, None) as archive:
+                meter = Meter(progress, measure(archive._snapshot, ledger))
+                count = thread_count(threads)
+                items = export_items(archive._snapshot, count, format != "zip", meter, ledger)
+                _export(items, _output(target, overwrite, notice), format, level, count, ledger)
+        else:
+            try:
+                if kind == "zip":
+                    members: Iterable[Item] = ZipReader(file, ledger, encoding, meter)
+                else:
+                    members = TarReader(_unpacked(flow, kind, ledger), ledger)
+                _import(members, target, overwrite, settings, ledger)
+            except Corrupt as why:
+                raise ledger.damage(str(why)) from None
+    ledger.tell()
+
+
+def _import(
+    items: Iterable[Item], target: Location, overwrite: bool, settings: Settings, ledger: Ledger
+) -> None:
+    transaction = writer.start(target, "w" if overwrite else "x", settings, fail, ledger.notice)
+    try:
+        import_items(items, transaction, ledger)
+    except BaseException:
+        transaction.abort()
+        raise
+    transaction.commit()
+
+
+def _export(
+    items: Iterable[Item],
+    target: output.Output,
+    format: str,
+    level: int | None,
+    threads: int,
+    ledger: Ledger,
+) -> None:
+    with closing(target):
+        compression = format.partition(".")[2]
+        flow = Outflow(target, compression and streams.encoder(compression, level, threads))
+        if format == "zip":
+            write_zip(items, flow, ledger, level)
+        else:
+            write_tar(items, flow, ledger)
+        flow.finish()
+        target.finish()
+
+
+def _target_format(target: Location, format: str | None) -> str | None:
+    if format is None and isinstance(target, str | bytes | os.PathLike):
+        return format_of(path_bytes(target))
+    if format is not None and format not in FORMATS:
+        raise UsageError(f"no format {format!a}; there are {', '.join(FORMATS)}")
+    return format
+
+
+def _source_kind(start: bytes, name: str) -> str | None:
+    """Return vlcar, zip, tar, or the compression that a tar may be inside, if the start tells."""
+    if is_tar(start):
+        return "tar"
+    if start[1:4] == MAGIC[1:4]:
+        return "vlcar"
+    if compression := unpacking.compression_of(start):
+        return compression
+    for magic, what in _OTHERS.items():
+        if start.startswith(magic):
+            an = "an" if what.startswith("l") else "a"
+            raise FormatError(
+                f"{name}: is {an} {what} file; `bsdtar -cf - @FILE` makes a tar of it"
+            )
+    if start[257:262] == b"ustar" and not start.startswith(b"PK"):
+        return "tar"  # whose first header is damaged
+    if not start:
+        raise FormatError(f"{name}: is empty, not a tar, zip or vlcar archive")
+    return "zip" if start.startswith(b"PK") else None
+
+
+def _zip_after_program(file: IO[bytes], flow: Inflow, name: str, stack: ExitStack) -> IO[bytes]:
+    """A zip that unpacks itself is known only by its end. Return it as a seekable file."""
+    if not _is_seekable(file):
+        file = _spooled(Inflow(_while_zip_may_follow(flow)), name, stack)
+    try:
+        if zip_directory.has_end(file):
+            return file
+    except OSError as cause:
+        raise file_error(name, cause) from None
+    raise FormatError(f"{name}: is not a tar, zip or vlcar archive")
+
+
+def _while_zip_may_follow(flow: Inflow) -> Iterator[bytes]:
+    started, seam = False, b""
+    while (started or flow.position < _MOST_PROGRAM) and (piece := flow.some(_READ)):
+        if not started:
+            seam = seam[-3:] + piece
+            started = zip_directory.MEMBER in seam
+        yield piece
+
+
+def _check_request(
+    name: str, kind: str, format: str, encoding: str | None, generation: int | None, coded: bool
+) -> None:
+    if kind == format == "vlcar":
+        raise UsageError(f"{name}: is a vlcar archive already; `vlcar compact` recodes it")
+    if "vlcar" not in (kind, format):
+        raise UsageError(f"{name}: is no vlcar archive, so the target must be one")
+    if coded and format != "vlcar":
+        raise UsageError("a codec and solid blocks can be chosen only for a vlcar archive")
+    if generation is not None and kind != "vlcar":
+        raise UsageError(f"{name}: has no generations, since it is no vlcar archive")
+    if encoding is not None:
+        if kind != "zip":
+            raise UsageError(f"{name}: is no zip, and only a zip's names need an encoding")
+        try:
+            b"a".decode(encoding, "replace")
+        except (LookupError, ValueError):
+            raise UsageError(f"no encoding {encoding!a}; try cp437, cp852 or shift_jis") from None
+
+
+def _open(source: Location, stack: ExitStack) -> tuple[IO[bytes], str]:
+    if not isinstance(source, str | bytes | os.PathLike):
+        if not hasattr(source, "read") or isinstance(source, io.TextIOBase):
+            raise UsageError("the source is a path or a binary file")
+        return source, name_of(source)
+    path = path_bytes(source)
+    try:
+        return stack.enter_context(io.FileIO(path)), printable(path)
+    except OSError as cause:
+        raise file_error(path, cause) from None
+
+
+def _output(target: Location, overwrite: bool, notice: OnNotice) -> output.Output:
+    if isinstance(target, str | bytes | os.PathLike):
+        return output.create(path_bytes(target), overwrite, notice)
+    if not hasattr(target, "write") or isinstance(target, io.TextIOBase):
+        raise UsageError("the target is a path or a binary file")
+    return output.adopt(target, name_of(target), appending=False)
+
+
+def _pieces(file: IO[bytes], name: str, meter: Meter) -> Iterator[bytes]:
+    try:
+        if _is_seekable(file):
+            start = file.tell()
+            meter.total = file.seek(0, os.SEEK_END) - start
+            file.seek(start)
+        size = SNIFF_SIZE  # an archive at a URL is then read by its index, and not from here on
+        while piece := file.read(size):
+            meter.advance(len(piece))
+            yield piece
+            size = _READ
+    except OSError as cause:
+        raise file_error(name, cause) from None
+
+
+def _unpacked(flow: Inflow, kind: str, ledger: Ledger) -> Inflow:
+    if kind == "tar":
+        return flow
+    inner = Inflow(unpacking.unpack(flow, ledger))
+    if not is_tar(inner.peek(SNIFF_SIZE)):
+        raise FormatError(
+            f"{ledger.source}: is a .{kind} file with no tar in it; `vlcar create` takes files"
+        )
+    return inner
+
+
+def _is_seekable(file: IO[bytes]) -> bool:
+    return hasattr(file, "seekable") and file.seekable()
+
+
+def _spooled(flow: Inflow, name: str, stack: ExitStack) -> IO[bytes]:
+    """The index is at the end, so a pipe is first copied to a temporary file without a name."""
+    try:
+        copy = stack.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+        while piece := flow.some(_READ):
+            output.write_all(copy, piece)
+    except OSError as cause:
+        raise file_error(f"a copy of {name} in {tempfile.gettempdir()}", cause) from None
+    copy.name = name
+    return copy

@@ -1,0 +1,25 @@
+/* The Modified Huffman code of ITU-T T.4 over rows of bits, as in spec/codecs/fax.md. */
+#ifndef VLC_FAX_H
+#define VLC_FAX_H
+
+#include "common/kernel.h"
+
+enum { FAX_MAX_WIDTH = 1 << 24 };
+
+/* Everywhere `width` is 1 to FAX_MAX_WIDTH pixels, and `size` is at most VLC_MAX_BLOCK. A row
+ * starts on a byte, and the last row may be short. */
+
+/* Returns `width`, or its whole bytes if a bit is set in the padding of some row. */
+size_t fax_lossless_width(const uint8_t *data, size_t size, size_t width);
+
+/* Returns a capacity that is always enough. */
+size_t fax_bound(size_t size, size_t width);
+
+/* Returns the size of the coded rows, or VLC_NO_ROOM. Their padding is not sent. */
+ptrdiff_t fax_encode(const uint8_t *data, size_t size, size_t width, uint8_t *out, size_t capacity);
+
+/* Returns `size` or VLC_DAMAGED. */
+ptrdiff_t fax_decode(const uint8_t *body, size_t body_size, size_t width, uint8_t *out, size_t size,
+                     size_t *code_bits);
+
+#endif

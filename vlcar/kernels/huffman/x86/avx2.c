@@ -1,0 +1,228 @@
+/* Decoding rounds of the lanes layout with AVX2. Shuffles do every lookup, as gathers are no
+ * quicker than scalar loads on many CPUs. */
+#include "huffman/lanes.h"
+
+#ifdef VLC_X86
+#include <immintrin.h>
+
+#define FUNCTION VLC_TARGET_AVX2 VLC_INLINE
+#define UNROLLED _Pragma("GCC unroll 16")
+
+FUNCTION __m256i load_twice(const void *at) {
+    return _mm256_broadcastsi128_si256(_mm_loadu_si128(at));
+}
+
+FUNCTION __m256i in_each_half(uint64_t low, uint64_t high) {
+    return _mm256_set_epi64x((long long)high, (long long)low, (long long)high, (long long)low);
+}
+
+/* A shuffle looks up 16 entries, and gives 0 for a negative index. Lowering the index by 16 for
+ * each row, a byte finds its column in its own row and in the earlier ones of its half of the
+ * table. So each row is stored as its difference from the one before. */
+typedef struct {
+    uint8_t differences[256];
+    unsigned rows;
+} ByteTable;
+
+static void fill_table(ByteTable *table, const uint8_t entries[256], unsigned in_use) {
+    for (unsigned half = 0; half < 256; half += 128) {
+        memcpy(table->differences + half, entries + half, 16);
+        for (unsigned i = half + 16; i < half + 128; i++)
+            table->differences[i] = entries[i] ^ entries[i - 16];
+    }
+    table->rows = (in_use + 15) / 16;
+}
+
+FUNCTION void look_up_bytes(const ByteTable *table, const __m256i keys[4], __m256i found[4]) {
+    UNROLLED for (unsigned k = 0; k < 4; k++) found[k] = _mm256_setzero_si256();
+    UNROLLED for (unsigned half = 0; half < 2; half++) {
+        __m256i index[4];
+        UNROLLED for (unsigned k = 0; k < 4; k++)
+            index[k] = keys[k] ^ _mm256_set1_epi8((char)(128 * half));
+        unsigned end = table->rows < 8 * half + 8 ? table->rows : 8 * half + 8;
+        for (size_t row = 8 * half; row < end; row++) {
+            __m256i entries = load_twice(table->differences + 16 * row);
+            UNROLLED for (unsigned k = 0; k < 4; k++) {
+                found[k] ^= _mm256_shuffle_epi8(entries, index[k]);
+                index[k] = _mm256_subs_epi8(index[k], _mm256_set1_epi8(16));
+            }
+        }
+    }
+}
+
+enum { SQUAD = 32, SQUADS = LANES / SQUAD };
+
+/* Registers are packed and unpacked by halves. To end up in the order of the data, the lanes of
+ * a squad alternate between the halves in fours. */
+typedef struct {
+    __m256i windows[8]; /* a pair of lanes in each half */
+    __m256i used;       /* a byte for each lane */
+} Squad;
+
+static unsigned place_in_used(unsigned lane) { return lane / 4 % 2 * 16 + lane / 8 * 4 + lane % 4; }
+
+static unsigned place_in_windows(unsigned lane) {
+    return lane / 8 * 8 + lane / 2 % 2 * 4 + lane / 4 % 2 * 2 + lane % 2;
+}
+
+/* Moves the bytes for the lanes of windows[k] to 64-bit elements. */
+FUNCTION __m256i widen(__m256i bytes, unsigned k) {
+    uint64_t zeros = 0x8080808080808000;
+    return _mm256_shuffle_epi8(bytes, in_each_half(zeros + 2 * k, zeros + 2 * k + 1));
+}
+
+/* Transposes the coming 48 bits of each lane into three 16-bit planes of two registers each. */
+FUNCTION void split_into_planes(const Squad *s, __m256i planes[3][2]) {
+    __m256i skip = _mm256_add_epi8(s->used, _mm256_set1_epi8(8)), pairs[4];
+    UNROLLED for (unsigned side = 0; side < 2; side++) {
+        UNROLLED for (unsigned k = 4 * side; k < 4 * side + 4; k++)
+            pairs[k % 4] = _mm256_shuffle_epi8(_mm256_sllv_epi64(s->windows[k], widen(skip, k)),
+                                               in_each_half(0x0D0C05040F0E0706, 0x0B0A0302));
+        __m256i high01 = _mm256_unpacklo_epi32(pairs[0], pairs[1]);
+        __m256i high23 = _mm256_unpacklo_epi32(pairs[2], pairs[3]);
+        planes[0][side] = _mm256_unpacklo_epi64(high01, high23);
+        planes[1][side] = _mm256_unpackhi_epi64(high01, high23);
+        planes[2][side] = _mm256_unpacklo_epi64(_mm256_unpackhi_epi32(pairs[0], pairs[1]),
+                                                _mm256_unpackhi_epi32(pairs[2], pairs[3]));
+    }
+}
+
+/* Comparisons are signed, so all that they see has its top bit flipped. */
+typedef struct {
+    __m256i short_lengths; /* by the first 4 bits; 5 stands for all longer words */
+    __m256i last[LONGEST]; /* the greatest byte, or 16 bits, to begin with a word this short */
+    __m256i base;
+} Code;
+
+FUNCTION void load_code(const LaneTable *table, Code *code) {
+    const uint64_t *end = table->ranks.end;
+    uint8_t lengths[16];
+    for (unsigned i = 0; i < 16; i++) {
+        uint8_t length = (uint8_t)table->lookup[i];
+        lengths[i ^ 8] = length ? length : 5;
+    }
+    for (unsigned length = 5; length <= 8; length++) {
+        code->last[length] = _mm256_set1_epi8((char)(((end[length] >> 24) - 1) ^ 0x80));
+        /* If no word is this short, every byte should pass and none will, so count them here. */
+        for (unsigned i = 0; i < 16; i++) lengths[i] += !end[length];
+    }
+    for (unsigned length = 9; length < LONGEST; length++)
+        code->last[length] = _mm256_set1_epi16((short)(((end[length] >> 16) - 1) ^ 0x8000));
+    code->short_lengths = load_twice(lengths);
+    code->base = load_twice(table->ranks.base);
+}
+
+FUNCTION __m256i find_lengths(const Code *code, const __m256i bits[2]) {
+    __m256i first[2], beyond[2];
+    UNROLLED for (unsigned side = 0; side < 2; side++) {
+        __m256i flipped = bits[side] ^ _mm256_set1_epi16(INT16_MIN);
+        first[side] = _mm256_srli_epi16(flipped, 8);
+        beyond[side] = _mm256_setzero_si256();
+        UNROLLED for (unsigned length = 9; length < LONGEST; length++)
+            beyond[side] =
+                _mm256_add_epi16(beyond[side], _mm256_cmpgt_epi16(flipped, code->last[length]));
+    }
+    __m256i bytes = _mm256_packus_epi16(first[0], first[1]);
+    __m256i passed = _mm256_packs_epi16(beyond[0], beyond[1]);
+    UNROLLED for (unsigned length = 5; length <= 8; length++)
+        passed = _mm256_add_epi8(passed, _mm256_cmpgt_epi8(bytes, code->last[length]));
+    __m256i nibbles = _mm256_srli_epi16(bytes, 4) & _mm256_set1_epi8(15);
+    return _mm256_sub_epi8(_mm256_shuffle_epi8(code->short_lengths, nibbles), passed);
+}
+
+/* AVX2 cannot shift 16-bit elements by different amounts, but it can multiply them: the high half
+ * of the product is what a shift would push out. */
+FUNCTION __m256i read_ranks(const Code *code, __m256i planes[3][2], __m256i *used,
+                            unsigned to_come) {
+    __m256i lengths = find_lengths(code, planes[0]), words[2];
+    *used = _mm256_add_epi8(*used, lengths);
+    __m256i low = _mm256_shuffle_epi8(in_each_half(0x8040201008040201, 0), lengths);
+    __m256i high = _mm256_shuffle_epi8(in_each_half(0, 0x8040201008040201), lengths);
+    UNROLLED for (unsigned side = 0; side < 2; side++) {
+        __m256i power = side ? _mm256_unpackhi_epi8(low, high) : _mm256_unpacklo_epi8(low, high);
+        words[side] = _mm256_mulhi_epu16(planes[0][side], power) & _mm256_set1_epi16(255);
+        UNROLLED for (unsigned k = 0; k < to_come; k++) {
+            planes[k][side] = _mm256_mullo_epi16(planes[k][side], power);
+            if (k < 2) planes[k][side] |= _mm256_mulhi_epu16(planes[k + 1][side], power);
+        }
+    }
+    return _mm256_add_epi8(_mm256_packus_epi16(words[0], words[1]),
+                           _mm256_shuffle_epi8(code->base, lengths));
+}
+
+/* One load of 16 bytes serves a pair of lanes. */
+FUNCTION const uint8_t *refill(Squad *s, const uint8_t *in) {
+    __m256i whole = s->used & _mm256_set1_epi8(56), bytes = _mm256_srli_epi16(whole, 3);
+    s->used &= _mm256_set1_epi8(7);
+    volatile union {
+        __m256i all;
+        uint16_t of_pair[16];
+    } sizes = {_mm256_maddubs_epi16(bytes, _mm256_set1_epi8(1))};
+    UNROLLED for (unsigned first = 0; first < 8; first += 2) {
+        const __m128i *starts[2][2];
+        UNROLLED for (unsigned pair = 0; pair < 4; pair++) {
+            starts[pair % 2][pair / 2] = (const __m128i *)in;
+            in += sizes.of_pair[place_in_used(4 * first + 2 * pair) / 2];
+        }
+        UNROLLED for (unsigned k = first; k < first + 2; k++) {
+            __m256i fresh = _mm256_loadu2_m128i(starts[k % 2][1], starts[k % 2][0]);
+            __m256i skip = _mm256_shuffle_epi8(bytes, in_each_half(~0ull, k * 0x0202020202020202));
+            __m256i reversed = _mm256_add_epi8(skip, _mm256_set1_epi64x(0x0001020304050607));
+            __m256i shift = widen(whole, k), rest = _mm256_set1_epi64x(64) - shift;
+            s->windows[k] = _mm256_sllv_epi64(s->windows[k], shift) |
+                            _mm256_srlv_epi64(_mm256_shuffle_epi8(fresh, reversed), rest);
+        }
+    }
+    return in;
+}
+
+FUNCTION void store_symbols(const ByteTable *table, const __m256i ranks[GROUP], uint8_t *data) {
+    __m256i symbols[GROUP], *out = (__m256i *)data;
+    look_up_bytes(table, ranks, symbols);
+    __m256i low01 = _mm256_unpacklo_epi8(symbols[0], symbols[1]);
+    __m256i low23 = _mm256_unpacklo_epi8(symbols[2], symbols[3]);
+    __m256i high01 = _mm256_unpackhi_epi8(symbols[0], symbols[1]);
+    __m256i high23 = _mm256_unpackhi_epi8(symbols[2], symbols[3]);
+    _mm256_storeu_si256(out, _mm256_unpacklo_epi16(low01, low23));
+    _mm256_storeu_si256(out + 1, _mm256_unpackhi_epi16(low01, low23));
+    _mm256_storeu_si256(out + 2, _mm256_unpacklo_epi16(high01, high23));
+    _mm256_storeu_si256(out + 3, _mm256_unpackhi_epi16(high01, high23));
+}
+
+VLC_TARGET_AVX2 const uint8_t *lanes_decode_avx2(Lanes *lanes, const LaneTable *table,
+                                                 const uint8_t *in, uint8_t *data, size_t rounds) {
+    Code code;
+    ByteTable symbols;
+    load_code(table, &code);
+    fill_table(&symbols, table->ranks.symbols, 256u - table->ranks.count[0]);
+    union {
+        Squad squad;
+        struct {
+            uint64_t windows[SQUAD];
+            uint8_t used[SQUAD];
+        };
+    } state[SQUADS];
+    for (unsigned lane = 0; lane < LANES; lane++) {
+        state[lane / SQUAD].windows[place_in_windows(lane % SQUAD)] = lanes->windows[lane];
+        state[lane / SQUAD].used[place_in_used(lane % SQUAD)] = lanes->offsets[lane];
+    }
+    for (; rounds > 0; rounds--) {
+        __m256i planes[SQUADS][3][2], ranks[SQUADS][GROUP];
+        UNROLLED for (unsigned q = 0; q < SQUADS; q++)
+            split_into_planes(&state[q].squad, planes[q]);
+        /* Each step waits for the one before it, so the squads take turns. */
+        UNROLLED for (unsigned i = 0; i < GROUP; i++)
+            UNROLLED for (unsigned q = 0; q < SQUADS; q++)
+                ranks[q][i] = read_ranks(&code, planes[q], &state[q].squad.used, GROUP - 1 - i);
+        UNROLLED for (unsigned q = 0; q < SQUADS; q++, data += SQUAD * GROUP) {
+            in = refill(&state[q].squad, in);
+            store_symbols(&symbols, ranks[q], data);
+        }
+    }
+    for (unsigned lane = 0; lane < LANES; lane++) {
+        lanes->windows[lane] = state[lane / SQUAD].windows[place_in_windows(lane % SQUAD)];
+        lanes->offsets[lane] = state[lane / SQUAD].used[place_in_used(lane % SQUAD)];
+    }
+    return in;
+}
+#endif

@@ -1,0 +1,73 @@
+"""`vlcar.open`."""
+
+from typing import TYPE_CHECKING, Literal, overload
+
+from vlcar.errors import UsageError
+from vlcar.support.events import OnError, OnNotice
+from vlcar.support.paths import Location
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from vlcar.reading.reader import Reader
+    from vlcar.writing.writer import Writer
+
+
+@overload
+def open(
+    file: Location,
+    mode: Literal["r"] = "r",
+    *,
+    generation: int | None = None,
+    threads: int | None = None,
+    on_error: OnError | None = None,
+    on_notice: OnNotice | None = None,
+) -> "Reader": ...
+@overload
+def open(
+    file: Location,
+    mode: Literal["w", "x", "a"],
+    *,
+    codec: str = "auto",
+    level: int = 3,
+    solid: bool | None = None,
+    reproducible: bool = False,
+    threads: int | None = None,
+    executor: "Executor | None" = None,
+    on_error: OnError | None = None,
+    on_notice: OnNotice | None = None,
+) -> "Writer": ...
+def open(
+    file: Location,
+    mode: str = "r",
+    *,
+    codec: str = "auto",
+    level: int = 3,
+    solid: bool | None = None,
+    reproducible: bool = False,
+    generation: int | None = None,
+    threads: int | None = None,
+    executor: "Executor | None" = None,
+    on_error: OnError | None = None,
+    on_notice: OnNotice | None = None,
+) -> "Reader | Writer":
+    """Open an archive, given as a path or a binary file.
+
+    Mode `r` reads, `w` creates or replaces, `x` creates but never replaces, and `a` changes.
+    With `on_error`, a file that cannot be read or a member that is damaged is passed to it and
+    the work goes on; without, it is raised. `on_notice` is told of things that lose nothing.
+    With `executor`, blocks are coded there, `threads + 1` at a time.
+    """
+    if mode == "r":
+        from vlcar.reading.reader import Reader
+
+        return Reader(file, generation, threads, on_error, on_notice)
+    if mode not in ("w", "x", "a"):
+        raise UsageError(f"the mode must be 'r', 'w', 'x' or 'a', not {mode!a}")
+    if generation is not None:
+        raise UsageError("an older generation can only be read")
+    from vlcar.writing.transaction import Settings
+    from vlcar.writing.writer import Writer
+
+    settings = Settings(codec, level, solid, threads, executor, reproducible)
+    return Writer(file, mode, settings, on_error, on_notice)

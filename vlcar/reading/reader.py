@@ -1,0 +1,325 @@
+"""Reading an archive."""
+
+import errno
+import io
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import IO, TYPE_CHECKING, Self
+
+from vlcar.coding import registry
+from vlcar.coding.block import Block
+from vlcar.container.blocks import read_block
+from vlcar.container.commits import ACTIONS, history
+from vlcar.container.index import Index
+from vlcar.container.pages import Page
+from vlcar.disk import locks
+from vlcar.errors import DamageError, FileError, FormatError, UsageError, printable
+from vlcar.member import DIRECTORY, FILE, Member
+from vlcar.reading import content
+from vlcar.reading.block_cache import SHARED
+from vlcar.reading.selection import Selection, matches
+from vlcar.reading.snapshot import Snapshot, TornEnd, missing
+from vlcar.support.events import Meter, OnError, OnNotice, Progress, Troubles, fail, ignore
+from vlcar.support.paths import Location, Name, listed, member_name, open_file, path_bytes
+from vlcar.support.workers import thread_count
+
+if TYPE_CHECKING:
+    from vlcar.reading.diff import Difference
+
+Globs = Iterable[Name] | Name
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Generation:
+    number: int
+    action: str
+    """create, add, rm, mv or compact."""
+    written: int
+    """How many members it added or replaced."""
+    removed: int
+    stored: int
+    """The bytes that it added to the archive."""
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class BlockUse:
+    """A block, and how much of a member it holds."""
+
+    offset: int
+    codec: str
+    size: int
+    stored: int
+    used: int
+
+
+class Reader:
+    """One generation of an archive, as `vlcar.open` returns it. Threads may share it."""
+
+    def __init__(
+        self,
+        file: Location,
+        generation: int | None,
+        threads: int | None,
+        on_error: OnError | None,
+        on_notice: OnNotice | None,
+    ) -> None:
+        thread_count(threads)
+        self._threads, self._on_error = threads, on_error
+        self._notice = on_notice or ignore
+        self._file, self._name, self._ours = open_file(file)
+        try:
+            self._snapshot = Snapshot(self._file, self._name, generation)
+            self._end_told = bool(on_error) or generation is not None
+            if self._snapshot.bad_end and generation is None:
+                _tell_of_end(self._snapshot.bad_end, on_error)
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def generation(self) -> int:
+        return self._snapshot.commit.generation
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if hasattr(self, "_snapshot"):
+            SHARED.forget(self._snapshot.source)
+        if self._ours:
+            self._file.close()
+
+    def __iter__(self) -> Iterator[Member]:
+        return self.members()
+
+    def __contains__(self, name: Name) -> bool:
+        return self._snapshot.lookup(member_name(name)) is not None
+
+    def members(
+        self, *patterns: Name, recursive: bool = True, exclude: Globs = ()
+    ) -> Iterator[Member]:
+        """Yield members in the order of their names: all, or those that names or globs select.
+
+        Without `recursive`, a directory that is selected does not bring its contents. `exclude`
+        leaves members out, as it does for `Writer.add`.
+        """
+        snapshot = self._snapshot
+        if recursive:
+            return map(snapshot.member, self._select(patterns, exclude).entries(self._on_error))
+        names = [name for p in patterns for name in matches(snapshot.index, p, self._name)]
+        if exclude:
+            names = [name for name in names if any(self._select([name or "."], exclude).entries())]
+        return map(snapshot.member, filter(None, map(snapshot.lookup, names)))
+
+    def names(self, *patterns: Name, exclude: Globs = ()) -> Iterator[str]:
+        """Yield the paths that `members` would, several times as fast."""
+        batches = self._select(patterns, exclude).scan(Page.names, self._on_error)
+        return (name for names in batches for name in os.fsdecode(b"\0".join(names)).split("\0"))
+
+    def member(self, name: Name) -> Member:
+        if not (entry := self._snapshot.lookup(member_name(name))):
+            raise missing(path_bytes(name), self._name)
+        return self._snapshot.member(entry)
+
+    def listdir(self, name: Name = ".") -> Iterator[Member]:
+        """Yield what lies directly in a directory."""
+        entry = self._snapshot.resolve(member_name(name))
+        if entry.kind != DIRECTORY:
+            raise FileError(f"{printable(entry.name)}: is not a directory", errno.ENOTDIR)
+        return map(self._snapshot.member, self._snapshot.index.children(entry.name))
+
+    def read(self, name: Name) -> bytes:
+        """Return a file's content. Symlinks are followed within the archive."""
+        return b"".join(self.stream(name))
+
+    def open(self, name: Name) -> IO[bytes]:
+        """Return a seekable file that decodes only the blocks it needs."""
+        from vlcar.reading.member_file import MemberFile
+
+        entry = self._snapshot.regular_file(member_name(name))
+        return io.BufferedReader(MemberFile(entry, self._snapshot.get_block), 64 << 10)
+
+    def stream(
+        self, name: Name, start: int = 0, length: int | None = None
+    ) -> Iterator[bytes | memoryview]:
+        """Yield a file's content in pieces, decoding ahead. A negative start is from the end."""
+        entry = self._snapshot.regular_file(member_name(name))
+        if length is not None and length < 0:
+            raise UsageError("a length cannot be negative")
+        start = max(0, entry.size + start) if start < 0 else start
+        stop = entry.size if length is None else min(entry.size, start + length)
+        extents = list(content.cut(entry.extents, start, stop))
+
+        def pieces() -> Iterator[bytes | memoryview]:
+            with closing(content.Prefetch(self._snapshot.source, self._threads, extents)) as ahead:
+                get = ahead.get if len(extents) > 1 else self._snapshot.get_block
+                try:
+                    if stop - start == entry.size:
+                        yield from content.filled(content.checked_chunks(entry, get))
+                    else:
+                        yield from content.filled(content.extent_chunks(extents, get))
+                except (DamageError, FormatError) as error:
+                    raise content.about(entry, error) from None
+
+        return pieces()
+
+    def contents(self, *patterns: Name) -> Iterator[tuple[Member, Iterator[bytes | memoryview]]]:
+        """Yield each selected file with its content, in the order that decodes each block once.
+
+        A file's content can be read until the next one is yielded.
+        """
+        files = (e for e in self._select(patterns).entries(self._on_error) if e.kind == FILE)
+        found = content.each_content(self._snapshot.source, self._threads, files)
+        return ((self._snapshot.member(entry), content.filled(chunks)) for entry, chunks in found)
+
+    def blocks(self, name: Name) -> list[BlockUse]:
+        """Return the blocks that hold a member."""
+        if not (entry := self._snapshot.lookup(member_name(name))):
+            raise missing(path_bytes(name), self._name)
+        used: dict[tuple[int, int, int, int], int] = {}
+        for place, _, length in entry.extents:
+            if place:
+                key = (place.offset, place.codec, place.size, place.stored)
+                used[key] = used.get(key, 0) + length
+        return [
+            BlockUse(offset=offset, codec=registry.name_of(codec), size=size, stored=stored, used=n)
+            for (offset, codec, size, stored), n in used.items()
+        ]
+
+    def generations(self) -> list[Generation]:
+        """Return every generation, the oldest first. A damaged commit goes to `on_error`."""
+        snapshot = self._snapshot
+        return [
+            Generation(
+                number=commit.generation,
+                action=ACTIONS[commit.action] if commit.action < len(ACTIONS) else "other",
+                written=commit.written,
+                removed=commit.removed,
+                stored=commit.end - (commit.start if commit.previous else 0),
+            )
+            for commit in history(snapshot.source, snapshot.newest, self._on_error or fail)
+        ][::-1]
+
+    def extract(
+        self,
+        target: Name = ".",
+        members: Iterable[Name] | Name | None = None,
+        *,
+        exclude: Globs = (),
+        overwrite: bool = False,
+        skip_existing: bool = False,
+        strip_components: int = 0,
+        same_owner: bool | None = None,
+        numeric_owner: bool = False,
+        max_size: int | None = None,
+        max_members: int | None = None,
+        check_space: bool = True,
+        progress: Progress | None = None,
+        on_member: Callable[[str], None] | None = None,
+    ) -> None:
+        """Restore members under `target`, and nowhere else.
+
+        What cannot be restored goes to `on_error`. Without that, the first such error is raised
+        once all else is restored. `same_owner` is true for root unless it is given.
+        """
+        from vlcar.disk.describe import make_policy
+        from vlcar.disk.restore import Restorer
+        from vlcar.reading.room import Limits, check_room
+        from vlcar.reading.to_disk import Extraction, stripped, with_parents
+
+        policy = make_policy(overwrite, skip_existing, same_owner, numeric_owner)
+        if strip_components < 0:
+            raise UsageError("the number of components to strip cannot be negative")
+        patterns = listed(members)
+        if members is not None and not patterns:
+            return
+        snapshot, folder = self._snapshot, path_bytes(target)
+        selection, report = self._select(patterns, exclude), Troubles(self._on_error)
+        planned = selection.entries(ignore)
+        if strip_components:
+            planned = stripped(planned, strip_components, ignore)
+        limits = Limits(max_size, max_members, check_space)
+        total = check_room(snapshot.index, planned, folder, limits, self._name)
+        if progress and (patterns or exclude or snapshot.commit.generation > 1):
+            total = sum(entry.size for entry in selection.entries(ignore))
+        entries = selection.entries(report)
+        if patterns:
+            entries = with_parents(entries, snapshot.index)
+        if strip_components:
+            entries = stripped(entries, strip_components, self._notice)
+        own = locks.inode_of(self._file)
+        with closing(Restorer(folder, policy, report, self._notice, own)) as restorer:
+            meter = Meter(progress, total)
+            job = Extraction(snapshot.source, restorer, self._threads, report, meter, on_member)
+            job.run(entries, in_order=not strip_components)
+        report.settle()
+
+    def verify(self, *, progress: Progress | None = None) -> None:
+        """Check every record and member of this generation and those before it.
+
+        Damage goes to `on_error`. Without that, the first is raised.
+        """
+        from vlcar.reading.verify import Verification
+
+        report = Troubles(self._on_error)
+        if self._snapshot.bad_end and not self._end_told:
+            report(self._snapshot.bad_end)
+        Verification(self._snapshot, self._threads, report, progress).run()
+        report.settle()
+
+    def diff(
+        self,
+        directory: Name | None = None,
+        members: Iterable[Name] | Name | None = None,
+        *,
+        generation: int | None = None,
+    ) -> Iterator["Difference"]:
+        """Yield what changed between this generation and a directory, or another generation."""
+        from vlcar.reading import diff
+
+        snapshot, patterns = self._snapshot, listed(members)
+        if generation is not None:
+            if directory is not None:
+                raise UsageError("compare with a directory or with a generation, not both")
+            other = Index(snapshot.source, snapshot.generation(generation).pages)
+            old, new = (other, snapshot.index)[:: 1 if generation < self.generation else -1]
+            return diff.between_indexes(old, new, patterns, self._name)
+        folder = path_bytes("." if directory is None else directory)
+        if not os.path.isdir(folder):
+            raise FileError(f"{printable(folder)}: is not a directory", errno.ENOTDIR)
+        selection = self._select(patterns)
+        inode = locks.inode_of(self._file)
+        whole = list(selection.tops) if patterns else []
+        report = self._on_error or fail
+        return diff.against_disk(selection.entries(), whole, folder, inode, report)
+
+    def _select(self, patterns: Iterable[Name], exclude: Globs = ()) -> Selection:
+        globs = [os.fsdecode(path_bytes(glob)) for glob in listed(exclude)]
+        return Selection(self._snapshot.index, patterns, self._name, globs)
+
+    def _coded_blocks(self, name: Name) -> Iterator[tuple[Block, int]]:
+        """Yield a file's blocks as they are stored, each with how much of the file it holds."""
+        used: dict[int, int] = {}
+        entry = self._snapshot.regular_file(member_name(name))
+        for place, _, length in entry.extents:
+            if place:
+                used[place.offset] = used.get(place.offset, 0) + length
+        for place, _, _ in entry.extents:
+            if place and place.offset in used:
+                yield read_block(self._snapshot.source, place), used.pop(place.offset)
+
+
+def _tell_of_end(error: DamageError, on_error: OnError | None) -> None:
+    if on_error:
+        on_error(error)
+    elif isinstance(error, TornEnd):
+        import warnings
+
+        warnings.warn(str(error), RuntimeWarning, stacklevel=4)
+    else:
+        raise error

@@ -1,0 +1,170 @@
+"""One generation of an open archive: what every way of reading starts from."""
+
+import errno
+import io
+import os
+from functools import cached_property, partial
+from typing import IO
+
+from vlcar.coding import registry
+from vlcar.container.commits import Commit, history, is_torn, last_commit
+from vlcar.container.header import SNIFF_SIZE, check_header
+from vlcar.container.index import Index, implied_directory
+from vlcar.container.source import Source
+from vlcar.disk import locks
+from vlcar.errors import DamageError, FileError, MissingError, printable
+from vlcar.member import DIRECTORY, FILE, SYMLINK, TYPES, Entry, Member, link_key, sort_key
+from vlcar.reading.content import cached
+
+_MOST_SYMLINKS = 40
+
+
+class Snapshot:
+    def __init__(
+        self, file: IO[bytes], name: str, generation: int | None = None, locked: bool = False
+    ) -> None:
+        """`locked` says that the caller holds the writer's lock."""
+        self.file, self.name = file, name
+        while True:
+            self.source = source = Source(file, name)
+            self.newest = newest_commit(source)
+            self.bad_end = _bad_end(source, self.newest)
+            """Says so if the archive does not end in its newest intact commit."""
+            if not self.bad_end or locked or type(file) is not io.FileIO:
+                break
+            if locks.is_being_written(file.fileno()):
+                self.bad_end = None
+                break
+            if os.fstat(file.fileno()).st_size == source.size:  # else a writer has just ended
+                break
+        self.commit = self.newest if generation is None else self.generation(generation)
+        self.index = Index(source, self.commit.pages)
+        self.get_block = partial(cached, source, source)
+
+    def generation(self, number: int) -> Commit:
+        if isinstance(number, int) and 0 < number <= self.newest.generation:
+            lost: list[DamageError] = []
+            for commit in history(self.source, self.newest, lost.append):
+                if commit.generation == number:
+                    return commit
+                if commit.generation < number:
+                    break
+            raise DamageError(f"{lost[-1]}; generation {number} is lost")
+        last = self.newest.generation
+        has = f"1 to {last}" if last > 1 else "only generation 1"
+        raise MissingError(f"{self.name}: has no generation {number}; it has {has}")
+
+    def lookup(self, name: bytes) -> Entry | None:
+        """Return the member of this name, or the directory that members imply."""
+        if entry := self.index.get(name) if name else None:
+            return entry
+        return implied_directory(name) if not name or self.index.has_children(name) else None
+
+    def resolve(self, name: bytes) -> Entry:
+        """Return what a name leads to, following symlinks as long as they stay in the archive."""
+        entry = self.lookup(name)
+        if entry and entry.kind != SYMLINK:
+            return entry
+        ahead, reached, followed = name.split(b"/")[::-1], [implied_directory(b"")], 0
+        while ahead:
+            part = ahead.pop()
+            if part == b".." and len(reached) > 1:
+                reached.pop()
+            elif part not in (b"", b"."):
+                entry = self.lookup(os.path.join(reached[-1].name, part))
+                if not entry or entry.target.startswith(b"/"):
+                    if not (followed or entry):
+                        raise missing(name, self.name)
+                    raise MissingError(f"{printable(name)}: is a symlink to nothing in {self.name}")
+                if entry.kind != SYMLINK:
+                    reached.append(entry)
+                elif (followed := followed + 1) > _MOST_SYMLINKS:
+                    raise FileError(f"{printable(name)}: too many symlinks", errno.ELOOP)
+                else:
+                    ahead += entry.target.split(b"/")[::-1]
+        return reached[-1]
+
+    def regular_file(self, name: bytes) -> Entry:
+        entry = self.resolve(name)
+        if entry.kind != FILE:
+            number = errno.EISDIR if entry.kind == DIRECTORY else errno.EINVAL
+            what = TYPES[entry.kind].replace("-", " ")
+            raise FileError(f"{printable(name or b'.')}: is a {what}, not a file", number)
+        return entry
+
+    def first_name(self, entry: Entry) -> bytes:
+        """Return the first of the names that are hard links to this member."""
+        return self._first_names.get(entry.name, entry.name) if entry.link else entry.name
+
+    @cached_property
+    def _first_names(self) -> dict[bytes, bytes]:
+        groups: dict[object, list[bytes]] = {}
+        for entry in self.index.linked():
+            groups.setdefault(link_key(entry), []).append(entry.name)
+        firsts = ((min(names, key=sort_key), names) for names in groups.values())
+        return {name: first for first, names in firsts for name in names if name != first}
+
+    def member(self, entry: Entry) -> Member:
+        kind, decode = entry.kind, os.fsdecode
+        first = self.first_name(entry)
+        further = first != entry.name
+        stored, codec = _storage(entry) if kind == FILE else (0, None)
+        return Member(
+            path=decode(entry.name) or ".",
+            type="hardlink" if further else TYPES[kind],
+            size=entry.size,
+            stored=0 if further or entry.copy else stored,
+            codec=codec,
+            checksum=f"{entry.checksum:016x}" if kind == FILE else None,
+            mode=entry.mode,
+            mtime_ns=entry.mtime_ns,
+            uid=entry.uid,
+            gid=entry.gid,
+            user=decode(entry.user),
+            group=decode(entry.group),
+            target=decode(first) if further else decode(entry.target) if entry.target else None,
+            device=divmod(entry.device, 1 << 32) if TYPES[kind].endswith("device") else None,
+            xattrs=tuple((decode(k), v) for k, v in entry.xattrs) if entry.xattrs else (),
+        )
+
+
+class TornEnd(DamageError):
+    """The archive ends as an interrupted write leaves it. No commit is known to be lost."""
+
+
+def newest_commit(source: Source) -> Commit:
+    check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)
+    if not (commit := last_commit(source)):
+        raise DamageError(f"{source.name}: is cut off or its end is damaged; try `vlcar salvage`")
+    return commit
+
+
+def missing(name: bytes, archive: str) -> MissingError:
+    return MissingError(f"{printable(name)}: no such member in {archive}")
+
+
+def _bad_end(source: Source, commit: Commit) -> DamageError | None:
+    if commit.end == source.size:
+        return None
+    number = commit.generation
+    if is_torn(source, commit.end):
+        return TornEnd(
+            f"{source.name}: ends in an unfinished or cut-off write; generation {number} is the "
+            "last whole one, and `vlcar salvage` may recover more"
+        )
+    return DamageError(
+        f"{source.name}: its newest commit is damaged; generation {number} is the last whole one, "
+        "and `vlcar salvage` may recover more"
+    )
+
+
+def _storage(entry: Entry) -> tuple[int, str]:
+    """Return a file's share of its blocks, and the codec that holds most of it."""
+    stored = 0
+    held = {0: 0}
+    for place, start, length in entry.extents:
+        if place:  # rounding both ends makes the shares of a block add up exactly
+            stored += place.stored * (start + length) // place.size
+            stored -= place.stored * start // place.size
+            held[place.codec] = held.get(place.codec, 0) + length
+    return stored, registry.name_of(max(held, key=held.__getitem__))

@@ -1,0 +1,153 @@
+"""Checking every byte of an archive, in all its generations."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+from vlcar.container.blocks import load_block
+from vlcar.container.commits import history
+from vlcar.container.header import HEADER_SIZE
+from vlcar.container.index import Index
+from vlcar.container.layouts import BLOCK, IGNORABLE, PAGE
+from vlcar.container.pages import Page, PageRef
+from vlcar.container.records import Head, find_head, read_head, read_record
+from vlcar.errors import DamageError, Error, FormatError, printable
+from vlcar.member import DIRECTORY, FILE, Entry, Place
+from vlcar.reading.content import (
+    Prefetch,
+    about,
+    checked_chunks,
+    extents_of,
+    in_block_order,
+    whereabouts,
+    windows,
+)
+from vlcar.reading.snapshot import Snapshot
+from vlcar.support.events import Meter, OnError, Progress
+
+
+class Verification:
+    def __init__(
+        self, snapshot: Snapshot, threads: int | None, report: OnError, progress: Progress | None
+    ) -> None:
+        self._snapshot, self._source, self._threads = snapshot, snapshot.source, threads
+        self._report, self._told = report, set[str]()
+        self._read: set[int] = set()  # of the records checked, but not yet walked past
+        self._places: dict[int, tuple[int, int, int]] = {}
+        self._meter = Meter(progress, snapshot.source.size)
+
+    def run(self) -> None:
+        pages: set[PageRef] = set()
+        regions = []
+        for commit in history(self._source, self._snapshot.commit, self._tell):
+            pages.update(commit.pages)
+            regions.append((commit.start, commit.offset))
+        if regions[-1][0] != HEADER_SIZE and not self._told:
+            self._tell(self._source.damage("commit", regions[-1][1], "it skips the first records"))
+        self._check_members(self._entries(sorted(pages), once=len(regions) > 1))
+        for start, stop in reversed(regions):
+            self._check_records(start, stop)
+        for offset in () if self._told else sorted(self._read):
+            self._tell(self._source.damage("record", offset, "it lies outside every generation"))
+        self._check_tree()
+
+    def _entries(self, pages: list[PageRef], once: bool) -> Iterator[Entry]:
+        seen = set()
+        for listed in pages:
+            self._read.add(listed.offset)
+            try:
+                entries = Index(self._source, ()).page(listed).entries(0, listed.members)
+            except DamageError as error:
+                self._tell(error)
+                continue
+            for entry in entries:
+                if entry.kind != FILE:
+                    continue
+                if once:  # merged pages repeat their entries
+                    if (key := hash((entry.name, entry.checksum, whereabouts(entry)))) in seen:
+                        continue
+                    seen.add(key)
+                yield entry
+
+    def _check_members(self, entries: Iterator[Entry]) -> None:
+        for window in map(in_block_order, windows(entries)):
+            with closing(Prefetch(self._source, self._threads, extents_of(window))) as blocks:
+
+                def get(place: Place, at: int, n: int, blocks: Prefetch = blocks) -> memoryview:
+                    self._check_place(place)
+                    if place.offset not in self._read:
+                        self._read.add(place.offset)
+                        self._meter.advance(place.length)
+                    return blocks.get(place, at, n)
+
+                for entry in window:
+                    try:
+                        for _ in checked_chunks(entry, get):
+                            pass
+                    except (DamageError, FormatError) as error:
+                        self._tell(about(entry, type(error)(f"{error}{self._age(entry)}")))
+
+    def _check_place(self, place: Place) -> None:
+        """A block is decoded once, and so compared only with the first page's account of it."""
+        told = (place.length, place.size, place.codec)
+        if self._places.setdefault(place.offset, told) != told:
+            raise DamageError("two pages disagree about a block")
+
+    def _age(self, entry: Entry) -> str:
+        try:
+            live = self._snapshot.index.get(entry.name)
+        except DamageError:
+            return ""
+        is_live = live and whereabouts(live) == whereabouts(entry)
+        return "" if is_live else " (in an older generation only)"
+
+    def _check_records(self, start: int, stop: int) -> None:
+        """Records must fill the stretch exactly. Those that no member uses are checked too."""
+        source = self._source
+        while start < stop:
+            head = read_head(source, start)
+            if not head or head.end > stop:
+                if head or start not in self._read:
+                    self._tell(source.damage("record", start, "its header is wrong"))
+                start = head.offset if (head := find_head(source, start + 1, stop)) else stop
+                continue
+            if start not in self._read:
+                try:
+                    self._check_record(head)
+                except (DamageError, FormatError) as error:
+                    self._tell(error)
+            self._read.discard(start)
+            start = head.end
+
+    def _check_record(self, head: Head) -> None:
+        source, length = self._source, head.end - head.offset
+        self._meter.advance(length)
+        if head.kind == BLOCK:
+            load_block(source, Place(head.offset, length))
+            return
+        payload = read_record(source, head.offset, length, head.kind)
+        if head.kind == PAGE:
+            page = Page(source, head.offset, payload, None)
+            page.entries(0, len(page.keys))
+        elif not head.kind & IGNORABLE:
+            raise FormatError(
+                f"{source.name}: the record at byte {head.offset} is of a kind that this vlcar "
+                "does not expect; upgrade vlcar"
+            )
+
+    def _check_tree(self) -> None:
+        def keyed(page: Page, start: int, stop: int) -> list[tuple[bytes, int]]:
+            return list(zip(page.keys[start:stop], page.kinds[start:stop], strict=True))
+
+        leaf = b"\0"
+        for batch in self._snapshot.index.scan(keyed, b"", None, self._tell):
+            for key, kind in batch:
+                if key.startswith(leaf):
+                    name = printable(key.replace(b"\0", b"/"))
+                    self._tell(DamageError(f"{name}: lies under a member that is no directory"))
+                elif kind != DIRECTORY:
+                    leaf = key + b"\0"
+
+    def _tell(self, error: Error) -> None:
+        if str(error) not in self._told:
+            self._told.add(str(error))
+            self._report(error)

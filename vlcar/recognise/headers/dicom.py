@@ -1,0 +1,55 @@
+"""DICOM with native pixel data, with or without the preamble."""
+
+from vlcar.recognise.headers.layout import Form, Layout, Source
+
+_CHANNELS, _PLANAR, _COLUMNS, _BITS, _SIGNED = 0x0002, 0x0006, 0x0011, 0x0100, 0x0103
+_META, _IMAGE, _DELIMITERS = 0x0002, 0x0028, 0xFFFE
+_SYNTAX, _PIXELS, _SEQUENCE_END = (_META, 0x0010), (0x7FE0, 0x0010), (_DELIMITERS, 0xE0DD)
+_BIG_ENDIAN = b"1.2.840.10008.1.2.2"
+_UNDEFINED = 0xFFFFFFFF
+_LONG_TYPES = frozenset(b"OB OD OF OL OV OW SQ SV UC UN UR UT UV".split())
+_MAX_ELEMENTS = 50_000
+
+
+def dicom(source: Source) -> Layout | None:
+    at = 132 if source.head[128:132] == b"DICM" else 0
+    order, depth, explicit = "<", 0, None
+    fields = {_CHANNELS: 1, _PLANAR: 0, _COLUMNS: 0, _BITS: 0, _SIGNED: 0}
+    for _ in range(_MAX_ELEMENTS):
+        # The meta group is always little-endian, and always names its types.
+        meta = explicit is None and source.read(at, 2) == b"\2\0"
+        own = "<" if meta else order
+        group, element, kind, length = source.unpack(own + "HH2sH", at)
+        if explicit is None and not meta:
+            explicit = kind.isalpha() and kind.isupper()
+        if group == _DELIMITERS or not (meta or (explicit and kind.isalpha())):
+            (length,) = source.unpack(own + "I", at + 4)
+        elif kind in _LONG_TYPES:
+            at += 4
+            (length,) = source.unpack(own + "I", at + 4)
+        at += 8
+        tag = group, element
+        if tag == _PIXELS and depth == 0:
+            return None if length == _UNDEFINED else _layout(fields, order, at, length)
+        if group == 0 and length == 0:  # zeros, not elements
+            return None
+        if tag == _SYNTAX and source.read(at, min(length, 64)).rstrip(b"\0 ") == _BIG_ENDIAN:
+            order = ">"
+        elif group == _IMAGE and element in fields and length == 2 and depth == 0:
+            (fields[element],) = source.unpack(order + "H", at)
+        elif tag == _SEQUENCE_END:
+            depth -= 1
+        # Only walking through a sequence of undefined length finds its end.
+        if length != _UNDEFINED:
+            at += length
+        elif group != _DELIMITERS:
+            depth += 1
+    return None
+
+
+def _layout(fields: dict[int, int], order: str, start: int, length: int) -> Layout | None:
+    if fields[_BITS] not in (8, 16):
+        return None
+    channels = 1 if fields[_PLANAR] else fields[_CHANNELS]
+    form = Form(channels, fields[_BITS] // 8, order == ">", fields[_SIGNED] == 1, fields[_COLUMNS])
+    return Layout("image", form, ((start, start + length),))

@@ -1,0 +1,55 @@
+"""Recognising what a file holds, from its bytes."""
+
+from typing import NamedTuple
+
+from vlcar.recognise import media
+from vlcar.support.buffer import ReadAt
+
+
+class Content(NamedTuple):
+    kind: str
+    """Small files of one kind share blocks."""
+    layout: object = None
+    """What the file's header says, for `Piece.layout`."""
+
+
+TEXT, BINARY, PROGRAM, PACKED = map(Content, ("text", "binary", "program", "packed"))
+
+# Books, logs and tables are best sorted, and many small sources are best matched. Apart, each
+# group can have its own codec.
+LONG_TEXT = Content("long text")
+_LONG = 1 << 20
+
+_SIGNATURES = {
+    PROGRAM: (b"\x7fELF", b"MZ\x90\0", b"MZx\0", b"MZP\0", b"\xcf\xfa\xed\xfe", b"!<arch>\n/"),
+    PACKED: (
+        *(b"\x1f\x8b\x08", b"PK\3\4", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"),
+        *(b"Rar!\x1a", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"wOFF", b"wOF2"),
+        *(b"fLaC", b"OggS", b"ID3\3", b"ID3\4", b"\x1a\x45\xdf\xa3"),
+    ),
+}
+_BY_START = {
+    signature[:2]: content for content, group in _SIGNATURES.items() for signature in group
+}
+
+# The headers of these pictures are text, and their pixels need not hold a NUL.
+_NETPBM = (b"P4", b"P5", b"P6", b"P7")
+_NOTABLE_STARTS = frozenset((*_BY_START, *_NETPBM))
+
+
+def recognise(head: bytes, size: int, read_at: ReadAt | None = None) -> Content:
+    """Say what a file of `size` bytes holds. Without `read_at`, `head` is all there is to see."""
+    start = head[:2]
+    plain = BINARY if 0 in head[:1024] else TEXT if size < _LONG else LONG_TEXT
+    if plain is not BINARY and start not in _NOTABLE_STARTS:
+        return plain
+    if (signed := _BY_START.get(start)) and head.startswith(_SIGNATURES[signed]):
+        return signed
+    if layout := media.probe(head, size, read_at):
+        return Content(layout.codec, layout)
+    if start == b"P4":
+        from vlcar.recognise.headers import pbm
+
+        if page := pbm.probe(head, size, read_at):
+            return Content(BINARY.kind, page)
+    return PACKED if head[4:8] == b"ftyp" or head[8:12] == b"WEBP" else plain

@@ -1,0 +1,1 @@
+"""Archives and workers on other machines."""

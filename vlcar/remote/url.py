@@ -1,0 +1,100 @@
+"""An archive at a URL, as a seekable file."""
+
+import errno
+import io
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import IO, Any, cast
+
+from vlcar.errors import Error, FileError, UsageError, printable
+from vlcar.remote.ranges import RangeFile, TransferError, changed, reason
+from vlcar.support.extras import require
+from vlcar.support.paths import open_file
+
+_STAMPS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified")
+
+
+@contextmanager
+def open_url(url: str, protocol: str | None = None, /, **options: Any) -> Iterator[IO[bytes]]:
+    """Give a file that fetches only the ranges that are read. `options` go to fsspec.
+
+    With `protocol`, fsspec has taken a chained URL apart already, and `url` is a path within that.
+    """
+    fsspec = require("fsspec", "fsspec", "reading a URL")
+    name = without_secrets(f"{protocol}://{url}" if protocol and "://" not in url else url)
+    with ExitStack() as stack:
+        try:
+            if protocol:
+                filesystem, path = fsspec.filesystem(protocol, **options), url
+            elif re.match("https?://.*::", url):  # no chain, but an IPv6 host or part of a query
+                filesystem, path = fsspec.filesystem("http", **options), url
+            else:
+                filesystem, path = fsspec.core.url_to_fs(url, **options)
+            file = _open(filesystem, path, name, stack)
+        except Error:
+            raise
+        except Exception as cause:  # each storage library has errors of its own
+            raise _refusal(name, cause) from None
+        yield stack.enter_context(cast("IO[bytes]", file))
+
+
+def version_of(file: IO[bytes]) -> object:
+    """Return what changes whenever the file does, or None if nothing is known to."""
+    if type(file) is io.FileIO:
+        status = os.fstat(file.fileno())
+        return status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
+    return file.version if isinstance(file, RangeFile) else None
+
+
+def without_secrets(url: str) -> str:
+    """Leave out a password and a signed query, since messages end up in logs."""
+    return re.sub(r"\?.*", "", re.sub(r"(://[^/:@]*):[^/]*@", r"\1@", url), flags=re.S)
+
+
+def _open(filesystem: Any, path: str, name: str, stack: ExitStack) -> IO[bytes] | RangeFile:
+    kinds = [f"{kind.__module__}.{kind.__name__}" for kind in type(filesystem).__mro__]
+    if "fsspec.implementations.local.LocalFileSystem" in kinds:
+        return open_file(path)[0]
+    if "fsspec.implementations.http.HTTPFileSystem" in kinds:
+        from vlcar.remote.http import open_http
+
+        return open_http(filesystem, path, name)
+    filesystem.invalidate_cache(path)
+    file = stack.enter_context(filesystem.open(path, "rb", cache_type="none"))
+    details = getattr(file, "details", None) or {}
+    if details.get("type") == "directory":
+        raise IsADirectoryError
+    version = next((str(details[key]) for key in _STAMPS if details.get(key)), None)
+    file.seek(0, os.SEEK_END)
+    return RangeFile(name, file.tell(), version, partial(_fetch, file, name))
+
+
+def _fetch(file: IO[bytes], name: str, start: int, stop: int) -> bytes:
+    try:
+        file.seek(start)
+        return file.read(stop - start)
+    except Error:
+        raise
+    except Exception as cause:
+        if isinstance(cause, FileNotFoundError) or type(cause).__name__ == "FileExpired":
+            raise changed(name) from None
+        raise TransferError(f"{printable(name)}: {reason(cause)}") from None
+
+
+def _refusal(name: str, cause: Exception) -> Error:
+    shown = printable(name)
+    if isinstance(cause, ImportError):
+        if re.match("https?://", name):
+            return UsageError(f"{shown}: needs the extra 'fsspec': pip install 'vlcar[fsspec]'")
+        return UsageError(f"{shown}: {reason(cause)}")
+    for kind, number in (
+        (FileNotFoundError, errno.ENOENT),
+        (IsADirectoryError, errno.EISDIR),
+        (PermissionError, errno.EACCES),
+    ):
+        if isinstance(cause, kind):
+            return FileError(f"{shown}: {os.strerror(number)}", number)
+    return FileError(f"{shown}: {reason(cause)}")

@@ -1,0 +1,268 @@
+"""Streams: a header, blocks and an end mark, without members."""
+
+import io
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import IO
+
+from xxhash import xxh3_64
+
+from vlcar.codecs.codec import MAX_BLOCK
+from vlcar.coding import registry
+from vlcar.coding.block import decode_block
+from vlcar.coding.registry import DECODING_MEMORY
+from vlcar.container.blocks import parse_block
+from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, build_header, check_header
+from vlcar.container.layouts import BLOCK, END, END_MARK, IGNORABLE, MAGIC
+from vlcar.container.records import HEAD_SIZE, Head, build_record, check_payload, parse_head
+from vlcar.errors import DamageError, Error, FormatError, file_error
+from vlcar.kernels import memory
+from vlcar.support.buffer import Buffer
+from vlcar.support.events import Meter, Progress
+from vlcar.support.workers import Job, Workers
+from vlcar.writing.block_filler import BlockFiller
+from vlcar.writing.block_queue import BlockQueue
+from vlcar.writing.output import Output, write_all
+from vlcar.writing.transaction import Settings
+
+_Read = Callable[[int], Buffer]
+"""Returns the next bytes: as many as it is asked for, or fewer at the end."""
+
+_NAME, _TARGET = "the data", "standard output"
+_HEAD = 256 << 10  # what is looked at to tell the kind of content
+_ENDLESS = 1 << 62
+_MOST_PLANNED = 1 << 30  # the most that is set aside before there is content for it
+
+
+class _Gathered(Output):
+    """Keeps what is written without copying it, until the total size is known."""
+
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO(), _NAME)
+        self.parts: list[Buffer] = []
+
+    def write(self, data: Buffer) -> None:
+        self.parts.append(data)
+        self.offset += len(data)
+
+
+def encode(data: Buffer, codec: str = "auto", level: int = 3, threads: int | None = None) -> bytes:
+    """Return `data` as a stream."""
+    settings, view = Settings(codec, level, threads=threads).check(), _bytes_of(data)
+    output = _Gathered()
+    _encode(bytes(view[:_HEAD]), lambda _: (view,), output, settings, None)
+    target = _room(output.offset)
+    target.writelines(output.parts)
+    return _written(target)
+
+
+def decode(data: Buffer, threads: int | None = None) -> bytes:
+    """Return the content of a stream, or of several that follow one another."""
+    view = _bytes_of(data)
+    blocks = _decoded(_view_reader(view), _NAME, threads)
+    first, size = next(blocks, b""), _likely_size(view)
+    if len(first) >= size:  # as a rule the only block, which join does not copy
+        return b"".join([first, *blocks])
+    target = _room(size)
+    target.write(first)
+    del first
+    target.writelines(blocks)
+    return _written(target)
+
+
+def encode_file(
+    source: IO[bytes],
+    name: str,
+    target: IO[bytes],
+    settings: Settings,
+    progress: Progress | None = None,
+) -> None:
+    """Do as `encode` does, holding only a few blocks at a time."""
+    settings.check()
+    read = _file_reader(source, name)
+    head = read(_HEAD)
+
+    def chunks(step: int) -> Iterator[bytes]:
+        yield head
+        yield read(-len(head) % step)
+        while data := read(step):
+            yield data
+
+    _encode(head, chunks, Output(target, _TARGET), settings, progress)
+
+
+def decode_file(
+    source: IO[bytes],
+    name: str,
+    target: IO[bytes],
+    threads: int | None,
+    progress: Progress | None = None,
+) -> None:
+    """Do as `decode` does. Every block before the first damage is written."""
+    meter = Meter(progress)
+    for block in _decoded(_file_reader(source, name), name, threads):
+        try:
+            write_all(target, block)
+        except BrokenPipeError:
+            raise
+        except OSError as cause:
+            raise file_error(_TARGET, cause) from None
+        meter.advance(len(block))
+
+
+def _encode(
+    head: bytes,
+    chunks: Callable[[int], Iterable[Buffer]],
+    output: Output,
+    settings: Settings,
+    progress: Progress | None,
+) -> None:
+    """`chunks` is told the size of a block, and gives all the content, from its head on."""
+    meter, checksum = Meter(progress), xxh3_64()
+
+    def counted(step: int) -> Iterator[memoryview]:
+        for chunk in chunks(step):
+            for start in range(0, len(chunk), step):
+                part = memoryview(chunk)[start : start + step]
+                yield part
+                checksum.update(part)  # while the part is in the cache, or a worker codes it
+                meter.advance(len(part))
+
+    queue = BlockQueue(output, settings.coding_threads, None)
+    try:
+        filler = BlockFiller(queue, registry.parse(settings.codec), settings.level, False)
+        content = filler.recognise(head, len(head) if len(head) < _HEAD else _ENDLESS)
+        step = filler.step(content, 0)
+        output.write(build_header(stream=True))
+        filler.pack(counted(step), content, step)
+        queue.drain()
+    finally:
+        queue.close()
+    output.write(build_record(output.offset, END, _end_mark(meter.done, checksum)))
+
+
+def _end_mark(size: int, checksum: xxh3_64) -> bytes:
+    return END_MARK.build({"size": size, "checksum": checksum.intdigest()})
+
+
+def _decoded(read: _Read, name: str, threads: int | None) -> Iterator[Buffer]:
+    workers = Workers(threads, DECODING_MEMORY * MAX_BLOCK)
+    start = bytes(read(HEADER_SIZE))
+    try:
+        while True:
+            check_header(start if start.startswith(MAGIC) else start + read(SNIFF_SIZE), name, True)
+            try:
+                yield from _one_stream(read, workers)
+            except DamageError as reason:
+                raise DamageError(f"{name}: the stream is damaged: {reason}") from None
+            except FormatError as reason:
+                raise FormatError(f"{name}: {reason}") from None
+            if not (start := bytes(read(HEADER_SIZE))):
+                return
+            if not MAGIC.startswith(start[: len(MAGIC)]):
+                raise DamageError(f"{name}: other data follows the stream's end")
+    finally:
+        workers.close()
+
+
+def _one_stream(read: _Read, workers: Workers) -> Iterator[Buffer]:
+    jobs: deque[Job[Buffer]] = deque()
+    size, checksum = 0, xxh3_64()
+
+    def finished(leave: int) -> Iterator[Buffer]:
+        nonlocal size
+        while jobs and (len(jobs) > leave or jobs[0].done()):
+            data = jobs.popleft().result()
+            size += len(data)
+            checksum.update(data)
+            yield data
+
+    offset = HEADER_SIZE
+    while True:
+        try:
+            head, payload = _next_record(read, offset)
+        except Error:
+            yield from finished(0)  # so that what comes out does not depend on the threads
+            raise
+        if head.kind == END:
+            break
+        if head.kind == BLOCK:
+            jobs.append(workers.submit(partial(_decode_record, head, payload), 2 * len(payload)))
+        yield from finished(workers.threads)
+        offset = head.end
+    yield from finished(0)
+    if payload != _end_mark(size, checksum):
+        raise DamageError("its content does not match its end mark")
+
+
+def _next_record(read: _Read, offset: int) -> tuple[Head, memoryview]:
+    """The payload is checked, but for a block's, which is left to the thread that decodes it."""
+    start = bytes(read(HEAD_SIZE))
+    if len(start) < HEAD_SIZE:
+        raise DamageError("it is cut off")
+    if not (head := parse_head(start, offset)):
+        raise DamageError(f"the header of its record at byte {offset} is wrong")
+    payload = memoryview(read(head.length))
+    if head.kind != BLOCK:
+        check_payload(head, payload)
+        if head.kind != END and not head.kind & IGNORABLE:
+            raise FormatError("has a record that this vlcar does not know; upgrade vlcar")
+    return head, payload
+
+
+def _decode_record(head: Head, payload: memoryview) -> Buffer:
+    check_payload(head, payload)
+    return decode_block(parse_block(payload))
+
+
+def _file_reader(file: IO[bytes], name: str) -> Callable[[int], bytes]:
+    ended = False  # a terminal would wait for more if it were asked again
+
+    def read(length: int) -> bytes:
+        nonlocal ended
+        parts = []
+        try:
+            while length and not ended:
+                if part := file.read(length):
+                    parts.append(part)
+                    length -= len(part)
+                else:
+                    ended = True
+        except OSError as cause:
+            raise file_error(name, cause) from None
+        return b"".join(parts)
+
+    return read
+
+
+def _view_reader(view: memoryview) -> _Read:
+    def read(length: int) -> memoryview:
+        nonlocal view
+        part, view = view[:length], view[length:]
+        return part
+
+    return read
+
+
+def _bytes_of(data: Buffer) -> memoryview:
+    view = memoryview(data)
+    return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(bytes(view))
+
+
+def _likely_size(stream: memoryview) -> int:
+    """Return what the last end mark claims, unchecked and so within reason."""
+    if len(stream) < END_MARK.sizeof():
+        return 0
+    claimed: int = END_MARK.parse(bytes(stream[-END_MARK.sizeof() :])).size
+    return min(claimed, 32 * len(stream))
+
+
+def _room(size: int) -> io.BytesIO:
+    """Return a file that takes `size` bytes without moving, and grows if it must."""
+    return io.BytesIO(memory.blank(min(size, _MOST_PLANNED)))
+
+
+def _written(room: io.BytesIO) -> bytes:
+    room.truncate()
+    return room.getvalue()  # it gives up its buffer, with no copy

@@ -1,0 +1,1 @@
+"""Work on an archive as a whole, which reads and writes."""

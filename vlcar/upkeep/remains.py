@@ -1,0 +1,108 @@
+"""Finding what is intact in a damaged archive, by scanning for its records."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from vlcar.container.commits import Commit, read_commit
+from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, check_header
+from vlcar.container.layouts import BLOCK, COMMIT, PAGE
+from vlcar.container.pages import Page, PageRef, reference
+from vlcar.container.records import Head, find_head, read_record
+from vlcar.container.source import Source
+from vlcar.errors import DamageError, FormatError, printable
+from vlcar.support.events import Meter, OnError
+
+_SECTOR = 4096
+
+
+class FailingSource(Source):
+    """Gives zeros for the sectors that a disk cannot read. The checksums then tell what is lost."""
+
+    def _read_some(self, offset: int, length: int) -> bytes:
+        sector = min(length, _SECTOR - offset % _SECTOR)
+        while True:
+            try:
+                return super()._read_some(offset, length)
+            except OSError as cause:
+                if cause.errno != errno.EIO:
+                    raise
+            if length == sector:
+                return bytes(max(0, min(sector, self.size - offset)))
+            length = max(sector, length // 2)
+
+
+@dataclass
+class Remains:
+    blocks: dict[int, int] = field(default_factory=dict)
+    """The length of each intact block record, by offset."""
+    pages: list[PageRef] = field(default_factory=list)
+    named: set[int] = field(default_factory=set)
+    """The blocks that some page refers to."""
+    commit: Commit | None = None
+    gaps: list[tuple[int, int]] = field(default_factory=list)
+    """Where commits say that interrupted writes lie."""
+    holes: list[tuple[int, int]] = field(default_factory=list)
+    """The stretches that hold no intact record."""
+
+
+def scan(source: Source, report: OnError, meter: Meter) -> Remains:
+    remains, reached = Remains(), HEADER_SIZE
+    for head, payload in _intact_records(source):
+        with suppress(DamageError):
+            _note(source, head, payload, remains)
+            if head.offset > reached:
+                remains.holes.append((reached, head.offset))
+            reached = head.end
+        meter.advance(head.end - meter.done)
+    try:
+        check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)
+    except (DamageError, FormatError) as error:
+        if reached == HEADER_SIZE or "upgrade" in str(error).removeprefix(source.name):
+            raise
+        report(DamageError(f"{source.name}: has no archive's header"))
+    if reached < source.size:
+        remains.holes.append((reached, source.size))
+    for start, stop in remains.holes:
+        if not any(low <= start and stop <= high for low, high in remains.gaps):
+            report(DamageError(f"{source.name}: bytes {start} to {stop} are damaged or cut off"))
+    if not remains.commit or remains.commit.end < reached:
+        report(DamageError(f"{source.name}: the last commit is lost, so members may be missing"))
+    found = {page.offset for page in remains.pages}
+    for page in remains.commit.pages if remains.commit else ():
+        if page.offset not in found:
+            span = f"{printable(page.first)} to {printable(page.last)}"
+            report(DamageError(f"{source.name}: the page of {page.members} names, {span}, is lost"))
+    return remains
+
+
+def _intact_records(source: Source) -> Iterator[tuple[Head, memoryview]]:
+    at = HEADER_SIZE
+    while head := find_head(source, at, source.size):
+        try:
+            payload = read_record(source, head.offset, head.end - head.offset, head.kind)
+        except DamageError:
+            at = head.offset + 1  # if it was torn, later records lie within its length
+            continue
+        yield head, payload
+        at = head.end
+
+
+def _note(source: Source, head: Head, payload: memoryview, remains: Remains) -> None:
+    length = head.end - head.offset
+    if head.kind == BLOCK:
+        remains.blocks[head.offset] = length
+    elif head.kind == PAGE:
+        page = Page(source, head.offset, payload, None)
+        entries = page.entries(0, len(page.keys))
+        remains.pages.append(reference(entries)._replace(offset=head.offset, length=length))
+        remains.named.update(p.offset for entry in entries for p, _, _ in entry.extents if p)
+    elif head.kind == COMMIT:
+        before, remains.commit = remains.commit, read_commit(source, head.offset, length)
+        if (
+            before
+            and before.offset == remains.commit.previous
+            and before.end < remains.commit.start
+        ):
+            remains.gaps.append((before.end, remains.commit.start))

@@ -1,0 +1,234 @@
+"""The fsspec protocol `vlcar://`."""
+
+import errno
+import io
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from typing import IO, Any, NoReturn
+from uuid import uuid4
+from weakref import finalize
+
+from fsspec.spec import AbstractFileSystem, make_instance
+from xxhash import xxh3_128_hexdigest
+
+from vlcar.container.source import Source
+from vlcar.errors import FileError, MissingError, UsageError
+from vlcar.member import DIRECTORY, FILE, SYMLINK, Entry
+from vlcar.reading.content import cached
+from vlcar.reading.member_file import MemberFile
+from vlcar.reading.reader import Reader
+from vlcar.remote.url import open_url, version_of
+from vlcar.support.paths import member_name
+
+_TYPES = {FILE: "file", DIRECTORY: "directory", SYMLINK: "link"}
+_END = 4096
+
+
+class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
+    """One generation of an archive, read-only.
+
+    `fo` is a path, a URL or a seekable binary file. `target_protocol` and `target_options` say how
+    to reach it, and are filled in from a chained URL such as `vlcar://a.csv::s3://bucket/a.vlcar`.
+    """
+
+    protocol = "vlcar"
+    root_marker = ""
+    cachable = False  # a kept instance would go on showing an old generation
+
+    def __init__(
+        self,
+        fo: str | os.PathLike[str] | IO[bytes] = "",
+        target_protocol: str | None = None,
+        target_options: dict[str, Any] | None = None,
+        generation: int | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(**options)
+        if not fo:
+            raise UsageError("name the archive too, as in vlcar://data/a.csv::archive.vlcar")
+        with ExitStack() as stack, _as_os_errors():
+            if isinstance(fo, str | os.PathLike):
+                opening = open_url(os.fspath(fo), target_protocol, **target_options or {})
+                file = stack.enter_context(opening)
+            else:
+                file = fo if hasattr(fo, "read") else stack.enter_context(fo)  # an OpenFile
+            self._snapshot = Reader(file, generation, 1, None, None)._snapshot
+            self._identity = _identity(file, self._snapshot.source)
+            self._closer = finalize(self, stack.pop_all().close)
+        self._arguments = {
+            "fo": fo,
+            "target_protocol": target_protocol,
+            "target_options": target_options,
+            "generation": self._snapshot.commit.generation,
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker reads this very generation, even if the archive has grown since."""
+        return make_instance, (type(self), (), self._arguments)
+
+    @property
+    def _fs_token(self) -> str:
+        return xxh3_128_hexdigest(f"{self._identity} {self._snapshot.commit.generation}".encode())
+
+    @classmethod
+    def _strip_protocol(cls, path: Any) -> Any:
+        stripped = super()._strip_protocol(path)
+        return stripped.lstrip("/") if isinstance(stripped, str) else stripped
+
+    def close(self) -> None:
+        self._closer()
+
+    def info(self, path: str, **_: Any) -> dict[str, Any]:
+        name = self._name(path)
+        with _as_os_errors():
+            if entry := self._snapshot.lookup(name):
+                return self._describe(name, entry, follow=(FILE, DIRECTORY))
+            return self._describe(name, self._snapshot.resolve(name))
+
+    def ls(self, path: str, detail: bool = True, **_: Any) -> list[Any]:
+        name = self._name(path)
+        with _as_os_errors():
+            entry = self._snapshot.resolve(name)
+        if entry.kind != DIRECTORY:
+            return [self.info(path) if detail else os.fsdecode(name)]
+        children = (
+            (os.path.join(name, os.path.basename(child.name)), child)
+            for child in self._snapshot.index.children(entry.name)
+        )
+        return [self._describe(*pair) if detail else os.fsdecode(pair[0]) for pair in children]
+
+    def find(
+        self,
+        path: str,
+        maxdepth: int | None = None,
+        withdirs: bool = False,
+        detail: bool = False,
+        **options: Any,
+    ) -> Any:
+        """fsspec's own lists each directory on the way, and recurses as deep as a name goes."""
+        name = self._name(path)
+        if maxdepth is not None or withdirs or not self.isdir(path):
+            return super().find(path, maxdepth, withdirs, detail, **options)
+        top, leaf, found = self._snapshot.resolve(name).name, b"/", {}
+        for entry in self._snapshot.index.entries(top):
+            if entry.kind != DIRECTORY and not entry.name.startswith(leaf):
+                leaf = entry.name + b"/"
+                shown = os.path.join(name, entry.name[len(top) :].lstrip(b"/"))
+                found[os.fsdecode(shown)] = self._describe(shown, entry) if detail else None
+        return dict(sorted(found.items())) if detail else sorted(found)
+
+    def exists(self, path: str, **_: Any) -> bool:
+        """Unlike fsspec's own, this does not take damage or a lost connection for absence."""
+        try:
+            return bool(self.info(path))
+        except OSError:
+            return False
+
+    def modified(self, path: str) -> datetime:
+        since = timedelta(microseconds=self.info(path)["mtime_ns"] // 1000)
+        return datetime.fromtimestamp(0, UTC) + since
+
+    def cat_file(
+        self, path: str, start: int | None = None, end: int | None = None, **_: Any
+    ) -> bytes:
+        with self._open(path) as file:
+            first, stop, _step = slice(start, end).indices(file.size)
+            file.raw.seek(first, os.SEEK_SET)
+            return file.raw.read(max(0, stop - first)) or b""
+
+    def _open(self, path: str, mode: str = "rb", **_: Any) -> "_File":
+        if mode != "rb":
+            self._refuse()
+        with _as_os_errors():
+            entry = self._snapshot.regular_file(self._name(path))._replace(xattrs=())
+        file = _File(MemberFile(entry, partial(cached, self._identity, self._snapshot.source)))
+        file.fs, file.path, file.size = self, path, entry.size
+        return file
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise OSError(errno.EROFS, "vlcar:// is read-only; change the archive with vlcar.open")
+
+    mkdir = makedirs = rmdir = rm = rm_file = _rm = cp_file = mv = touch = _refuse
+
+    def _name(self, path: str) -> bytes:
+        return member_name(self._strip_protocol(path) or ".")
+
+    def _describe(
+        self, name: bytes, entry: Entry, follow: tuple[int, ...] = (FILE,)
+    ) -> dict[str, Any]:
+        """A listing does not follow symlinks to directories, so that no walk goes in circles."""
+        details: dict[str, Any] = {"name": os.fsdecode(name), "islink": entry.kind == SYMLINK}
+        if entry.kind == SYMLINK:
+            details["destination"] = os.fsdecode(entry.target)
+            with suppress(MissingError, FileError):
+                reached = self._snapshot.resolve(entry.name)
+                entry = reached if reached.kind in follow else entry
+        return details | {
+            "type": _TYPES.get(entry.kind, "other"),
+            "size": entry.size,
+            "mode": entry.mode,
+            "uid": entry.uid,
+            "gid": entry.gid,
+            "mtime": entry.mtime_ns / 1e9,
+            "mtime_ns": entry.mtime_ns,
+            "checksum": f"{entry.checksum:016x}" if entry.kind == FILE else None,
+        }
+
+
+class _File(io.BufferedReader):
+    """Has what programs look for in the files of fsspec's own protocols."""
+
+    fs: VlcarFileSystem
+    """Keeps the archive open."""
+    path: str
+    size: int
+    mode = "rb"
+    blocksize = io.DEFAULT_BUFFER_SIZE
+
+    @property
+    def name(self) -> str:
+        return self.path
+
+    @property
+    def full_name(self) -> str:
+        return f"vlcar://{self.path}"
+
+    @property
+    def loc(self) -> int:
+        return self.tell()
+
+    def info(self) -> dict[str, Any]:
+        return self.fs.info(self.path)
+
+    details = property(info)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopened, (self.fs, self.path, self.tell())
+
+
+def _reopened(filesystem: VlcarFileSystem, path: str, position: int) -> _File:
+    file = filesystem._open(path)
+    file.seek(position)
+    return file
+
+
+def _identity(file: IO[bytes], source: Source) -> str:
+    """Return what only openings of the very same bytes have in common."""
+    if (version := version_of(file)) is None:
+        return uuid4().hex
+    end = source.read(max(0, source.size - _END), min(source.size, _END))
+    return xxh3_128_hexdigest(ascii((source.name, source.size, version)).encode() + end)
+
+
+@contextmanager
+def _as_os_errors() -> Iterator[None]:
+    """fsspec and its users go by FileNotFoundError and its kin."""
+    try:
+        yield
+    except MissingError as error:
+        raise FileNotFoundError(errno.ENOENT, str(error)) from None
+    except FileError as error:
+        raise OSError(error.errno or errno.EIO, str(error)) from None

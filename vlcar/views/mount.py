@@ -1,0 +1,124 @@
+"""`vlcar.mount`."""
+
+import errno
+import os
+import re
+import signal
+import stat
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from vlcar.errors import FileError, UsageError, file_error, printable
+from vlcar.reading.reader import Reader
+from vlcar.support.events import OnError, ignore
+from vlcar.support.paths import Location, Name, path_bytes
+from vlcar.views import libfuse
+from vlcar.views.folder import ENCODING, Folder
+
+_DEVICE = "/dev/fuse"
+_FOREVER = 86400  # seconds that the kernel may keep an answer; a generation never changes
+
+
+def mount(
+    file: Location,
+    directory: Name,
+    *,
+    generation: int | None = None,
+    on_ready: Callable[[], None] | None = None,
+    on_error: OnError | None = None,
+) -> None:
+    """Show an archive as a read-only folder, and return once that is unmounted.
+
+    `on_ready` is called when the folder is there. Whoever reads what is damaged gets EIO, and
+    `on_error` is told why. In the main thread, SIGINT, SIGTERM and SIGHUP unmount.
+    """
+    fuse, point = _binding(), _mount_point(directory)
+    mounted, home = threading.Event(), ExitStack()
+
+    def ready() -> None:
+        home.close()
+        mounted.set()
+        if on_ready:
+            on_ready()
+
+    with Reader(file, generation, 1, on_error, None) as archive, _signals_to_libfuse(), home:
+        home.enter_context(_returning())
+        snapshot = archive._snapshot
+        source = re.sub(r"[^\w./:@+-]", "_", snapshot.name[-200:], flags=re.A)  # no `,option`
+        try:
+            fuse(
+                Folder(snapshot, on_error or ignore, ready, time.time_ns()),
+                point.decode(ENCODING),
+                encoding=ENCODING,
+                foreground=True,
+                fsname=source,
+                subtype="vlcar",
+                **dict.fromkeys(("ro", "nosuid", "nodev", "use_ino", "kernel_cache"), True),
+                **dict.fromkeys(("entry_timeout", "attr_timeout", "negative_timeout"), _FOREVER),
+            )
+        except RuntimeError:  # which is also how libfuse says that a signal ended it
+            if not mounted.is_set():
+                raise FileError(f"{printable(point)}: FUSE cannot mount here") from None
+
+
+def _binding() -> Any:
+    mfusepy = libfuse.load()
+    if sys.platform == "linux" and not os.access(_DEVICE, os.R_OK | os.W_OK):
+        raise UsageError(f"mounting needs {_DEVICE}, which is missing or closed to this user")
+
+    class WithSeek(mfusepy.FUSE):  # type: ignore[misc,name-defined]
+        def lseek(self, path: bytes, offset: int, whence: int, info: Any) -> Any:
+            return self.operations.lseek(path.decode(ENCODING), offset, whence, info.contents.fh)
+
+    if (mfusepy.fuse_version_major, mfusepy.fuse_version_minor) >= (3, 12):
+        return partial(WithSeek, max_idle_threads=10)  # 3.14 complains of its own default
+    return WithSeek
+
+
+def _mount_point(directory: Name) -> bytes:
+    path, unmount = path_bytes(directory), libfuse.unmount_command()
+    try:
+        if not stat.S_ISDIR(os.stat(path).st_mode):
+            raise OSError(errno.ENOTDIR, "is not a directory")
+        if os.path.ismount(os.path.realpath(path)):
+            raise OSError(errno.EBUSY, f"is a mount already; `{unmount}` unmounts it")
+        if not os.access(path, os.W_OK) and os.geteuid():
+            raise OSError(errno.EACCES, "mounting needs the permission to write here")
+    except OSError as cause:
+        if cause.errno == errno.ENOTCONN:
+            cause.strerror = f"holds a dead mount; clear it with `{unmount}`"
+        elif cause.errno == errno.ENOENT:
+            cause.strerror = "no such directory; make it first"
+        raise file_error(path, cause) from None
+    return os.path.realpath(path)
+
+
+@contextmanager
+def _returning() -> Iterator[None]:
+    """Come back to the working directory: libfuse changes to / even in the foreground."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # one that cannot be entered is of no use anyway
+            here = os.open(".", getattr(os, "O_PATH", os.O_RDONLY))
+            stack.callback(os.close, here)
+            stack.callback(os.fchdir, here)
+        yield
+
+
+@contextmanager
+def _signals_to_libfuse() -> Iterator[None]:
+    """libfuse unmounts on a signal only if that has no handler yet, and Python's would not run."""
+    main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGTERM, signal.SIGHUP) if main else ()
+    handlers = {
+        n: signal.signal(n, signal.SIG_DFL) for n in numbers if callable(signal.getsignal(n))
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

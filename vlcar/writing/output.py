@@ -1,0 +1,238 @@
+"""Where an archive's bytes go, and how they become durable or are taken back."""
+
+import errno
+import io
+import os
+import stat
+from contextlib import ExitStack, closing, suppress
+from itertools import chain, count
+from typing import IO
+
+from vlcar.container.source import Source
+from vlcar.disk import locks
+from vlcar.disk.draft import Draft
+from vlcar.disk.metadata import read_xattrs
+from vlcar.errors import FileError, UsageError, file_error, printable
+from vlcar.support.buffer import Buffer
+from vlcar.support.events import OnNotice
+
+_WRITEBACK = 4 << 20
+
+
+class Output:
+    """A file object or a pipe: written once, front to back."""
+
+    def __init__(self, file: IO[bytes], name: str, offset: int = 0) -> None:
+        self.file, self.name, self.offset = file, name, offset
+        self.inodes: set[tuple[int, int]] = set()
+        """The files that are this archive, which must not be added to it."""
+        self.readable = False
+        self.resources = ExitStack()
+        self._fd: int | None = None
+        if isinstance(getattr(file, "raw", file), io.FileIO):
+            if file.isatty():
+                raise UsageError("an archive is not written to a terminal; redirect the output")
+            if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+                self._fd = file.fileno()
+                self.inodes.add(locks.inode(self._fd))
+
+    def write(self, data: Buffer) -> None:
+        try:
+            write_all(self.file, data)
+        except BrokenPipeError:
+            raise
+        except OSError as cause:
+            raise file_error(self.name, cause) from None
+        self.offset += len(data)
+
+    def sync(self) -> None:
+        try:
+            self.file.flush()
+            if self._fd is not None:
+                os.fsync(self._fd)
+        except OSError as cause:
+            raise file_error(self.name, cause) from None
+
+    def finish(self) -> None:
+        """Make what was written count."""
+        self.sync()
+
+    def abandon(self) -> None:
+        """Take back what was written, where that can be done."""
+
+    def close(self) -> None:
+        self.resources.close()
+
+
+class _OnDisk(Output):
+    """A seekable file, which can be read back."""
+
+    def __init__(self, file: IO[bytes], name: str, offset: int) -> None:
+        super().__init__(file, name, offset)
+        self.readable = True
+        self._start = self._advised = offset
+
+    def write(self, data: Buffer) -> None:
+        self.file.seek(self.offset)
+        super().write(data)
+        length = self.offset - self._advised
+        if length >= _WRITEBACK and self._fd is not None and hasattr(os, "posix_fadvise"):
+            # This starts the disk writing, so that the sync at the end has little left to do.
+            with suppress(OSError):
+                os.posix_fadvise(self._fd, self._advised, length, os.POSIX_FADV_DONTNEED)
+            self._advised = self.offset
+
+
+class _Appended(_OnDisk):
+    def abandon(self) -> None:
+        with suppress(OSError):  # what stays is a torn end, which the next writer steps over
+            if self.file.seek(0, os.SEEK_END) > self._start:
+                self.file.truncate(self._start)
+
+
+class _Drafted(_OnDisk):
+    """A new archive, which gets its name only when it is whole."""
+
+    def __init__(self, path: bytes, name: str, replace: bool, old: int | None) -> None:
+        folder, self._base = os.path.split(os.path.realpath(path))
+        self._replace = replace
+        with ExitStack() as resources:
+            self._directory = os.open(folder, getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY)
+            resources.callback(os.close, self._directory)
+            self._draft = Draft(self._directory, 0o666 if old is None else 0o600)
+            resources.callback(self._draft.close)
+            super().__init__(io.FileIO(self._draft.fd, "r+", closefd=False), name, 0)
+            if old is not None:
+                self.inodes.add(locks.inode(old))
+                _inherit(old, self._draft.fd)
+            self.resources = resources.pop_all()
+
+    def finish(self) -> None:
+        self.sync()
+        try:
+            (self._draft.replace if self._replace else self._draft.publish)(self._base)
+            _sync_directory(self._directory)
+        except FileExistsError:
+            raise _exists(self.name) from None
+        except OSError as cause:
+            raise file_error(self.name, cause) from None
+
+
+def write_all(file: IO[bytes], data: Buffer) -> None:
+    while (done := file.write(data)) is not None and done < len(data):
+        data = memoryview(data)[done:]
+    if done is None and isinstance(file, io.RawIOBase):  # from any other file, None means all
+        raise BlockingIOError(errno.EAGAIN, "is full, and set not to wait")
+
+
+def create(path: bytes, replace: bool, notice: OnNotice) -> Output:
+    name = printable(path)
+    try:
+        with ExitStack() as resources:
+            old = None
+            if not os.path.basename(path) or os.path.isdir(path):
+                raise OSError(errno.EISDIR, "is a directory; name the archive first")
+            if os.path.exists(path) and stat.S_IFMT(os.stat(path).st_mode) != stat.S_IFREG:
+                if not replace and stat.S_ISBLK(os.stat(path).st_mode):
+                    raise _exists(name)
+                output = Output(resources.enter_context(io.FileIO(path, "w")), name)
+            else:
+                if os.path.lexists(path) and not replace:
+                    raise _exists(name)
+                with suppress(FileNotFoundError):
+                    old = locks.open_locked(path, os.O_RDWR, notice)
+                    resources.callback(locks.close_locked, old)
+                output = _Drafted(path, name, replace, old)
+            output.resources.push(resources.pop_all())
+            return output
+    except OSError as cause:
+        raise file_error(path, cause) from None
+
+
+def append(path: bytes, notice: OnNotice) -> Output:
+    """Lock an existing file and stand at its end."""
+    try:
+        fd = locks.open_locked(path, os.O_RDWR, notice)
+    except OSError as cause:
+        raise file_error(path, cause) from None
+    with ExitStack() as resources:
+        resources.callback(locks.close_locked, fd)
+        if not stat.S_ISREG((status := os.fstat(fd)).st_mode):
+            raise UsageError(f"{printable(path)}: only an archive in a regular file can be changed")
+        output = _Appended(io.FileIO(fd, "r+", closefd=False), printable(path), status.st_size)
+        output.resources = resources.pop_all()
+        return output
+
+
+def adopt(file: IO[bytes], name: str, appending: bool) -> Output:
+    """Write to a caller's file, which stays open. Locking it is the caller's job."""
+    if not appending:
+        return Output(file, name)
+    if not (file.seekable() and file.readable() and file.writable()):
+        raise UsageError(f"{name}: must be seekable and open for reading and writing")
+    return _Appended(file, name, file.seek(0, os.SEEK_END))
+
+
+def successor(path: bytes, old: Output) -> Output:
+    """Start the file that will replace a locked archive."""
+    try:
+        return _Drafted(path, old.name, True, old.file.fileno())
+    except OSError as cause:
+        raise file_error(path, cause) from None
+
+
+def keep(path: bytes, old: Output, suffix: bytes) -> bytes:
+    """Give a locked archive a second name, or else copy it, before it is replaced."""
+    real = os.path.realpath(path) if os.path.islink(path) else path
+    folder, base = os.path.split(real)
+    stem = os.path.join(folder, base[:230] + suffix)
+    names = chain([stem], (stem + b".%d" % number for number in count(2)))
+    name = next(name for name in names if not os.path.lexists(name))
+    try:
+        os.link(real, name)
+    except OSError:  # as on FAT
+        try:
+            copy = _Drafted(name, printable(name), False, old.file.fileno())
+            with closing(copy):
+                old.file.seek(0)
+                while data := old.file.read(_WRITEBACK):
+                    copy.write(data)
+                copy.finish()
+        except OSError as cause:
+            raise file_error(name, cause) from None
+    return name
+
+
+def read_back(output: Output) -> Source:
+    return Source(output.file, output.name)
+
+
+def _exists(name: str) -> FileError:
+    return FileError(f"{name}: already exists; use --force to replace it", errno.EEXIST)
+
+
+def _inherit(old: int, new: int) -> None:
+    """Let the same people read the new archive as the one it replaces."""
+    status = os.fstat(old)
+    for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+        with suppress(OSError):
+            os.fchown(new, *owner)
+    with suppress(OSError):
+        same_group = os.fstat(new).st_gid == status.st_gid
+        os.fchmod(new, status.st_mode & (0o777 if same_group else 0o707))
+        for key, value in read_xattrs(old) if same_group else ():
+            os.setxattr(new, key, value)
+
+
+def _sync_directory(directory: int) -> None:
+    try:
+        fd = os.open(b".", os.O_RDONLY, dir_fd=directory)
+    except PermissionError:
+        return  # a drop box, which can be written but not opened
+    try:
+        os.fsync(fd)
+    except OSError as cause:
+        if cause.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(fd)

@@ -1,0 +1,295 @@
+"""Creating and changing an archive."""
+
+import errno
+import io
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
+from typing import IO, Self
+
+from vlcar.disk.metadata import owner_names
+from vlcar.disk.roots import Root, resolve_roots
+from vlcar.disk.rules import Globs
+from vlcar.disk.walk import Walker
+from vlcar.errors import FileError, UsageError, printable
+from vlcar.member import DIRECTORY, FILE, Entry
+from vlcar.reading.selection import matches, topmost
+from vlcar.reading.snapshot import Snapshot, TornEnd, missing
+from vlcar.support.buffer import Buffer
+from vlcar.support.events import OnError, OnNotice, Progress, fail, ignore
+from vlcar.support.paths import Location, Name, glob_texts, listed, member_name, name_of, path_bytes
+from vlcar.writing import output
+from vlcar.writing.from_disk import FromDisk, Inodes
+from vlcar.writing.ingest import WHOLE
+from vlcar.writing.transaction import Settings, Transaction, check_entry, fixed_time
+
+
+class Writer:
+    """One change to an archive, as `vlcar.open` returns it. It serves one thread.
+
+    Nothing counts until `close`. An exception that ends a `with` block takes everything back.
+    """
+
+    def __init__(
+        self,
+        file: Location,
+        mode: str,
+        settings: Settings,
+        on_error: OnError | None,
+        on_notice: OnNotice | None,
+    ) -> None:
+        self._report, self._notice = on_error or fail, on_notice or ignore
+        self._inodes: Inodes = {}
+        self._open: Transaction | None = start(
+            file, mode, settings.check(), self._report, self._notice
+        )
+        self._failed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind is None:
+            self.close()
+        else:
+            self._abort()
+
+    def __del__(self) -> None:
+        if getattr(self, "_open", None):
+            import warnings
+
+            self._abort()
+            warnings.warn("a vlcar writer was not closed, so nothing was written", stacklevel=2)
+
+    def close(self) -> None:
+        """Commit the change."""
+        if self._failed:
+            self._failed = False
+            raise UsageError("the change was taken back after an earlier error")
+        transaction, self._open = self._open, None
+        if transaction:
+            transaction.commit()
+
+    def add(
+        self,
+        paths: Name | Iterable[Name],
+        arcname: Name | None = None,
+        *,
+        directory: Name | None = None,
+        codec: str | None = None,
+        codec_for: Mapping[str, str] | None = None,
+        exclude: str | Iterable[str] = (),
+        gitignore: bool = False,
+        dereference: bool = False,
+        update: bool = False,
+        checksum: bool = False,
+        delete: bool = False,
+        progress: Progress | None = None,
+        on_member: Callable[[str], None] | None = None,
+    ) -> None:
+        """Add files and trees, found from `directory`. They replace members of the same names.
+
+        With `update`, a file whose size and time are unchanged is not read, and content that the
+        archive holds is not stored again. `checksum` implies `update`, but reads every file and
+        compares its content. With `delete`, members that have gone are removed.
+        """
+        transaction = self._transaction()
+        given = listed(paths)
+        base = b"" if directory is None else path_bytes(directory)
+        if base and not os.path.isdir(base):
+            raise FileError(f"{printable(base)}: is not a directory", errno.ENOTDIR)
+        if arcname is not None and len(given) != 1:
+            raise UsageError("arcname goes with a single path")
+        tell = self._notice if arcname is None else ignore
+        roots = resolve_roots(map(path_bytes, given), base, dereference, self._report, tell)
+        if arcname is not None:
+            name = member_name(arcname)
+            roots = [Root(name, roots[0].path, b"" if name else b"./")]
+            if not roots[0].name and not os.path.isdir(roots[0].path):
+                raise UsageError("a file cannot be the archive's top directory")
+        if left_out := Globs(globs) if (globs := glob_texts(exclude)) else None:
+            roots = [root for root in roots if not _is_left_out(root, left_out, dereference)]
+        walker = Walker(self._report, left_out, gitignore, dereference, notice=self._notice)
+        collector = FromDisk(
+            transaction, walker, self._inodes, self._notice, on_member, codec, codec_for or {},
+            update or checksum, checksum,
+        )  # fmt: skip
+        with self._changing("add"):
+            collector.collect(roots, progress)
+            if delete:
+                collector.forget_missing(roots)
+
+    def write(
+        self,
+        name: Name,
+        data: Buffer | str | IO[bytes],
+        *,
+        codec: str | None = None,
+        mode: int = 0o644,
+        mtime_ns: int | None = None,
+    ) -> None:
+        """Add a file with this content. Text is stored as UTF-8, and a file is read to its end."""
+        transaction = self._transaction()
+        if path_bytes(name).endswith(b"/"):
+            raise UsageError(f"{printable(path_bytes(name))}: a file's name cannot end in a slash")
+        if not isinstance(mode, int) or not isinstance(mtime_ns, int | None):
+            raise UsageError("mode and mtime_ns must be whole numbers")
+        if transaction.settings.reproducible:
+            entry = Entry(self._name(name), FILE, mode, mtime_ns=fixed_time())
+        else:
+            ids = os.geteuid(), os.getegid()
+            entry = Entry(self._name(name), FILE, mode, *ids, *owner_names(*ids), time.time_ns())
+        entry = entry if mtime_ns is None else entry._replace(mtime_ns=mtime_ns)
+        check_entry(entry)
+        self._check_free(entry.name)
+        store = transaction.store(codec)
+        if isinstance(data, io.TextIOBase):
+            raise UsageError("a file to be written must be opened as binary")
+        content = b"" if hasattr(data, "read") else _as_bytes(data)
+        with self._changing("add"):
+            transaction.reserve(len(content))
+            if hasattr(data, "read"):
+                stored = store.chunks(_pieces(data.read), None)
+                transaction.account(stored[0])
+            else:
+                stored = store.whole(content)
+            transaction.put(entry.holding(stored))
+
+    def remove(
+        self,
+        *patterns: Name,
+        recursive: bool = False,
+        on_member: Callable[[str], None] | None = None,
+    ) -> None:
+        """Remove members, by name or glob. Their data stays in the file until `compact`."""
+        transaction = self._transaction()
+        tops = topmost(name for pattern in patterns for name in self._matches(pattern))
+        if tops == [b""]:
+            raise UsageError("the archive's top cannot be removed; '*' names all that is in it")
+        for name in () if recursive else tops:
+            if self._is_directory(name):
+                raise FileError(f"{printable(name)}: is a directory; use -r", errno.EISDIR)
+        with self._changing("rm"):
+            for entry in chain.from_iterable(map(transaction.entries, tops)):
+                transaction.delete(entry.name)
+                if on_member:
+                    on_member(os.fsdecode(entry.name))
+
+    def rename(self, old: Name, new: Name, *, overwrite: bool = False) -> None:
+        """Rename a member with all under it. If `new` is a directory, move it into that."""
+        transaction = self._transaction()
+        source, target = self._name(old), member_name(new)
+        if not self._exists(source):
+            raise missing(source, transaction.output.name)
+        if not target or path_bytes(new).endswith(b"/") or self._is_directory(target):
+            target = os.path.join(target, os.path.basename(source))
+        if (target + b"/").startswith(source + b"/"):
+            raise UsageError(f"{printable(source)}: cannot be moved onto or into itself")
+        self._check_free(target)
+        if (taken := transaction.members.get(target)) and not overwrite:
+            raise FileError(f"{printable(target)}: already exists; use --force", errno.EEXIST)
+        if taken and self._is_directory(source):
+            raise FileError(f"{printable(target)}: is not a directory", errno.ENOTDIR)
+        with self._changing("mv"):
+            for entry in transaction.entries(source):
+                renamed = entry._replace(name=target + entry.name[len(source) :])
+                check_entry(renamed)
+                transaction.put(renamed)
+                transaction.delete(entry.name)
+
+    def _transaction(self) -> Transaction:
+        if not self._open:
+            raise UsageError("the archive is closed")
+        return self._open
+
+    @contextmanager
+    def _changing(self, action: str) -> Iterator[None]:
+        """A step that fails halfway must not be committed, even if the caller goes on."""
+        self._transaction().actions.add(action)
+        try:
+            yield
+        except BaseException:
+            self._abort()
+            self._failed = True
+            raise
+
+    def _abort(self) -> None:
+        transaction, self._open = self._open, None
+        if transaction:
+            transaction.abort()
+
+    def _name(self, name: Name) -> bytes:
+        if not (plain := member_name(name)):
+            raise UsageError(f"'{printable(path_bytes(name))}' is not a member's name")
+        return plain
+
+    def _matches(self, pattern: Name) -> list[bytes]:
+        transaction, name = self._transaction(), member_name(pattern)
+        if self._exists(name):
+            return [name]
+        return matches(transaction.settled(), pattern, transaction.output.name)
+
+    def _exists(self, name: bytes) -> bool:
+        return bool(self._transaction().members.get(name)) or self._transaction().has_children(name)
+
+    def _is_directory(self, name: bytes) -> bool:
+        entry = self._transaction().members.get(name)
+        return entry.kind == DIRECTORY if entry else self._transaction().has_children(name)
+
+    def _check_free(self, name: bytes) -> None:
+        if obstacle := self._transaction().obstacle(name):
+            raise FileError(f"{printable(obstacle)}: is a member, not a directory", errno.ENOTDIR)
+        if self._is_directory(name):
+            raise FileError(f"{printable(name)}: is a directory in the archive", errno.EISDIR)
+
+
+def start(
+    file: Location, mode: str, settings: Settings, report: OnError, notice: OnNotice
+) -> Transaction:
+    """Begin a change. Mode `a` creates a missing archive."""
+    if not isinstance(file, str | bytes | os.PathLike):
+        if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
+            raise UsageError("an archive is a path or a binary file")
+        target = output.adopt(file, name_of(file), appending=mode == "a")
+    elif mode == "a" and os.path.exists(path_bytes(file)):
+        target = output.append(path_bytes(file), notice)
+    else:
+        target, mode = output.create(path_bytes(file), mode == "w", notice), "w"
+    try:
+        if mode != "a":
+            return Transaction(target, settings, None)
+        old = Snapshot(target.file, target.name, locked=True)
+        if isinstance(old.bad_end, TornEnd):
+            notice(f"{target.name}: ends in an unfinished write, which is kept but not used")
+        elif old.bad_end:
+            report(old.bad_end)
+        return Transaction(target, settings, old.commit)
+    except BaseException:
+        target.close()
+        raise
+
+
+def _is_left_out(root: Root, globs: Globs, follow: bool) -> bool:
+    is_directory = os.path.isdir(root.path) and (follow or not os.path.islink(root.path))
+    return globs.match(root.name, is_directory, root.lead)
+
+
+def _pieces(read: Callable[[int], Buffer]) -> Iterator[bytes]:
+    while True:
+        if not isinstance(piece := read(WHOLE), bytes | bytearray | memoryview):
+            raise UsageError("a file to be written must be binary, and wait for its data")
+        if not piece:
+            return
+        yield bytes(piece)
+
+
+def _as_bytes(data: Buffer | str) -> bytes:
+    """Return a copy of whatever the caller could change before its block is coded."""
+    try:
+        if isinstance(data, str):
+            return data.encode()
+        return data if isinstance(data, bytes) else memoryview(data).tobytes()
+    except (TypeError, UnicodeError):
+        raise UsageError("content must be bytes, valid text or a binary file") from None
