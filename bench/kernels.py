@@ -16,11 +16,10 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import NamedTuple
 
-from vlcar.coding.registry import block_size
-
 import vlcar
 from vlcar.codecs.codec import Request
 from vlcar.codecs.prefix.huffman import HUFFMAN
+from vlcar.coding.registry import block_size
 from vlcar.kernels import _native
 
 _CHECKOUT = Path(__file__).resolve().parent.parent
