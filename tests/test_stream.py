@@ -15,7 +15,7 @@ from vlcar.coding import registry
 from vlcar.container.header import HEADER_SIZE
 from vlcar.container.layouts import BLOCK, END, END_MARK, IGNORABLE
 from vlcar.container.records import HEAD_SIZE, build_record, parse_head
-from vlcar.writing.transaction import Settings
+from vlcar.writing.settings import Settings
 
 TEXT = b"It was the best of times, it was the worst of times. " * 3
 

@@ -90,6 +90,10 @@ class Entry(NamedTuple):
         return self._replace(size=size, checksum=checksum, extents=extents, copy=copy)
 
     @property
+    def stored(self) -> Stored:
+        return self.size, self.checksum, self.extents, self.copy
+
+    @property
     def weight(self) -> int:
         """Roughly the memory taken by the fields that have no fixed size."""
         weight = len(self.name) + len(self.target) + len(self.user) + len(self.group)
@@ -100,7 +104,23 @@ class Entry(NamedTuple):
     @property
     def data_size(self) -> int:
         """The size without holes."""
-        return sum(length for place, _, length in self.extents if place)
+        return self.size - sum(length for place, _, length in self.extents if not place)
+
+    @property
+    def holes(self) -> list[range]:
+        """Where the content is zeros that no block holds."""
+        holes, position = [], 0
+        for place, _, length in self.extents:
+            if not place:
+                holes.append(range(position, position + length))
+            position += length
+        return holes
+
+    @property
+    def data(self) -> list[range]:
+        """The stretches between the holes."""
+        edges = [0, *(edge for hole in self.holes for edge in (hole.start, hole.stop)), self.size]
+        return [span for span in map(range, edges[::2], edges[1::2]) if span]
 
 
 def plain_name(path: str | bytes | os.PathLike[str]) -> tuple[bytes, bytes]:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal, overload
 
+from vlcar import levels
 from vlcar.errors import UsageError
 from vlcar.support.events import OnError, OnNotice
 from vlcar.support.paths import Location
@@ -29,7 +30,7 @@ def open(
     mode: Literal["w", "x", "a"],
     *,
     codec: str = "auto",
-    level: int = 3,
+    level: int = levels.DEFAULT,
     solid: bool | None = None,
     reproducible: bool = False,
     threads: int | None = None,
@@ -42,7 +43,7 @@ def open(
     mode: str = "r",
     *,
     codec: str = "auto",
-    level: int = 3,
+    level: int = levels.DEFAULT,
     solid: bool | None = None,
     reproducible: bool = False,
     generation: int | None = None,
@@ -66,7 +67,7 @@ def open(
         raise UsageError(f"the mode must be 'r', 'w', 'x' or 'a', not {mode!a}")
     if generation is not None:
         raise UsageError("an older generation can only be read")
-    from vlcar.writing.transaction import Settings
+    from vlcar.writing.settings import Settings
     from vlcar.writing.writer import Writer
 
     settings = Settings(codec, level, solid, threads, executor, reproducible)

@@ -8,6 +8,7 @@ from typing import IO
 
 from xxhash import xxh3_64
 
+from vlcar import levels
 from vlcar.codecs.codec import MAX_BLOCK
 from vlcar.coding import registry
 from vlcar.coding.block import decode_block
@@ -18,13 +19,13 @@ from vlcar.container.layouts import BLOCK, END, END_MARK, IGNORABLE, MAGIC
 from vlcar.container.records import HEAD_SIZE, Head, build_record, check_payload, parse_head
 from vlcar.errors import DamageError, Error, FormatError, file_error
 from vlcar.kernels import memory
-from vlcar.support.buffer import Buffer
+from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import Meter, Progress
 from vlcar.support.workers import Job, Workers
 from vlcar.writing.block_filler import BlockFiller
 from vlcar.writing.block_queue import BlockQueue
-from vlcar.writing.output import Output, write_all
-from vlcar.writing.transaction import Settings
+from vlcar.writing.output import Output
+from vlcar.writing.settings import Settings
 
 _Read = Callable[[int], Buffer]
 """Returns the next bytes: as many as it is asked for, or fewer at the end."""
@@ -47,7 +48,9 @@ class _Gathered(Output):
         self.offset += len(data)
 
 
-def encode(data: Buffer, codec: str = "auto", level: int = 3, threads: int | None = None) -> bytes:
+def encode(
+    data: Buffer, codec: str = "auto", level: int = levels.DEFAULT, threads: int | None = None
+) -> bytes:
     """Return `data` as a stream."""
     settings, view = Settings(codec, level, threads=threads).check(), _bytes_of(data)
     output = _Gathered()

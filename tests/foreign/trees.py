@@ -11,7 +11,7 @@ from pathlib import Path
 
 import vlcar
 from vlcar.writing import writer
-from vlcar.writing.transaction import Settings
+from vlcar.writing.settings import Settings
 
 ROOT = Path(vlcar.__file__).parent.parent
 VLCAR = [sys.executable, "-m", "vlcar"]

@@ -221,7 +221,7 @@ def test_html_replaces_only_its_own_pages(command):
 def test_missing_extra_is_named(command, monkeypatch):
     monkeypatch.setattr("vlcar.study.pages.find_spec", lambda name: None)
     status, _, message = command("explain", "--text", "a", "--html", "a.html")
-    assert status == 2 and "vlcar[report]" in message
+    assert status == 2 and ".[report]" in message
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from vlcar.support import workers
-from vlcar.writing.transaction import Settings
+from vlcar.writing.settings import Settings
 
 
 @pytest.mark.parametrize(

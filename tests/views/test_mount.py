@@ -210,4 +210,4 @@ def test_mistakes_mount_nothing(archive, view, tmp_path):
 def test_a_missing_extra_is_named(module, words, extra, tmp_path):
     program = f"import sys; sys.modules['{module}'] = None; import vlcar.cli.main as m; m.run()"
     [line] = run(sys.executable, "-c", program, *words, cwd=tmp_path, status=2).stderr.splitlines()
-    assert f"pip install 'vlcar[{extra}]'".encode() in line
+    assert f"pip install '.[{extra}]'".encode() in line

@@ -125,9 +125,7 @@ def _write(
         archive = vlcar.open(
             file,
             mode,
-            codec="auto" if arguments.codec is None else arguments.codec,
-            level=options.level_of(arguments),
-            solid=arguments.solid,
+            **options.coding(arguments),
             reproducible=arguments.reproducible,
             threads=threads,
             executor=executor,

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from typing import IO
 
 import vlcar
+from vlcar import levels
 from vlcar.cli import options, views
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count
@@ -43,7 +44,13 @@ def configure_explain(parser: Parser) -> None:
         help="huffman (the default), shannon-fano, adaptive and its variants, tuple2 to tuple4 "
         "or fax; any other codec shows its blocks",
     )  # fmt: skip
-    add("--level", type=count, default=3, metavar="N", help="the level for the stored size")
+    add(
+        "--level",
+        type=count,
+        default=levels.DEFAULT,
+        metavar="N",
+        help="the level for the stored size",
+    )
     add("--radix", type=count, metavar="N", help="build a code with N digits, not 2")
     add(
         "--max-length", type=count, metavar="N", help="allow no word over N bits, and show the cost"

@@ -7,12 +7,12 @@ import sys
 from argparse import SUPPRESS, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, Any
 
 import vlcar
 from vlcar.cli.console import Console, waiting
 from vlcar.cli.parser import Parser, count
-from vlcar.errors import UsageError, file_error, printable
+from vlcar.errors import UsageError, printable
 
 _CODEC_HELP = (
     "auto (the default), store, zstd, lzma, bwt, image, audio, fax, huffman, shannon-fano, "
@@ -63,8 +63,10 @@ def limit_level(arguments: Namespace, console: Console) -> None:
         arguments.level = 9
 
 
-def level_of(arguments: Namespace) -> int:
-    return 3 if arguments.level is None else int(arguments.level)
+def coding(arguments: Namespace) -> dict[str, Any]:
+    """Return those of the coding options that were given, as keywords for the API."""
+    given = {key: getattr(arguments, key, None) for key in ("codec", "level", "solid")}
+    return {key: value for key, value in given.items() if value is not None}
 
 
 @contextmanager
@@ -116,19 +118,12 @@ def standard_input() -> IO[bytes]:
 
 
 def _seekable(file: IO[bytes], name: str) -> Iterator[IO[bytes]]:
-    """The index is at the end, so a pipe is first copied to a temporary file without a name."""
     if file.seekable() and not file.tell():
         raw = io.FileIO(file.fileno(), closefd=False)
         raw.name = name
         yield raw
         return
-    import shutil
-    import tempfile
+    from vlcar.disk.spool import spooled
 
-    with tempfile.TemporaryFile() as copy:
-        try:
-            shutil.copyfileobj(file, copy, 1 << 20)
-            copy.seek(0)
-        except OSError as cause:
-            raise file_error(f"a copy of {name} in {tempfile.gettempdir()}", cause) from None
-        yield from _seekable(copy, name)
+    with spooled(lambda: file.read(1 << 20), name) as copy:
+        yield copy

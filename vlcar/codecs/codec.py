@@ -30,6 +30,12 @@ class Request(NamedTuple):
     kind: str = ""
     """The kind of content that `recognise` found."""
     pieces: tuple[Piece, ...] = ()
+    version: int = 2
+    """The archive's format version, which says what codecs it may hold."""
+    base: Buffer = b""
+    """Earlier content to start from. Only a codec with `decode_after` is given any."""
+    gauge: bytearray | None = None
+    """Eight bytes in which a slow codec may count the bytes done, for another thread to watch."""
 
     @property
     def effort(self) -> Level:
@@ -69,3 +75,5 @@ class Codec(NamedTuple):
     decode: Callable[[bytes, Buffer, int], Buffer]
     options: Mapping[str, range] = {}
     dissect: Callable[[bytes, Buffer, int], Anatomy] | None = None
+    decode_after: Callable[[bytes, Buffer, int, Buffer], Buffer] | None = None
+    """Decodes a block that was coded with a base, which comes last."""

@@ -32,6 +32,8 @@ class Row(NamedTuple):
     quick_mib: int = 0
     """If not 0, `auto` gives it its kinds, in blocks of this size at the levels that do not search.
     Larger ones would gain nothing, and keep threads idle."""
+    since: int = 1
+    """The first format version that may hold it."""
 
 
 _ROWS = (
@@ -68,6 +70,11 @@ class Choice(NamedTuple):
     @property
     def uses_kinds(self) -> bool:
         return self.name == AUTO or bool(_BY_NAME[self.name].kinds)
+
+
+def version_for(codec: str) -> int:
+    """Return the first format version in which a codec can be used."""
+    return 1 if codec == AUTO else _BY_NAME[codec].since
 
 
 def block_size(codec: str, level: int, kind: str) -> int:

@@ -2,13 +2,14 @@
 
 import io
 import os
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import IO
 
 from vlcar.container.header import SNIFF_SIZE
 from vlcar.container.layouts import MAGIC
+from vlcar.disk.spool import spooled
 from vlcar.errors import FormatError, UsageError, file_error, printable
 from vlcar.foreign import streams, unpacking
 from vlcar.foreign.exporting import export_items, measure
@@ -21,12 +22,12 @@ from vlcar.foreign.tar.writer import write_tar
 from vlcar.foreign.zip import directory as zip_directory
 from vlcar.foreign.zip.reader import ZipReader
 from vlcar.foreign.zip.writer import write_zip
-from vlcar.reading.reader import Reader
+from vlcar.reading.snapshot import opened
 from vlcar.support.events import Meter, OnError, OnNotice, Progress, fail, ignore
 from vlcar.support.paths import Location, name_of, path_bytes
 from vlcar.support.workers import thread_count
 from vlcar.writing import output, writer
-from vlcar.writing.transaction import Settings
+from vlcar.writing.settings import Settings, settings_for
 
 _READ = 4 << 20
 _MOST_PROGRAM = 256 << 20  # a pipe may never end, so a zip must have started in it by then
@@ -66,8 +67,7 @@ def convert(
     After any exception, a target that was given as a path is as it was before.
     """
     format = _target_format(target, format)
-    coding = "auto" if codec is None else codec
-    settings = Settings(coding, 3 if level is None else level, solid, threads).check()
+    settings = settings_for(codec=codec, level=level, solid=solid, threads=threads)
     with ExitStack() as stack:
         file, name = _open(source, stack)
         report, notice, meter = on_error or fail, on_notice or ignore, Meter(progress)
@@ -80,10 +80,10 @@ def convert(
         if kind in ("vlcar", "zip") and not _is_seekable(file):
             file = _spooled(flow, name, stack)
         if kind == "vlcar":
-            with Reader(file, generation, threads, on_error, None) as archive:
-                meter = Meter(progress, measure(archive._snapshot, ledger))
+            with opened(file, generation, on_error) as snapshot:
+                meter = Meter(progress, measure(snapshot, ledger))
                 count = thread_count(threads)
-                items = export_items(archive._snapshot, count, format != "zip", meter, ledger)
+                items = export_items(snapshot, count, format != "zip", meter, ledger)
                 _export(items, _output(target, overwrite, notice), format, level, count, ledger)
         else:
             try:
@@ -249,12 +249,4 @@ def _is_seekable(file: IO[bytes]) -> bool:
 
 
 def _spooled(flow: Inflow, name: str, stack: ExitStack) -> IO[bytes]:
-    """The index is at the end, so a pipe is first copied to a temporary file without a name."""
-    try:
-        copy = stack.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
-        while piece := flow.some(_READ):
-            output.write_all(copy, piece)
-    except OSError as cause:
-        raise file_error(f"a copy of {name} in {tempfile.gettempdir()}", cause) from None
-    copy.name = name
-    return copy
+    return stack.enter_context(spooled(partial(flow.some, _READ), name))

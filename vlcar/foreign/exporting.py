@@ -9,7 +9,7 @@ from contextlib import closing
 
 from vlcar.foreign.ledger import Item, Ledger, shown
 from vlcar.member import DIRECTORY, Entry, link_key
-from vlcar.reading.content import WINDOW, each_content
+from vlcar.reading.content import WINDOW
 from vlcar.reading.snapshot import Snapshot
 from vlcar.support.events import Meter
 
@@ -35,7 +35,7 @@ def export_items(
         small = (item.entry for item in window if _is_small(item))
         held = {
             entry.name: [chunk if isinstance(chunk, int) else bytes(chunk) for chunk in chunks]
-            for entry, chunks in each_content(snapshot.source, threads, small)
+            for entry, chunks in snapshot.content.each(small, threads)
         }
         for item in window:
             entry = item.entry
@@ -45,7 +45,7 @@ def export_items(
             elif entry.name in held:
                 yield Item(entry, meter.follow(held.pop(entry.name)))
             else:
-                with closing(each_content(snapshot.source, threads, iter([entry]))) as found:  # type: ignore[type-var]
+                with closing(snapshot.content.each([entry], threads)) as found:
                     yield Item(entry, meter.follow(next(found)[1]))
 
 
@@ -71,18 +71,11 @@ def _windows(items: Iterable[Item]) -> Iterator[list[Item]]:
     for item in items:
         window.append(item)
         size += item.entry.data_size if _is_small(item) else 0
-        metadata += _metadata_size(item.entry)
+        metadata += item.entry.weight
         if size >= _HELD or metadata >= _HELD_METADATA or len(window) == WINDOW:
             yield window
             window, size, metadata = [], 0, 0
     yield window
-
-
-def _metadata_size(entry: Entry) -> int:
-    """Each attribute and extent also costs the objects that hold it."""
-    strings = len(entry.name) + len(entry.target) + len(entry.user) + len(entry.group)
-    attributes = sum(130 + len(key) + len(value) for key, value in entry.xattrs)
-    return strings + attributes + 130 * len(entry.extents)
 
 
 def _is_small(item: Item) -> bool:

@@ -1,15 +1,12 @@
 """Entering foreign members into a new archive, whatever their names try."""
 
 from collections.abc import Iterable
-from itertools import chain
 
 from vlcar.errors import LimitError, UsageError
 from vlcar.foreign.ledger import Item, Ledger, shown
 from vlcar.foreign.names import Tree, claim
-from vlcar.member import DIRECTORY, FILE, Entry, plain_name
+from vlcar.member import DIRECTORY, FILE, plain_name
 from vlcar.writing.transaction import Transaction, check_entry
-
-_USUAL_METADATA = 4096
 
 
 def import_items(items: Iterable[Item], transaction: Transaction, ledger: Ledger) -> None:
@@ -39,16 +36,10 @@ def import_items(items: Iterable[Item], transaction: Transaction, ledger: Ledger
             continue
         if cut:
             ledger.remark(given.name, "stored without the leading / or ../")
-        transaction.reserve(entry.size + _outsize(entry))
+        transaction.reserve(entry.size)
         if linked:
             entry = transaction.link(linked, name)
         elif entry.kind == FILE:
             entry = entry.holding(store.chunks(content, entry.size))
         transaction.put(entry)
         ledger.done(name)
-
-
-def _outsize(entry: Entry) -> int:
-    """Metadata waits in memory for its page, so a great deal of it must end the batch too."""
-    strings = (entry.name, entry.target, entry.user, entry.group, *chain(*entry.xattrs))
-    return max(0, sum(map(len, strings)) - _USUAL_METADATA)

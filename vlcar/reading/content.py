@@ -1,15 +1,16 @@
 """Getting members' content out of blocks."""
 
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import islice
 
 from xxhash import xxh3_64_intdigest
 
+from vlcar.coding.block import Block
 from vlcar.coding.registry import DECODING_MEMORY
-from vlcar.container.blocks import load_block
+from vlcar.container.blocks import load_block, read_block
 from vlcar.container.checksum import Checksum
 from vlcar.container.source import Source
 from vlcar.errors import DamageError, Error, FormatError, printable
@@ -27,8 +28,58 @@ _WINDOW_WEIGHT = 16 << 20
 _ZEROS = 1 << 20
 
 
-def cached(archive: Hashable, source: Source, place: Place, start: int, length: int) -> memoryview:
-    return SHARED.read((archive, place.offset), start, length, partial(load_block, source, place))
+class Content:
+    """The content of one archive's members."""
+
+    def __init__(self, source: Source, identity: Hashable = None) -> None:
+        """Those with the same `identity` share their cached blocks."""
+        self._source, self._identity = source, identity or source
+
+    def get(self, place: Place, start: int, length: int) -> memoryview:
+        load = partial(load_block, self._source, place)
+        return SHARED.read((self._identity, place.offset), start, length, load)
+
+    def forget(self) -> None:
+        SHARED.forget(self._identity)
+
+    def stream(self, entry: Entry, start: int, stop: int, threads: int | None) -> Iterator[Chunk]:
+        """Yield a part of a member, decoding ahead. The whole is checked against its checksum."""
+        extents = list(cut(entry.extents, start, stop))
+        with closing(Prefetch(self._source, threads, extents)) as ahead:
+            get = ahead.get if len(extents) > 1 else self.get
+            try:
+                whole = stop - start == entry.size
+                yield from checked_chunks(entry, get) if whole else extent_chunks(extents, get)
+            except (DamageError, FormatError) as error:
+                raise about(entry, error) from None
+
+    def each(
+        self, entries: Iterable[Entry], threads: int | None
+    ) -> Generator[tuple[Entry, Iterator[Chunk]], None, None]:
+        """Yield entries with their checked content, those without any first, a window at a time."""
+
+        def chunks(entry: Entry, get: GetBlock) -> Iterator[Chunk]:
+            try:
+                yield from checked_chunks(entry, get) if entry.kind == FILE else ()
+            except (DamageError, FormatError) as error:
+                raise about(entry, error) from None
+
+        for window in map(in_block_order, windows(entries)):
+            with closing(Prefetch(self._source, threads, extents_of(window))) as blocks:
+                for entry in window:
+                    yield entry, chunks(entry, blocks.get)
+
+    def coded_blocks(self, entry: Entry) -> Iterator[tuple[Block, int]]:
+        return ((read_block(self._source, place), used) for place, used in uses(entry))
+
+
+def uses(entry: Entry) -> list[tuple[Place, int]]:
+    """Return the blocks that hold a member, each with how much of it."""
+    used: dict[int, tuple[Place, int]] = {}
+    for place, _, length in entry.extents:
+        if place:
+            used[place.offset] = place, used.get(place.offset, (place, 0))[1] + length
+    return list(used.values())
 
 
 def windows(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
@@ -93,23 +144,6 @@ class Prefetch:
             return memoryview(job.result() if job else load_block(self._source, place))
         except (DamageError, FormatError) as error:
             return error
-
-
-def each_content(
-    source: Source, threads: int | None, entries: Iterator[Entry]
-) -> Iterator[tuple[Entry, Iterator[Chunk]]]:
-    """Yield entries with their checked content, those without any first, a window at a time."""
-
-    def chunks(entry: Entry, get: GetBlock) -> Iterator[Chunk]:
-        try:
-            yield from checked_chunks(entry, get) if entry.kind == FILE else ()
-        except (DamageError, FormatError) as error:
-            raise about(entry, error) from None
-
-    for window in map(in_block_order, windows(entries)):
-        with closing(Prefetch(source, threads, extents_of(window))) as blocks:
-            for entry in window:
-                yield entry, chunks(entry, blocks.get)
 
 
 def in_block_order(entries: list[Entry]) -> list[Entry]:

@@ -5,7 +5,6 @@ import stat
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import TypeVar
 
 from vlcar.container.checksum import DENSE_LIMIT, Checksum
@@ -162,13 +161,9 @@ def _fields(a: Entry, b: Entry) -> tuple[str, ...]:
     return tuple(field for field, different in differs.items() if different)
 
 
-def _holes(entry: Entry) -> list[tuple[int, int]]:
+def _holes(entry: Entry) -> list[range]:
     """Return the holes that the checksum leaves out: without them, moved data looks the same."""
-    if entry.size <= DENSE_LIMIT:
-        return []
-    ends = accumulate(length for _, _, length in entry.extents)
-    spans = zip(entry.extents, ends, strict=True)
-    return [(end, length) for (place, _, length), end in spans if not place]
+    return entry.holes if entry.size > DENSE_LIMIT else []
 
 
 def _as_entry(found: Found, like: Entry) -> Entry:
@@ -184,23 +179,21 @@ def _as_entry(found: Found, like: Entry) -> Entry:
         whole = Checksum()
         while data := os.pread(fd, _STEP, whole.size):
             whole.update(data)
-        return entry._replace(size=whole.size, checksum=whole.value, extents=like.extents)
-    checksum = _checksum(fd, like) if like.size == status.st_size else -1
-    return entry._replace(size=status.st_size, checksum=checksum, extents=like.extents)
+        return entry.holding(like.stored)._replace(size=whole.size, checksum=whole.value)
+    checksum = checksum_like(fd, like) if like.size == status.st_size else -1
+    return entry.holding(like.stored)._replace(size=status.st_size, checksum=checksum)
 
 
-def _checksum(fd: int, like: Entry) -> int:
+def checksum_like(fd: int, like: Entry) -> int:
     """Return a file's checksum with the holes of `like`, or -1 if it has data in them."""
     checksum = Checksum()
-    for place, _, length in like.extents:
-        start, stop = checksum.size, checksum.size + length
-        if place:
-            for at in range(start, stop, _STEP):
-                checksum.update(os.pread(fd, min(_STEP, stop - at), at))
-        elif is_zero(fd, start, stop):
-            checksum.update(length)
-        else:
+    for hole in [*like.holes, range(like.size, like.size)]:
+        for at in range(checksum.size, hole.start, _STEP):
+            checksum.update(os.pread(fd, min(_STEP, hole.start - at), at))
+        if checksum.size != hole.start or (hole and not is_zero(fd, hole.start, hole.stop)):
             return -1
+        if hole:
+            checksum.update(len(hole))
     return checksum.value
 
 

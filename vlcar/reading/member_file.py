@@ -9,15 +9,15 @@ from typing import Any
 from vlcar.container.checksum import Checksum
 from vlcar.errors import DamageError, FormatError, UsageError
 from vlcar.member import Entry
-from vlcar.reading.content import GetBlock, about, extent_chunks, wrong_checksum
+from vlcar.reading.content import Content, about, extent_chunks, wrong_checksum
 
 
 class MemberFile(io.RawIOBase):
     """Each block is checked as it is read, and the member too if it is read from start to end."""
 
-    def __init__(self, entry: Entry, get: GetBlock) -> None:
+    def __init__(self, entry: Entry, content: Content) -> None:
         self.name = os.fsdecode(entry.name)
-        self._entry, self._get, self._position = entry, get, 0
+        self._entry, self._get, self._position = entry, content.get, 0
         self._starts = [0, *accumulate(length for _, _, length in entry.extents)]
         self._checksum = Checksum()
 

@@ -10,19 +10,17 @@ from typing import IO, TYPE_CHECKING, Self
 
 from vlcar.coding import registry
 from vlcar.coding.block import Block
-from vlcar.container.blocks import read_block
 from vlcar.container.commits import ACTIONS, history
 from vlcar.container.index import Index
 from vlcar.container.pages import Page
 from vlcar.disk import locks
-from vlcar.errors import DamageError, FileError, FormatError, UsageError, printable
+from vlcar.errors import FileError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, Member
-from vlcar.reading import content
-from vlcar.reading.block_cache import SHARED
+from vlcar.reading.content import filled, uses
 from vlcar.reading.selection import Selection, matches
-from vlcar.reading.snapshot import Snapshot, TornEnd, missing
+from vlcar.reading.snapshot import missing, opened
 from vlcar.support.events import Meter, OnError, OnNotice, Progress, Troubles, fail, ignore
-from vlcar.support.paths import Location, Name, listed, member_name, open_file, path_bytes
+from vlcar.support.paths import Location, Name, listed, member_name, path_bytes
 from vlcar.support.workers import thread_count
 
 if TYPE_CHECKING:
@@ -68,15 +66,9 @@ class Reader:
         thread_count(threads)
         self._threads, self._on_error = threads, on_error
         self._notice = on_notice or ignore
-        self._file, self._name, self._ours = open_file(file)
-        try:
-            self._snapshot = Snapshot(self._file, self._name, generation)
-            self._end_told = bool(on_error) or generation is not None
-            if self._snapshot.bad_end and generation is None:
-                _tell_of_end(self._snapshot.bad_end, on_error)
-        except BaseException:
-            self.close()
-            raise
+        self._snapshot = opened(file, generation, on_error)
+        self._file, self._name = self._snapshot.file, self._snapshot.name
+        self._end_told = bool(on_error) or generation is not None
 
     @property
     def generation(self) -> int:
@@ -89,10 +81,7 @@ class Reader:
         self.close()
 
     def close(self) -> None:
-        if hasattr(self, "_snapshot"):
-            SHARED.forget(self._snapshot.source)
-        if self._ours:
-            self._file.close()
+        self._snapshot.close()
 
     def __iter__(self) -> Iterator[Member]:
         return self.members()
@@ -142,7 +131,7 @@ class Reader:
         from vlcar.reading.member_file import MemberFile
 
         entry = self._snapshot.regular_file(member_name(name))
-        return io.BufferedReader(MemberFile(entry, self._snapshot.get_block), 64 << 10)
+        return io.BufferedReader(MemberFile(entry, self._snapshot.content), 64 << 10)
 
     def stream(
         self, name: Name, start: int = 0, length: int | None = None
@@ -153,20 +142,7 @@ class Reader:
             raise UsageError("a length cannot be negative")
         start = max(0, entry.size + start) if start < 0 else start
         stop = entry.size if length is None else min(entry.size, start + length)
-        extents = list(content.cut(entry.extents, start, stop))
-
-        def pieces() -> Iterator[bytes | memoryview]:
-            with closing(content.Prefetch(self._snapshot.source, self._threads, extents)) as ahead:
-                get = ahead.get if len(extents) > 1 else self._snapshot.get_block
-                try:
-                    if stop - start == entry.size:
-                        yield from content.filled(content.checked_chunks(entry, get))
-                    else:
-                        yield from content.filled(content.extent_chunks(extents, get))
-                except (DamageError, FormatError) as error:
-                    raise content.about(entry, error) from None
-
-        return pieces()
+        return filled(self._snapshot.content.stream(entry, start, stop, self._threads))
 
     def contents(self, *patterns: Name) -> Iterator[tuple[Member, Iterator[bytes | memoryview]]]:
         """Yield each selected file with its content, in the order that decodes each block once.
@@ -174,21 +150,22 @@ class Reader:
         A file's content can be read until the next one is yielded.
         """
         files = (e for e in self._select(patterns).entries(self._on_error) if e.kind == FILE)
-        found = content.each_content(self._snapshot.source, self._threads, files)
-        return ((self._snapshot.member(entry), content.filled(chunks)) for entry, chunks in found)
+        found = self._snapshot.content.each(files, self._threads)
+        return ((self._snapshot.member(entry), filled(chunks)) for entry, chunks in found)
 
     def blocks(self, name: Name) -> list[BlockUse]:
         """Return the blocks that hold a member."""
         if not (entry := self._snapshot.lookup(member_name(name))):
             raise missing(path_bytes(name), self._name)
-        used: dict[tuple[int, int, int, int], int] = {}
-        for place, _, length in entry.extents:
-            if place:
-                key = (place.offset, place.codec, place.size, place.stored)
-                used[key] = used.get(key, 0) + length
         return [
-            BlockUse(offset=offset, codec=registry.name_of(codec), size=size, stored=stored, used=n)
-            for (offset, codec, size, stored), n in used.items()
+            BlockUse(
+                offset=place.offset,
+                codec=registry.name_of(place.codec),
+                size=place.size,
+                stored=place.stored,
+                used=used,
+            )
+            for place, used in uses(entry)
         ]
 
     def generations(self) -> list[Generation]:
@@ -302,24 +279,8 @@ class Reader:
         globs = [os.fsdecode(path_bytes(glob)) for glob in listed(exclude)]
         return Selection(self._snapshot.index, patterns, self._name, globs)
 
-    def _coded_blocks(self, name: Name) -> Iterator[tuple[Block, int]]:
-        """Yield a file's blocks as they are stored, each with how much of the file it holds."""
-        used: dict[int, int] = {}
-        entry = self._snapshot.regular_file(member_name(name))
-        for place, _, length in entry.extents:
-            if place:
-                used[place.offset] = used.get(place.offset, 0) + length
-        for place, _, _ in entry.extents:
-            if place and place.offset in used:
-                yield read_block(self._snapshot.source, place), used.pop(place.offset)
 
-
-def _tell_of_end(error: DamageError, on_error: OnError | None) -> None:
-    if on_error:
-        on_error(error)
-    elif isinstance(error, TornEnd):
-        import warnings
-
-        warnings.warn(str(error), RuntimeWarning, stacklevel=4)
-    else:
-        raise error
+def coded_blocks(archive: Reader, name: Name) -> Iterator[tuple[Block, int]]:
+    """Yield a file's blocks as they are stored, each with how much of the file it holds."""
+    snapshot = archive._snapshot
+    return snapshot.content.coded_blocks(snapshot.regular_file(member_name(name)))

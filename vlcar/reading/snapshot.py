@@ -3,8 +3,8 @@
 import errno
 import io
 import os
-from functools import cached_property, partial
-from typing import IO
+from functools import cached_property
+from typing import IO, Self
 
 from vlcar.coding import registry
 from vlcar.container.commits import Commit, history, is_torn, last_commit
@@ -14,7 +14,9 @@ from vlcar.container.source import Source
 from vlcar.disk import locks
 from vlcar.errors import DamageError, FileError, MissingError, printable
 from vlcar.member import DIRECTORY, FILE, SYMLINK, TYPES, Entry, Member, link_key, sort_key
-from vlcar.reading.content import cached
+from vlcar.reading.content import Content
+from vlcar.support.events import OnError
+from vlcar.support.paths import Location, open_file
 
 _MOST_SYMLINKS = 40
 
@@ -39,7 +41,19 @@ class Snapshot:
                 break
         self.commit = self.newest if generation is None else self.generation(generation)
         self.index = Index(source, self.commit.pages)
-        self.get_block = partial(cached, source, source)
+        self.content = Content(source)
+        self.owns_file = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.content.forget()
+        if self.owns_file:
+            self.file.close()
 
     def generation(self, number: int) -> Commit:
         if isinstance(number, int) and 0 < number <= self.newest.generation:
@@ -130,6 +144,32 @@ class Snapshot:
 
 class TornEnd(DamageError):
     """The archive ends as an interrupted write leaves it. No commit is known to be lost."""
+
+
+def opened(file: Location, generation: int | None, on_error: OnError | None) -> Snapshot:
+    """Return a snapshot of a path or a caller's file, having told of an end that is not whole."""
+    stream, name, ours = open_file(file)
+    try:
+        snapshot = Snapshot(stream, name, generation)
+        snapshot.owns_file = ours
+        if snapshot.bad_end and generation is None:
+            _tell_of_end(snapshot.bad_end, on_error)
+        return snapshot
+    except BaseException:
+        if ours:
+            stream.close()
+        raise
+
+
+def _tell_of_end(error: DamageError, on_error: OnError | None) -> None:
+    if on_error:
+        on_error(error)
+    elif isinstance(error, TornEnd):
+        import warnings
+
+        warnings.warn(str(error), RuntimeWarning, stacklevel=5)
+    else:
+        raise error
 
 
 def newest_commit(source: Source) -> Commit:

@@ -11,7 +11,7 @@ from typing import IO, Any, cast
 
 from vlcar.errors import Error, FileError, UsageError, printable
 from vlcar.remote.ranges import RangeFile, TransferError, changed, reason
-from vlcar.support.extras import require
+from vlcar.support.extras import lacking, require
 from vlcar.support.paths import open_file
 
 _STAMPS = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified")
@@ -88,7 +88,7 @@ def _refusal(name: str, cause: Exception) -> Error:
     shown = printable(name)
     if isinstance(cause, ImportError):
         if re.match("https?://", name):
-            return UsageError(f"{shown}: needs the extra 'fsspec': pip install 'vlcar[fsspec]'")
+            return lacking("fsspec", f"{shown}: a URL")
         return UsageError(f"{shown}: {reason(cause)}")
     for kind, number in (
         (FileNotFoundError, errno.ENOENT),

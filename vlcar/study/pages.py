@@ -2,8 +2,8 @@
 
 from importlib.util import find_spec
 
-from vlcar.errors import UsageError
 from vlcar.study.document import used_columns
+from vlcar.support.extras import lacking
 
 SIGNATURE = b'<meta name="generator" content="vlcar">'
 """Stands near the top of every page."""
@@ -11,7 +11,7 @@ SIGNATURE = b'<meta name="generator" content="vlcar">'
 
 def require(*modules: str) -> None:
     if not all(map(find_spec, modules)):
-        raise UsageError("HTML needs the report extra: pip install 'vlcar[report]'")
+        raise lacking("report", "HTML")
 
 
 def render(template: str, **values: object) -> str:

@@ -1,8 +1,18 @@
-"""The types in which bytes are handed about."""
+"""Handing bytes about."""
 
+import errno
+import io
 from collections.abc import Callable
+from typing import IO
 
 Buffer = bytes | bytearray | memoryview
 
 ReadAt = Callable[[int, int], Buffer]
 """Returns a file's bytes from an offset, up to a length; fewer, or none, where it cannot."""
+
+
+def write_all(file: IO[bytes], data: Buffer) -> None:
+    while (done := file.write(data)) is not None and done < len(data):
+        data = memoryview(data)[done:]
+    if done is None and isinstance(file, io.RawIOBase):  # from any other file, None means all
+        raise BlockingIOError(errno.EAGAIN, "is full, and set not to wait")

@@ -10,5 +10,10 @@ def require(module: str, extra: str, purpose: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        remedy = f"pip install 'vlcar[{extra}]'"
-        raise UsageError(f"{purpose} needs the extra '{extra}': {remedy}") from None
+        raise lacking(extra, purpose) from None
+
+
+def lacking(extra: str, purpose: str) -> UsageError:
+    """vlcar is in no package index, so the remedy must name its source."""
+    remedy = f"in vlcar's source folder, run: pip install '.[{extra}]'"
+    return UsageError(f"{purpose} needs the extra '{extra}'; {remedy}")

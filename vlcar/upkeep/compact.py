@@ -28,7 +28,8 @@ from vlcar.support.events import Meter, OnNotice, Progress, fail, ignore
 from vlcar.support.paths import Name, path_bytes
 from vlcar.writing import output
 from vlcar.writing.ingest import Ingest
-from vlcar.writing.transaction import Settings, Transaction
+from vlcar.writing.settings import settings_for
+from vlcar.writing.transaction import Transaction
 
 _WORTH_JOINING = 256 << 10
 
@@ -49,9 +50,7 @@ def compact(
     holds an unfinished or cut-off write, it is kept beside it as NAME.before-compact.
     """
     path, notice = path_bytes(file), on_notice or ignore
-    settings = Settings(
-        registry.AUTO if codec is None else codec, 3 if level is None else level, solid, threads
-    ).check()
+    settings = settings_for(codec=codec, level=level, solid=solid, threads=threads)
     with closing(output.append(path, notice)) as locked:
         old = Snapshot(locked.file, locked.name, locked=True)
         if old.bad_end and not isinstance(old.bad_end, TornEnd):

@@ -61,7 +61,6 @@ class Folder:
     ) -> None:
         """`mtime_ns` is for the directories that are only implied, such as the top."""
         self._snapshot, self._report, self._ready, self._time = snapshot, report, ready, mtime_ns
-        self._block = snapshot.get_block
         self._listings: Cache[_Listing] = Cache(_LISTINGS, attrgetter("weight"))
         self._links = lru_cache(4096)(self._count_links)
         self._handles: dict[int, _Handle] = {}
@@ -138,8 +137,9 @@ class Folder:
     def open(self, path: str, flags: int) -> int:
         with self._answering():
             entry = self._entry(path)._replace(xattrs=())  # an open file has no use for them
-        starts, ends = _data_ranges(entry)
-        number, file = next(self._numbers), MemberFile(entry, self._block)
+        data = entry.data
+        starts, ends = [span.start for span in data], [span.stop for span in data]
+        number, file = next(self._numbers), MemberFile(entry, self._snapshot.content)
         self._handles[number] = _Handle(file, threading.Lock(), entry.size, starts, ends)
         return number
 
@@ -223,20 +223,6 @@ def _sizes(entry: Entry) -> tuple[int, int]:
     if entry.kind == FILE:
         return entry.size, entry.data_size
     return (_PAGE, _PAGE) if entry.kind == DIRECTORY else (0, 0)
-
-
-def _data_ranges(entry: Entry) -> tuple[list[int], list[int]]:
-    starts: list[int] = []
-    ends: list[int] = []
-    position = 0
-    for place, _, length in entry.extents:
-        if place and ends and ends[-1] == position:
-            ends[-1] += length
-        elif place:
-            starts.append(position)
-            ends.append(position + length)
-        position += length
-    return starts, ends
 
 
 def _refusal(number: int) -> OSError:

@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
-from functools import partial
 from typing import IO, Any, NoReturn
 from uuid import uuid4
 from weakref import finalize
@@ -17,9 +16,9 @@ from xxhash import xxh3_128_hexdigest
 from vlcar.container.source import Source
 from vlcar.errors import FileError, MissingError, UsageError
 from vlcar.member import DIRECTORY, FILE, SYMLINK, Entry
-from vlcar.reading.content import cached
+from vlcar.reading.content import Content
 from vlcar.reading.member_file import MemberFile
-from vlcar.reading.reader import Reader
+from vlcar.reading.snapshot import opened
 from vlcar.remote.url import open_url, version_of
 from vlcar.support.paths import member_name
 
@@ -55,7 +54,7 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
                 file = stack.enter_context(opening)
             else:
                 file = fo if hasattr(fo, "read") else stack.enter_context(fo)  # an OpenFile
-            self._snapshot = Reader(file, generation, 1, None, None)._snapshot
+            self._snapshot = opened(file, generation, None)
             self._identity = _identity(file, self._snapshot.source)
             self._closer = finalize(self, stack.pop_all().close)
         self._arguments = {
@@ -144,7 +143,7 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
             self._refuse()
         with _as_os_errors():
             entry = self._snapshot.regular_file(self._name(path))._replace(xattrs=())
-        file = _File(MemberFile(entry, partial(cached, self._identity, self._snapshot.source)))
+        file = _File(MemberFile(entry, Content(self._snapshot.source, self._identity)))
         file.fs, file.path, file.size = self, path, entry.size
         return file
 

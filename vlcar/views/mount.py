@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from vlcar.errors import FileError, UsageError, file_error, printable
-from vlcar.reading.reader import Reader
+from vlcar.reading.snapshot import opened
 from vlcar.support.events import OnError, ignore
 from vlcar.support.paths import Location, Name, path_bytes
 from vlcar.views import libfuse
@@ -46,9 +46,8 @@ def mount(
         if on_ready:
             on_ready()
 
-    with Reader(file, generation, 1, on_error, None) as archive, _signals_to_libfuse(), home:
+    with opened(file, generation, on_error) as snapshot, _signals_to_libfuse(), home:
         home.enter_context(_returning())
-        snapshot = archive._snapshot
         source = re.sub(r"[^\w./:@+-]", "_", snapshot.name[-200:], flags=re.A)  # no `,option`
         try:
             fuse(

@@ -9,19 +9,19 @@ from functools import partial
 from struct import Struct
 
 from vlcar.container import limits
-from vlcar.container.checksum import Checksum
 from vlcar.disk.directories import Cursor
 from vlcar.disk.metadata import KINDS, device_number, owner_names
 from vlcar.disk.roots import Root, is_stream
 from vlcar.disk.rules import Globs
-from vlcar.disk.sparse import has_holes, is_zero, read_to_end, size_is_unreliable
+from vlcar.disk.sparse import has_holes, read_to_end, size_is_unreliable
 from vlcar.disk.walk import Found, Walker
 from vlcar.errors import FileError, LimitError, file_error, printable
 from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, TYPES, Entry, Stored, ancestors
 from vlcar.reading.content import whereabouts
 from vlcar.support.events import Meter, OnNotice, Progress, ignore
 from vlcar.writing.ingest import WHOLE, Ingest
-from vlcar.writing.transaction import Transaction, check_entry, fixed_time
+from vlcar.writing.settings import fixed_time
+from vlcar.writing.transaction import Transaction, check_entry
 
 Inodes = dict[int, bytes]
 """For each file with several names, its `_version` and then its first name. Tuples would take
@@ -160,7 +160,7 @@ class FromDisk:
             elif not status.st_blocks and size_is_unreliable(fd, status):
                 stored = self._read_to_end(name, fd, old)
             elif old and self._update and self._is_unchanged(old, status, fd):
-                stored = (old.size, old.checksum, old.extents, old.copy)
+                stored = old.stored
                 self._meter.advance(old.size)
             else:
                 stored = self._read(name, path, status, fd, old, advance)
@@ -245,7 +245,10 @@ class FromDisk:
 
     def _is_unchanged(self, old: Entry, status: os.stat_result, fd: int) -> bool:
         if self._checksum:
-            return (old.kind, old.size) == (FILE, status.st_size) and _holds(fd, old)
+            from vlcar.reading.diff import checksum_like
+
+            alike = (old.kind, old.size) == (FILE, status.st_size)
+            return alike and checksum_like(fd, old) == old.checksum
         now = (FILE, status.st_size, status.st_mtime_ns)
         return self._time is None and (old.kind, old.size, old.mtime_ns) == now
 
@@ -258,21 +261,6 @@ class FromDisk:
         walker = replace(self._walker, report=ignore, glance=True, notice=None)
         statuses = (found[2] for root in roots for found in walker.walk(root))
         return sum(status.st_size for status in statuses if stat.S_ISREG(status.st_mode))
-
-
-def _holds(fd: int, entry: Entry) -> bool:
-    """Say whether a file has a member's content. The checksum leaves out large files' holes."""
-    checksum = Checksum()
-    for place, _, length in entry.extents:
-        start, stop = checksum.size, checksum.size + length
-        if place:
-            for at in range(start, stop, WHOLE):
-                checksum.update(os.pread(fd, min(WHOLE, stop - at), at))
-        elif is_zero(fd, start, stop):
-            checksum.update(length)
-        else:
-            return False
-    return (checksum.size, checksum.value) == (entry.size, entry.checksum)
 
 
 def _number(status: os.stat_result) -> int:

@@ -13,7 +13,7 @@ from vlcar.disk import locks
 from vlcar.disk.draft import Draft
 from vlcar.disk.metadata import read_xattrs
 from vlcar.errors import FileError, UsageError, file_error, printable
-from vlcar.support.buffer import Buffer
+from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import OnNotice
 
 _WRITEBACK = 4 << 20
@@ -116,13 +116,6 @@ class _Drafted(_OnDisk):
             raise _exists(self.name) from None
         except OSError as cause:
             raise file_error(self.name, cause) from None
-
-
-def write_all(file: IO[bytes], data: Buffer) -> None:
-    while (done := file.write(data)) is not None and done < len(data):
-        data = memoryview(data)[done:]
-    if done is None and isinstance(file, io.RawIOBase):  # from any other file, None means all
-        raise BlockingIOError(errno.EAGAIN, "is full, and set not to wait")
 
 
 def create(path: bytes, replace: bool, notice: OnNotice) -> Output:

@@ -1,10 +1,8 @@
 """One change to an archive, from its first block to its commit."""
 
 import io
-import os
 from collections.abc import Iterable, Iterator
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from vlcar.coding import registry
 from vlcar.container import limits
@@ -18,44 +16,21 @@ from vlcar.errors import LimitError, UsageError, printable
 from vlcar.levels import LEVELS
 from vlcar.member import DELETED, DIRECTORY, SYMLINK, Chunk, Entry, Extent, ancestors
 from vlcar.reading.block_cache import SHARED
-from vlcar.reading.content import cached, extent_chunks
+from vlcar.reading.content import Content, extent_chunks
 from vlcar.support.events import OnNotice
-from vlcar.support.workers import thread_count
 from vlcar.writing.block_filler import BlockFiller
 from vlcar.writing.block_queue import BlockQueue
 from vlcar.writing.ingest import Ingest
 from vlcar.writing.output import Output, read_back
 from vlcar.writing.pending_index import PendingIndex
+from vlcar.writing.settings import Settings
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    pass
 
 BATCH_BYTES = 64 << 20
 """Pages follow at least this often, so that a cut-off archive loses only its tail."""
 _BATCH_WEIGHT = 32 << 20
-
-
-class Settings(NamedTuple):
-    codec: str = registry.AUTO
-    level: int = 3
-    solid: bool | None = None
-    threads: int | None = None
-    executor: "Executor | None" = None
-    reproducible: bool = False
-
-    @property
-    def coding_threads(self) -> int:
-        memory = registry.coding_memory(registry.parse(self.codec).name, self.level)
-        return thread_count(self.threads, memory)
-
-    def check(self) -> "Settings":
-        registry.parse(self.codec)
-        thread_count(self.threads)
-        if not isinstance(self.level, int) or not 1 <= self.level <= 9:
-            raise UsageError("the level must be from 1 to 9")
-        if self.reproducible:
-            fixed_time()
-        return self
 
 
 class Transaction:
@@ -233,7 +208,7 @@ class Transaction:
             return None
         if any(place and not place.length for place, _, _ in extents):
             self.queue.drain()
-        return extent_chunks(extents, partial(cached, self._source, self._source))
+        return extent_chunks(extents, Content(self._source).get)
 
 
 def check_entry(entry: Entry) -> None:
@@ -255,11 +230,3 @@ def check_entry(entry: Entry) -> None:
         raise UsageError(f"{name}: its time or device number is out of range")
     if not 0 <= entry.size <= limits.MEMBER_SIZE or len(entry.extents) > limits.PAGE_EXTENTS:
         raise LimitError(f"{name}: is larger, or has more holes, than the format allows")
-
-
-def fixed_time() -> int:
-    """Return the time that a reproducible archive gives every member."""
-    text = os.environ.get("SOURCE_DATE_EPOCH") or "0"
-    if not (text.isascii() and text.isdigit() and len(text) < 19):
-        raise UsageError(f"SOURCE_DATE_EPOCH is '{printable(text)}', not a number of seconds")
-    return int(text) * 10**9

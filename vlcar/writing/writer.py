@@ -23,7 +23,8 @@ from vlcar.support.paths import Location, Name, glob_texts, listed, member_name,
 from vlcar.writing import output
 from vlcar.writing.from_disk import FromDisk, Inodes
 from vlcar.writing.ingest import WHOLE
-from vlcar.writing.transaction import Settings, Transaction, check_entry, fixed_time
+from vlcar.writing.settings import Settings, fixed_time
+from vlcar.writing.transaction import Transaction, check_entry
 
 
 class Writer:

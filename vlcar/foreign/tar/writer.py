@@ -90,13 +90,11 @@ def _attributes(entry: Entry) -> Iterator[tuple[bytes, bytes]]:
 
 def _holes(entry: Entry) -> list[range]:
     """tar reads data in whole blocks, so each hole shrinks to the blocks that it covers."""
-    holes, position = [], 0
-    for place, _, length in entry.extents:
-        start, position = position + -position % BLOCK, position + length
-        stop = position if position == entry.size else position - position % BLOCK
-        if not place and start < stop:
-            holes.append(range(start, stop))
-    return holes
+    covered = (
+        range(start + -start % BLOCK, stop if stop == entry.size else stop - stop % BLOCK)
+        for start, stop in ((hole.start, hole.stop) for hole in entry.holes)
+    )
+    return [hole for hole in covered if hole]
 
 
 def _without(holes: list[range], content: Iterable[Chunk]) -> Iterator[Chunk]:

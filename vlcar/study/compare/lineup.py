@@ -10,7 +10,7 @@ from vlcar.study.compare import programs
 from vlcar.study.compare.contender import Contender
 from vlcar.study.compare.libraries import Stream, Zip
 from vlcar.study.compare.own import Vlcar
-from vlcar.writing.transaction import Settings
+from vlcar.writing.settings import Settings
 
 
 class _Tool(NamedTuple):

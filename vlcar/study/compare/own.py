@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from typing import IO, cast
 
 import vlcar
+from vlcar import levels
 from vlcar.codecs.codec import Request
 from vlcar.coding import registry
 from vlcar.coding.block import WOULD_GROW
 from vlcar.coding.registry import PREFIX_CODECS
 from vlcar.opening import open as open_archive
+from vlcar.reading.reader import coded_blocks
 from vlcar.study.blocks import forced
 from vlcar.study.compare.contender import Job, quoted
 from vlcar.study.compare.inputs import Digests, digests_of
@@ -36,7 +38,7 @@ class Vlcar:
     def name(self) -> str:
         if self.codec == registry.AUTO:
             return f"vlcar -{self.level}"
-        return f"vlcar {self.codec}" + f" -{self.level}" * (self.level != 3)
+        return f"vlcar {self.codec}" + f" -{self.level}" * (self.level != levels.DEFAULT)
 
     def version(self, timeout: float) -> str:
         return f"vlcar {vlcar.__version__}"
@@ -94,7 +96,7 @@ class Vlcar:
             for member in archive:
                 if not any(use.codec == "store" for use in archive.blocks(member.path)):
                     continue
-                for block, _ in archive._coded_blocks(member.path):
+                for block, _ in coded_blocks(archive, member.path):
                     if block.reason == WOULD_GROW:
                         grown = forced(block.body, choice.name, Request(self.level, choice.options))
                         extra += len(grown.parameters) + len(grown.body) - block.size

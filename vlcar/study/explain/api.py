@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import IO, cast
 
+from vlcar import levels
 from vlcar.coding import registry
 from vlcar.coding.registry import PREFIX_CODECS
 from vlcar.container.layouts import MAGIC
@@ -20,7 +21,7 @@ from vlcar.study.explain.reading import Readable, Tap, tapped
 from vlcar.study.explain.result import Explanation, Stored
 from vlcar.study.explain.source import Source, as_bytes, noted, of_text
 from vlcar.support.events import Progress
-from vlcar.writing.transaction import Settings
+from vlcar.writing.settings import Settings
 
 _Found = tuple[Explanation, Words, Source | None]
 
@@ -34,7 +35,7 @@ def explain(
     probabilities: Listed | None = None,
     code: Listed | None = None,
     codec: str | None = None,
-    level: int = 3,
+    level: int = levels.DEFAULT,
     radix: int | None = None,
     max_length: int | None = None,
     tuples: bool = False,

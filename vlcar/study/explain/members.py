@@ -1,26 +1,23 @@
 """Explaining a member by what its archive really holds."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from vlcar.codes.adaptive import VARIANTS
 from vlcar.coding import registry
 from vlcar.coding.block import Block
+from vlcar.reading.reader import Reader, coded_blocks
 from vlcar.study.explain import changing, static, stored, trees
 from vlcar.study.explain.methods import Words
 from vlcar.study.explain.result import Explanation
 from vlcar.study.explain.source import Source, describe, noted
 
-if TYPE_CHECKING:
-    from vlcar.reading.reader import Reader
 
-
-def by_member(archive: "Reader", name: str, source: Source, top: int) -> tuple[Explanation, Words]:
-    real = stored.dissect(archive._coded_blocks(name), top)
+def by_member(archive: Reader, name: str, source: Source, top: int) -> tuple[Explanation, Words]:
+    real = stored.dissect(coded_blocks(archive, name), top)
     found = describe(source, top)
     if not real.block_count:
         return noted(found, "The member has no data, so it has no blocks."), None
-    (block, used), first = next(archive._coded_blocks(name)), real.blocks[0]
+    (block, used), first = next(coded_blocks(archive, name)), real.blocks[0]
     words, whole = stored.first_code(block), used == block.size == source.total
     # Even a lone table may lack a symbol, since lanes leave a few bytes uncoded.
     for_bytes = first.codec in ("huffman", "shannon-fano") and words.keys() >= source.weights.keys()
