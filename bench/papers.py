@@ -169,7 +169,7 @@ def chart(corpus: Path, target: Path) -> None:
     """Draw size against speed for four kinds of data, as `compare --html` does for one."""
     from matplotlib.figure import Figure
 
-    from vlcar.study.compare import charts
+    from vlcar.study.compare.views import charts, labels
 
     names = "vlcar -1,vlcar -3,vlcar -6,vlcar -9,zstd -3,zstd -19,zip,7z,bzip3"
     figure = Figure((9, 6.4), layout="constrained")
@@ -177,7 +177,7 @@ def chart(corpus: Path, target: Path) -> None:
         found = vlcar.compare(corpus / name, only=names)
         charts.plot_points(axes, found)
         axes.set_title(f"{kind}: {Path(name).name}, {found.size / 1e6:.1f} MB", fontsize=11)
-    charts.label_points(figure)
+    labels.label_points(figure)
     target.write_text(charts.as_svg(figure), encoding="utf-8")
 
 

@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from vlcar.reading.reader import BlockUse, Generation, Reader
     from vlcar.stream import decode, encode
     from vlcar.study.compare.api import compare
-    from vlcar.study.compare.result import Comparison
+    from vlcar.study.compare.report import Comparison
     from vlcar.study.explain.api import explain
-    from vlcar.study.explain.result import Explanation
+    from vlcar.study.explain.report import Explanation
     from vlcar.upkeep.compact import compact
     from vlcar.upkeep.salvage import salvage
     from vlcar.views.mount import mount
@@ -40,9 +40,9 @@ __all__ = [
 
 _HOMES = {
     "BlockUse": "reading.reader",
-    "Comparison": "study.compare.result",
+    "Comparison": "study.compare.report",
     "Difference": "reading.diff",
-    "Explanation": "study.explain.result",
+    "Explanation": "study.explain.report",
     "Generation": "reading.reader",
     "Member": "member",
     "Reader": "reading.reader",

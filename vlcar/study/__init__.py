@@ -1,1 +1,1 @@
-"""Explain and compare: results as data, then their views."""
+"""`explain` and `compare`, and the means of showing a report that they share."""

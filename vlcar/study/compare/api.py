@@ -6,13 +6,14 @@ from functools import partial
 from math import isfinite
 
 from vlcar.errors import LimitError, UsageError
-from vlcar.study.compare import lineup, staging
 from vlcar.study.compare.budget import Budget
-from vlcar.study.compare.contender import Contender
-from vlcar.study.compare.race import Race
-from vlcar.study.compare.result import Comparison
-from vlcar.study.compare.subject import take_stock
-from vlcar.study.compare.trial import Trial
+from vlcar.study.compare.contenders import lineup
+from vlcar.study.compare.contenders.contender import Contender
+from vlcar.study.compare.inputs import staging
+from vlcar.study.compare.inputs.subject import take_stock
+from vlcar.study.compare.racing.race import Race
+from vlcar.study.compare.racing.trial import Trial
+from vlcar.study.compare.report import Comparison, with_views
 from vlcar.support.events import Meter, Progress
 from vlcar.support.paths import Name, path_bytes
 from vlcar.support.workers import thread_count
@@ -67,11 +68,11 @@ def compare(
             trial.run(sample)
         except KeyboardInterrupt:
             if on_interrupt and trial.found:
-                on_interrupt(trial.found)
+                on_interrupt(with_views(trial.found))
             raise
     if trial.found is None:
         raise LimitError(f"no contender finished within {budget:g} s; --budget allows more")
-    return trial.found
+    return with_views(trial.found)
 
 
 def _enlist(

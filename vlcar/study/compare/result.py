@@ -1,8 +1,7 @@
 """What `compare` finds. The fields are the keys of its JSON, and None means "does not apply"."""
 
 from dataclasses import dataclass
-
-from vlcar.study.document import as_json
+from typing import Self
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +38,9 @@ class Result:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
+class Standings:
+    """The results on one input, and the same again for each of its parts."""
+
     source: str
     files: int
     size: int
@@ -58,28 +59,10 @@ class Comparison:
     absent: tuple[str, ...] = ()
     skipped: tuple[str, ...] = ()
     """A message for each file that was left out."""
-    by_file: tuple["Comparison", ...] = ()
-    by_kind: tuple["Comparison", ...] = ()
-    sweep: tuple["Comparison", ...] = ()
+    by_file: tuple[Self, ...] = ()
+    by_kind: tuple[Self, ...] = ()
+    sweep: tuple[Self, ...] = ()
     sample: str = ""
     """How the sample was taken, in words."""
     unfinished: tuple[str, ...] = ()
     """The contenders and breakdowns that an interruption or the budget cut off."""
-
-    def to_json(self) -> str:
-        return as_json(self)
-
-    def to_text(self) -> str:
-        from vlcar.study.compare.terminal import render
-
-        return render(self)
-
-    def to_csv(self) -> str:
-        from vlcar.study.compare.spreadsheet import render
-
-        return render(self)
-
-    def to_html(self) -> str:
-        from vlcar.study.compare.page import render
-
-        return render(self)

@@ -5,8 +5,6 @@ A symbol is text, with backslash escapes for whatever is not printable.
 
 from dataclasses import dataclass
 
-from vlcar.study.document import as_json
-
 
 @dataclass(frozen=True)
 class Row:
@@ -137,7 +135,7 @@ class Stored:
 
 
 @dataclass(frozen=True)
-class Explanation:
+class Findings:
     """Entropy, information and redundancy are in bits; lengths are in digits of the radix."""
 
     source: str = ""
@@ -171,21 +169,3 @@ class Explanation:
     marks: tuple[Row, ...] = ()
     """ESC and EOF, which have words in an adaptive code but are not in the input."""
     coded: Coded | None = None
-
-    def to_json(self) -> str:
-        return as_json(self)
-
-    def to_text(self) -> str:
-        from vlcar.study.explain.terminal import render
-
-        return render(self)
-
-    def to_dot(self) -> str:
-        from vlcar.study.explain.dot import render
-
-        return render(self)
-
-    def to_html(self) -> str:
-        from vlcar.study.explain.page import render
-
-        return render(self)

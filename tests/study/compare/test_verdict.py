@@ -1,0 +1,29 @@
+import pytest
+
+from vlcar.study.compare.racing import verdict
+from vlcar.study.compare.result import Result
+
+
+def test_marks_and_recommendation():
+    figures = {"slow": (10, 9.0), "beaten": (21, 5.0), "fair": (20, 1.5), "base": (30, 1.0)}
+    results = [
+        Result(name=name, verified=True, bytes=size, percent=size, encode_seconds=seconds)
+        for name, (size, seconds) in figures.items()
+    ]
+    ranked = verdict.rank([Result(name="broken", error="no"), *results], "base")
+    assert [result.name for result in ranked if result.unbeaten] == ["slow", "fair", "base"]
+    assert ranked[-1].name == "broken"
+    advice = verdict.recommend(ranked, "base", 100)
+    assert advice == "Use fair (20.0%) for speed, or slow (10.0%) for size."
+
+
+@pytest.mark.parametrize("scale", [1e-5, 1e-3, 1])
+@pytest.mark.parametrize("baseline", ["zstd", "bzip2", "xz", "store"])
+def test_choice_for_speed_is_quick_whatever_the_baseline_and_size(scale, baseline):
+    figures = {"xz": (20, 90), "bzip2": (25, 20), "zstd": (35, 1), "store": (100, 0.1)}
+    results = [
+        Result(name=name, verified=True, bytes=size, percent=size, encode_seconds=time * scale)
+        for name, (size, time) in figures.items()
+    ]
+    advice = verdict.recommend(verdict.rank(results, baseline), baseline, 100)
+    assert advice == "Use zstd (35.0%) for speed, or xz (20.0%) for size."

@@ -1,0 +1,1 @@
+"""The compressors. `contender.py` has the contract, and `lineup.py` their names."""

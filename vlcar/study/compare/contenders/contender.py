@@ -1,0 +1,84 @@
+"""What a contender is, and what it is given."""
+
+import os
+import re
+import shlex
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+from vlcar.errors import Error
+from vlcar.study.compare.inputs.census import Digests
+from vlcar.study.compare.inputs.files import Input
+
+
+class Failure(Error):
+    """A contender could not do its work. The others go on."""
+
+
+class Stalled(Failure):
+    """An outside program ran out of time."""
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Input
+    directory: bytes
+    """What the paths start from. Empty for the current directory."""
+    stream: bytes
+    """The path of the one file, or of a tar of them all."""
+    output: bytes
+    threads: int
+    timeout: float
+    watched: bool
+    advance: Callable[[int], None] = lambda _: None
+    """Is told how many more bytes were encoded."""
+
+    @property
+    def paths(self) -> list[bytes]:
+        return [self.relative(root.path) for root in self.source.roots]
+
+    def relative(self, path: bytes) -> bytes:
+        return path.removeprefix(self.directory + b"/") if self.directory else path
+
+    @property
+    def file_argument(self) -> bytes:
+        """The one file's path, in a form that no tool takes for an option or a keyword."""
+        return os.path.join(b".", self.paths[0])
+
+    def filter_command(self, settings: str, suffix: str) -> str:
+        if self.source.is_file:
+            return f"{settings} -c {quoted([self.file_argument])} > out.{suffix}"
+        unwanted = (os.path.normpath(self.relative(path)) for path in self.source.left_out)
+        left_out = [b"--exclude=" + path for path in unwanted]
+        literal = [b"--no-wildcards"] * bool(left_out)
+        names = quoted([*literal, *left_out, b"--", *map(os.path.normpath, self.paths)])
+        return f"tar --sort=name -cf - {names} | {settings} -c > out.tar.{suffix}"
+
+
+class Contender(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def is_archiver(self) -> bool:
+        """Whether it takes the files themselves, and not one stream."""
+
+    def version(self, timeout: float) -> str: ...
+    def threads(self, offered: int) -> int: ...
+    def settings(self, threads: int) -> str: ...
+    def command(self, job: Job) -> str: ...
+    def encode(self, job: Job) -> None: ...
+    def decode(self, job: Job) -> Digests: ...
+
+
+def quoted(words: Iterable[bytes]) -> str:
+    """Write words so that a shell takes them as they are, and a terminal shows them safely."""
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: bytes) -> str:
+    text = word.decode("utf-8", "surrogateescape")
+    if text.isprintable():
+        return shlex.quote(text)
+    escaped = re.sub(rb"[^\w ./-]", lambda byte: b"\\%03o" % byte[0][0], word)
+    return f"$'{escaped.decode()}'"

@@ -1,0 +1,117 @@
+"""vlcar as a contender."""
+
+import io
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import IO, cast
+
+import vlcar
+from vlcar import levels
+from vlcar.codecs.codec import Request
+from vlcar.coding import registry
+from vlcar.coding.block import WOULD_GROW
+from vlcar.coding.registry import PREFIX_CODECS
+from vlcar.opening import open as open_archive
+from vlcar.reading.reader import coded_blocks
+from vlcar.study.blocks import forced
+from vlcar.study.compare.contenders.contender import Job, quoted
+from vlcar.study.compare.inputs.census import Digests, digests_of
+from vlcar.support.buffer import Buffer
+
+FLAGS = {level: f"-{level}" for level in levels.LEVELS}
+"""Each level as the command line spells it. A contender is named and chosen by the same word."""
+
+USUAL_LEVELS = (levels.DEFAULT, 1, 6, 9)
+
+
+def codecs_for(kinds: Collection[str]) -> list[str]:
+    """Return every codec, but a specialist only where the input has its kind of data."""
+    specialists = registry.SPECIALISTS
+    wanted = {row.name for kind, row in specialists.items() if kind in kinds}
+    idle = {row.name for row in specialists.values()} - wanted
+    return [name for name in registry.IDS if name not in idle]
+
+
+class _Unsynced(io.RawIOBase):
+    """Hides a file from the writer, which would wait for the disk as no peer does."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+
+    def write(self, data: Buffer) -> int:  # type: ignore[override]
+        return self._file.write(data)
+
+
+@dataclass(frozen=True)
+class Vlcar:
+    codec: str
+    level: int
+    is_archiver = True
+
+    @property
+    def name(self) -> str:
+        if self.codec == registry.AUTO:
+            return f"vlcar {FLAGS[self.level]}"
+        return f"vlcar {self.codec}" + f" {FLAGS[self.level]}" * (self.level != levels.DEFAULT)
+
+    def version(self, timeout: float) -> str:
+        return f"vlcar {vlcar.__version__}"
+
+    def threads(self, offered: int) -> int:
+        return offered
+
+    def settings(self, threads: int) -> str:
+        codec = f" --codec {self.codec}" * (self.codec != registry.AUTO)
+        return f"vlcar create {FLAGS[self.level]} -j{threads}{codec}"
+
+    def command(self, job: Job) -> str:
+        return f"{self.settings(job.threads)} out.vlcar -- {quoted(job.paths)}"
+
+    def warm_up(self) -> None:
+        """Load the codec's modules, so that the first run is not charged for that."""
+        vlcar.decode(vlcar.encode(b"warm " * 200, self.codec, min(self.level, 6), 1), 1)
+
+    def encode(self, job: Job) -> None:
+        with open(job.output, "wb") as file:
+            self._write(cast(IO[bytes], _Unsynced(file)), job)
+
+    def _write(self, target: IO[bytes], job: Job) -> None:
+        told = 0
+
+        def progress(done: int, _: int | None) -> None:
+            nonlocal told
+            job.advance(done - told)
+            told = done
+
+        with open_archive(
+            target,
+            "w",
+            codec=self.codec,
+            level=self.level,
+            threads=job.threads,
+            on_error=lambda _: None,  # the survey has named the files that cannot be read
+        ) as archive:
+            archive.add(
+                job.paths,
+                directory=job.directory or None,
+                progress=progress if job.watched else None,
+            )
+
+    def decode(self, job: Job) -> Digests:
+        with open_archive(job.output, threads=job.threads) as archive:
+            return digests_of(chunks for _, chunks in archive.contents())
+
+    def growth(self, job: Job) -> int:
+        """Return the bytes that a prefix code would add to the blocks which were stored."""
+        choice, extra = registry.parse(self.codec), 0
+        if choice.name not in PREFIX_CODECS:
+            return 0
+        with open_archive(job.output) as archive:
+            for member in archive:
+                if not any(use.codec == "store" for use in archive.blocks(member.path)):
+                    continue
+                for block, _ in coded_blocks(archive, member.path):
+                    if block.reason == WOULD_GROW:
+                        grown = forced(block.body, choice.name, Request(self.level, choice.options))
+                        extra += len(grown.parameters) + len(grown.body) - block.size
+        return extra

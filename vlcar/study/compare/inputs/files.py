@@ -1,0 +1,135 @@
+"""Finding out what there is to compress, so that every contender gets the same."""
+
+import os
+import stat
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import IO, NamedTuple
+
+from vlcar.disk.roots import Root, resolve_roots
+from vlcar.disk.walk import Walker
+from vlcar.errors import Error, FileError, UsageError, file_error, printable
+from vlcar.recognise.kinds import recognise
+
+CHUNK = 1 << 20
+_STDIN = b"/dev/stdin"
+
+
+class Item(NamedTuple):
+    name: bytes
+    """As an archive holds it."""
+    path: bytes
+    status: os.stat_result
+    target: bytes = b""
+    kind: str = ""
+    """What a regular file holds. Nothing else has a kind."""
+
+    @property
+    def size(self) -> int:
+        return self.status.st_size if self.kind else 0
+
+
+@dataclass
+class Input:
+    roots: list[Root]
+    items: list[Item] = field(default_factory=list)
+    left_out: list[bytes] = field(default_factory=list)
+    """The paths of devices, FIFOs and sockets, which an outside tool must not open."""
+    skipped: list[Error] = field(default_factory=list)
+
+    @property
+    def files(self) -> list[Item]:
+        return [item for item in self.items if item.kind]
+
+    @property
+    def size(self) -> int:
+        return sum(item.size for item in self.items)
+
+    @property
+    def is_file(self) -> bool:
+        alone = len(self.items) == len(self.roots) == 1
+        return alone and bool(self.items[0].kind) and self.items[0].path == self.roots[0].path
+
+
+def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
+    return iter(partial(file.read, CHUNK), b"")
+
+
+def survey(
+    paths: list[bytes], directory: bytes = b"", check: Callable[[], None] = lambda: None
+) -> Input:
+    """List what can be read under the paths. A symlink among the paths themselves is followed.
+
+    `check` is called at each entry, and may raise to stop the walk.
+    """
+    if not paths:
+        raise UsageError("name at least one file or directory")
+    found = Input([])
+    report = found.skipped.append
+    paths = paths if directory else [followed(path) for path in paths]
+    for root in resolve_roots(paths, directory, False, report, lambda _: None):
+        troubles, items = len(found.skipped), list(_walk(root, found, check))
+        if items or len(found.skipped) == troubles:
+            found.roots.append(root)
+            found.items += items
+    if not found.roots:
+        raise found.skipped[-1]
+    return found
+
+
+def is_pipe(path: bytes) -> bool:
+    """Whether this is `-`, or leads to an open file without a name, as `<(command)` does."""
+    if path == b"-" and not os.path.lexists(path):
+        return not os.path.isfile(os.path.realpath(_STDIN)) or os.lseek(0, 0, os.SEEK_CUR) > 0
+    return os.path.exists(path) and not os.path.lexists(os.path.realpath(path))
+
+
+def followed(path: bytes) -> bytes:
+    if is_pipe(path):
+        raise UsageError(f"{printable(path)}: a pipe can be read only once, so give it alone")
+    path = _STDIN if path == b"-" and not os.path.lexists(path) else path
+    return os.path.realpath(path) if os.path.islink(path) else path
+
+
+def _walk(root: Root, found: Input, check: Callable[[], None]) -> Iterator[Item]:
+    report = found.skipped.append
+    for name, path, status, fd, target, _ in Walker(report).walk(root):
+        check()
+        if fd >= 0:
+            try:
+                head = os.pread(fd, 4096, 0)
+                content = recognise(head, status.st_size, partial(_read_at, fd))
+            except OSError as cause:
+                report(file_error(path, cause))
+                found.left_out.append(path)
+                continue
+            if head and not status.st_size:
+                report(FileError(f"{printable(path)}: has no fixed size; compare a copy of it"))
+                found.left_out.append(path)
+                continue
+            yield Item(name, path, status, kind=content.kind)
+        elif stat.S_ISDIR(status.st_mode) or stat.S_ISLNK(status.st_mode):
+            yield Item(name, path, status, target)
+        else:
+            report(FileError(f"{printable(path)}: is neither a file nor a directory"))
+            found.left_out.append(path)
+
+
+def _read_at(fd: int, offset: int, length: int) -> bytes:
+    return os.pread(fd, length, offset) if 0 <= offset < 1 << 62 else b""
+
+
+def read(item: Item, start: int = 0, length: int | None = None) -> Iterator[bytes]:
+    """Yield a stretch of a file, or all of it."""
+    left = item.size - start if length is None else length
+    try:
+        with open(item.path, "rb", buffering=0) as file:
+            file.seek(start)
+            while left and (chunk := file.read(min(left, CHUNK))):
+                left -= len(chunk)
+                yield chunk
+    except OSError as cause:
+        raise file_error(item.path, cause) from None
+    if left:
+        raise FileError(f"{printable(item.path)}: shrank while it was read; compare a copy of it")

@@ -1,0 +1,47 @@
+"""The one stream that a stream compressor is given for several files."""
+
+import os
+import stat
+import tarfile
+from collections.abc import Callable, Iterable, Iterator
+
+from vlcar.disk.metadata import owner_names
+from vlcar.study.compare.inputs.files import Input, Item
+
+
+def tar_of(source: Input, content: Callable[[Item], Iterable[bytes]]) -> Iterator[bytes]:
+    """Yield what GNU tar makes of the input with --sort=name."""
+    first_names: dict[tuple[int, int], bytes] = {}
+    items, size = source.items, 0
+    if not source.roots[0].name:  # tar keeps the ./ that vlcar drops
+        top = Item(b".", b"", os.stat(source.roots[0].path))
+        items = [top, *(item._replace(name=b"./" + item.name) for item in items)]
+    for item in items:
+        first = first_names.setdefault((item.status.st_dev, item.status.st_ino), item.name)
+        head = _tar_head(item, first)
+        yield head
+        size += len(head)
+        for chunk in content(item) if item.kind else ():
+            if first == item.name:
+                yield chunk
+                size += len(chunk)
+        yield bytes(-size % tarfile.BLOCKSIZE)
+        size += -size % tarfile.BLOCKSIZE
+    end = 2 * tarfile.BLOCKSIZE
+    yield bytes(end + -(size + end) % tarfile.RECORDSIZE)
+
+
+def _tar_head(item: Item, first_name: bytes) -> bytes:
+    info, status = tarfile.TarInfo(os.fsdecode(item.name)), item.status
+    info.mode, info.mtime = stat.S_IMODE(status.st_mode), status.st_mtime_ns // 10**9
+    info.uid, info.gid = status.st_uid, status.st_gid
+    info.uname, info.gname = map(os.fsdecode, owner_names(status.st_uid, status.st_gid))
+    if stat.S_ISDIR(status.st_mode):
+        info.type = tarfile.DIRTYPE
+    elif first_name != item.name:
+        info.type, info.linkname = tarfile.LNKTYPE, os.fsdecode(first_name)
+    elif item.target:
+        info.type, info.linkname = tarfile.SYMTYPE, os.fsdecode(item.target)
+    else:
+        info.size = item.size
+    return info.tobuf(tarfile.GNU_FORMAT)

@@ -1,0 +1,1 @@
+"""Running, timing, checking and ranking the contenders. Nothing here prints."""

@@ -1,0 +1,1 @@
+"""Showing standings as text, a page or CSV. Nothing here runs a contender."""

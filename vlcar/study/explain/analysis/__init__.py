@@ -1,0 +1,1 @@
+"""Building codes and measuring them. Each function returns findings, and prints nothing."""

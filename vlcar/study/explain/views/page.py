@@ -1,0 +1,65 @@
+"""The findings as one HTML page that needs nothing else."""
+
+from dataclasses import asdict
+
+from vlcar.study import pages
+from vlcar.study.explain.notation import visible
+from vlcar.study.explain.result import Findings
+from vlcar.study.explain.views import sections, steps
+
+
+def render(found: Findings) -> str:
+    return pages.render(
+        "explain",
+        title=sections.title(found),
+        opening=list(sections.opening(found)),
+        closing=list(sections.closing(found)),
+        idea=steps.idea(found) if found.steps else "",
+        step_note=steps.step_note(found),
+        bars=_bars(found),
+        caption=_caption(found),
+        coded=[(visible(row.symbol), row.code) for row in found.coded.symbols]
+        if found.coded
+        else [],
+        coded_note=steps.coded_note(found) if found.coded else "",
+        radix=found.radix,
+        drawing={
+            "tree": asdict(found.tree) if found.tree else None,
+            "steps": [asdict(step) for step in found.steps],
+            "codec": found.codec,
+        },
+    )
+
+
+def _caption(found: Findings) -> str:
+    """Say what the lines of the histogram have to do with the redundancy."""
+    if steps.changes(found):
+        return (
+            "These are the words of the last tree only, so the gaps do not make the redundancy. "
+            "That counts all that was sent, while the tree was still changing too."
+        )
+    if found.codec == "fax" or found.redundancy is None:
+        return ""
+    return (
+        "A symbol adds its probability times log2(bar / line) to the redundancy. Over all symbols, "
+        f"that makes {found.redundancy:.4f} bits."
+    )
+
+
+def _bars(found: Findings) -> list[dict[str, object]]:
+    """For each symbol, its probability and the one that its word would suit exactly."""
+    rows = [
+        (row.symbol, row.probability, found.radix**-row.length if row.length else 0)
+        for row in found.symbols
+        if row.probability
+    ]
+    tallest = max((max(real, suited) for _, real, suited in rows), default=1)
+    return [
+        {
+            "symbol": visible(symbol),
+            "probability": f"{real:.3g}",
+            "height": f"{real / tallest:.1%}",
+            "suited": f"{suited / tallest:.1%}" if suited else "",
+        }
+        for symbol, real, suited in rows
+    ]
