@@ -38,7 +38,9 @@ def sound(samples):
     return b"RIFF\xff\xff\xff\xffWAVE" + form + b"data" + struct.pack("<I", len(samples)) + samples
 
 
-@given(st.sampled_from([b"", b"P5 3 9 255\n", sound(b"")[:-4]]), inputs, st.sampled_from(LEVELS))
+@given(
+    st.sampled_from([b"", b"P5 3 9 255\n", sound(b"")[:-4]]), inputs, st.sampled_from(list(LEVELS))
+)
 def test_any_bytes_come_back_and_never_grow(header, data, level):
     choice(header + data, level)
 
