@@ -8,13 +8,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from vlcar.disk.directories import through_descriptor
-from vlcar.disk.metadata import HAS_XATTRS, owner_ids
+from vlcar.disk import system
+from vlcar.disk.metadata import owner_ids
 from vlcar.errors import Error, FileError, UsageError, printable
 from vlcar.member import SYMLINK, Entry
 
 _SET_ID = stat.S_ISUID | stat.S_ISGID
-_ACLS = (b"system.posix_acl_access", b"system.posix_acl_default")
 
 
 class Policy(NamedTuple):
@@ -30,7 +29,7 @@ def make_policy(
 ) -> Policy:
     if overwrite and skip_existing:
         raise UsageError("existing files can be overwritten or skipped, not both")
-    privileged = os.geteuid() == 0 if same_owner is None else same_owner
+    privileged = system.is_root() if same_owner is None else same_owner
     return Policy(overwrite, skip_existing, privileged, numeric_owner)
 
 
@@ -46,10 +45,10 @@ class Describer:
         self._noticed: set[str] = set()
         self._now = time.time_ns()
 
-    def meet_directory(self, path: bytes) -> None:
+    def meet_directory(self, name: bytes, directory: int | None = None) -> None:
         """Note whether a directory that was there before hands an ACL to new files."""
         with suppress(OSError):
-            self._inherits |= HAS_XATTRS and bool(os.getxattr(path, _ACLS[1]))
+            self._inherits |= bool(system.get_xattr(name, directory, system.ACLS[1]))
 
     def new_file(self, entry: Entry, parent: bytes, fd: int) -> None:
         if self._is_born_right(entry, parent, fd):
@@ -78,39 +77,35 @@ class Describer:
 
         The owner comes first, since changing it clears set-id bits and capabilities.
         """
-        follow, mode = directory is None, entry.mode & ~_SET_ID
+        mode = entry.mode & ~_SET_ID
         if self._policy.privileged:
             try:
-                os.chown(file, *self._owner(entry), dir_fd=directory, follow_symlinks=follow)
+                system.set_owner(file, directory, *self._owner(entry))
                 mode = entry.mode
             except OSError as cause:
                 self._trouble(entry, "owner", cause)
         if entry.xattrs or self._inherits:
-            reach = file
-            if directory is not None and isinstance(file, bytes):
-                reach = through_descriptor(directory, file)
-            self._set_xattrs(entry, reach, follow)
+            self._set_xattrs(entry, file, directory)
         try:
             if entry.kind != SYMLINK:
-                os.chmod(file, mode, dir_fd=directory, follow_symlinks=follow)
+                system.set_mode(file, directory, mode)
         except OSError as cause:
             self._trouble(entry, "mode", cause)
         self._set_time(entry, file, directory)
 
     def _set_time(self, entry: Entry, file: int | bytes, directory: int | None) -> None:
         try:
-            times = (self._now, entry.mtime_ns)
-            os.utime(file, ns=times, dir_fd=directory, follow_symlinks=directory is None)
+            system.set_time(file, directory, self._now, entry.mtime_ns)
         except OSError as cause:
             self._trouble(entry, "time", cause)
 
-    def _set_xattrs(self, entry: Entry, file: int | bytes, follow: bool) -> None:
-        if not HAS_XATTRS:
+    def _set_xattrs(self, entry: Entry, file: int | bytes, directory: int | None) -> None:
+        if not system.HAS_XATTRS:
             self.notice_once("extended attributes are not restored on this system")
             return
-        for key in _ACLS if self._inherits else ():  # the member's own, if any, are set below
+        for key in system.ACLS if self._inherits else ():  # the member's own, if any, are set below
             with suppress(OSError):
-                os.removexattr(file, key, follow_symlinks=follow)
+                system.remove_xattr(file, directory, key)
         # ACLs come last: they may take away the write permission that the others need.
         for key, value in sorted(entry.xattrs, key=lambda pair: pair[0].startswith(b"system.")):
             guarded = key.startswith((b"security.", b"trusted."))
@@ -118,7 +113,7 @@ class Describer:
                 self.notice_once("security and trusted attributes are restored only by root")
                 continue
             try:
-                os.setxattr(file, key, value, follow_symlinks=follow)
+                system.set_xattr(file, directory, key, value)
             except OSError as cause:
                 self._trouble(entry, f"attribute {printable(key)}", cause)
 

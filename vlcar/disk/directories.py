@@ -1,21 +1,19 @@
 """Moving about a tree by directory descriptors, so that neither depth nor symlinks matter."""
 
-import os
-from contextlib import suppress
+from vlcar.disk import system
 
 _ALWAYS_OPEN, _MOST_OPEN = 3, 48
-_SEARCH = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY  # needs no read permission
 
 
 class Cursor:
     """Opens directories under a root, one name at a time, and keeps the last path open."""
 
     def __init__(self, root: bytes, follow: bool = False) -> None:
-        self._flags = _SEARCH | (0 if follow else os.O_NOFOLLOW)
+        self._follow = follow
         self._path = b""
         self._kept = 0  # how many levels stay open; worked out once a tree turns out deep
         self._parts: list[bytes] = []
-        self._fds = [os.open(root, _SEARCH)]  # one for each depth; -1 where it had to be closed
+        self._fds = [system.open_directory(root)]  # one for each depth; -1 where it was closed
 
     def enter(self, path: bytes, create: bool = False) -> int:
         """Return a descriptor for the directory, which is good until the next call."""
@@ -35,25 +33,25 @@ class Cursor:
 
     def close(self) -> None:
         self._leave(0)
-        os.close(self._fds.pop())
+        system.close_directory(self._fds.pop())
 
     def _descend(self, part: bytes, create: bool) -> None:
         if part in (b"", b".", b".."):
             raise ValueError("only plain names may be entered")
         try:
-            fd = os.open(part, self._flags, dir_fd=self._fds[-1])
+            fd = system.open_directory(part, self._fds[-1], self._follow)
         except FileNotFoundError:
             if not create:
                 raise
-            os.mkdir(part, dir_fd=self._fds[-1])
-            fd = os.open(part, self._flags, dir_fd=self._fds[-1])
+            system.make_directory(part, self._fds[-1])
+            fd = system.open_directory(part, self._fds[-1], self._follow)
         self._parts.append(part)
         self._fds.append(fd)
         if len(self._parts) > _ALWAYS_OPEN:
             self._kept = self._kept or _affordable()
         depth = len(self._parts) - self._kept if self._kept else 0
         while depth > 0 and self._fds[depth] >= 0:
-            os.close(self._fds[depth])
+            system.close_directory(self._fds[depth])
             self._fds[depth] = -1
             depth -= 1
 
@@ -61,18 +59,9 @@ class Cursor:
         while len(self._parts) > depth:
             self._parts.pop()
             if (fd := self._fds.pop()) >= 0:
-                os.close(fd)
+                system.close_directory(fd)
 
 
 def _affordable() -> int:
     """Take a small share of the free descriptors: other cursors and the files need theirs."""
-    if (free := os.sysconf("SC_OPEN_MAX")) < 0:
-        return _MOST_OPEN
-    with suppress(OSError):
-        free -= len(os.listdir(b"/dev/fd"))
-    return max(1, min(_MOST_OPEN, free // 6))
-
-
-def through_descriptor(directory: int, name: bytes) -> bytes:
-    """Return a path for calls that take no `dir_fd`. It exists on Linux only."""
-    return b"/proc/self/fd/%d/%s" % (directory, name)
+    return max(1, min(_MOST_OPEN, system.free_descriptors() // 6))

@@ -5,7 +5,8 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
-_NAMELESS = getattr(os, "O_TMPFILE", 0) if os.path.isdir("/proc/self/fd") else 0
+from vlcar.disk import system
+
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EMLINK)
 
 
@@ -17,35 +18,32 @@ class Draft:
     def __init__(self, directory: int, mode: int, private: bool = False) -> None:
         """With `private`, the mode is given only to a file that no one else can reach yet."""
         self._directory, self._name = directory, b""
-        if _NAMELESS:
-            try:
-                self.fd = os.open(b".", _NAMELESS | os.O_RDWR, mode, dir_fd=directory)
-                return
-            except OSError as cause:
-                if cause.errno not in (errno.ENOTSUP, errno.EISDIR, errno.EINVAL):
-                    raise
-        self._name, mode = _spare_name(), 0o600 if private else mode
-        self.fd = os.open(self._name, os.O_CREAT | os.O_EXCL | os.O_RDWR, mode, dir_fd=directory)
+        if (fd := system.open_nameless(directory, mode)) is None:
+            self._name = _spare_name()
+            fd = system.open_new(self._name, directory, 0o600 if private else mode)
+        self.fd = fd
 
     def publish(self, name: bytes) -> None:
         """Give the file its name, or raise FileExistsError."""
         directory = self._directory
         if not self._name:
-            os.link(b"/proc/self/fd/%d" % self.fd, name, dst_dir_fd=directory)
+            system.link_nameless(self.fd, name, directory)
             return
         try:
-            os.link(self._name, name, src_dir_fd=directory, dst_dir_fd=directory)
+            system.link(self._name, directory, name, directory)
         except OSError as cause:
             if cause.errno not in _NO_LINKS:
                 raise
-            if os.access(name, os.F_OK, dir_fd=directory, follow_symlinks=False):
-                raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
-            self.replace(name)
+            try:
+                system.status(name, directory)
+            except FileNotFoundError:
+                return self.replace(name)
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
 
     def replace(self, name: bytes) -> None:
         """Give the file its name in one step, whether or not another has it."""
         if self._name:
-            os.rename(self._name, name, src_dir_fd=self._directory, dst_dir_fd=self._directory)
+            system.rename(self._name, name, self._directory)
             self._name = b""
         else:
             replace_with(self.publish, self._directory, name)
@@ -53,7 +51,7 @@ class Draft:
     def close(self) -> None:
         try:
             if self._name:
-                os.unlink(self._name, dir_fd=self._directory)
+                system.remove(self._name, self._directory)
         finally:
             os.close(self.fd)
 
@@ -63,10 +61,10 @@ def replace_with(make: Callable[[bytes], None], directory: int, name: bytes) -> 
     spare = _spare_name()
     try:
         make(spare)
-        os.rename(spare, name, src_dir_fd=directory, dst_dir_fd=directory)
+        system.rename(spare, name, directory)
     finally:
         with suppress(OSError):  # also left over if both names were of one file already
-            os.unlink(spare, dir_fd=directory)
+            system.remove(spare, directory)
 
 
 def _spare_name() -> bytes:

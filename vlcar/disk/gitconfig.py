@@ -5,6 +5,7 @@ import re
 import stat
 from collections.abc import Iterator
 
+from vlcar.disk import system
 from vlcar.globs import translate
 
 _MOST_TEXT = 100 << 20
@@ -24,11 +25,10 @@ def read_regular(
     path: bytes, directory: int | None = None, follow: bool = True, most: int = _MOST_TEXT
 ) -> bytes:
     """Open nothing but a regular file, and trust its size: the name may come from a stranger."""
-    status = os.stat(path, dir_fd=directory, follow_symlinks=follow)
+    status = system.status(path, directory, follow)
     if not stat.S_ISREG(status.st_mode) or status.st_size > most:
         raise OSError("is no regular file of a likely size")
-    flags = os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY | (0 if follow else os.O_NOFOLLOW)
-    with open(os.open(path, flags, dir_fd=directory), "rb") as file:
+    with open(system.open_file(path, directory, follow), "rb") as file:
         return file.read(status.st_size) or b""
 
 
@@ -42,7 +42,7 @@ def read_text(path: bytes, directory: int | None = None, follow: bool = True) ->
 
 
 def user_file(name: bytes) -> bytes:
-    home = os.environb.get(b"XDG_CONFIG_HOME") or os.path.expanduser(b"~/.config")
+    home = _variable("XDG_CONFIG_HOME") or os.path.expanduser(b"~/.config")
     return os.path.join(home, b"git", name)
 
 
@@ -56,22 +56,21 @@ class Config:
     def __init__(self, private: bytes, common: bytes) -> None:
         self._private, self._files = private, 0
         self._values: dict[bytes, bytes] = {}
-        variable = os.environb.get
-        if not is_true(variable(b"GIT_CONFIG_NOSYSTEM", b"")):
-            self._read(variable(b"GIT_CONFIG_SYSTEM", b"/etc/gitconfig"))
-        if (chosen := variable(b"GIT_CONFIG_GLOBAL")) is not None:
-            self._read(chosen)
+        if not is_true(_variable("GIT_CONFIG_NOSYSTEM")):
+            self._read(_variable("GIT_CONFIG_SYSTEM", "/etc/gitconfig"))
+        if "GIT_CONFIG_GLOBAL" in os.environ:
+            self._read(_variable("GIT_CONFIG_GLOBAL"))
         else:
             self._read(user_file(b"config"))
             self._read(os.path.expanduser(b"~/.gitconfig"))
         self._read(os.path.join(common, b"config"))
         if is_true(self.get(b"extensions.worktreeconfig")):
             self._read(os.path.join(private, b"config.worktree"))
-        count = variable(b"GIT_CONFIG_COUNT", b"")
+        count = _variable("GIT_CONFIG_COUNT")
         for number in range(int(count) if count.isdigit() else 0):
-            if not (key := variable(b"GIT_CONFIG_KEY_%d" % number)):
+            if not (key := _variable(f"GIT_CONFIG_KEY_{number}")):
                 break
-            self._values[key.lower()] = variable(b"GIT_CONFIG_VALUE_%d" % number, b"")
+            self._values[key.lower()] = _variable(f"GIT_CONFIG_VALUE_{number}")
 
     def get(self, key: bytes, default: bytes = b"") -> bytes:
         return self._values.get(key, default)
@@ -107,6 +106,10 @@ class Config:
         regex = translate(glob.decode("latin-1") + "**" * glob.endswith(b"/"), git=True).regex
         flags = re.DOTALL | re.ASCII | (re.IGNORECASE if kind == b"gitdir/i" else 0)
         return any(re.fullmatch(regex, subject.decode("latin-1"), flags) for subject in subjects)
+
+
+def _variable(name: str, default: str = "") -> bytes:
+    return os.fsencode(os.environ.get(name, default))
 
 
 def _settings(text: bytes) -> Iterator[tuple[bytes, bytes, bytes, bytes]]:

@@ -1,11 +1,11 @@
 """The lock that lets one writer at a time change an archive. Readers take none."""
 
 import errno
-import fcntl
 import io
 import os
 import threading
 
+from vlcar.disk import system
 from vlcar.errors import FileError, printable
 from vlcar.support.events import OnNotice
 
@@ -15,7 +15,7 @@ _holders: dict[tuple[int, int], int] = {}  # by inode, the thread of this proces
 def open_locked(path: bytes, flags: int, notice: OnNotice) -> int:
     """Open and lock the file that has this name once every other writer is done."""
     while True:
-        fd = os.open(path, flags | os.O_NONBLOCK | os.O_NOCTTY)
+        fd = system.open_file(path, flags=flags)
         try:
             _lock(fd, printable(path), notice)
             if os.path.samestat(os.fstat(fd), os.stat(path)):  # else it was replaced meanwhile
@@ -30,15 +30,15 @@ def open_locked(path: bytes, flags: int, notice: OnNotice) -> int:
 def close_locked(fd: int) -> None:
     _holders.pop(inode(fd), None)
     try:
-        fcntl.flock(fd, fcntl.LOCK_UN)  # closing is not enough if a child has been forked
+        system.unlock(fd)  # closing is not enough if a child has been forked
     finally:
         os.close(fd)
 
 
 def is_being_written(fd: int) -> bool:
     try:
-        fcntl.flock(fd, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        fcntl.flock(fd, fcntl.LOCK_UN)
+        system.lock(fd, shared=True)
+        system.unlock(fd)
     except OSError as cause:
         return isinstance(cause, BlockingIOError)
     return False
@@ -56,9 +56,9 @@ def inode_of(file: object) -> tuple[int, int] | None:
 
 def _lock(fd: int, name: str, notice: OnNotice) -> None:
     try:
-        fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        system.lock(fd)
     except BlockingIOError:
         if _holders.get(inode(fd)) == threading.get_ident():
             raise FileError(f"{name}: is already open for writing", errno.EBUSY) from None
         notice(f"{name}: waiting for another writer to finish")
-        fcntl.flock(fd, fcntl.LOCK_EX)
+        system.lock(fd, wait=True)

@@ -1,12 +1,10 @@
 """Owners and extended attributes, and what `stat` says, as entries hold them."""
 
-import errno
-import grp
 import os
-import pwd
 import stat
 from functools import cache
 
+from vlcar.disk import system
 from vlcar.member import BLOCK_DEVICE, CHARACTER_DEVICE, DIRECTORY, FIFO, FILE, SYMLINK, Xattrs
 
 KINDS = {
@@ -19,55 +17,29 @@ KINDS = {
 }
 FORMATS = {kind: bits for bits, kind in KINDS.items()}
 
-HAS_XATTRS = hasattr(os, "listxattr")
-
 
 @cache
 def owner_names(uid: int, gid: int) -> tuple[bytes, bytes]:
-    try:
-        user = pwd.getpwuid(uid).pw_name
-    except KeyError:
-        user = ""
-    try:
-        group = grp.getgrgid(gid).gr_name
-    except KeyError:
-        group = ""
-    return os.fsencode(user), os.fsencode(group)
+    return system.user_name(uid), system.group_name(gid)
 
 
 @cache
 def owner_ids(user: bytes, group: bytes, uid: int, gid: int) -> tuple[int, int]:
     """Return the ids that these names have here, or else the given ones."""
-    try:  # noqa: SIM105
-        uid = pwd.getpwnam(os.fsdecode(user)).pw_uid if user else uid
-    except KeyError:
-        pass
-    try:  # noqa: SIM105
-        gid = grp.getgrnam(os.fsdecode(group)).gr_gid if group else gid
-    except KeyError:
-        pass
-    return uid, gid
+    user_id = system.user_id(user) if user else None
+    group_id = system.group_id(group) if group else None
+    return uid if user_id is None else user_id, gid if group_id is None else group_id
 
 
 def device_number(status: os.stat_result) -> int:
-    return os.major(status.st_rdev) << 32 | os.minor(status.st_rdev)
+    major, minor = system.device_of(status)
+    return major << 32 | minor
 
 
-def read_xattrs(file: int | bytes, follow: bool = True) -> Xattrs:
+def read_xattrs(file: int | bytes, directory: int | None = None, follow: bool = True) -> Xattrs:
     """Return the attributes, ACLs among them, sorted by name."""
-    try:
-        keys = os.listxattr(file, follow_symlinks=follow) if HAS_XATTRS else None
-    except OSError as cause:
-        if cause.errno in (errno.ENOTSUP, errno.ENOSYS, errno.ENOENT):
-            return ()
-        raise
-    if not keys:
+    if not (listed := system.list_xattrs(file, directory, follow)):
         return ()
-    pairs = []
-    for key in sorted(map(os.fsencode, keys)):
-        try:
-            pairs.append((key, os.getxattr(file, key, follow_symlinks=follow)))
-        except OSError as cause:
-            if cause.errno != errno.ENODATA:  # removed since the listing
-                raise
-    return tuple(pairs)
+    keys = sorted(map(os.fsencode, listed))
+    pairs = ((key, system.get_xattr(file, directory, key, follow)) for key in keys)
+    return tuple((key, value) for key, value in pairs if value is not None)  # else removed since

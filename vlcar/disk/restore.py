@@ -9,8 +9,9 @@ import os
 import stat
 from collections.abc import Callable, Iterable
 
+from vlcar.disk import system
 from vlcar.disk.describe import Describer, Policy
-from vlcar.disk.directories import Cursor, through_descriptor
+from vlcar.disk.directories import Cursor
 from vlcar.disk.draft import Draft, replace_with
 from vlcar.disk.metadata import FORMATS
 from vlcar.errors import Error, file_error
@@ -20,7 +21,6 @@ __all__ = ["Restorer", "link_key"]
 
 # A directory has this odd mode until its contents are in, so that a later run can finish it.
 _UNFINISHED = 0o1700
-_OPEN_DIRECTORY = os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW
 
 
 class Restorer:
@@ -55,7 +55,7 @@ class Restorer:
         if parent in self._empty:
             return True
         try:
-            status = os.stat(base, dir_fd=self._enter(parent), follow_symlinks=False)
+            status = system.status(base, self._enter(parent))
         except FileNotFoundError:
             return True
         same = (stat.S_IFMT(status.st_mode), status.st_size, status.st_mtime_ns) == (
@@ -70,24 +70,23 @@ class Restorer:
         parent, _, base = entry.name.rpartition(b"/")
         directory = self._enter(parent)
         try:
-            os.mkdir(base, _UNFINISHED, dir_fd=directory)
+            system.make_directory(base, directory, _UNFINISHED)
             self._empty.add(entry.name)
         except FileExistsError:
-            status = os.stat(base, dir_fd=directory, follow_symlinks=False)
-            self._describer.meet_directory(through_descriptor(directory, base))
+            status = system.status(base, directory)
+            self._describer.meet_directory(base, directory)
             resumed = stat.S_ISDIR(status.st_mode) and status.st_mode & 0o1777 == _UNFINISHED
             if not (asked_for or resumed):
                 return
             if not stat.S_ISDIR(status.st_mode):
                 if not self._may_replace(status):
                     return
-                os.unlink(base, dir_fd=directory)
-                os.mkdir(base, _UNFINISHED, dir_fd=directory)
+                system.remove(base, directory)
+                system.make_directory(base, directory, _UNFINISHED)
             elif not (self._policy.overwrite or resumed):
                 return
             elif status.st_mode & 0o700 != 0o700:
-                mode = stat.S_IMODE(status.st_mode) | 0o700
-                os.chmod(base, mode, dir_fd=directory, follow_symlinks=False)
+                system.set_mode(base, directory, stat.S_IMODE(status.st_mode) | 0o700)
         self._unfinished[entry.name] = entry
 
     def file(self, entry: Entry, chunks: Iterable[Chunk]) -> None:
@@ -107,7 +106,7 @@ class Restorer:
             try:
                 draft.publish(base)
             except FileExistsError:
-                if not self._may_replace(os.stat(base, dir_fd=directory, follow_symlinks=False)):
+                if not self._may_replace(system.status(base, directory)):
                     return
                 os.fsync(fd)  # the old content goes now, so the new must have arrived
                 draft.replace(base)
@@ -124,13 +123,10 @@ class Restorer:
 
         def make(name: bytes) -> None:
             if entry.kind == SYMLINK:
-                os.symlink(entry.target, name, dir_fd=directory)
+                system.make_symlink(name, directory, entry.target)
             else:
-                try:
-                    device = os.makedev(*divmod(entry.device, 1 << 32))
-                except OverflowError:
-                    raise OSError(errno.EINVAL, "its device number is too large") from None
-                os.mknod(name, FORMATS[entry.kind] | 0o600, device, dir_fd=directory)
+                major, minor = divmod(entry.device, 1 << 32)
+                system.make_node(name, directory, FORMATS[entry.kind] | 0o600, major, minor)
             self._describer.describe(entry, name, directory)
 
         self._create(entry, make, directory, base)
@@ -147,10 +143,7 @@ class Restorer:
         directory = self._enter(parent)
 
         def make(name: bytes) -> None:
-            source = self._link_cursor.enter(first_parent)
-            os.link(
-                first_base, name, src_dir_fd=source, dst_dir_fd=directory, follow_symlinks=False
-            )
+            system.link(first_base, self._link_cursor.enter(first_parent), name, directory)
 
         try:
             self._create(entry, make, directory, base)
@@ -170,11 +163,11 @@ class Restorer:
             self._empty.discard(name)
             parent, _, base = name.rpartition(b"/")
             try:
-                fd = os.open(base, _OPEN_DIRECTORY, dir_fd=self._cursor.enter(parent))
+                fd = system.open_to_describe(base, self._cursor.enter(parent))
                 try:
                     self._describer.describe(entry, fd)
                 finally:
-                    os.close(fd)
+                    system.close_directory(fd)
             except OSError as cause:
                 self._report(file_error(name, cause))
 
@@ -209,7 +202,7 @@ class Restorer:
         try:
             make(base)
         except FileExistsError:
-            if not self._may_replace(os.stat(base, dir_fd=directory, follow_symlinks=False)):
+            if not self._may_replace(system.status(base, directory)):
                 return
             replace_with(make, directory, base)
         self._made_one(entry, directory, base)
@@ -218,7 +211,7 @@ class Restorer:
         if entry.link:
             self._links[link_key(entry)] = entry.name
         if self._policy.overwrite:
-            self._made.add(_number(os.stat(base, dir_fd=directory, follow_symlinks=False)))
+            self._made.add(_number(system.status(base, directory)))
 
 
 def _number(status: os.stat_result) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+from vlcar.disk import system
 from vlcar.errors import Error, FileError, UsageError, file_error, printable
 from vlcar.member import plain_name, sort_key
 
@@ -67,11 +68,10 @@ def resolve_roots(
 
 def is_stream(path: bytes, follow: bool) -> bool:
     """Say whether a path names one of this process's descriptors, as `/dev/stdin` does."""
-    own = (b"/dev/fd", *map(os.path.realpath, (b"/proc/self/fd", b"/proc/thread-self/fd")))
     for _ in range(40 if follow else 1):
         folder, base = os.path.split(path)
         folder = os.path.realpath(folder)
-        if folder in own or (folder, base) == (b"/dev", b"stdin"):
+        if system.is_descriptor(folder, base):
             return True
         try:
             path = os.path.join(folder, os.readlink(path))

@@ -1,10 +1,11 @@
 """The file systems under a directory, and the free space of each."""
 
 import os
-import re
 import stat
 from contextlib import suppress
 from typing import NamedTuple
+
+from vlcar.disk import system
 
 _PLENTY = 1 << 63
 
@@ -48,25 +49,9 @@ class Volumes:
 
 
 def _free(path: bytes) -> int:
-    with suppress(OSError):
-        space = os.statvfs(path)
-        if space.f_blocks:  # some network file systems do not say
-            return space.f_frsize * (space.f_bavail if os.geteuid() else space.f_bfree)
-    return _PLENTY
+    return _PLENTY if (free := system.free_space(path)) is None else free
 
 
 def _has_mounts(directory: bytes) -> bool:
-    """Only Linux tells."""
-    try:
-        with open("/proc/self/mounts", "rb") as table:
-            escaped = [line.split(b" ")[1] for line in table]
-    except OSError:
-        return False
-    points = (
-        re.sub(rb"\\([0-7]{3})", lambda code: bytes([int(code[1], 8)]), point)
-        if b"\\" in point
-        else point
-        for point in escaped
-    )
     prefix = os.path.join(os.path.realpath(directory), b"")
-    return any(point.startswith(prefix) for point in points)
+    return any(point.startswith(prefix) for point in system.mount_points())

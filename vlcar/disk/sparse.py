@@ -1,9 +1,9 @@
 """Reading a file as data and holes."""
 
-import errno
 import os
 from collections.abc import Iterable, Iterator
 
+from vlcar.disk import system
 from vlcar.member import Chunk
 
 GRAIN = 64 << 10
@@ -18,12 +18,12 @@ def size_is_unreliable(fd: int, status: os.stat_result) -> bool:
     Such a file takes no blocks. Those in /proc claim to be empty, and those in /sys a page long.
     """
     size = status.st_size
-    if status.st_blocks:
+    if system.space_taken(status):
         return False
     try:
-        if size <= _LARGEST_PAGE and not os.fstatvfs(fd).f_blocks:
+        if size <= _LARGEST_PAGE and system.is_virtual(fd):
             return True  # without a look, since reading some of these uses their content up
-        ends_there = len(os.pread(fd, 2, max(0, size - 1))) == min(size, 1)
+        ends_there = len(system.read_at(fd, 2, max(0, size - 1))) == min(size, 1)
         return not ends_there and os.fstat(fd).st_size == size
     except OSError:
         return False
@@ -37,17 +37,14 @@ def read_to_end(fd: int) -> Iterator[bytes]:
 
 def has_holes(fd: int, size: int) -> bool:
     """A small count of blocks only hints at holes: the file system may compress instead."""
-    try:
-        return hasattr(os, "SEEK_HOLE") and os.lseek(fd, 0, os.SEEK_HOLE) < size
-    except OSError:
-        return False
+    return (hole := system.next_hole(fd, 0)) is not None and hole < size
 
 
 def file_chunks(
     fd: int, size: int, step: int, by_content: bool, holes: bool = True
 ) -> Iterator[Chunk]:
     """Yield a file with its own holes, or with those that follow from its content."""
-    holes = holes and os.fstat(fd).st_blocks * 512 < size
+    holes = holes and system.space_taken(os.fstat(fd)) < size
     if by_content:
         return punch_zeros(read_chunks(fd, size, step + -step % GRAIN, holes, GRAIN))
     return read_chunks(fd, size, step, holes)
@@ -55,16 +52,11 @@ def file_chunks(
 
 def is_zero(fd: int, start: int, stop: int) -> bool:
     """Say whether a stretch of a file is holes and zeros."""
-    while start < stop:
-        try:
-            start = os.lseek(fd, start, os.SEEK_DATA) if hasattr(os, "SEEK_DATA") else start
-        except OSError as cause:
-            if cause.errno == errno.ENXIO:
-                return True
-        data = os.pread(fd, max(0, min(GRAIN, stop - start)), start)
+    while start < stop and (found := system.next_data(fd, start)) is not None:
+        data = system.read_at(fd, max(0, min(GRAIN, stop - found)), found)
         if data != _ZEROS[: len(data)]:
             return False
-        start += GRAIN
+        start = found + GRAIN
     return True
 
 
@@ -76,7 +68,7 @@ def read_chunks(fd: int, size: int, step: int, holes: bool, grain: int = 1) -> I
             yield start - position
         position = start
         while position < end:
-            if not (data := os.pread(fd, min(step, end - position), position)):
+            if not (data := system.read_at(fd, min(step, end - position), position)):
                 return
             position += len(data)
             yield data
@@ -105,18 +97,15 @@ def punch_zeros(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
 
 def _data_ranges(fd: int, size: int, grain: int) -> Iterator[tuple[int, int]]:
     position = 0
-    for _ in range(_MOST_HOLES if hasattr(os, "SEEK_DATA") else 0):
-        try:
-            start = os.lseek(fd, position, os.SEEK_DATA)
-            end = os.lseek(fd, start, os.SEEK_HOLE)
-        except OSError as cause:
-            if cause.errno != errno.ENXIO:
-                break  # this file system cannot tell
-            start = end = max(position, min(size, os.fstat(fd).st_size))  # a hole ends the file
-            yield max(position, start - start % grain), end
+    for _ in range(_MOST_HOLES):
+        if (start := system.next_data(fd, position)) is None:  # a hole ends the file
+            end = max(position, min(size, os.fstat(fd).st_size))
+            yield max(position, end - end % grain), end
             return
+        if (hole := system.next_hole(fd, start)) is None:
+            break
         start = min(start, size)
-        position = min(end + -end % grain, size)
+        position = min(hole + -hole % grain, size)
         yield start - start % grain, position
         if position == size:
             return

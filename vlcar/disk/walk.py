@@ -3,12 +3,12 @@
 import errno
 import os
 import stat
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from vlcar.disk.directories import Cursor, through_descriptor
+from vlcar.disk import system
+from vlcar.disk.directories import Cursor
 from vlcar.disk.metadata import read_xattrs
 from vlcar.disk.roots import Root
 from vlcar.disk.rules import Globs
@@ -21,10 +21,6 @@ if TYPE_CHECKING:
 Found = tuple[bytes, bytes, os.stat_result, int, bytes, Xattrs]
 """A member's name, its path, its status, an open descriptor if it is a regular file (else -1), a
 symlink's target, and its attributes. The descriptor is closed when the walk goes on."""
-
-_ENCODING = sys.getfilesystemencoding()
-# O_NONBLOCK, so that a file which has just become a FIFO cannot stop the walk.
-_READ = os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY
 
 
 @dataclass(slots=True)
@@ -140,18 +136,9 @@ class Walker:
         if self.follow and any(level.inode == inode for level in levels):
             self.report(FileError(f"{printable(path)}: not entered, since it leads to itself"))
             return
-        names, others = [], set()
         try:
             directory = cursor.enter(below)
-            fd = os.open(b".", os.O_RDONLY | os.O_DIRECTORY, dir_fd=directory)
-            try:
-                with os.scandir(fd) as listing:
-                    for item in listing:
-                        names.append(item.name.encode(_ENCODING, "surrogateescape"))
-                        if not item.is_file(follow_symlinks=False):
-                            others.add(names[-1])
-            finally:
-                os.close(fd)
+            names, others = system.list_directory(directory)
         except OSError as cause:
             self.report(file_error(path, cause))
             return
@@ -166,27 +153,26 @@ class Walker:
         """Open nothing but regular files, since opening a device can have effects."""
         follow = self.follow
         if self.glance:
-            return name, path, os.stat(base, dir_fd=directory, follow_symlinks=follow), -1, b"", ()
+            return name, path, system.status(base, directory, follow), -1, b"", ()
         if not regular:
             try:
-                status = os.stat(base, dir_fd=directory, follow_symlinks=follow)
+                status = system.status(base, directory, follow)
             except OSError as cause:
                 if not follow or cause.errno not in (errno.ENOENT, errno.ELOOP):
                     raise
                 follow = False  # a link that leads nowhere can only be kept as a link
-                status = os.stat(base, dir_fd=directory, follow_symlinks=False)
+                status = system.status(base, directory)
             if not stat.S_ISREG(status.st_mode):
                 target = b""
                 if stat.S_ISLNK(status.st_mode):
-                    target = os.readlink(base, dir_fd=directory)
-                reach = base if directory is None else through_descriptor(directory, base)
+                    target = system.read_symlink(base, directory)
                 try:
-                    return name, path, status, -1, target, read_xattrs(reach, follow)
+                    return name, path, status, -1, target, read_xattrs(base, directory, follow)
                 except OSError as cause:
                     cause.strerror = f"its attributes cannot be read: {cause.strerror}"
                     self.report(file_error(path, cause))
                     return name, path, status, -1, target, ()
-        fd = os.open(base, _READ if follow else _READ | os.O_NOFOLLOW, dir_fd=directory)
+        fd = system.open_file(base, directory, follow)
         try:
             status = os.fstat(fd)
             if status.st_mode & 0o170000 != stat.S_IFREG:
@@ -199,6 +185,6 @@ class Walker:
 
 def _is_directory(directory: int, base: bytes, follow: bool) -> bool:
     try:
-        return stat.S_ISDIR(os.stat(base, dir_fd=directory, follow_symlinks=follow).st_mode)
+        return stat.S_ISDIR(system.status(base, directory, follow).st_mode)
     except OSError:
         return False

@@ -1,10 +1,9 @@
 """POSIX ACLs, which Linux and vlcar hold as extended attributes, and tar as text."""
 
-import grp
-import os
-import pwd
 import re
 import struct
+
+from vlcar.disk import system
 
 KEYWORDS = {
     b"system.posix_acl_access": b"SCHILY.acl.access",
@@ -55,10 +54,6 @@ def mask_of(value: bytes) -> int | None:
 
 
 def _id_of(word: bytes, who: bytes) -> int | None:
-    try:
-        if who.isdigit():
-            return int(who)
-        name = os.fsdecode(who)
-        return pwd.getpwnam(name).pw_uid if word == b"user" else grp.getgrnam(name).gr_gid
-    except (KeyError, ValueError):
-        return None
+    if who.isdigit():
+        return int(who) if len(who) <= 20 else None
+    return system.user_id(who) if word == b"user" else system.group_id(who)

@@ -5,7 +5,6 @@ overlap.
 """
 
 import lzma
-import os
 import stat
 import struct
 import zipfile
@@ -15,6 +14,7 @@ from operator import attrgetter
 from typing import IO, Any
 
 from vlcar.container import limits
+from vlcar.disk import system
 from vlcar.disk.metadata import KINDS
 from vlcar.errors import file_error
 from vlcar.foreign.ledger import Item, Ledger, is_utf8, shown
@@ -86,7 +86,7 @@ class ZipReader:
             self._ledger.remark(name, "comments are not kept")
         if attributes & _HIDDEN_OR_SYSTEM:
             self._ledger.remark(name, "the hidden and system attributes are not kept")
-        uid, gid = row.owner or (os.geteuid(), os.getegid())
+        uid, gid = row.owner or system.identity()
         return Entry(name, kind, stat.S_IMODE(mode), uid, gid, mtime_ns=row.mtime_ns)
 
     def _name(self, row: Row) -> bytes:

@@ -1,0 +1,319 @@
+"""Linux and its kin. What only Linux has is done without on the others."""
+
+import errno
+import fcntl
+import grp
+import os
+import pwd
+import re
+import sys
+from contextlib import suppress
+
+File = int | bytes
+
+HAS_XATTRS = hasattr(os, "listxattr")
+ACLS = (b"system.posix_acl_access", b"system.posix_acl_default")
+"""The attributes that hold a file's own ACL, and the one that a directory hands down."""
+
+_ENCODING = sys.getfilesystemencoding()
+_SEARCH = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY  # needs no read permission
+_NAMELESS = getattr(os, "O_TMPFILE", 0) if os.path.isdir("/proc/self/fd") else 0
+_HARMLESS = os.O_NONBLOCK | os.O_NOCTTY
+
+
+def open_directory(name: bytes, directory: int | None = None, follow: bool = True) -> int:
+    return os.open(name, _SEARCH if follow else _SEARCH | os.O_NOFOLLOW, dir_fd=directory)
+
+
+def open_to_describe(name: bytes, directory: int) -> int:
+    """Open a directory, and no symlink to one, as a `file` whose metadata can be set."""
+    return os.open(name, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW, dir_fd=directory)
+
+
+close_directory = os.close
+
+
+def list_directory(directory: int) -> tuple[list[bytes], set[bytes]]:
+    """Return the names in no order, and those of them that are not regular files."""
+    names, others = [], set()
+    fd = os.open(b".", os.O_RDONLY | os.O_DIRECTORY, dir_fd=directory)
+    try:
+        with os.scandir(fd) as listing:
+            for item in listing:
+                names.append(item.name.encode(_ENCODING, "surrogateescape"))
+                if not item.is_file(follow_symlinks=False):
+                    others.add(names[-1])
+    finally:
+        os.close(fd)
+    return names, others
+
+
+def sync_directory(directory: int) -> None:
+    """Make its names durable, where that can be done."""
+    try:
+        fd = os.open(b".", os.O_RDONLY, dir_fd=directory)
+    except PermissionError:
+        return  # a drop box, which can be written but not opened
+    try:
+        os.fsync(fd)
+    except OSError as cause:
+        if cause.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(fd)
+
+
+def status(name: bytes, directory: int | None, follow: bool = False) -> os.stat_result:
+    return os.stat(name, dir_fd=directory, follow_symlinks=follow)
+
+
+def read_symlink(name: bytes, directory: int | None) -> bytes:
+    return os.readlink(name, dir_fd=directory)
+
+
+def make_directory(name: bytes, directory: int, mode: int = 0o777) -> None:
+    os.mkdir(name, mode, dir_fd=directory)
+
+
+def make_symlink(name: bytes, directory: int, target: bytes) -> None:
+    os.symlink(target, name, dir_fd=directory)
+
+
+def make_node(name: bytes, directory: int, mode: int, major: int, minor: int) -> None:
+    """Make a FIFO or a device, as the type bits of `mode` say."""
+    try:
+        device = os.makedev(major, minor)
+    except OverflowError:
+        raise OSError(errno.EINVAL, "its device number is too large") from None
+    os.mknod(name, mode, device, dir_fd=directory)
+
+
+def link(old: bytes, old_directory: int, name: bytes, directory: int) -> None:
+    os.link(old, name, src_dir_fd=old_directory, dst_dir_fd=directory, follow_symlinks=False)
+
+
+def rename(old: bytes, name: bytes, directory: int) -> None:
+    """Whatever has the new name is replaced in one step."""
+    os.rename(old, name, src_dir_fd=directory, dst_dir_fd=directory)
+
+
+def remove(name: bytes, directory: int) -> None:
+    os.unlink(name, dir_fd=directory)
+
+
+def open_file(
+    name: bytes, directory: int | None = None, follow: bool = True, flags: int = os.O_RDONLY
+) -> int:
+    """Open what exists. Should it have become a FIFO or a terminal, that cannot stop the caller."""
+    flags |= _HARMLESS if follow else _HARMLESS | os.O_NOFOLLOW
+    return os.open(name, flags, dir_fd=directory)
+
+
+def open_new(name: bytes, directory: int, mode: int) -> int:
+    return os.open(name, os.O_CREAT | os.O_EXCL | os.O_RDWR, mode, dir_fd=directory)
+
+
+def open_nameless(directory: int, mode: int) -> int | None:
+    """Make a file that vanishes unless it is given a name. Return None where there are none."""
+    try:
+        return os.open(b".", _NAMELESS | os.O_RDWR, mode, dir_fd=directory) if _NAMELESS else None
+    except OSError as cause:
+        if cause.errno not in (errno.ENOTSUP, errno.EISDIR, errno.EINVAL):
+            raise
+        return None
+
+
+def link_nameless(fd: int, name: bytes, directory: int) -> None:
+    os.link(b"/proc/self/fd/%d" % fd, name, dst_dir_fd=directory)
+
+
+read_at = os.pread
+
+
+def next_data(fd: int, position: int) -> int | None:
+    """Return None if only holes follow. A file system that cannot tell has data everywhere."""
+    try:
+        return os.lseek(fd, position, os.SEEK_DATA) if hasattr(os, "SEEK_DATA") else position
+    except OSError as cause:
+        return None if cause.errno == errno.ENXIO else position
+
+
+def next_hole(fd: int, position: int) -> int | None:
+    """The end of the file counts as one. Return None if the file system cannot tell."""
+    try:
+        return os.lseek(fd, position, os.SEEK_HOLE) if hasattr(os, "SEEK_HOLE") else None
+    except OSError:
+        return None
+
+
+def start_writeback(fd: int, offset: int, length: int) -> None:
+    """Have the disk begin on what was written, so that a later sync has little left to do."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError):
+            os.posix_fadvise(fd, offset, length, os.POSIX_FADV_DONTNEED)
+
+
+def lock(fd: int, shared: bool = False, wait: bool = False) -> None:
+    """Without `wait`, raise BlockingIOError if another holds the lock. It hinders no reading."""
+    fcntl.flock(fd, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
+
+
+def unlock(fd: int) -> None:
+    fcntl.flock(fd, fcntl.LOCK_UN)
+
+
+def space_taken(found: os.stat_result) -> int:
+    return found.st_blocks * 512
+
+
+def device_of(found: os.stat_result) -> tuple[int, int]:
+    return os.major(found.st_rdev), os.minor(found.st_rdev)
+
+
+def set_owner(file: File, directory: int | None, uid: int, gid: int) -> None:
+    """Like the other setters, this follows no symlink in a `directory`."""
+    os.chown(file, uid, gid, dir_fd=directory, follow_symlinks=directory is None)
+
+
+def set_mode(file: File, directory: int | None, mode: int) -> None:
+    os.chmod(file, mode, dir_fd=directory, follow_symlinks=directory is None)
+
+
+def set_time(file: File, directory: int | None, read_ns: int, changed_ns: int) -> None:
+    os.utime(file, ns=(read_ns, changed_ns), dir_fd=directory, follow_symlinks=directory is None)
+
+
+def copy_access(old: int, new: int) -> None:
+    """Let the same people read a new file as the one it replaces, or else fewer."""
+    found = os.fstat(old)
+    for owner in ((-1, found.st_gid), (found.st_uid, -1)):
+        with suppress(OSError):
+            os.fchown(new, *owner)
+    with suppress(OSError):
+        same_group = os.fstat(new).st_gid == found.st_gid
+        os.fchmod(new, found.st_mode & (0o777 if same_group else 0o707))
+        for key in map(os.fsencode, list_xattrs(old, None) if same_group else ()):
+            if (value := get_xattr(old, None, key)) is not None:
+                set_xattr(new, None, key, value)
+
+
+def list_xattrs(file: File, directory: int | None, follow: bool = True) -> list[str]:
+    try:
+        return os.listxattr(_reach(file, directory), follow_symlinks=follow) if HAS_XATTRS else []
+    except OSError as cause:
+        if cause.errno not in (errno.ENOTSUP, errno.ENOSYS, errno.ENOENT):
+            raise
+        return []
+
+
+def get_xattr(file: File, directory: int | None, key: bytes, follow: bool = True) -> bytes | None:
+    if not HAS_XATTRS:
+        return None
+    try:
+        return os.getxattr(_reach(file, directory), key, follow_symlinks=follow)
+    except OSError as cause:
+        if cause.errno != errno.ENODATA:
+            raise
+        return None
+
+
+def set_xattr(file: File, directory: int | None, key: bytes, value: bytes) -> None:
+    os.setxattr(_reach(file, directory), key, value, follow_symlinks=directory is None)
+
+
+def remove_xattr(file: File, directory: int | None, key: bytes) -> None:
+    os.removexattr(_reach(file, directory), key, follow_symlinks=directory is None)
+
+
+def _reach(file: File, directory: int | None) -> File:
+    """The calls for attributes take no directory, but Linux has a path through its descriptor."""
+    if directory is None or isinstance(file, int):
+        return file
+    return b"/proc/self/fd/%d/%s" % (directory, file)
+
+
+def identity() -> tuple[int, int]:
+    """Return the user and the group that new files belong to."""
+    return os.geteuid(), os.getegid()
+
+
+def is_root() -> bool:
+    return os.geteuid() == 0
+
+
+def user_name(uid: int) -> bytes:
+    with suppress(KeyError):
+        return os.fsencode(pwd.getpwuid(uid).pw_name)
+    return b""
+
+
+def group_name(gid: int) -> bytes:
+    with suppress(KeyError):
+        return os.fsencode(grp.getgrgid(gid).gr_name)
+    return b""
+
+
+def user_id(name: bytes) -> int | None:
+    with suppress(KeyError, ValueError):
+        return pwd.getpwnam(os.fsdecode(name)).pw_uid
+    return None
+
+
+def group_id(name: bytes) -> int | None:
+    with suppress(KeyError, ValueError):
+        return grp.getgrnam(os.fsdecode(name)).gr_gid
+    return None
+
+
+def free_space(path: bytes) -> int | None:
+    """Return what this user may still write there. Some network file systems do not say."""
+    with suppress(OSError):
+        if (space := os.statvfs(path)).f_blocks:
+            return space.f_frsize * (space.f_bfree if is_root() else space.f_bavail)
+    return None
+
+
+def is_virtual(fd: int) -> bool:
+    """Say whether a file lies on a file system that has no room of its own, such as /proc."""
+    return not os.fstatvfs(fd).f_blocks
+
+
+def mount_points() -> list[bytes]:
+    """Only Linux tells. It writes a space or a backslash in octal."""
+    try:
+        with open("/proc/self/mounts", "rb") as table:
+            points = [line.split(b" ")[1] for line in table]
+    except OSError:
+        return []
+    return [
+        re.sub(rb"\\([0-7]{3})", lambda code: bytes([int(code[1], 8)]), p) if b"\\" in p else p
+        for p in points
+    ]
+
+
+def is_descriptor(folder: bytes, base: bytes) -> bool:
+    """Say whether a name in a folder, given by its real path, is a descriptor of this process."""
+    own = (b"/dev/fd", *map(os.path.realpath, (b"/proc/self/fd", b"/proc/thread-self/fd")))
+    return folder in own or (folder, base) == (b"/dev", b"stdin")
+
+
+def free_descriptors() -> int:
+    if (free := os.sysconf("SC_OPEN_MAX")) < 0:
+        return sys.maxsize
+    with suppress(OSError):
+        free -= len(os.listdir(b"/dev/fd"))
+    return free
+
+
+def cores() -> int:
+    """Return how many this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def memory() -> int:
+    """Return the machine's memory, or the container's if that is less."""
+    sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError), open(limit, "rb") as file:
+            sizes.append(int(file.read()))
+    return min(sizes)
