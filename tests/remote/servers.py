@@ -1,10 +1,12 @@
 """Servers on 127.0.0.1 that count what is asked of them."""
 
+import gzip
 import os
 import re
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -14,36 +16,61 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server = self.server
         server.requests += 1
+        server.asked.append(self.path)
         fault = server.fault(server.requests)
         if fault == "stall":
             return self.rfile.read(1)  # until the client gives up
-        path = server.folder / self.path[1:].partition("?")[0]
+        if isinstance(fault, tuple):
+            return self._answer(fault[0], {"Content-Length": 0, **fault[1]})
+        path = server.folder / unquote(self.path[1:].partition("?")[0])
         if isinstance(fault, int) or not path.exists():
             return self.send_error(fault or 404)
         with open(path, "rb") as file:
-            status = os.fstat(file.fileno())
-            asked = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
-            start, stop = 0, status.st_size
-            if asked and fault != "no ranges":
+            self._send(file, (fault or "").split(", "))
+
+    def do_HEAD(self):
+        if "no head" in self.server.fault(0):
+            return self.send_error(405)
+        self._answer(200, {"Content-Length": (self.server.folder / self.path[1:]).stat().st_size})
+
+    def _send(self, file, faults):
+        status, headers = os.fstat(file.fileno()), {}
+        start, stop = 0, status.st_size
+        asked = re.fullmatch(r"bytes=(\d*)-(\d+)", self.headers.get("Range", ""))
+        if asked and "no ranges" not in faults:
+            if asked[1]:
                 start, stop = int(asked[1]), min(stop, int(asked[2]) + 1)
-                if start >= stop:
-                    return self.send_error(416)
-                start += fault == "other range"
-                stop = min(stop, start + 30_000) if fault == "short" else stop
-                self.send_response(206)
-                self.send_header("Content-Range", f"bytes {start}-{stop - 1}/{status.st_size}")
             else:
-                self.send_response(200)
-            if fault != "no tag":
-                self.send_header("ETag", f'"{status.st_ino}-{status.st_mtime_ns}"')
-            self.send_header("Content-Length", str(stop - start))
-            self.end_headers()
-            if fault == "drop":
-                stop, self.close_connection = (start + stop) // 2, True
-            server.sent += stop - start
-            server.headers = self.headers
-            if stop > start:
-                self.connection.sendfile(file, start, stop - start)
+                start = stop if "no suffix" in faults else stop - int(asked[2])
+            if start >= stop:
+                return self.send_error(416)
+            start += "other range" in faults
+            start -= start % 4096 if "rounded" in faults else 0
+            stop = min(stop, start + 30_000) if "short" in faults else stop
+            total = "*" if "no total" in faults else status.st_size
+            headers["Content-Range"] = f"bytes {start}-{stop - 1}/{total}"
+        if "no tag" not in faults:
+            headers["ETag"] = f'"{status.st_ino}-{status.st_mtime_ns}"'
+        if "marked as gzip" in faults or "packed" in faults:
+            headers["Content-Encoding"] = "gzip"
+        code = 206 if "Content-Range" in headers else 200
+        self.server.headers = self.headers
+        if "packed" in faults:
+            body = gzip.compress(os.pread(file.fileno(), stop - start, start), 1)
+            self._answer(code, {"Content-Length": len(body), **headers})
+            return self.wfile.write(body)
+        self._answer(code, {"Content-Length": stop - start, **headers})
+        if "drop" in faults:
+            stop, self.close_connection = (start + stop) // 2, True
+        self.server.sent += stop - start
+        if stop > start:
+            self.connection.sendfile(file, start, stop - start)
+
+    def _answer(self, code, headers):
+        self.send_response_only(code)
+        for key, value in headers.items():
+            self.send_header(key, str(value))
+        self.end_headers()
 
     def log_message(self, *_):
         pass
@@ -51,9 +78,9 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def http_server(folder):
-    """`fault`, given a request's number, may return a status or a way to misbehave."""
+    """`fault`, given a request's number, may return a status, with headers or not, or faults."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
-        server.folder, server.requests, server.sent = folder, 0, 0
+        server.folder, server.requests, server.sent, server.asked = folder, 0, 0, []
         server.fault, server.handle_error = lambda _: None, lambda *_: None
         server.url = f"http://127.0.0.1:{server.server_port}"
         with _serving(server):

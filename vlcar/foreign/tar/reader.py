@@ -34,6 +34,8 @@ _UNDERSTOOD = {
     *acl.KEYWORDS.values(),
     _SELINUX,
 }
+_DATA_DROPPED = "it is no file, so the data after its header is not kept"
+_DATA_MISSING = "its header gives a size but no data follows"
 _TIMES = (b"atime", b"ctime", b"LIBARCHIVE.creationtime")
 
 
@@ -138,18 +140,21 @@ class TarReader:
         flag, ledger, flow = header.flag, self._ledger, self._flow
         pax = {key: value for key, value in chain(self._global.items(), records) if value}
         entry = _entry(header, pax)
-        stored = 0 if flag in (tar.HARD_LINK, tar.FLAGS[DIRECTORY]) else parse_number(header.size)
+        # Only in pax may a hard link repeat the data.
+        sizeless = flag == tar.FLAGS[DIRECTORY] or (
+            flag == tar.HARD_LINK and header.magic != tar.POSIX
+        )
+        stored = 0 if sizeless else parse_number(header.size)
         stored = decimal(pax[b"size"]) if b"size" in pax else stored
         if stored < 0:
             raise ValueError
         if flag == _CONTINUED:
             raise FormatError(f"{ledger.source}: is a later volume of a tar; unpack it with tar -M")
-        dataless = flag == _LABEL or (entry.kind != FILE and flag != _DUMPED_DIRECTORY)
-        if stored and dataless and not self._data_follows(stored):
-            ledger.remark(entry.name, "its header gives a size but no data follows")
-            stored = 0
-        elif stored and dataless:
-            ledger.remark(entry.name, "it is no file, so the data after its header is not kept")
+        if stored and flag == tar.HARD_LINK:
+            stored *= self._data_follows(stored)
+        elif stored and (flag == _LABEL or (entry.kind != FILE and flag != _DUMPED_DIRECTORY)):
+            stored *= self._data_follows(stored)
+            ledger.remark(entry.name, _DATA_DROPPED if stored else _DATA_MISSING)
         size, stretches = self._old_map(header) if flag == tar.SPARSE else (stored, None)
         end = flow.position + stored
         if real := pax.get(_MAP + b"realsize") or pax.get(_MAP + b"size"):
