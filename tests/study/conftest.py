@@ -40,3 +40,13 @@ def visit(browser, tmp_path):
     for context in contexts:
         context.close()
     assert troubles == []
+
+
+@pytest.fixture
+def clipped():
+    """Returns a function that lists the cells of a page which are not wholly in sight."""
+    script = """cells => cells.filter(cell => {
+        const frame = cell.closest(".scroll").getBoundingClientRect();
+        return cell.getBoundingClientRect().right > Math.min(frame.right, innerWidth) + 1;
+    }).map(cell => cell.textContent)"""
+    return lambda page: page.eval_on_selector_all("th, td", script)

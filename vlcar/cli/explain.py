@@ -90,7 +90,7 @@ def run_explain(arguments: Namespace, console: Console) -> None:
             text=arguments.text,
             counts=_listed(arguments.counts),
             probabilities=_listed(arguments.probabilities),
-            code=_listed(arguments.code),
+            code=_listed(arguments.code, of_numbers=False),
             codec=arguments.codec,
             level=arguments.level,
             radix=arguments.radix,
@@ -114,7 +114,7 @@ def run_explain(arguments: Namespace, console: Console) -> None:
         views.show(found.to_text(), console)
 
 
-def _listed(typed: str | None) -> str | bytes | None:
+def _listed(typed: str | None, of_numbers: bool = True) -> str | bytes | None:
     if typed == "-":
         name, data = "standard input", options.standard_input().read(_LONGEST_LIST + 1)
     elif typed and _names_a_file(typed):
@@ -123,6 +123,8 @@ def _listed(typed: str | None) -> str | bytes | None:
                 name, data = printable(typed), file.read(_LONGEST_LIST + 1)
         except OSError as cause:
             raise file_error(typed, cause) from None
+    elif typed and of_numbers and re.fullmatch(r"[./~]*[A-Za-z_][\w./-]+", typed):
+        raise UsageError(f"'{printable(typed)}' is neither a file nor a list such as a=45,b=13")
     else:
         return typed
     if len(data) > _LONGEST_LIST:
@@ -131,7 +133,7 @@ def _listed(typed: str | None) -> str | bytes | None:
 
 
 def _names_a_file(typed: str) -> bool:
-    """What reads as a list is one, whatever files there are."""
-    if re.fullmatch(r"[-+\d\s.,;/%]+|.*[=:,\s][\d.%/]*\d%?", typed, re.DOTALL):
+    """Bare numbers and `a=45` are a list whatever files there are, but `./45` is a file."""
+    if re.fullmatch(r"[-+.]?\d[-+\d\s.,;/%]*|[^/]*=[\d.%/]*\d%?", typed):
         return False
     return os.path.exists(typed) or bool(re.fullmatch(r"[^=:,;\n]*\.[a-zA-Z]{2,4}", typed))

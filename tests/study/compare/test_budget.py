@@ -171,3 +171,4 @@ def test_interruption_hands_over_what_is_done(limit):
     expected = (True, ()) if limit else (False, ("zstd -1", "vlcar huffman"))
     assert (found.estimate, found.unfinished) == expected
     assert "zstd -3" in found.to_text()
+    assert found.recommendation.startswith("Estimate: " if limit else "So far: ")

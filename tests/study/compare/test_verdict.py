@@ -27,3 +27,13 @@ def test_choice_for_speed_is_quick_whatever_the_baseline_and_size(scale, baselin
     ]
     advice = verdict.recommend(verdict.rank(results, baseline), baseline, 100)
     assert advice == "Use zstd (35.0%) for speed, or xz (20.0%) for size."
+
+
+def test_slow_slight_gain_is_no_choice_for_speed():
+    figures = {"xz": (95, 90), "bzip2": (97, 20), "zstd": (99, 1)}
+    results = [
+        Result(name=name, verified=True, bytes=size, percent=size, encode_seconds=seconds)
+        for name, (size, seconds) in figures.items()
+    ]
+    advice = verdict.recommend(verdict.rank(results, "zstd"), "zstd", 100)
+    assert advice == "Leave it uncompressed for speed, or use xz (95.0%) for size."

@@ -74,6 +74,12 @@ def test_kodak_efficiency(corpus, number, published):
     assert round(100 * explain(corpus / f"images/kodim0{number}.bmp").efficiency, 2) == published
 
 
+def test_efficiency_over_one_is_explained():
+    found = explain(text="ABRACADABRA", codec="adaptive-two-pass")
+    assert found.efficiency > 1 and "under the entropy" in found.notes[0]
+    assert "under the entropy" not in explain(text="ABRACADABRA", codec="adaptive").to_text()
+
+
 def test_prefix_free_code():
     found = explain(code="0, 10, 110, 111", decode="010111000", encode="DAB")
     assert found.check.prefix_free

@@ -115,6 +115,9 @@ CITIES = {"New York": 1200, "Los Angeles": 3, "Rome": 2}
         ("New York 1200\nLos Angeles 3\nRome 2", 0),
         ("   1200 New York\n      3 Los Angeles\n      2 Rome\n", 0),
         ("1200 New York\n3 Los Angeles\n2 Rome\n", 0),
+        (" city | n\n---+---\n New York | 1200\n Los Angeles | 3\n Rome | 2\n(3 rows)\n\n", 1),
+        ("New York       1200\nLos Angeles       3\nRome     2\nName: count, dtype: int64", 0),
+        (repr(Counter(CITIES)), 0),
         ("New York,Los Angeles,Rome\n1200,3,2\n", 0),
         ('City,Count\r\nNew York,"1,200"\r\nLos Angeles,3\r\nRome,2\r\nTotal,1205\r\n', 2),
         ("Visits in 2024;\n\n;City;n\n;New York;1 200\n;Los Angeles;3\n;Rome;2\n;;1205", 3),
@@ -137,7 +140,16 @@ def test_doubtful_total_is_counted_with_a_remark(typed):
     assert "If it is a total" in said[0]
 
 
+@pytest.mark.parametrize("typed", ["5\n3\n8\n", "a,5\nb,3\nAverage,4"])
+def test_other_rows_that_sum_up_earn_a_remark(typed):
+    said = []
+    assert len(lists.counts(typed, said.append)) == 3
+    assert said[0].endswith("remove it.")
+
+
 def test_total_of_probabilities():
+    with pytest.raises(UsageError, match="'Total' is counted too"):
+        lists.probabilities("a,0.33\nb,0.33\nc,0.33\nTotal,1")
     assert lists.probabilities("a;0,75\nb;0,25\nSum;1") == {"a": 3, "b": 1}
 
 
@@ -156,6 +168,10 @@ def test_list_in_a_file(command):
     assert "'Total'" in found["notes"][0]
     assert "'Total'" in command("explain", "--counts", "c.tsv", "--dot")[2]
     assert json.loads(command("explain", "--counts", "7", "--json")[1])["size"] == 7
+    Path("week 2").write_text("a=1 b=2")
+    for name in ("./7", "week 2"):
+        assert json.loads(command("explain", "--counts", name, "--json")[1])["size"] == 3
+    assert "neither a file nor a list" in command("explain", "--counts", "data/gone")[2]
     status, _, said = command("explain", "--counts", "gone.csv")
     assert status == 2 and "gone.csv: No such file" in said
     Path("c.csv").write_text("a,#DIV/0!\nb,5\nc,3\n")

@@ -56,7 +56,7 @@ def test_text_stays_text_on_a_phone(visit, request_):
     for button in page.locator("button").all():
         button.click(force=True)
     assert page.locator("img").count() == 0
-    assert page.locator("script").count() == 2
+    assert page.locator("script").count() == 3
     assert "</script><img" in page.inner_text("main")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
@@ -65,7 +65,6 @@ def column(page, selector):
     return page.locator(selector).all_text_contents()
 
 
-@pytest.mark.parametrize("width", [1280, 360])
 @pytest.mark.parametrize(
     "how",
     [
@@ -77,12 +76,13 @@ def column(page, selector):
         {"code": "A=0 B=10 R=110 C=1110 D=1111"},
     ],
 )
-def test_coded_message_decodes_to_the_text(visit, how, width):
-    page = visit(explain(text=(text := "ABRACADABRA" * 8), **how).to_html(), width=width)
+def test_coded_message_decodes_to_the_text(visit, clipped, how):
+    page = visit(explain(text=(text := "ABRACADABRA" * 8), **how).to_html(), width=360)
     assert "".join(column(page, "#coded b")) == text
     read = explain(text=text, decode="".join(column(page, "#coded code")), **how).decoded
     assert "".join(row.symbol for row in read.readings[0]) == text
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert clipped(page) == []
 
 
 @pytest.mark.parametrize("variant", ["", "-window", "-block", "-two-pass"])
@@ -110,3 +110,31 @@ def test_histogram_makes_the_redundancy_as_its_caption_says(visit):
 def test_long_input_shows_its_start(visit):
     page = visit(explain(b"to be or not " * 5000).to_html())
     assert "The first 200 bytes" in page.inner_text("#coded")
+
+
+def test_fax_page_shows_its_runs(visit):
+    page = visit(explain(text="00111 " + "0" * 70, codec="fax").to_html())
+    assert column(page, "#coded b") == ["white-2", "black-3", "white-64", "white-6"]
+    assert column(page, "#coded code") == ["0111", "10", "11011", "1110"]
+    page.click("#next")
+    assert page.inner_text("#position") == "Step 1 of 3"
+    assert page.inner_text("#state").endswith("4 bits: 0111")
+
+
+def test_adaptive_page_of_a_long_file_keeps_its_marks(visit):
+    page = visit(explain(b"to be or not " * 5000, codec="adaptive", top=8).to_html())
+    assert column(page, "section:has(h2:text-is('Symbols')) td:first-child")[-2:] == ["ESC", "EOF"]
+    assert "so the table has no words" in page.inner_text("main")
+
+
+def test_folded_table_keeps_each_value_under_its_heading(visit, clipped):
+    page = visit(explain(text="ABRACADABRA", codec="adaptive", tuples=True).to_html(), width=360)
+    assert clipped(page) == []
+    rows = page.eval_on_selector_all(
+        ".fold >> nth=0 >> tbody tr",
+        """rows => rows.map(row => [...row.cells].map(cell => {
+            const [outer, inner] = [row, cell].map(one => one.getBoundingClientRect());
+            return [Math.round(inner.right), Math.round(inner.top - outer.top)];
+        }))""",
+    )
+    assert len(rows) == 7 and all(row == rows[0] for row in rows)

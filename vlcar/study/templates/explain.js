@@ -7,10 +7,8 @@ const LETTER = 8;
 const sends = steps.some((step) => step.sent !== null);
 const changes = steps.some((step) => step.tree);
 const splits = codec === "shannon-fano";
-const start = {
-  text: splits ? "All symbols start in one group." : "Each symbol starts as a tree of its own.",
-};
-const frames = sends ? steps : [start, ...steps];
+const unbuilt = splits ? "All symbols start in one group." : "Each symbol starts as a tree of its own.";
+const frames = changes ? steps : [{ text: sends ? "Nothing is sent yet." : unbuilt }, ...steps];
 
 const keyOf = (path) => path.join(" ");
 const wordOf = (path) => path.filter((digit) => !["white", "black"].includes(digit)).join("");
@@ -55,8 +53,10 @@ function draw(root, view) {
   const inner = widest(places.filter((place) => place.below.length));
   for (const place of places) {
     const level = place.path.length;
+    const gap = Math.max(26, widthOf(place.node.digit) + 6);
+    const across = place.parent ? place.parent.left + inner + gap : 2;
     place.width = Math.max(24, widthOf(labelOf(place.node)));
-    place.left = down ? (place.slot + 0.5) * pitch - place.width / 2 : 2 + level * (inner + 26);
+    place.left = down ? (place.slot + 0.5) * pitch - place.width / 2 : across;
     place.y = down ? 16 + level * 58 : 14 + place.slot * 28;
   }
   const right = (place) => place.left + place.width + (down ? 4 : widthOf(wordOf(place.path)));

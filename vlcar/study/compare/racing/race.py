@@ -75,6 +75,8 @@ class Race:
     ) -> Standings:
         size = source.size
         ranked = verdict.rank(results, self.baseline)
+        unfinished = tuple(contender.name for contender in self.contenders[len(results) :])
+        opening = "So far: " if unfinished else ""
         return Standings(
             source=title,
             files=len(source.files),
@@ -86,8 +88,8 @@ class Race:
             baseline=self.baseline,
             threads=self.threads,
             results=ranked,
-            recommendation=verdict.recommend(ranked, self.baseline, size),
-            unfinished=tuple(contender.name for contender in self.contenders[len(results) :]),
+            recommendation=verdict.recommend(ranked, self.baseline, size, opening),
+            unfinished=unfinished,
         )
 
     def _attempt(self, contender: Contender, job: Job, expected: Digests) -> Result:

@@ -124,12 +124,13 @@ def _estimated(found: Standings, whole_size: int, all_seen: bool) -> Standings:
         else result
         for result in without_commands(found).results
     )
+    opening = "Estimate so far: " if found.unfinished else "Estimate: "
     return replace(
         found,
         estimate=True,
         whole_size=whole_size,
         results=results,
-        recommendation=verdict.recommend(results, found.baseline, found.size, "Estimate: "),
+        recommendation=verdict.recommend(results, found.baseline, found.size, opening),
         by_file=marked(found.by_file),
         by_kind=marked(found.by_kind),
         sweep=marked(found.sweep),

@@ -13,6 +13,9 @@ _USELESS = 98
 _MOST_LAG = 6
 """However slow the baseline, the choice for speed takes at most so many times the quickest's."""
 
+_SLIGHT = 90
+"""A result of more per cent is not worth so long a lag behind one that saves nothing."""
+
 
 def rank(results: Sequence[Result], baseline: str) -> tuple[Result, ...]:
     base = next((result.bytes for result in results if result.name == baseline), None)
@@ -40,6 +43,9 @@ def recommend(ranked: Sequence[Result], baseline: str, size: int, opening: str =
     smallest, quick = good[0], next(one for one in useful if _time(one) <= patience)
     if quick is smallest:
         return f"{opening}Use {smallest.name}, which is the smallest ({smallest.percent:.1f}%)."
+    if (quick.percent or 0) > _SLIGHT and _time(quick) > _MOST_LAG * min(map(_time, good)):
+        best = f"{smallest.name} ({smallest.percent:.1f}%)"
+        return f"{opening}Leave it uncompressed for speed, or use {best} for size."
     shares = [f" ({result.percent:.1f}%)" for result in (quick, smallest)]
     line = f"{opening}Use {quick.name}{{}} for speed, or {smallest.name}{{}} for size."
     return full if len(full := line.format(*shares)) <= WIDTH else line.format("", "")

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from itertools import cycle
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -13,6 +14,7 @@ from vlcar.study.compare.views import sections
 from vlcar.study.compare.views.labels import label_points
 
 OURS, PEERS, FAINT = "#2563a8", "#c2490a", "#5c6675"
+_SHAPES = "os^vD+x*"  # hollow, so that lines which coincide still show
 
 
 def size_against_speed(found: Standings, width: float) -> str:
@@ -57,9 +59,9 @@ def sweep(parts: Sequence[Standings], width: float) -> str:
     names = [name for name in curves if name in chosen or len(curves) <= 8]
     figure = Figure((width, 4.2), layout="constrained")
     axes = figure.subplots()
-    for name in names:
+    for name, shape in zip(names, cycle(_SHAPES)):
         points = [(n, value) for n, value in enumerate(curves[name]) if value]
-        axes.plot([n for n, _ in points], [y for _, y in points], "o-", ms=4, label=_short(name))
+        axes.plot(*zip(*points, strict=True), marker=shape, ms=7, mfc="none", label=_short(name))
     axes.set_xticks(range(len(parts)), [part.source for part in parts])
     axes.set(xlabel="The first part of the file", ylabel="Size, % of that part")
     figure.legend(loc="outside upper center", ncols=int(width * 0.85), frameon=False, fontsize=9)

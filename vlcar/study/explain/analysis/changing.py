@@ -40,8 +40,12 @@ def by_adaptive(
     found = replace(found, steps=tuple(steps), step_count=count, tree=steps[-1].tree)
     found = replace(found, coded=Coded(tuple(sent), len(sent) == count - 1))
     if not whole:
-        found = noted(found, "The tree is the one after the last step shown.")
-        return with_cost(found, kernel_bits, total) if kernel_bits is not None else found
+        found = noted(
+            replace(found, marks=tuple(Row(mark.value) for mark in _marks(first))),
+            f"A file of more than {FOLLOWED:,} bytes is not followed to its end, so the table has "
+            "no words. The tree is the one after the last step shown.",
+        )
+        return _with_cost(found, kernel_bits, total) if kernel_bits is not None else found
     words = _words(last)
     rows = tuple(
         replace(row, code=words[row.symbol], length=len(words[row.symbol]))
@@ -51,10 +55,25 @@ def by_adaptive(
     )
     kraft = float(kraft_sum(map(len, words.values()))) if words else None
     tree = _draw(last, top + 2) or steps[0].tree
-    names = [mark.value for mark in (adaptive.Mark.ESC, adaptive.Mark.EOF) if mark.value in words]
+    names = [mark.value for mark in _marks(last)]
     marks = tuple(Row(mark, code=words[mark], length=len(words[mark])) for mark in names)
     found = replace(found, symbols=rows, marks=marks, tree=tree, kraft_sum=kraft)
-    return with_cost(found, bits, total)
+    return _with_cost(found, bits, total)
+
+
+def _marks(tree: adaptive.Tree) -> list[adaptive.Mark]:
+    return [mark for mark in (adaptive.Mark.ESC, adaptive.Mark.EOF) if mark in tree.leaves]
+
+
+def _with_cost(found: Findings, bits: int, total: int) -> Findings:
+    found = with_cost(found, bits, total)
+    if (found.redundancy or 0) >= 0:
+        return found
+    return noted(
+        found,
+        "The mean length is under the entropy, which binds only a code that stays the same. This "
+        "one changes as it goes, and any counts that are sent first are not included.",
+    )
 
 
 def _opening(variant: str) -> str:

@@ -117,8 +117,8 @@ def _by_fax(source: Source, width: int | None, top: int) -> Findings:
     if isinstance(message, str):
         if not re.fullmatch(r"[01\s]+", message):
             raise UsageError("fax takes text as rows of 0 (white) and 1 (black), as in '0011 0110'")
-        return runs.by_fax(message, width, top)
-    found = runs.by_fax(message[:_FAX_BYTES], width, top)
+        return runs.by_fax(message, width, top, source.spelled)
+    found = runs.by_fax(message[:_FAX_BYTES], width, top, source.spelled)
     if source.total <= _FAX_BYTES:
         return found
     return replace(

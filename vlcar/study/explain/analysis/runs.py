@@ -9,14 +9,14 @@ from vlcar.codes import fax
 from vlcar.codes.counts import entropy, heaviest_first, information
 from vlcar.study.explain.analysis import trees
 from vlcar.study.explain.analysis.measures import noted, with_cost
-from vlcar.study.explain.result import Findings, Row, Step
+from vlcar.study.explain.result import Coded, Findings, Row, Step
 
 _COLOURS = ("white", "black")
 _PBM_HEADER = re.compile(rb"P4(?:\s|#.*)+(\d{1,9})(?:\s|#.*)+\d+\s")
 
 
-def by_fax(message: str | bytes, width: int | None, top: int) -> Findings:
-    """Text is rows of 0 and 1. Bytes are a PBM file or bare rows."""
+def by_fax(message: str | bytes, width: int | None, top: int, spelled: int) -> Findings:
+    """Text is rows of 0 and 1. Bytes are a PBM file or bare rows. `spelled` runs are sent."""
     rows = message.split() if isinstance(message, str) else _rows(message, width)
     runs: Counter[fax.Run] = Counter()
     for row, repeats in Counter(rows).items():
@@ -42,8 +42,15 @@ def by_fax(message: str | bytes, width: int | None, top: int) -> Findings:
     )
     paths = {_name(key): (_COLOURS[key[0]], *word) for key, word in words.items()}
     first = islice(((n, run) for n, row in enumerate(rows, 1) for run in fax.runs(row)), top)
+    start = islice((run for row in rows for run in fax.runs(row)), spelled)
+    sent = tuple(
+        Row(_name((run.colour, part)), code=word, length=len(word))
+        for run in start
+        for part, word in zip(run.parts, run.words, strict=True)
+    )
     found = replace(
         found,
+        coded=Coded(sent, len(sent) == total),
         entropy=sum(sum(group) * entropy(group) for group in alike if group) / total,
         symbols=symbols,
         tree=trees.grow(paths, {_name(key): count for key, count in counts.items()}, top),

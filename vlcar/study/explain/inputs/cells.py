@@ -19,6 +19,7 @@ _TOTAL = re.compile(
     r"|vsota|ukupno|razem|celkem|итого|всего|overall|^all$|σ)\b|∑|合计|合計|总计",
     re.IGNORECASE,
 )
+_AVERAGE = re.compile(r"average|avg|mean|median|mittelwert|moyenne|promedio", re.IGNORECASE)
 
 
 class Entries(NamedTuple):
@@ -28,6 +29,8 @@ class Entries(NamedTuple):
     notes: list[str]
     lines: list[int] | None = None
     """Where each stands, if they come from a table."""
+    in_column: bool = False
+    """Whether they have no names and a line each, as one column of a table has."""
 
 
 def is_number(cell: str) -> bool:
@@ -83,6 +86,8 @@ def without_totals(
             notes.append(f"'{name}' is counted as a symbol{why}. If it is a total, remove it.")
         elif in_table and name == last and len(kept) > 1 and value == sum(kept.values()):
             notes.append(f"'{name}' equals the sum of the rows above. If it is a total, remove it.")
+        elif in_table and _AVERAGE.fullmatch(name.strip(" :.")):
+            notes.append(f"'{name}' is counted as a symbol. If it sums up the others, remove it.")
         kept[name] = value
         group += value
     return kept, notes

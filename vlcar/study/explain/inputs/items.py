@@ -34,10 +34,14 @@ def split(text: str) -> Entries:
     elif len(tokens) % 2 == 0 and _are_pairs(tokens, lines):
         names, values = tokens[::2], tokens[1::2]
     elif len(lines) > 1 and all(len(line) == 2 for line in lines):
-        raise UsageError("two columns of numbers are ambiguous; write name=value, or one column")
+        raise UsageError(
+            "two columns of numbers are ambiguous; "
+            "head one 'count' or 'probability', or write name=value"
+        )
     else:
         names, values = [], tokens
-    return Entries(list(map(_bare, names)), list(map(_bare, values)), notes)
+    in_column = not names and len(lines) == len(tokens)
+    return Entries(list(map(_bare, names)), list(map(_bare, values)), notes, None, in_column)
 
 
 def ungroup(text: str) -> str:

@@ -17,6 +17,8 @@ Listed = str | bytes | Mapping[str, object] | Iterable[object]
 
 MOST_ITEMS = 4096
 
+_BRACKETED = re.compile(r"Counter\(\{(.*)\}\)|\[(.*)\]|\((.*)\)|\{(.*)\}", re.DOTALL)
+
 
 def counts(listed: Listed, remark: Callable[[str], None] = lambda _: None) -> dict[str, int]:
     """`remark` is told of each line that was skipped, or that may be no symbol."""
@@ -48,6 +50,8 @@ def probabilities(listed: Listed, remark: Callable[[str], None] = lambda _: None
         remedy = "write 1/3 for a third, or use --counts for weights"
         if comma:
             remedy = "the commas are ambiguous, and were read as decimal commas"
+        if entries.lines and (named := next(filter(cells.is_total, values), None)):
+            remedy = f"the row '{named}' is counted too, since it is not the sum of the others"
         raise UsageError(f"the probabilities add up to {found}; {remedy}")
     scale = lcm(*(value.denominator for value in values.values()))
     return {name: int(value * scale) for name, value in values.items()}
@@ -75,8 +79,8 @@ def _entries(listed: Listed, what: str, prepare: Callable[[str], str]) -> Entrie
         found = Entries(list(map(str, listed)), list(map(str, listed.values())), [])
     elif not isinstance(listed, str | bytes):
         found = Entries([], list(map(str, listed)), [])
-    elif (text := as_text(listed).strip())[:1] + text[-1:] in ("[]", "()", "{}"):
-        found = items.split(prepare(respelled(text[1:-1])))
+    elif bracketed := _BRACKETED.fullmatch(as_text(listed).strip()):
+        found = items.split(prepare(respelled("".join(bracketed.groups("")))))
     elif table := tables.read(as_text(listed), what):
         found = table._replace(values=list(map(respelled, table.values)))
     else:
@@ -97,7 +101,7 @@ def _places(entries: Entries) -> list[str]:
 def _values(entries: Entries, remark: Callable[[str], None]) -> dict[str, Fraction]:
     numbers = list(map(cells.number, entries.values, _places(entries)))
     values = dict(zip(_named(entries), numbers, strict=True))
-    values, notes = cells.without_totals(values, entries.lines is not None)
+    values, notes = cells.without_totals(values, entries.lines is not None or entries.in_column)
     for note in (*entries.notes, *notes):
         remark(note)
     return values

@@ -13,6 +13,8 @@ _Row = tuple[int, list[str]]
 
 _COUNTED = re.compile(r"( *\d+) (.*)|( *\d+)")
 _UNIQ_WIDTHS = (4, 7)  # BSD's and GNU's
+_FOOTER = re.compile(r"\n(\(\d+ rows?\)|\d+ rows? in set.*|(Name: .*, )?dtype: \w+)\s*\Z")
+"""What psql, MySQL and pandas print under a table."""
 _COLUMNS = {
     "counts": r"count|freq|occurr|weight|number|times|tally|quantity|qty|^[nf]$",
     "probabilities": r"prob|percent|share|freq|%|^p\b",
@@ -25,6 +27,7 @@ def read(text: str, what: str) -> Entries | None:
     if what == "counts" and (counted := _of_uniq(text)):
         return counted
     text = re.sub(r"(?m)\Asep=.$|^```\w*$", "", text)  # Excel's hint, and Markdown's fences
+    text = _FOOTER.sub("", text)
     for delimiter in "\t;|, ":
         rows = _rows(text, delimiter)
         if len(rows) > (delimiter != "\t") and (found := _entries(rows, delimiter, what)):

@@ -16,6 +16,7 @@ def render(found: Findings) -> str:
         closing=list(sections.closing(found)),
         idea=steps.idea(found) if found.steps else "",
         step_note=steps.step_note(found),
+        tree_note=steps.tree_note(found),
         bars=_bars(found),
         caption=_caption(found),
         coded=[(visible(row.symbol), row.code) for row in found.coded.symbols]
@@ -40,9 +41,11 @@ def _caption(found: Findings) -> str:
         )
     if found.codec == "fax" or found.redundancy is None:
         return ""
+    hidden = found.distinct - len(found.symbols)
+    also = f", with the {hidden:,} that are not drawn" if hidden > 0 else ""
     return (
-        "A symbol adds its probability times log2(bar / line) to the redundancy. Over all symbols, "
-        f"that makes {found.redundancy:.4f} bits."
+        "A symbol adds its probability times log2(bar / line) to the redundancy. Over all symbols"
+        f"{also}, that makes {found.redundancy:.4f} bits."
     )
 
 

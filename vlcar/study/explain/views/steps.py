@@ -52,7 +52,16 @@ def coded_note(found: Findings) -> str:
         text = f"The first {plural(len(rows), found.unit)} of the input take {digits}."
     if changes(found):
         text += " Each symbol is sent as the tree stood at that moment."
+    if found.marks:
+        text += " A new one takes ESC's word, and then its own bits."
     return text
+
+
+def tree_note(found: Findings) -> str:
+    """A stored table's tree has no weights, and is not always that of the input's bytes."""
+    if not (found.stored and found.tree and found.tree.weight is None):
+        return ""
+    return "This is the first stored table. Its symbols are the codec's, which need not be bytes."
 
 
 def changes(found: Findings) -> bool:
