@@ -1,4 +1,5 @@
 import io
+import mmap
 import os
 import socket
 
@@ -48,16 +49,17 @@ def test_one_member_of_a_gibibyte_over_http(gibibyte):
     assert server.sent <= path.stat().st_size / 100
 
 
-def test_one_member_of_a_gibibyte_from_s3(gibibyte, s3):
-    """The object is put into moto directly, since an upload would take most of the tests' time."""
-    from moto.core import DEFAULT_ACCOUNT_ID
-    from moto.s3.models import s3_backends
+def test_one_member_of_a_gibibyte_from_s3(gibibyte, s3, monkeypatch):
+    """moto is given a map of the file, since it would copy all of it for each request."""
+    from moto.s3.models import FakeKey
 
     path, content = gibibyte
-    backend = s3_backends[DEFAULT_ACCOUNT_ID]["aws"]
-    backend.put_object("bucket", "large.vlcar", path.read_bytes(), etag="large")
-    s3.requests = s3.sent = 0
-    assert command("cat", "s3://bucket/large.vlcar", SMALL).stdout == content
+    s3.files.pipe("bucket/large.vlcar", b"stand-in")
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as mapped:
+        monkeypatch.setattr(FakeKey, "value", mapped)
+        monkeypatch.setattr(FakeKey, "size", len(mapped))
+        s3.requests = s3.sent = 0
+        assert command("cat", "s3://bucket/large.vlcar", SMALL).stdout == content
     assert s3.requests <= 6
     assert len(content) < s3.sent <= path.stat().st_size / 100
 

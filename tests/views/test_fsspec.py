@@ -1,6 +1,10 @@
+import gzip
 import os
 import pickle
 import sys
+import tarfile
+import tracemalloc
+import zipfile
 
 import fsspec
 import pytest
@@ -61,6 +65,11 @@ def test_it_agrees_with_the_local_file_system(tree, archive):
         lambda fs: sorted(fs.ls("top", detail=False)),
         lambda fs: fs.find("top"),
         lambda fs: fs.glob("top/**/*.txt"),
+        lambda fs: fs.glob("top/**/a long*/"),
+        lambda fs: fs.glob("top/docs/**"),
+        lambda fs: [fs.find("top", depth, withdirs=True) for depth in (None, 2)],
+        lambda fs: sorted((p, sorted(d), sorted(f)) for p, d, f in fs.walk("top", maxdepth=3)),
+        lambda fs: [p for p, _, _ in fs.walk("top/docs", topdown=False)],
         lambda fs: fs.du("top/docs"),
         lambda fs: [fs.isfile("top/link"), fs.isdir("top/docs"), fs.exists("top/none")],
         lambda fs: [fs.cat_file(f"top/{name}") for name in ("link", "holes", "nothing", LATIN)],
@@ -69,6 +78,50 @@ def test_it_agrees_with_the_local_file_system(tree, archive):
         lambda fs: fs.modified("top/run.sh").replace(microsecond=0),
     ):
         assert question(ours) == question(local)
+
+
+def test_a_file_has_what_programs_look_for(tables):
+    with fsspec.open(f"vlcar://data/1.csv::{tables}") as file:
+        file.read(4)
+        assert (file.mode, file.name, file.loc) == ("rb", "data/1.csv", 4)
+        assert file.size == file.details["size"] == len(TABLES["data/1.csv"])
+        assert pickle.loads(pickle.dumps(file)).read(5) == b"level"
+
+
+def test_libraries_that_ask_for_the_mode(tables, tmp_path):
+    vlcar.convert(tables, tmp_path / "a.zip")
+    vlcar.convert(tables, tmp_path / "a.tgz")
+    with vlcar.open(tmp_path / "outer.vlcar", "w") as outer:
+        outer.add(["a.zip", "a.tgz"], directory=tmp_path)
+    fs = fsspec.filesystem("vlcar", fo=tmp_path / "outer.vlcar")
+    assert zipfile.ZipFile(fs.open("a.zip")).read("noise") == noise(200_000)
+    with tarfile.open(fileobj=gzip.GzipFile(fileobj=fs.open("a.tgz"))) as tar:
+        assert tar.extractfile("noise").read() == noise(200_000)
+
+
+@pytest.mark.parametrize(
+    ("depth", "question", "answer"),
+    [
+        (10_000, lambda fs, name: fs.find("") == [name], True),
+        (10_000, lambda fs, name: fs.du(""), 1),
+        (10_000, lambda fs, name: fs.glob("*/*/*"), ["a/a/a"]),
+        (10_000, lambda fs, name: fs.glob("**/f") == [name], True),
+        (1100, lambda fs, name: len(fs.find("a", withdirs=True)), 1101),
+        (1100, lambda fs, name: sum(1 for _ in fs.walk("")), 1101),
+        (3000, lambda fs, name: fs.exists(name + "g"), False),
+    ],
+    ids=["find", "du", "glob", "deep glob", "directories", "walk", "missing"],
+)
+def test_a_deep_member_costs_neither_the_stack_nor_its_square(depth, question, answer, tmp_path):
+    with vlcar.open(tmp_path / "a.vlcar", "w") as archive:
+        archive.write(name := "a/" * depth + "f", b"x")
+    fs = fsspec.filesystem("vlcar", fo=tmp_path / "a.vlcar")
+    tracemalloc.start()
+    try:
+        assert question(fs, name) == answer
+        assert tracemalloc.get_traced_memory()[1] < 4 << 20
+    finally:
+        tracemalloc.stop()
 
 
 def test_copying_out(tables, tmp_path):

@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import signal
 import stat
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from ctypes.util import find_library
 
 import pytest
 
@@ -23,13 +25,17 @@ from tests.foreign.trees import (
 )
 from vlcar.member import CHARACTER_DEVICE, FILE, SYMLINK, Entry
 
+UNMOUNT = "fusermount3" if shutil.which("fusermount3") else "fusermount"
+FINDS_HOLES = "fuse3" in (os.environ.get("FUSE_LIBRARY_PATH") or find_library("fuse3") or "")
+"""libfuse 2 has no way to report them."""
+
 
 @pytest.fixture
 def view(tool, tmp_path):
     if not os.access("/dev/fuse", os.R_OK | os.W_OK):
         pytest.skip("FUSE is not available")
     (point := tmp_path / "view").mkdir()
-    unmount = [tool("fusermount3"), "-uz", point]
+    unmount = [tool(UNMOUNT), "-uz", point]
     yield point
     subprocess.run(unmount, capture_output=True)
 
@@ -51,15 +57,63 @@ def test_the_folder_agrees_with_the_tree(tree, archive, view, tool):
     run("diff", "-r", "--no-dereference", "-x", "fifo", "-x", "device", tree, top)
     assert describe(top) == describe(tree)
     tar = [tool("tar"), "--posix", "--pax-option=delete=atime,delete=ctime", "--xattrs", "--acls"]
-    tar += ["--sparse", "--sparse-version=0.0", "--sort=name", "-c", "top"]
+    tar += [*["--sparse", "--sparse-version=0.0"] * FINDS_HOLES, "--sort=name", "-c", "top"]
     assert run(*tar, cwd=view).stdout == run(*tar, cwd=tree.parent).stdout
     assert run(top / "run.sh").stdout == b"ran\n"
     assert not os.access(top / "nothing", os.X_OK)
     assert all(entry.inode() == os.lstat(entry).st_ino for entry in os.scandir(top))
     with pytest.raises(OSError, match="Read-only"):
         (top / "new").touch()
-    run("fusermount3", "-u", view)
+    run(UNMOUNT, "-u", view)
     assert os.listdir(view) == []
+
+
+def test_sparse_files_are_copied_rightly(tree, archive, view, tmp_path):
+    command("mount", archive, view)
+    names = ["holes", "ends in data", "void"]
+    (packed := tmp_path / "packed").mkdir()
+    run("tar", "-xC", packed, input=run("tar", "-Sc", *names, cwd=view / "top").stdout)
+    run("cp", *names, tmp_path, cwd=view / "top")
+    for name in names:
+        assert len({(folder / name).read_bytes() for folder in (tree, packed, tmp_path)}) == 1
+
+
+@pytest.mark.parametrize(
+    ("before", "version"),
+    [
+        ("", 3),
+        ("import mfusepy", 3),
+        ("os.environ['FUSE_LIBRARY_PATH'] = 'libfuse.so.2'", 2),
+        ("f = util.find_library; util.find_library = lambda n: n != 'fuse3' and f(n) or None", 2),
+        ("os.geteuid = lambda: 1; shutil.which = lambda name: name == 'fusermount'", 2),
+    ],
+)
+def test_libfuse_3_is_preferred_where_it_can_mount(before, version, tool):
+    if not (find_library("fuse") and find_library("fuse3") and tool("fusermount3")):
+        pytest.skip("this needs both versions of libfuse")
+    program = f"import os, shutil; from ctypes import util\n{before}\n"
+    program += "from vlcar.views import libfuse; print(libfuse.load().fuse_version_major)"
+    done = run(sys.executable, "-c", program, env=environment(FUSE_LIBRARY_PATH=""))
+    assert int(done.stdout) == version
+
+
+def test_a_wrong_library_is_named(archive, view):
+    wrong = environment(FUSE_LIBRARY_PATH="libnone.so")
+    assert b"FUSE_LIBRARY_PATH" in command("mount", archive, view, env=wrong, status=2).stderr
+
+
+def test_a_deep_member(view, tmp_path):
+    """Only the directories that are visited cost anything."""
+    with vlcar.open(tmp_path / "a.vlcar", "w") as archive:
+        archive.write("a/" * 30_000 + "f", b"x")
+    with in_foreground(tmp_path / "a.vlcar", view) as process:
+        assert os.listdir(view / ("a/" * 200)) == ["a"]
+        assert peak_memory(process) < 100 << 20
+
+
+def peak_memory(process):
+    with open(f"/proc/{process.pid}/status") as status:
+        return next(int(line.split()[1]) << 10 for line in status if "VmHWM" in line)
 
 
 def test_du(tree, archive, view):
@@ -83,9 +137,7 @@ def test_eight_readers_and_bounded_memory(view, tmp_path):
 
     with in_foreground(tmp_path / "a.vlcar", view) as process, ThreadPoolExecutor(8) as readers:
         assert all(readers.map(agrees, files))
-        with open(f"/proc/{process.pid}/status") as status:
-            peak = next(int(line.split()[1]) << 10 for line in status if "VmHWM" in line)
-    assert peak < 384 << 20
+        assert peak_memory(process) < 384 << 20
 
 
 def test_a_damaged_block_gives_eio(view, tmp_path):
@@ -98,7 +150,7 @@ def test_a_damaged_block_gives_eio(view, tmp_path):
             (view / "bad").read_bytes()
         assert caught.value.errno == errno.EIO
         assert (view / "good").read_bytes() == b"good"
-        run("fusermount3", "-u", view)
+        run(UNMOUNT, "-u", view)
         assert process.wait() == 1
         [line] = process.stderr.readlines()
         assert line.startswith(b"vlcar: bad: ")
@@ -116,8 +168,8 @@ def test_a_signal_unmounts(number, archive, view):
 def test_what_a_kill_leaves_is_explained(archive, view):
     with in_foreground(archive, view) as process:
         process.kill()
-    assert b"fusermount3 -u" in command("mount", archive, view, status=2).stderr
-    run("fusermount3", "-u", view)
+    assert f"{UNMOUNT} -u".encode() in command("mount", archive, view, status=2).stderr
+    run(UNMOUNT, "-u", view)
     assert os.listdir(view) == []
 
 
@@ -130,7 +182,7 @@ def test_from_python_the_working_directory_stays(archive, view, monkeypatch):
             assert ready.wait(10)
             assert os.listdir("view") == ["top"]
         finally:
-            run("fusermount3", "-u", view)
+            run(UNMOUNT, "-u", view)
         assert serving.result(10) is None
 
 
@@ -179,7 +231,8 @@ def test_hostile_members(view, tmp_path):
     with pytest.raises(OSError, match="too long"):
         os.readlink(view / "long link")
     with open(view / "vast", "rb", buffering=0) as file:
-        assert file.seek(0, os.SEEK_DATA) == 1 << 50
+        assert file.seek(0, os.SEEK_DATA) == (1 << 50 if FINDS_HOLES else 0)
+        file.seek(1 << 50)
         assert file.read(10) == b"end"
 
 
