@@ -24,7 +24,8 @@ def name(page):
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name)
 def test_examples_run(page, tmp_path, tool):
-    if page.name == "mount.md" and not (tool("fusermount3") and os.access("/dev/fuse", os.W_OK)):
+    mounts = page.name == "other-ways.md"
+    if mounts and not (tool("fusermount3") and os.access("/dev/fuse", os.W_OK)):
         pytest.skip("FUSE is not available")
     shutil.copytree(ROOT / "samples", tmp_path / "work/samples")
     make(tmp_path, {"bin/vlcar": f'#!/bin/sh\nexec "{sys.executable}" -m vlcar "$@"\n'.encode()})
