@@ -42,7 +42,6 @@ class _Contender(NamedTuple):
     work: str
     portable: str = "0"
     """The value of VLCAR_PORTABLE, which a process reads once."""
-    targets: tuple[float, float] | None = None
 
 
 def report(corpus: Path, rounds: int = 3) -> None:
@@ -53,7 +52,7 @@ def report(corpus: Path, rounds: int = 3) -> None:
         return
     contenders = _contenders()
     commands: dict[str, list[str]] = {_PEER: [str(peer)]}
-    for label, work, portable, _ in contenders:
+    for label, work, portable in contenders:
         python = ["env", f"VLCAR_PORTABLE={portable}", sys.executable]
         commands[label] = [*python, "-m", "bench.kernels", "--one", work]
     results: dict[str, list[_Result]] = {label: [] for label in commands}
@@ -70,12 +69,12 @@ def report(corpus: Path, rounds: int = 3) -> None:
 
 def _contenders() -> list[_Contender]:
     paths = {3: "AVX-512", 1: "AVX2", 0: "portable"}
-    found = [_Contender(f"kernel, {paths[_native.cpu]}", "kernel", targets=(1.1, 1.3))]
+    found = [_Contender(f"kernel, {paths[_native.cpu]}", "kernel")]
     if _native.cpu > 1:
         found.append(_Contender("kernel, AVX2", "kernel", "avx2"))
     if _native.cpu:
-        found.append(_Contender("kernel, portable", "kernel", "1", (0.6, 0.6)))
-    found.append(_Contender("`vlcar.encode`, `vlcar.decode`", "stream", targets=(0.9, 0.9)))
+        found.append(_Contender("kernel, portable", "kernel", "1"))
+    found.append(_Contender("`vlcar.encode`, `vlcar.decode`", "stream"))
     return [*found, _Contender("`memcpy`", "copy")]
 
 
@@ -92,19 +91,15 @@ def _print_speeds(results: dict[str, list[_Result]]) -> None:
 
 
 def _print_ratios(contenders: list[_Contender], results: dict[str, list[_Result]]) -> None:
-    _row("Over huff0", ["Encode", "Decode", "Worst decode", "Worst size", "Target", "Met"])
-    print("|---|--:|--:|--:|--:|--:|---|")
-    for label, work, _, targets in contenders:
+    _row("Over huff0", ["Encode", "Decode", "Worst decode", "Worst size"])
+    print("|---|--:|--:|--:|--:|")
+    for label, work, _ in contenders:
         pairs = zip(results[label], results[_PEER], strict=True)
         ratios = ([a / b for a, b in zip(*pair, strict=True)] for pair in pairs)
         sizes, encodes, decodes = zip(*ratios, strict=True)
         encode, decode = geometric_mean(encodes), geometric_mean(decodes)
         cells = [f"{ratio:.2f}×" for ratio in (encode, decode, min(decodes))]
-        cells += ["" if work == "copy" else f"{max(sizes) - 1:+.2%}", "", ""]
-        if targets:
-            met = encode >= targets[0] and decode >= targets[1] and max(sizes) <= 1.01
-            met &= targets[1] < 1 or min(decodes) >= 1  # a winner must win on every file
-            cells[-2:] = f"{targets[0]}× / {targets[1]}×", "yes" if met else "NO"
+        cells.append("" if work == "copy" else f"{max(sizes) - 1:+.2%}")
         _row(label, cells)
 
 

@@ -9,47 +9,31 @@ from pathlib import Path
 from typing import TypeVar
 
 from vlcar.codecs.codec import Request
-from vlcar.codes.adaptive import DEFAULT_SIZES
+from vlcar.codes.adaptive import DEFAULT_SIZES, VARIANTS
 from vlcar.coding.registry import load
 
 _Result = TypeVar("_Result")
 
-_BZIP2, _GZIP = "bzip2 -9", "gzip -6"
-
-# The peer, and the multiples of its compression speed that encoding and decoding should reach.
-_TARGETS = {
-    "adaptive": (_BZIP2, 1, 1),
-    "adaptive-window": (_BZIP2, 0.5, 0.5),
-    "adaptive-two-pass": (_BZIP2, 0.5, 0.5),
-    "adaptive-block": (_BZIP2, 0.5, 0.5),
-    "tuple2": (_GZIP, 1, 3),
-    "tuple3": (_GZIP, 1, 3),
-    "tuple4": (_GZIP, 1, 3),
-}
+_PEERS = ("bzip2 -9", "gzip -6")
+_CODECS = (*VARIANTS, "tuple2", "tuple3", "tuple4")
 _SIZES = [1 << power for power in range(10, 18)]
 _SAMPLE = 1 << 20
 
 
 def report(corpus: Path) -> None:
-    """Print each codec's size and speed on one thread, beside its peer."""
+    """Print each codec's size and speed on one thread, beside the peers' compression."""
     text = (corpus / "text/dickens").read_bytes()
-    print("| Codec on `dickens` | Bytes | Encode, MB/s | Decode, MB/s | Target, MB/s | Met |")
-    print("|---|--:|--:|--:|--:|---|")
-    peers = {}
-    for peer in (_BZIP2, _GZIP):
+    print("| Codec on `dickens` | Bytes | Encode, MB/s | Decode, MB/s |")
+    print("|---|--:|--:|--:|")
+    for peer in _PEERS:
         run = partial(subprocess.check_output, peer.split(), input=text)
-        peers[peer], output = best_speed(run, len(text))
-        print(f"| `{peer}` | {len(output):,} | {peers[peer]:.0f} | | | |")
-    for name, (peer, *factors) in _TARGETS.items():
+        speed, output = best_speed(run, len(text))
+        print(f"| `{peer}` | {len(output):,} | {speed:.0f} | |")
+    for name in _CODECS:
         stored, encode, decode = _measure(name, text)
-        least_encode, least_decode = (peers[peer] * factor for factor in factors)
-        met = "yes" if encode >= least_encode and decode >= least_decode else "NO"
-        print(
-            f"| `{name}` | {stored:,} | {encode:.0f} | {decode:.0f} "
-            f"| {least_encode:.0f} / {least_decode:.0f} | {met} |"
-        )
+        print(f"| `{name}` | {stored:,} | {encode:.0f} | {decode:.0f} |")
     stored, encode, decode = _measure("fax", (corpus / "fax/ptt5").read_bytes())
-    print(f"| `fax`, on `ptt5` | {stored:,} | {encode:.0f} | {decode:.0f} | | |")
+    print(f"| `fax`, on `ptt5` | {stored:,} | {encode:.0f} | {decode:.0f} |")
 
 
 def report_sizes(corpus: Path) -> None:

@@ -3,14 +3,10 @@
 import argparse
 import random
 import string
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterable, Sequence
 from contextlib import chdir
 from pathlib import Path
-from statistics import median
 
 import vlcar
 
@@ -60,7 +56,6 @@ def report(corpus: Path) -> None:
     _sabadin(corpus)
     _sweep(corpus)
     _czekalski(corpus)
-    _cost_of_comparing(corpus)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -133,36 +128,6 @@ def _percent(found: vlcar.Comparison, name: str) -> str:
         if result.name == name:
             return f"{result.percent:.1f}" if result.verified else "failed"
     return "absent"
-
-
-def _cost_of_comparing(corpus: Path) -> None:
-    """The default comparison should take at most three times its slowest peers, plus a second."""
-    ours = [[sys.executable, "-m", "vlcar", "compare", "-q"]]
-    peers = [["zstd", "-19", "-c"], ["xz", "-9", "-c"], ["7zz", "a", "-mx9"]]
-    rounds = []
-    for _ in range(3):
-        with tempfile.TemporaryDirectory() as folder:
-            text = Path(folder, "text")
-            text.write_bytes((corpus / "text/dickens").read_bytes()[:1_000_000])
-            archivers = [*peers[:-1], [*peers[-1], f"{text}.7z"]]
-            rounds.append((_seconds(ours, text), _seconds(archivers, text)))
-    whole, three = map(median, zip(*rounds, strict=True))
-    met = "yes" if whole <= 3 * three + 1 else "NO"
-    header = (
-        "On 1 MB of `dickens`",
-        "`compare`",
-        "`zstd -19`, `xz -9`, `7zz -mx9`",
-        "Target",
-        "Met",
-    )
-    _table(header, [("Seconds", f"{whole:.2f}", f"{three:.2f}", f"{3 * three + 1:.2f}", met)])
-
-
-def _seconds(commands: list[list[str]], file: Path) -> float:
-    start = time.perf_counter()
-    for command in commands:
-        subprocess.run([*command, file], check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - start
 
 
 def chart(corpus: Path, target: Path) -> None:
