@@ -3,10 +3,10 @@
 import io
 from collections.abc import Collection
 from dataclasses import dataclass
+from importlib import metadata
 from typing import IO, cast
 
-import vlcar
-from vlcar import levels
+from vlcar import levels, stream
 from vlcar.codecs.codec import Request
 from vlcar.coding import registry
 from vlcar.coding.block import WOULD_GROW
@@ -55,7 +55,10 @@ class Vlcar:
         return f"vlcar {self.codec}" + f" {FLAGS[self.level]}" * (self.level != levels.DEFAULT)
 
     def version(self, timeout: float) -> str:
-        return f"vlcar {vlcar.__version__}"
+        try:
+            return f"vlcar {metadata.version('vlcar')}"
+        except metadata.PackageNotFoundError:  # run from a source folder
+            return "vlcar of unknown version"
 
     def threads(self, offered: int) -> int:
         return offered
@@ -69,7 +72,7 @@ class Vlcar:
 
     def warm_up(self) -> None:
         """Load the codec's modules, so that the first run is not charged for that."""
-        vlcar.decode(vlcar.encode(b"warm " * 200, self.codec, min(self.level, 6), 1), 1)
+        stream.decode(stream.encode(b"warm " * 200, self.codec, min(self.level, 6), 1), 1)
 
     def encode(self, job: Job) -> None:
         with open(job.output, "wb") as file:
