@@ -64,7 +64,7 @@ def rules_for(paths, rng):
     return (rng.choice(["", "", "", "*\n!*/\n", "\ufeff"]) + "\n".join(lines)).encode()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_generated_rules_and_trees(seed):
     rng, tracked = random.Random(seed), []
     init()

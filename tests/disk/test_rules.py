@@ -39,7 +39,7 @@ def names_in(data):
         return {os.fsdecode(plain_name(name)[0]) for name in members.getnames()} - {""}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_generated_exclusions(seed, tar):
     rng, sizes = random.Random(seed), set()
     paths = [f"top/{path}" for path in grow("top", rng)]

@@ -10,7 +10,8 @@ import fsspec
 import pytest
 
 import vlcar
-from tests.foreign.trees import LATIN, damage_block, environment, noise, run
+from tests.foreign.trees import LATIN, damage_block, environment, forge, noise, run
+from vlcar.member import FILE, Entry
 
 pytestmark = pytest.mark.usefixtures("entry_point")
 
@@ -113,8 +114,8 @@ def test_libraries_that_ask_for_the_mode(tables, tmp_path):
     ids=["find", "du", "glob", "deep glob", "directories", "walk", "missing"],
 )
 def test_a_deep_member_costs_neither_the_stack_nor_its_square(depth, question, answer, tmp_path):
-    with vlcar.open(tmp_path / "a.vlcar", "w") as archive:
-        archive.write(name := "a/" * depth + "f", b"x")
+    name = "a/" * depth + "f"
+    forge(tmp_path / "a.vlcar", (Entry(name.encode(), FILE), b"x"))
     fs = fsspec.filesystem("vlcar", fo=tmp_path / "a.vlcar")
     tracemalloc.start()
     try:

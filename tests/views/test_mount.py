@@ -104,8 +104,7 @@ def test_a_wrong_library_is_named(archive, view):
 
 def test_a_deep_member(view, tmp_path):
     """Only the directories that are visited cost anything."""
-    with vlcar.open(tmp_path / "a.vlcar", "w") as archive:
-        archive.write("a/" * 30_000 + "f", b"x")
+    forge(tmp_path / "a.vlcar", (Entry(b"a/" * 30_000 + b"f", FILE), b"x"))
     with in_foreground(tmp_path / "a.vlcar", view) as process:
         assert os.listdir(view / ("a/" * 200)) == ["a"]
         assert peak_memory(process) < 100 << 20
