@@ -1,0 +1,8 @@
+_Buffer = bytes | bytearray | memoryview
+
+def pack(data: _Buffer, /) -> tuple[bytes, bytes, int] | None:
+    """Return the header, the coded picture and the number of bytes taken, or None to decline."""
+
+def unpack(header: _Buffer, coded: _Buffer, size: int, /) -> bytes: ...
+def tables(data: _Buffer, /) -> list[tuple[int, int, bytes, bytes]]:
+    """Return each table's scan, its slot, its 256 lengths, and its 256 counts as native words."""

@@ -1,0 +1,127 @@
+/* Eight 32-bit numbers side by side: one for each column of a block. A file that defines
+ * LANES_AVX2 first gets the same results from AVX2's instructions. */
+#ifndef VLC_JPEG_LANES_H
+#define VLC_JPEG_LANES_H
+
+#include "common/kernel.h"
+
+/* These vectors never cross a call, so the ABI that the compilers warn of does not matter. */
+#pragma GCC diagnostic ignored "-Wpsabi"
+
+typedef int32_t Lanes __attribute__((vector_size(32), aligned(32)));
+typedef uint32_t UnsignedLanes __attribute__((vector_size(32), aligned(32)));
+
+#define LANE_NUMBERS ((Lanes){0, 1, 2, 3, 4, 5, 6, 7})
+
+#define EACH_LANE(expression)                           \
+    Lanes result;                                       \
+    for (int i = 0; i < 8; i++) result[i] = expression; \
+    return result
+
+#ifdef LANES_AVX2
+#include <immintrin.h>
+#define LANES_TARGET VLC_TARGET_AVX2
+#else
+#define LANES_TARGET
+#endif
+#define LANES_INLINE VLC_INLINE LANES_TARGET
+
+LANES_INLINE Lanes all(int32_t x) { return (Lanes){x, x, x, x, x, x, x, x}; }
+
+/* Damaged data can drive a weight anywhere, so what is made from weights is taken modulo 2^32. */
+LANES_INLINE Lanes wrapping_add(Lanes a, Lanes b) {
+    return (Lanes)((UnsignedLanes)a + (UnsignedLanes)b);
+}
+
+LANES_INLINE Lanes wrapping_multiply(Lanes a, Lanes b) {
+    return (Lanes)((UnsignedLanes)a * (UnsignedLanes)b);
+}
+
+#ifdef LANES_AVX2
+
+LANES_INLINE Lanes least(Lanes a, Lanes b) {
+    return (Lanes)_mm256_min_epi32((__m256i)a, (__m256i)b);
+}
+
+LANES_INLINE Lanes most(Lanes a, Lanes b) {
+    return (Lanes)_mm256_max_epi32((__m256i)a, (__m256i)b);
+}
+
+LANES_INLINE Lanes magnitude(Lanes a) { return (Lanes)_mm256_abs_epi32((__m256i)a); }
+
+LANES_INLINE Lanes rotate(Lanes a, int by) {
+    return (Lanes)_mm256_permutevar8x32_epi32((__m256i)a, (__m256i)(LANE_NUMBERS + by));
+}
+
+/* AVX2 counts leading zeros only by way of this conversion, which is exact below 2^24. */
+LANES_INLINE Lanes logarithm(Lanes a) {
+    return ((Lanes)_mm256_cvtepi32_ps((__m256i)a) >> 15) - (127 << 8);
+}
+
+LANES_INLINE unsigned count_above(const uint16_t *starts, unsigned share) {
+    __m256i above = _mm256_cmpgt_epi16(_mm256_loadu_si256((const __m256i *)starts),
+                                       _mm256_set1_epi16((int16_t)share));
+    return (unsigned)__builtin_popcount((unsigned)_mm256_movemask_epi8(above)) / 2;
+}
+
+LANES_INLINE Lanes widen(const int16_t *p) {
+    return (Lanes)_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)p));
+}
+
+LANES_INLINE void add_narrow(int16_t *p, Lanes a) {
+    __m128i narrow = _mm_packs_epi32(_mm256_castsi256_si128((__m256i)a),
+                                     _mm256_extracti128_si256((__m256i)a, 1));
+    _mm_storeu_si128((__m128i *)p, _mm_add_epi16(narrow, _mm_loadu_si128((const __m128i *)p)));
+}
+
+#else
+
+LANES_INLINE Lanes least(Lanes a, Lanes b) { EACH_LANE(a[i] < b[i] ? a[i] : b[i]); }
+LANES_INLINE Lanes most(Lanes a, Lanes b) { EACH_LANE(a[i] > b[i] ? a[i] : b[i]); }
+LANES_INLINE Lanes magnitude(Lanes a) { return (a ^ a >> 31) - (a >> 31); }
+
+/* Lane i gets what lane i + by had, modulo 8. */
+LANES_INLINE Lanes rotate(Lanes a, int by) { EACH_LANE(a[(i + by) & 7]); }
+
+LANES_INLINE int32_t logarithm_of(uint32_t x) {
+    unsigned zeros = (unsigned)__builtin_clz(x);
+    return (int32_t)((31 - zeros) << 8 | (x << zeros >> 23 & 255));
+}
+
+/* Returns 256 log2(a), on straight lines between the powers of two, for 1 <= a < 2^24. */
+LANES_INLINE Lanes logarithm(Lanes a) { EACH_LANE(logarithm_of((uint32_t)a[i])); }
+
+/* Counts which of 16 numbers below 2^15 exceed `share`. */
+LANES_INLINE unsigned count_above(const uint16_t *starts, unsigned share) {
+    uint16_t count = 0;
+    for (unsigned i = 0; i < 16; i++) count += (int16_t)starts[i] > (int16_t)share;
+    return count;
+}
+
+LANES_INLINE Lanes widen(const int16_t *p) { EACH_LANE(p[i]); }
+
+LANES_INLINE void add_narrow(int16_t *p, Lanes a) {
+    for (int i = 0; i < 8; i++) p[i] = (int16_t)(p[i] + a[i]);
+}
+
+#endif
+
+LANES_INLINE Lanes clamp(Lanes a, int32_t low, int32_t high) {
+    return least(most(a, all(low)), all(high));
+}
+
+/* Each lane gets what its neighbour had, or 0 at the end. */
+LANES_INLINE Lanes from_next(Lanes a) { return rotate(a, 1) & (LANE_NUMBERS < 7); }
+LANES_INLINE Lanes from_previous(Lanes a) { return rotate(a, 7) & (LANE_NUMBERS > 0); }
+
+/* Each lane gets the sum of all. */
+LANES_INLINE Lanes total(Lanes a) {
+    a += rotate(a, 4);
+    a += rotate(a, 2);
+    return a + rotate(a, 1);
+}
+
+/* Negates the lanes in which `mask` is -1. */
+LANES_INLINE Lanes negate_where(Lanes mask, Lanes a) { return (a ^ mask) - mask; }
+
+#endif

@@ -1,0 +1,161 @@
+/* The state in which the model starts. */
+#include <stdlib.h>
+
+#include "state.h"
+
+enum { SIXTY_FOURTH = 1 << 14 };
+
+/* How much each frequency adds to the wave along a block's edge, with 32 for the flat one. */
+static const int8_t EDGE[8] = {32, 45, 45, 45, 44, 42, 38, 30};
+
+/* The first weights, in 64ths, were fitted to photographs. They go by component, by diagonal (the
+ * block's last, else 1 and 2, else the others), and by whether the lane is inside or on the top
+ * edge. A lane on the left edge swaps the first two. */
+static const int8_t FIRST_WEIGHTS[2][3][2][VALUE_CLUES + SCALE_CLUES] = {
+    {
+        {{2, 2, 0, 0, -6, -4, 16, -4, 9, 12, 0, 0},
+         {11, -1, 0, 0, -10, 5, 14, -5, 8, 10, 0, 0}},
+        {{7, 6, 0, 0, -10, 4, 24, -12, 5, 11, 0, 0},
+         {26, 0, 0, 0, -13, 8, 14, -18, 3, 19, 0, 0}},
+        {{2, 2, 0, 0, -16, 3, 17, -8, 9, 5, 0, 0},
+         {9, 0, 0, 0, -25, 7, 12, -14, 8, 5, 0, 0}},
+    },
+    {
+        {{2, 2, -5, 0, -6, 3, 9, -2, 4, 5, 11, 5},
+         {15, 0, -5, -1, -10, 12, 8, -8, 3, 6, 11, 6}},
+        {{5, 4, -7, -1, 2, 11, 11, -10, 5, 12, 12, 7},
+         {17, 0, -7, 0, -3, 16, 7, -15, 6, 18, 11, 6}},
+        {{1, 1, -6, 0, -26, 30, 6, -4, 6, 12, 18, 10},
+         {4, 0, -4, 0, -30, 34, 4, -3, 6, 9, 17, 11}},
+    },
+};
+static const int8_t FIRST_DC_WEIGHTS[DC_CLUES] = {29, 36, 0, 0, 0, 0};
+
+void jpeg_refresh_tally(Tally *tally) {
+    uint32_t total = 0, below = 0;
+    for (unsigned i = 0; i < SYMBOLS; i++) total += tally->counts[i];
+    uint32_t scale = (((1u << SHARE_BITS) - SYMBOLS) << 16) / total;
+    for (unsigned i = 0; i < SYMBOLS; below += tally->counts[i++])
+        tally->starts[i] = (uint16_t)(i + (below * scale >> 16));
+    tally->starts[SYMBOLS] = 1 << SHARE_BITS;
+    tally->wait = (uint16_t)(1 + (total >> 8));
+    if (total >> 15)
+        for (unsigned i = 0; i < SYMBOLS; i++) tally->counts[i] -= tally->counts[i] >> 2;
+}
+
+/* Starts from a geometric distribution with the mean that the level stands for. */
+static void start_classes(Tally *tally, int kind, unsigned level) {
+    int open = kind == KIND_BEFORE || kind == KIND_FORCED;
+    uint64_t mean = ((uint64_t)(9 + 2 * (level & 3)) << (5 + level / 4)) + (open ? 1 << 13 : 0);
+    uint64_t ratio = (mean << 16) / (mean + (1 << 16));
+    uint64_t tail = (uint64_t)(open ? 40 : kind >= KIND_DC ? 200 : 100) << 16;
+    for (unsigned class = 0; class < SYMBOLS; class++) {
+        uint64_t power = ratio;
+        for (unsigned i = 0; i < CLASS_BITS[class]; i++) power = power * power >> 16;
+        uint64_t beyond = kind == KIND_FORCED && class == 0 ? tail : tail * power >> 16;
+        tally->counts[class] = (uint16_t)((tail - beyond + (1 << 15)) >> 16);
+        tail = beyond;
+    }
+    jpeg_refresh_tally(tally);
+}
+
+static void start_reaches(Tally *tally, int mean, int spread) {
+    int width = 5 + mean / 8 + 3 * spread;
+    for (int reach = 0; reach < DIAGONALS; reach++) {
+        int distance = 4 * reach - mean, square = width * width + distance * distance;
+        tally->counts[reach] = (uint16_t)(1 + 300 * width * width * width / (square * square));
+    }
+    jpeg_refresh_tally(tally);
+}
+
+static void start_comb(const Model *model, Tally *tallies) {
+    for (unsigned i = 0; i < COMB_LEVELS; i++) tallies[i] = model->tallies[2 * i];
+    for (unsigned i = 0; i < FINE_CLASSES; i++) {
+        Tally *tally = &tallies[COMB_LEVELS + i];
+        for (int offset = 0; offset < 1 << CLASS_BITS[FIRST_FINE_CLASS + i]; offset++)
+            tally->counts[offset] = 2 * TALLY_STEP;
+        jpeg_refresh_tally(tally);
+    }
+}
+
+static void start_weights(Weights *weights, int later, int last, int d, int u) {
+    const int8_t *first = FIRST_WEIGHTS[later][last ? 0 : d <= 2 ? 1 : 2][u == 0 || u == d];
+    for (int j = 0; j < VALUE_CLUES; j++)
+        weights->value[j][u] = first[j < 2 && u == 0 ? 1 - j : j] * SIXTY_FOURTH;
+    for (int j = 0; j < SCALE_CLUES; j++)
+        weights->scale[j][u] = first[VALUE_CLUES + j] * SIXTY_FOURTH;
+}
+
+/* Returns the number of the next free tally. */
+static int start_plane(Model *model, unsigned i, const Component *c, uint64_t combs, int tally) {
+    Plane *plane = &model->planes[i];
+    for (int k = 0; k < 64; k++) {
+        int d = ZIGZAG[k] >> 3, u = ZIGZAG[k] & 7;
+        Shape *shape = &plane->shapes[d];
+        shape->inside[u] = -1;
+        shape->step[u] = c->steps[k];
+        shape->inverse_step[u] = 8192 / c->steps[k];
+        shape->down[u] = EDGE[d - u];
+        shape->across[u] = EDGE[u];
+        shape->zigzag[u] = (uint8_t)k;
+        for (int last = 0; last < 2; last++)
+            start_weights(&plane->weights[last][d], i > 0, last, d, u);
+        if (!(combs >> k & 1)) continue;
+        shape->comb[u] = tally;
+        start_comb(model, model->tallies + tally);
+        tally += COMB_TALLIES;
+    }
+    for (int j = 0; j < DC_CLUES; j++)
+        plane->dc_weights[0][j] = plane->dc_weights[1][j] = FIRST_DC_WEIGHTS[j] * SIXTY_FOURTH;
+    for (int mean = 0; mean < REACH_MEANS; mean++)
+        for (int spread = 0; spread < REACH_SPREADS; spread++)
+            start_reaches(&plane->reaches[mean][spread], mean, spread);
+    return tally;
+}
+
+static void start_shared(Model *model) {
+    for (unsigned class = 0; class < SYMBOLS; class++)
+        for (unsigned i = CLASS_STARTS[class]; i <= LAST_CLASS_START; i++)
+            model->classes[i] = (uint8_t)class;
+    for (int later = 0; later < 2; later++) {
+        for (int kind = 0; kind < KINDS; kind++)
+            for (unsigned level = 0; level < LEVELS; level++)
+                start_classes(model->tallies + first_tally(later, kind) + level, kind, level);
+        for (int lean = 0; lean < LEANS; lean++) {
+            uint16_t chance = (uint16_t)((1 << (SHARE_BITS - 1)) + 100 * lean * lean);
+            Signs *ac = &model->signs[later][0][lean], *dc = &model->signs[later][1][lean];
+            *ac = *dc = (Signs){{chance, chance, chance, chance}};
+        }
+    }
+}
+
+/* Takes `size` bytes from `*memory`, aligned for lanes. */
+static void *carve(uint8_t **memory, size_t size) {
+    uint8_t *start = *memory + (-(uintptr_t)*memory & (sizeof(Lanes) - 1));
+    *memory = start + size;
+    return start;
+}
+
+Model *jpeg_new_model(const Picture *picture, const uint64_t *combs) {
+    size_t tallies = (size_t)first_tally(2, 0), rows[MAX_COMPONENTS], usual[MAX_COMPONENTS];
+    size_t size = sizeof(Lanes) * (1 + 2 * MAX_COMPONENTS);
+    for (unsigned i = 0; i < picture->count; i++) {
+        const Component *c = &picture->components[i];
+        tallies += COMB_TALLIES * (size_t)__builtin_popcountll(combs[i]);
+        size += rows[i] = sizeof(Block) * c->stride * (c->down + 1);
+        size += usual[i] = sizeof(Lanes[DIAGONALS]) * (c->stride + 1);
+    }
+    size_t own_size = sizeof(Model) + tallies * sizeof(Tally);
+    uint8_t *memory = calloc(size + own_size, 1), *next = memory;
+    if (!memory) return NULL;
+    Model *model = carve(&next, own_size);
+    model->memory = memory;
+    start_shared(model);
+    int tally = first_tally(2, 0);
+    for (unsigned i = 0; i < picture->count; i++) {
+        tally = start_plane(model, i, &picture->components[i], combs[i], tally);
+        model->planes[i].rows = carve(&next, rows[i]);
+        model->planes[i].usual = carve(&next, usual[i]);
+    }
+    return model;
+}
