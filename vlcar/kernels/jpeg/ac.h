@@ -165,7 +165,7 @@ LANES_INLINE void learn(Visit *v, Weights *weights, const Forecast *f, Lanes val
     int count = VALUE_CLUES - 2 * !v->later;
     for (int j = 0; j < count; j++) spread += magnitude(f->value_clues[j]);
     Lanes error = clamp((value * 256 - f->guess) * 256 >> shift, -400, 400);
-    error = error * 2048 >> (logarithm(spread) >> 8);
+    error = error * 1400 >> (logarithm(spread) >> 8);
     for (int j = 0; j < count; j++) {
         Lanes change = (error * f->value_clues[j] + 32) >> 6;
         weights->value[j] = wrapping_add(weights->value[j], change);

@@ -42,7 +42,7 @@ LANES_INLINE void code_dc(Visit *v, Streams *s, Direction direction) {
     int centre = (guess + 128) >> 8, part = guess - 256 * centre, turn = part < 0 ? -1 : 1;
 
     int usual = (a->above->usual_miss + a->left->usual_miss) >> 1;
-    int expected = 4 + 2 * abs(clues[0] - clues[1] + 2 * clues[2]) + (usual >> 1) +
+    int expected = 4 + 3 * abs(clues[0] - clues[1] + 2 * clues[2]) + (usual >> 1) +
                    16 * (abs(a->above->miss) + abs(a->left->miss)) + abs(clues[5]) +
                    8 * (v->size[0] + v->size[1]) + (v->cone[0] >> 1) + (abs(part) >> 1);
     Lanes logs = logarithm((Lanes){expected, expected + 64, abs(part) + 1, 1, 1, 1, 1, 1});

@@ -5,11 +5,11 @@
 
 #include "common/kernel.h"
 
-/* These vectors never cross a call, so the ABI that the compilers warn of does not matter. */
+/* These vectors never leave a file, so the ABI that the compilers warn of does not matter. */
 #pragma GCC diagnostic ignored "-Wpsabi"
 
-typedef int32_t Lanes __attribute__((vector_size(32), aligned(32)));
-typedef uint32_t UnsignedLanes __attribute__((vector_size(32), aligned(32)));
+typedef int32_t Lanes __attribute__((vector_size(32), aligned(16)));
+typedef uint32_t UnsignedLanes __attribute__((vector_size(32), aligned(16)));
 
 #define LANE_NUMBERS ((Lanes){0, 1, 2, 3, 4, 5, 6, 7})
 
@@ -24,7 +24,17 @@ typedef uint32_t UnsignedLanes __attribute__((vector_size(32), aligned(32)));
 #else
 #define LANES_TARGET
 #endif
+
+/* The model becomes one large function for each direction. Instrumented, that would take clang a
+ * minute to compile. */
+#ifdef __has_feature
+#if __has_feature(address_sanitizer)
+#define LANES_INLINE static inline LANES_TARGET
+#endif
+#endif
+#ifndef LANES_INLINE
 #define LANES_INLINE VLC_INLINE LANES_TARGET
+#endif
 
 LANES_INLINE Lanes all(int32_t x) { return (Lanes){x, x, x, x, x, x, x, x}; }
 
