@@ -18,10 +18,10 @@ import vlcar
 from fuzz.run import FINDINGS, Finding
 from fuzz.sanitized import run_sanitized
 from spec.reader.bits import Invalid
-from spec.reader.records import CODECS
+from spec.reader.codecs import CODECS
 from spec.vectors.describe import describe
 from spec.vectors.forge import Forge, holding
-from spec.vectors.valid import every_feature, sample_for
+from spec.vectors.valid import every_feature, every_feature_2, sample_for
 from spec.vectors.witness import describe_with_vlcar
 from vlcar.codecs.codec import Request
 from vlcar.coding import registry
@@ -36,10 +36,12 @@ _SMALL = 1 << 20
 class Twisted(Forge):
     """Changes the numbers and runs of bytes whose turns have been drawn."""
 
-    def __init__(self, chance: random.Random, turns: int, required: int = 0) -> None:
+    def __init__(
+        self, chance: random.Random, turns: int, required: int = 0, version: int = 1
+    ) -> None:
         self._chance, self.turn = chance, 0
         self._drawn = {chance.randrange(turns) for _ in range(chance.choice((1, 1, 1, 2, 4)))}
-        super().__init__(required=required)
+        super().__init__(version, required)
 
     def number(self, value: int) -> int:
         if not self._is_drawn():
@@ -79,11 +81,13 @@ def loop(seconds: float, seed: int) -> int:
 
 
 def make_case(chance: random.Random) -> bytes:
-    if chance.random() < 0.6:
-        return every_feature(Twisted(chance, 640))
+    if (draw := chance.random()) < 0.3:
+        return every_feature(Twisted(chance, 640, version=chance.choice((1, 2))))
+    if draw < 0.7:
+        return every_feature_2(Twisted(chance, 450, version=2))
     codec, stream = chance.randrange(len(CODECS)), chance.random() < 0.5
     content, parameters, body = _coded(codec, chance.choice((3, 9)))
-    forge = Twisted(chance, 24, required=stream)
+    forge = Twisted(chance, 24, required=stream, version=2)
     block = forge.block(body, parameters, codec=codec, size=len(content))
     if stream:
         return forge.end(content)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vlcar
-from spec.reader.records import read_streams
+from spec.reader.streams import read_streams
 from vlcar import stream
 from vlcar.coding import registry
 from vlcar.container.header import HEADER_SIZE

@@ -29,6 +29,12 @@ class Level(NamedTuple):
     """If not 0, `auto` searches among zstd, block sorting and LZMA. It runs LZMA unless the best
     so far is under this share of what a sample promises: on a whole block, LZMA does up to 15%
     better, but the lower levels want a clear gain for their time."""
+    reach_mib: int
+    """The most content that reading one block makes a reader decode."""
+    transforms: int = 0
+    """The sum of what is undone."""
+    related: str = "zstd"
+    """The codec for a block that repeats earlier content."""
 
     @property
     def searches(self) -> bool:
@@ -37,15 +43,15 @@ class Level(NamedTuple):
 
 # fmt: off
 LEVELS = {
-    #        block  batch  page zstd lzma                            trials  hope
-    1: Level(4,     16384, 3,   1,   Search(False, False, 32, 1),    GLANCE, 0),
-    2: Level(4,     16384, 3,   2,   Search(False, False, 32, 2),    GLANCE, 0),
-    3: Level(8,     16384, 3,   3,   Search(False, False, 64, 3),    GLANCE, 0),
-    4: Level(8,     65536, 9,   6,   Search(False, False, 64, 4),    BOTH,   0),
-    5: Level(16,    65536, 9,   9,   Search(False, False, 128, 6),   BOTH,   0),
-    6: Level(16,    65536, 9,   11,  Search(False, False, 128, 8),   BOTH,   1.05),
-    7: Level(16,    65536, 9,   13,  Search(True, False, 32, 8),     BOTH,   1.00),
-    8: Level(32,    65536, 17,  17,  Search(True, True, 32, 16),     BOTH,   0.95),
-    9: Level(64,    65536, 17,  19,  Search(True, True, 128, 32),    ALL,    0.85),
+    #        block  batch  page zstd lzma                            trials hope  reach undone
+    1: Level(4,     16384, 3,   1,   Search(False, False, 32, 1),    GLANCE, 0,    128),
+    2: Level(4,     16384, 3,   2,   Search(False, False, 32, 2),    GLANCE, 0,    128),
+    3: Level(8,     16384, 3,   3,   Search(False, False, 64, 3),    GLANCE, 0,    128),
+    4: Level(8,     65536, 9,   6,   Search(False, False, 64, 4),    BOTH,   0,    128),
+    5: Level(16,    65536, 9,   9,   Search(False, False, 128, 6),   BOTH,   0,    128),
+    6: Level(16,    65536, 9,   11,  Search(False, False, 128, 8),   BOTH,   1.05, 256),
+    7: Level(16,    65536, 9,   13,  Search(True, False, 32, 8),     BOTH,   1.00, 256),
+    8: Level(32,    65536, 17,  17,  Search(True, True, 32, 16),     BOTH,   0.95, 256),
+    9: Level(64,    65536, 17,  19,  Search(True, True, 128, 32),    ALL,    0.85, 256),
 }
 # fmt: on

@@ -1,7 +1,7 @@
 """What an archive holds: `Member` as callers see it, and `Entry` as the layers pass it."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Member:
     """file, directory, symlink, hardlink, fifo, character-device or block-device."""
     size: int
     stored: int
-    """Tables plus coded bits, or the share of a shared block. 0 for a further copy or link."""
+    """Tables plus coded bits, or the share of a shared block. What members share counts once."""
     codec: str | None
     checksum: str | None
     """The XXH3-64 of the content, in hexadecimal."""
@@ -40,6 +40,12 @@ class Member:
     device: tuple[int, int] | None
     """A device's major and minor number."""
     xattrs: tuple[tuple[str, bytes], ...]
+    shared: int = 0
+    """How much of its size is stored for another member, or for another part of itself."""
+    based: int = 0
+    """How much of its size is coded as changes to earlier content."""
+    transform: str | None = None
+    """What was undone before it was coded: jpeg, deflate or jpeg+deflate."""
 
 
 @dataclass(eq=False, slots=True)
@@ -52,14 +58,37 @@ class Place:
     size: int = 0
     codec: int = 0
     stored: int = 0
+    mark: int = 0
+    """What tells an encrypted record from any other that might stand at its offset."""
+    reach: int = 0
+    """How much content of other blocks must be decoded before it."""
+    lineage: Mapping[int, int] | None = None
+    """The sizes of those blocks, by offset. Pages do not say, so only a writer knows."""
 
 
 Extent = tuple[Place | None, int, int]
 """A block, a start within it and a length. Without a block it is a hole."""
 
+Range = tuple[Place, int, int]
+"""An extent that is no hole."""
 
-Stored = tuple[int, int, tuple[Extent, ...], int]
-"""The fields size, checksum, extents and copy of an Entry."""
+
+class Segment(NamedTuple):
+    """A stretch of a transformed member, which is rebuilt from the next bytes of its extents."""
+
+    size: int
+    material: int
+    transform: int
+    """The sum of what was undone, or 0 if the material is the content itself."""
+
+
+JPEG, DEFLATE = 1, 2
+
+OWN, COPY, BORROWED = range(3)
+"""Whether a member's extents were stored for it, all for another member, or perhaps in part."""
+
+Stored = tuple[int, int, Sequence[Extent], int, Sequence[Segment]]
+"""The fields size, checksum, extents, copy and segments of an Entry."""
 
 
 class Entry(NamedTuple):
@@ -75,9 +104,10 @@ class Entry(NamedTuple):
     mtime_ns: int = 0
     size: int = 0
     checksum: int = 0
-    extents: tuple[Extent, ...] = ()
-    copy: int = 0
-    """1 if the content was stored for another member of the same generation."""
+    extents: Sequence[Extent] = ()
+    copy: int = OWN
+    segments: Sequence[Segment] = ()
+    """If there are any, the extents hold their material rather than the content."""
     link: int = 0
     """The number that all names of one inode share, or 0. Each name has the whole content."""
     target: bytes = b""
@@ -86,12 +116,11 @@ class Entry(NamedTuple):
     xattrs: Xattrs = ()
 
     def holding(self, stored: Stored) -> "Entry":
-        size, checksum, extents, copy = stored
-        return self._replace(size=size, checksum=checksum, extents=extents, copy=copy)
+        return Entry(*self[:8], *stored, *self[13:])
 
     @property
     def stored(self) -> Stored:
-        return self.size, self.checksum, self.extents, self.copy
+        return self.size, self.checksum, self.extents, self.copy, self.segments
 
     @property
     def weight(self) -> int:
@@ -99,7 +128,7 @@ class Entry(NamedTuple):
         weight = len(self.name) + len(self.target) + len(self.user) + len(self.group)
         if self.xattrs:
             weight += sum(150 + len(key) + len(value) for key, value in self.xattrs)
-        return weight + 100 * len(self.extents)
+        return weight + 100 * (len(self.extents) + len(self.segments))
 
     @property
     def data_size(self) -> int:

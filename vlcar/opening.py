@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Literal, overload
 
 from vlcar import levels
 from vlcar.errors import UsageError
-from vlcar.support.events import OnError, OnNotice
+from vlcar.support.events import OnError, OnNotice, Progress
 from vlcar.support.paths import Location
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def open(
     reproducible: bool = False,
     threads: int | None = None,
     executor: "Executor | None" = None,
+    progress: Progress | None = None,
     on_error: OnError | None = None,
     on_notice: OnNotice | None = None,
 ) -> "Writer": ...
@@ -49,6 +50,7 @@ def open(
     generation: int | None = None,
     threads: int | None = None,
     executor: "Executor | None" = None,
+    progress: Progress | None = None,
     on_error: OnError | None = None,
     on_notice: OnNotice | None = None,
 ) -> "Reader | Writer":
@@ -57,7 +59,8 @@ def open(
     Mode `r` reads, `w` creates or replaces, `x` creates but never replaces, and `a` changes.
     With `on_error`, a file that cannot be read or a member that is damaged is passed to it and
     the work goes on; without, it is raised. `on_notice` is told of things that lose nothing.
-    With `executor`, blocks are coded there, `threads + 1` at a time.
+    With `executor`, blocks are coded there, `threads + 1` at a time. A writer's `progress` follows
+    content until it is coded, and so goes on while the archive is closed.
     """
     if mode == "r":
         from vlcar.reading.reader import Reader
@@ -70,5 +73,13 @@ def open(
     from vlcar.writing.settings import Settings
     from vlcar.writing.writer import Writer
 
-    settings = Settings(codec, level, solid, threads, executor, reproducible)
+    settings = Settings(
+        codec,
+        level,
+        solid=solid,
+        threads=threads,
+        executor=executor,
+        reproducible=reproducible,
+        progress=progress,
+    )
     return Writer(file, mode, settings, on_error, on_notice)

@@ -10,13 +10,13 @@ from xxhash import xxh3_64
 
 from vlcar import levels
 from vlcar.codecs.codec import MAX_BLOCK
-from vlcar.coding import registry
 from vlcar.coding.block import decode_block
+from vlcar.coding.plan import ENDLESS, HEAD
 from vlcar.coding.registry import DECODING_MEMORY
 from vlcar.container.blocks import parse_block
-from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, build_header, check_header
-from vlcar.container.layouts import BLOCK, END, END_MARK, IGNORABLE, MAGIC
-from vlcar.container.records import HEAD_SIZE, Head, build_record, check_payload, parse_head
+from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, check_header
+from vlcar.container.layouts import END, END_MARK, MAGIC, VERSION
+from vlcar.container.log import Appender, stream_records
 from vlcar.errors import DamageError, Error, FormatError, file_error
 from vlcar.kernels import memory
 from vlcar.support.buffer import Buffer, write_all
@@ -26,13 +26,12 @@ from vlcar.writing.block_filler import BlockFiller
 from vlcar.writing.block_queue import BlockQueue
 from vlcar.writing.output import Output
 from vlcar.writing.settings import Settings
+from vlcar.writing.tally import Tally
 
 _Read = Callable[[int], Buffer]
 """Returns the next bytes: as many as it is asked for, or fewer at the end."""
 
 _NAME, _TARGET = "the data", "standard output"
-_HEAD = 256 << 10  # what is looked at to tell the kind of content
-_ENDLESS = 1 << 62
 _MOST_PLANNED = 1 << 30  # the most that is set aside before there is content for it
 
 
@@ -52,9 +51,9 @@ def encode(
     data: Buffer, codec: str = "auto", level: int = levels.DEFAULT, threads: int | None = None
 ) -> bytes:
     """Return `data` as a stream."""
-    settings, view = Settings(codec, level, threads=threads).check(), _bytes_of(data)
+    settings, view = Settings(codec, level, threads=threads), _bytes_of(data)
     output = _Gathered()
-    _encode(bytes(view[:_HEAD]), lambda _: (view,), output, settings, None)
+    _encode(bytes(view[:HEAD]), lambda _: (view,), output, settings, None)
     target = _room(output.offset)
     target.writelines(output.parts)
     return _written(target)
@@ -82,9 +81,8 @@ def encode_file(
     progress: Progress | None = None,
 ) -> None:
     """Do as `encode` does, holding only a few blocks at a time."""
-    settings.check()
     read = _file_reader(source, name)
-    head = read(_HEAD)
+    head = read(HEAD)
 
     def chunks(step: int) -> Iterator[bytes]:
         yield head
@@ -122,27 +120,31 @@ def _encode(
     progress: Progress | None,
 ) -> None:
     """`chunks` is told the size of a block, and gives all the content, from its head on."""
-    meter, checksum = Meter(progress), xxh3_64()
+    tally, checksum = Tally(progress), xxh3_64()
 
     def counted(step: int) -> Iterator[memoryview]:
         for chunk in chunks(step):
             for start in range(0, len(chunk), step):
                 part = memoryview(chunk)[start : start + step]
+                tally.tick()
+                tally.advance(len(part))
                 yield part
                 checksum.update(part)  # while the part is in the cache, or a worker codes it
-                meter.advance(len(part))
 
-    queue = BlockQueue(output, settings.coding_threads, None)
+    log, plan = Appender(output), settings.plan(VERSION)._replace(solid=False)
+    queue = BlockQueue(log, output.name, settings.coding_threads, None, tally)
     try:
-        filler = BlockFiller(queue, registry.parse(settings.codec), settings.level, False)
-        content = filler.recognise(head, len(head) if len(head) < _HEAD else _ENDLESS)
-        step = filler.step(content, 0)
-        output.write(build_header(stream=True))
+        filler = BlockFiller(plan, lambda order, _: queue.code(order))
+        tally.backlogs.append(filler.backlog)
+        content = plan.recognise(head, len(head) if len(head) < HEAD else ENDLESS)
+        step = plan.step(content)
+        log.begin(stream=True)
         filler.pack(counted(step), content, step)
         queue.drain()
     finally:
         queue.close()
-    output.write(build_record(output.offset, END, _end_mark(meter.done, checksum)))
+    log.append(END, _end_mark(tally.taken, checksum))
+    tally.finish()
 
 
 def _end_mark(size: int, checksum: xxh3_64) -> bytes:
@@ -181,42 +183,25 @@ def _one_stream(read: _Read, workers: Workers) -> Iterator[Buffer]:
             checksum.update(data)
             yield data
 
-    offset = HEADER_SIZE
+    records = stream_records(read)
     while True:
         try:
-            head, payload = _next_record(read, offset)
+            head, payload = next(records)
+            mark = payload() if head.kind == END else None
         except Error:
             yield from finished(0)  # so that what comes out does not depend on the threads
             raise
-        if head.kind == END:
+        if mark is not None:
             break
-        if head.kind == BLOCK:
-            jobs.append(workers.submit(partial(_decode_record, head, payload), 2 * len(payload)))
+        jobs.append(workers.submit(partial(_decode_record, payload), 2 * head.length))
         yield from finished(workers.threads)
-        offset = head.end
     yield from finished(0)
-    if payload != _end_mark(size, checksum):
+    if mark != _end_mark(size, checksum):
         raise DamageError("its content does not match its end mark")
 
 
-def _next_record(read: _Read, offset: int) -> tuple[Head, memoryview]:
-    """The payload is checked, but for a block's, which is left to the thread that decodes it."""
-    start = bytes(read(HEAD_SIZE))
-    if len(start) < HEAD_SIZE:
-        raise DamageError("it is cut off")
-    if not (head := parse_head(start, offset)):
-        raise DamageError(f"the header of its record at byte {offset} is wrong")
-    payload = memoryview(read(head.length))
-    if head.kind != BLOCK:
-        check_payload(head, payload)
-        if head.kind != END and not head.kind & IGNORABLE:
-            raise FormatError("has a record that this vlcar does not know; upgrade vlcar")
-    return head, payload
-
-
-def _decode_record(head: Head, payload: memoryview) -> Buffer:
-    check_payload(head, payload)
-    return decode_block(parse_block(payload))
+def _decode_record(payload: Callable[[], memoryview]) -> Buffer:
+    return decode_block(parse_block(payload(), None).block)
 
 
 def _file_reader(file: IO[bytes], name: str) -> Callable[[int], bytes]:

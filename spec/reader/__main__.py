@@ -5,13 +5,14 @@ from pathlib import Path
 
 from spec.reader.archive import read_archive
 from spec.reader.bits import Invalid
-from spec.reader.records import read_header, read_streams
+from spec.reader.records import read_header
+from spec.reader.streams import read_streams
 
 if len(sys.argv) != 2:
     sys.exit(__doc__)
 try:
     data = Path(sys.argv[1]).read_bytes()
-    if read_header(data):
+    if read_header(data).is_stream:
         sys.stdout.buffer.write(read_streams(data))
     else:
         for member in read_archive(data)[-1].values():

@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 from spec.reader.bits import require
-from spec.reader.pages import Blocks, Member, name_order, read_page, unpack
+from spec.reader.blocks import Blocks, read_block
+from spec.reader.pages import Member, name_order, read_page, unpack
 from spec.reader.records import (
     BLOCK,
     COMMIT,
     HEADER_SIZE,
     PAGE,
     Fields,
+    Further,
     Record,
-    read_block,
     read_header,
     read_record,
 )
@@ -24,47 +25,54 @@ class Commit(NamedTuple):
     start: int
     pages: list[tuple[object, ...]]
     """For each: offset, whole length, members, size, linked, first name, last name."""
+    marks: list[int]
+    previous_mark: int
 
 
 def read_archive(data: bytes) -> list[dict[bytes, Member]]:
     """Check all of an archive, and return each generation's members by name."""
-    require(not read_header(data), "this is a stream")
+    version, is_stream = read_header(data)
+    require(not is_stream, "this is a stream")
     blocks: Blocks = {}
-    pages: dict[tuple[object, ...], list[Member]] = {}
+    pages: dict[tuple[object, ...], tuple[Record, list[Member]]] = {}
     generations = []
-    for commit in _read_commits(data):
+    for commit in _read_commits(data, version):
         offset = commit.start
         while offset < commit.record.offset:
             record = read_record(data, offset)
             if record.kind == BLOCK:
-                blocks[offset] = record.end - offset, read_block(record.payload)
+                blocks[offset] = read_block(record, blocks if version > 1 else None)
             elif record.kind == PAGE:
-                members = read_page(record, blocks)
-                pages[_describe(record, members)] = members
+                members = read_page(record, blocks, version)
+                pages[_describe(record, members)] = record, members
             else:
                 require(record.kind >= 128, "a record's kind is unknown here")
             offset = record.end
         require(offset == commit.record.offset, "a record runs into a commit")
         require(all(page in pages for page in commit.pages), "a page is not as its commit says")
-        generations.append(_overlay([pages[page] for page in commit.pages]))
+        listed = [pages[page] for page in commit.pages]
+        for (record, _), mark in zip(listed, commit.marks, strict=True):
+            require(record.is_marked(mark), "a page is not as its commit says")
+        generations.append(_overlay([members for _, members in listed]))
     return generations
 
 
-def _read_commits(data: bytes) -> list[Commit]:
+def _read_commits(data: bytes, version: int) -> list[Commit]:
     """Return the commits, the oldest first."""
     offset = len(data) - int.from_bytes(data[-4:], "little")
     require(offset >= HEADER_SIZE, "no commit ends the file")
-    commits = [_read_commit(read_record(data, offset))]
+    commits = [_read_commit(read_record(data, offset), version)]
     require(commits[0].record.end == len(data), "no commit ends the file")
     while (newer := commits[-1]).previous:
-        commits.append(older := _read_commit(read_record(data, newer.previous)))
+        commits.append(older := _read_commit(read_record(data, newer.previous), version))
         require(older.generation == newer.generation - 1, "a generation is skipped")
+        require(older.record.is_marked(newer.previous_mark), "a commit follows another one")
         require(older.record.end <= newer.start, "generations overlap")
     require(commits[-1].start == HEADER_SIZE, "the first generation starts elsewhere")
     return commits[::-1]
 
 
-def _read_commit(record: Record) -> Commit:
+def _read_commit(record: Record, version: int) -> Commit:
     require(record.kind == COMMIT, "a record is no commit")
     whole_length = int.from_bytes(record.payload[-4:], "little")
     require(whole_length == record.end - record.offset, "a commit's length is wrong")
@@ -73,15 +81,21 @@ def _read_commit(record: Record) -> Commit:
     fields.take(1 + 8 + 8 + 8)  # action, written, removed, last link
     count, size = fields.number(4), fields.number(4)
     require(1 <= generation <= 1 << 24, "a generation is out of range")
-    require((generation == 1) == (previous == 0), "only the first commit has none before it")
+    require(generation > 1 or not previous, "generation 1 has one before it")
+    require(generation == 1 or previous or version > 1, "version 1 starts with generation 1")
     require(previous < start <= record.offset, "a commit points forward")
     require(count <= 1 << 20, "a commit lists too many pages")
     listing = unpack(fields.rest(), size)
     columns = [listing.column(count) for _ in range(5)]
     names = listing.strings(2 * count)
+    further = Further(listing, version, range(3))
+    require(further.column(0, 1) == [version - 1], "the required flags are wrong")
+    for number, values in ((128, 1), (129, 2), (130, 3)):  # time, shared and sketch
+        further.column(number, values)
     require(columns[0] == sorted(set(columns[0])), "pages are out of order")
     pages: list[tuple[object, ...]] = list(zip(*columns, names[::2], names[1::2], strict=True))
-    return Commit(record, generation, previous, start, pages)
+    marks, [previous_mark] = further.column(1, count), further.column(2, 1)
+    return Commit(record, generation, previous, start, pages, marks, previous_mark)
 
 
 def _describe(record: Record, members: list[Member]) -> tuple[object, ...]:

@@ -6,13 +6,11 @@ from itertools import islice, pairwise
 from xxhash import xxh3_64
 
 from spec.reader.bits import require, unfold
-from spec.reader.records import MIB, Block, Fields, Record
+from spec.reader.blocks import Blocks, find_block
+from spec.reader.records import MIB, Fields, Further, Record
 from spec.reader.zstd import decode_zstd
 
 TYPES = ("deleted", "file", "directory", "symlink", "fifo", "character-device", "block-device")
-
-Blocks = dict[int, tuple[int, Block]]
-"""By offset, a block's whole length and the block."""
 
 
 @dataclass
@@ -48,7 +46,7 @@ def unpack(frame: bytes, size: int) -> Fields:
     return Fields(decode_zstd(b"", frame, size))
 
 
-def read_page(record: Record, blocks: Blocks) -> list[Member]:
+def read_page(record: Record, blocks: Blocks, version: int) -> list[Member]:
     head = Fields(record.payload)
     n, b, e, names_size, frame_length, details_size = (head.number(4) for _ in range(6))
     require(1 <= n <= 1 << 16 and b <= e <= 1 << 21, "a page's counts are out of range")
@@ -57,12 +55,14 @@ def read_page(record: Record, blocks: Blocks) -> list[Member]:
     details = unpack(head.rest(), details_size)
     (seconds, nanoseconds, mode, uid, gid, size, copy, link, device, counts, attribute_sizes,
      checksum) = (details.column(n) for _ in range(12))  # fmt: skip
-    table = list(zip(*(details.column(b) for _ in range(5)), strict=True))
+    places = [details.column(b) for _ in range(5)]
     extents = list(zip(*(details.column(e) for _ in range(3)), strict=True))
     attributes = [_read_attributes(details.take(length)) for length in attribute_sizes]
     strings = details.strings(3 * n)
+    further = Further(details, version, range(1, 7))
+    table = list(zip(*places, further.column(1, b), further.column(2, b), strict=True))
     require(max(nanoseconds) < 10**9 and max(mode) <= 0o7777, "a time or mode is out of range")
-    require(max(uid + gid) < 1 << 32 and max(copy) <= 1, "an owner or flag is out of range")
+    require(max(uid + gid) < 1 << 32 and max(copy) <= version, "an owner or flag is out of range")
     require(max(size) < 1 << 63 and max(map(len, strings)) <= MIB, "a member is past a limit")
     require(sum(counts) == e, "the extent counts do not add up")
 
@@ -75,17 +75,18 @@ def read_page(record: Record, blocks: Blocks) -> list[Member]:
         )
         for i in range(n)
     ]  # fmt: skip
-    content = _Content(table, blocks, record.offset)
+    content = _Content(table, blocks, record.offset, version)
     rest = iter(extents)
-    for member, count in zip(members, counts, strict=True):
+    for member, count, segments in zip(members, counts, _read_segments(further, n), strict=True):
         require(member.type == "file" or not member.size, "only a file has a size")
         require((member.type == "symlink") == bool(member.target), "only a symlink has a target")
-        content.fill(member, list(islice(rest, count)))
+        content.fill(member, list(islice(rest, count)), segments)
     return members
 
 
 def _read_names(part: Fields, count: int) -> tuple[bytes, list[bytes]]:
     types, names = part.take(count), part.strings(count)
+    require(not part.rest(), "there are too many names")
     require(max(types) < len(TYPES), "a type is unknown")
     for name in names:
         require(len(name) <= MIB, "a name is too long")
@@ -105,17 +106,46 @@ def _read_attributes(data: bytes) -> list[tuple[bytes, bytes]]:
     return pairs
 
 
+def _read_segments(further: Further, members: int) -> list[list[tuple[int, ...]]]:
+    counts = further.column(3, members)
+    require(sum(counts) <= 1 << 21, "a page has too many segments")
+    rows = zip(*(further.column(number, sum(counts)) for number in (4, 5, 6)), strict=True)
+    return [list(islice(rows, count)) for count in counts]
+
+
+def _rebuild(member: Member, segments: list[tuple[int, ...]]) -> None:
+    """The subsection Segments."""
+    require(all(isinstance(part, bytes) for part in member.parts), "segments hold a hole")
+    require(sum(row[0] for row in segments) == member.size, "segments do not make their member")
+    material, member.parts = Fields(member.content), []
+    for size, length, transform in segments:
+        fits = 1 <= size <= 64 * MIB and 1 <= length <= 256 * MIB
+        require(fits if transform else 1 <= size == length, "a segment's size is out of range")
+        piece = material.take(length)
+        if transform:
+            from spec.reader.recipe import rebuild
+
+            piece = bytes(rebuild(piece, size))
+        member.parts.append(piece)
+
+
 class _Content:
     """The subsection Content."""
 
-    def __init__(self, table: list[tuple[int, ...]], blocks: Blocks, page_offset: int) -> None:
-        for offset, length, size, _, _ in table:
+    def __init__(
+        self, table: list[tuple[int, ...]], blocks: Blocks, page_offset: int, version: int
+    ) -> None:
+        for offset, length, size, *_ in table:
             require(offset + length <= page_offset, "a block does not end before its page")
             require(1 <= size <= 64 * MIB, "a block's size is out of range")
         self.table, self.blocks, self.ends = table, blocks, [0] * len(table)
+        self.version = version
 
-    def fill(self, member: Member, extents: list[tuple[int, ...]]) -> None:
-        lacking, reached = member.size, (0, 0)
+    def fill(
+        self, member: Member, extents: list[tuple[int, ...]], segments: list[tuple[int, ...]]
+    ) -> None:
+        lacking, reached = sum(row[1] for row in segments) or member.size, (0, 0)
+        sizes, held = {}, 0
         for number, skip, length in extents:
             length = length or lacking
             require(1 <= length <= lacking, "extents pass their member's size")
@@ -126,10 +156,14 @@ class _Content:
             offset, content = self._block(number)
             start = self.ends[number - 1] + unfold(skip)
             require(0 <= start <= len(content) - length, "an extent lies outside its block")
-            require((offset, start) >= reached, "extents overlap or go backward")
+            require(self.version > 1 or (offset, start) >= reached, "extents go backward")
+            sizes[offset], held = len(content), held + length
             self.ends[number - 1], reached = start + length, (offset, start + length)
             member.parts.append(content[start : start + length])
         require(lacking == 0, "extents fall short of their member's size")
+        require(held <= 64 * sum(sizes.values()), "extents repeat too much")
+        if segments:
+            _rebuild(member, segments)
         checksum = xxh3_64()
         for part in member.parts:
             if isinstance(part, bytes) or member.size <= 1 << 30:
@@ -139,9 +173,8 @@ class _Content:
 
     def _block(self, number: int) -> tuple[int, bytes]:
         require(number <= len(self.table), "an extent names no block")
-        offset, length, size, codec, _ = self.table[number - 1]
-        require(offset in self.blocks, "no block is where a page says")
-        found, block = self.blocks[offset]
-        same = (found, len(block.content), block.codec) == (length, size, codec)
+        offset, length, size, codec, _, mark, reach = self.table[number - 1]
+        block = find_block(self.blocks, offset, length, size, mark)
+        same = (block.codec, sum(block.lineage.values())) == (codec, reach)
         require(same, "a block is not as its page says")
         return offset, block.content

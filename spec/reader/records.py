@@ -1,7 +1,5 @@
-"""The sections Header, Record, Block and End."""
+"""The sections Header, Record and Columns."""
 
-from collections.abc import Callable
-from importlib import import_module
 from typing import NamedTuple
 
 from xxhash import xxh3_64_intdigest
@@ -11,14 +9,6 @@ from spec.reader.bits import require
 MIB = 1 << 20
 HEADER_SIZE, RECORD_SIZE = 18, 21
 BLOCK, PAGE, COMMIT, END = 1, 2, 3, 4
-
-# By id: the module, and the codec's name in it.
-CODECS = (
-    "store.store", "zstd.zstd", "lzma.lzma", "huffman.shannon_fano", "huffman.huffman",
-    "adaptive.adaptive", "adaptive.adaptive_window", "adaptive.adaptive_two_pass",
-    "adaptive.adaptive_block", "tuples.tuple2", "tuples.tuple3", "tuples.tuple4", "fax.fax",
-    "bwt.bwt", "image.image", "audio.audio",
-)  # fmt: skip
 
 
 class Fields:
@@ -50,9 +40,28 @@ class Fields:
         return values
 
     def strings(self, count: int) -> list[bytes]:
-        *strings, after = self.rest().split(b"\0")
-        require(len(strings) == count and not after, "the number of strings is wrong")
+        *strings, after = self.data[self.position :].split(b"\0", count)
+        require(len(strings) == count, "there are too few strings")
+        self.position = len(self.data) - len(after)
         return strings
+
+
+class Further:
+    """The further columns, which fill the rest of a part."""
+
+    def __init__(self, fields: Fields, version: int, known: range) -> None:
+        self.found: dict[int, tuple[int, bytes]] = {}
+        while fields.position < len(fields.data):
+            number, count, mask = fields.number(1), fields.number(4), fields.take(1)
+            require(version > 1, "version 1 has no further columns")
+            require(number > max(self.found, default=-1), "further columns are out of order")
+            require(number >= 64 or number in known, "a required column is unknown")
+            self.found[number] = count, mask + fields.take(count * mask[0].bit_count())
+
+    def column(self, number: int, count: int) -> list[int]:
+        found, packed = self.found.get(number, (count, b"\0"))
+        require(found == count, "a further column has the wrong number of values")
+        return Fields(packed).column(count)
 
 
 class Record(NamedTuple):
@@ -60,22 +69,25 @@ class Record(NamedTuple):
     end: int
     kind: int
     payload: bytes
+    mark: int = 0
+
+    def is_marked(self, mark: int) -> bool:
+        return mark in (0, self.mark)
 
 
-class Block(NamedTuple):
-    codec: int
-    content: bytes
+class Header(NamedTuple):
+    version: int
+    is_stream: bool
 
 
-def read_header(data: bytes) -> bool:
-    """Return whether the data is a stream."""
+def read_header(data: bytes) -> Header:
     fields = Fields(data)
     require(fields.take(8) == b"\x89VLC\r\n\x1a\n", "the magic is wrong")
     version, required, _ = fields.number(2), fields.number(2), fields.number(2)
     fields.seal(0)
-    require(version == 1, "the version is unknown")
+    require(version in (1, 2), "the version is unknown")
     require(required <= 1, "a required flag is unknown")
-    return required == 1
+    return Header(version, required == 1)
 
 
 def read_record(data: bytes, offset: int) -> Record:
@@ -87,32 +99,3 @@ def read_record(data: bytes, offset: int) -> Record:
     payload = fields.take(length)
     require(xxh3_64_intdigest(payload) == checksum, "a record's checksum is wrong")
     return Record(offset, fields.position, kind, payload)
-
-
-def read_block(payload: bytes) -> Block:
-    fields = Fields(payload)
-    codec, _level, _reason = fields.take(3)
-    size = fields.number(4)
-    parameters = fields.take(fields.number(1))
-    require(1 <= size <= 64 * MIB, "a block's size is out of range")
-    require(codec < len(CODECS), "a codec is unknown")
-    module, name = CODECS[codec].split(".")
-    decode: Callable[[bytes, bytes, int], bytes]
-    decode = getattr(import_module(f"spec.reader.{module}"), f"decode_{name}")
-    content = decode(parameters, fields.rest(), size)
-    require(len(content) == size, "a block decodes to another size")
-    return Block(codec, bytes(content))
-
-
-def read_streams(data: bytes) -> bytes:
-    """Return the content of one stream, or of several in a row."""
-    require(read_header(data), "this is no stream")
-    content, record = b"", read_record(data, HEADER_SIZE)
-    while record.kind != END:
-        require(record.kind == BLOCK or record.kind >= 128, "a record's kind is unknown here")
-        if record.kind == BLOCK:
-            content += read_block(record.payload).content
-        record = read_record(data, record.end)
-    mark = len(content).to_bytes(8, "little") + xxh3_64_intdigest(content).to_bytes(8, "little")
-    require(record.payload == mark, "the end mark does not match the content")
-    return content + (read_streams(data[record.end :]) if record.end < len(data) else b"")

@@ -6,12 +6,13 @@ A valid vector is the record of what a release wrote, so it is never made again.
 import json
 from pathlib import Path
 
-from spec.vectors import invalid, invalid_tables, valid
+from spec.vectors import invalid, invalid_sharing, invalid_tables, valid
 from spec.vectors.describe import describe
 
 for folder, cases in (
     ("valid", valid.cases()),
     ("invalid", invalid.cases()),
+    ("invalid", invalid_sharing.cases()),
     ("invalid", invalid_tables.cases()),
 ):
     for name, data in cases:

@@ -4,13 +4,14 @@ import hashlib
 
 from spec.reader.archive import read_archive
 from spec.reader.pages import Member
-from spec.reader.records import read_header, read_streams
+from spec.reader.records import read_header
+from spec.reader.streams import read_streams
 
 LARGEST_HASHED = 1 << 24
 
 
 def describe(data: bytes) -> dict[str, object]:
-    if read_header(data):
+    if read_header(data).is_stream:
         return {"stream": hashlib.sha256(read_streams(data)).hexdigest()}
     return {"generations": [[*map(_member, live.values())] for live in read_archive(data)]}
 

@@ -1,7 +1,7 @@
 """Writes archives field by field, right or wrong, with valid checksums. It shares nothing with
 vlcar, so what it makes also shows that FORMAT.md is enough to write an encoder from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ class Row:
     user: bytes = b""
     group: bytes = b""
     target: bytes = b""
+    segments: Sequence[tuple[int, int, int]] = ()
 
 
 class BlockRow(NamedTuple):
@@ -40,6 +41,7 @@ class BlockRow(NamedTuple):
     size: int
     codec: int
     stored: int
+    reach: int = 0
 
 
 class PageRow(NamedTuple):
@@ -57,12 +59,26 @@ def holding(name: bytes, content: bytes, block: int = 1, skip: int = 0) -> Row:
     return Row(name, size=len(content), checksum=checksum, extents=[(block, skip, 0)])
 
 
+def after(base: bytes, content: bytes) -> bytes:
+    """Return a zstd frame that starts from a base."""
+    prefix = zstandard.ZstdCompressionDict(base, zstandard.DICT_TYPE_RAWCONTENT)
+    return zstandard.ZstdCompressor(19, prefix).compress(content)
+
+
+def _segments(rows: Sequence[Row]) -> dict[int, list[int]]:
+    segments = [segment for row in rows for segment in row.segments]
+    columns = {4 + field: [segment[field] for segment in segments] for field in range(3)}
+    return {3: [len(row.segments) for row in rows]} | columns
+
+
 class Forge:
     """Keyword arguments overrule the fields of the same names."""
 
     def __init__(self, version: int = 1, required: int = 0, optional: int = 0) -> None:
         self.data = bytearray()
-        self.generation = self.previous = 0
+        self.version, self.generation, self.previous = version, 0, 0
+        self.further: dict[int, Sequence[int]] = {}
+        """More columns for the next page or commit, or others in place of its own."""
         self._seal(
             b"\x89VLC\r\n\x1a\n"
             + self._fields({"v": version, "r": required, "o": optional}, 2, 2, 2)
@@ -91,6 +107,27 @@ class Forge:
         stored = len(parameters) + len(body)
         return BlockRow(*self.record(1, payload), fields["size"], fields["codec"], stored)
 
+    def based(
+        self,
+        body: bytes,
+        size: int,
+        direct: Sequence[BlockRow],
+        ranges: Sequence[tuple[int, int, int]],
+        indirect: Sequence[BlockRow] = (),
+        codec: int = 1,
+    ) -> BlockRow:
+        """Each range is a direct block's number, a start and a length."""
+        counts = {"direct": len(direct), "indirect": len(indirect), "ranges": len(ranges)}
+        lineage = [(block.offset, block.size) for block in (*direct, *indirect)]
+        base = (
+            self._fields(counts, 2, 2, 2)
+            + self._columns(lineage, 2)
+            + self._columns([(block.length, 0) for block in direct], 2)
+            + self._columns(ranges, 3)
+        )
+        row = self.block(base + body, codec=codec, size=size + (1 << 31))
+        return row._replace(size=size, reach=sum(size for _, size in lineage))
+
     def page(self, rows: Sequence[Row], table: Sequence[BlockRow] = (), **wrong: int) -> PageRow:
         names = self.part(bytes(row.type for row in rows) + self._strings([r.name for r in rows]))
         numbers = [
@@ -105,6 +142,7 @@ class Forge:
             + self._columns(extents, 3)
             + b"".join(self.part(row.attributes) for row in rows)
             + self._strings([getattr(r, key) for key in ("user", "group", "target") for r in rows])
+            + self._further({2: [block.reach for block in table]} | _segments(rows))
         )
         frame = zstandard.compress(names)
         fields = {
@@ -124,7 +162,8 @@ class Forge:
     def commit(self, listed: Sequence[PageRow], **wrong: int) -> bytes:
         """Return the archive so far."""
         names = [name for page in listed for name in (page.first, page.last)]
-        listing = self.part(self._columns([page[:5] for page in listed], 5) + self._strings(names))
+        listing = self._columns([page[:5] for page in listed], 5) + self._strings(names)
+        listing = self.part(listing + self._further({0: [int(self.version > 1)]}))
         fields = {
             "generation": self.generation + 1,
             "previous": self.previous,
@@ -159,6 +198,15 @@ class Forge:
             mask = sum(any(plane) << number for number, plane in enumerate(planes))
             packed += bytes([mask]) + b"".join(plane for plane in planes if any(plane))
         return packed
+
+    def _further(self, own: Mapping[int, Sequence[int]]) -> bytes:
+        columns, self.further = {**own, **self.further}, {}
+        return b"".join(
+            self._fields({"id": number, "count": len(values)}, 1, 4)
+            + self._columns([(value,) for value in values], 1)
+            for number, values in sorted(columns.items())
+            if any(values)
+        )
 
     def _strings(self, strings: Sequence[bytes]) -> bytes:
         return b"".join(self.part(string) + b"\0" for string in strings)

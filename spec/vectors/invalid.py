@@ -34,7 +34,10 @@ def cases() -> Iterator[tuple[str, bytes]]:
 
 
 def _framing() -> Iterator[tuple[str, bytes]]:
-    yield "newer-version", Forge(version=2).commit([])
+    forge = Forge(version=2)
+    forge.further = {0: [0]}
+    yield "newer-version", forge.commit([])  # than its commit's
+    yield "version-3", Forge(version=3).commit([])
     yield "unknown-required-flag", Forge(required=2).commit([])
     yield "no-commit", bytes(Forge().data)
     yield "bytes-after-commit", Forge().commit([]) + b"more"

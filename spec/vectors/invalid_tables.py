@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from spec.reader.records import CODECS
+from spec.reader.codecs import CODECS
 from spec.vectors.forge import Forge, holding
 from spec.vectors.valid import sample_for
 from vlcar.codecs.codec import Request

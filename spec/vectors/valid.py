@@ -9,9 +9,9 @@ from pathlib import Path
 from xxhash import xxh3_64_intdigest
 
 import vlcar
-from spec.reader.records import CODECS
+from spec.reader.codecs import CODECS
 from spec.vectors import forge as kinds
-from spec.vectors.forge import Forge, Row, holding
+from spec.vectors.forge import Forge, Row, after, holding
 from vlcar.codecs.general.lzma import encode_filtered
 
 SAMPLES = Path(__file__).parents[2] / "samples"
@@ -20,6 +20,9 @@ SAMPLES = Path(__file__).parents[2] / "samples"
 def cases() -> Iterator[tuple[str, bytes]]:
     yield "empty", Forge().commit([])
     yield "every-feature", every_feature(Forge(optional=0x8000))
+    yield "every-feature-2", every_feature_2(Forge(2))
+    yield "versions", _versions()
+    yield "example", _example()
     yield "large-sparse", _large_sparse()
     for codec in (place.split(".")[1].replace("_", "-") for place in CODECS):
         yield f"codec-{codec}", _written(codec, sample_for(codec), (3, 9))
@@ -67,6 +70,49 @@ def every_feature(forge: Forge) -> bytes:
     forge.start = len(forge.data)
     changes = [Row(b"d/alpha", kinds.DELETED), holding(b"d/beta", b"gamma", skip=22)]
     return forge.commit([first, forge.page(changes, [shared])], action=1, last_link=1)
+
+
+def every_feature_2(forge: Forge) -> bytes:
+    """What version 2 adds: bases, free extents, segments, further columns and a late start."""
+    old, edited = b"the first version of some text. ", b"the second version of some text. "
+    other, mixed = b"0123456789 and more", b"the second 0123456789 version"
+    one, two = forge.block(old), forge.block(other)
+    three = forge.based(after(old, edited), len(edited), [one], [(0, 0, len(old))])
+    base = edited[:11] + other[:11] + edited[11:19]
+    ranges = [(1, 0, 11), (0, 0, 11), (1, 11, 8)]
+    four = forge.based(after(base, mixed), len(mixed), [two, three], ranges, [one])
+    shuffled = replace(
+        holding(b"shuffled", b"more0123012" + old[:3]),
+        extents=[(3, 30, 4), (3, 37, 4), (3, 7, 3), (4, 0, 0)],
+        copy=2,
+    )
+    in_segments = replace(holding(b"plain", mixed, 2, 2 * len(mixed) - 1), copy=1)
+    in_segments.segments = [(10, 10, 0), (len(mixed) - 10, len(mixed) - 10, 0)]
+    forge.further = {200: [1, 2, 3]}
+    rows = [holding(b"edited", edited), holding(b"mixed", mixed, 2), in_segments, shuffled]
+    page = forge.page(rows, [three, four, two, one])
+    forge.generation, forge.further = 6, {128: [1_700_000_000 * 10**9], 201: [7]}
+    forge.commit([page])
+    forge.further = {127: [1]}
+    return forge.commit([page, forge.page([Row(b"edited", kinds.DELETED)])], action=2)
+
+
+def _versions() -> bytes:
+    target, text = io.BytesIO(), _tides()[:20_000]
+    for edit in range(4):
+        mode = "a" if edit else "w"
+        with vlcar.open(target, mode, level=(3, 9)[edit % 2], reproducible=True) as archive:  # type: ignore[call-overload]
+            text = text[: 4000 * edit] + b"an edit" + text[4000 * edit :]
+            archive.write("tides.csv", text)
+    return target.getvalue()
+
+
+def _example() -> bytes:
+    """The archive that FORMAT.md works through."""
+    target = io.BytesIO()
+    with vlcar.open(target, "w", reproducible=True) as archive:
+        archive.write("hi", b"abc")
+    return target.getvalue()
 
 
 def sample_for(codec: str) -> bytes:

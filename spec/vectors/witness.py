@@ -12,7 +12,7 @@ def describe_with_vlcar(data: bytes) -> dict[str, object]:
     if data[10:11] == b"\1":
         return {"stream": hashlib.sha256(vlcar.decode(data)).hexdigest()}
     with vlcar.open(io.BytesIO(data), on_error=_raise) as archive:
-        numbers = range(1, archive.generation + 1)
+        numbers = [generation.number for generation in archive.generations()]
         archive.verify()
     generations = []
     for number in numbers:

@@ -19,7 +19,9 @@ _NOT_EVERYWHERE = re.compile(
 )
 
 
-@pytest.mark.parametrize("package", ["disk", "foreign", "remote"])
+@pytest.mark.parametrize(
+    "package", ["container", "disk", "foreign", "reading", "remote", "support", "upkeep", "writing"]
+)
 def test_no_such_call_is_made_elsewhere(package):
     sources = [p for p in (ROOT / "vlcar" / package).rglob("*.py") if p.parent.name != "system"]
     found = {p.name: m[0] for p in sources if (m := _NOT_EVERYWHERE.search(p.read_text()))}

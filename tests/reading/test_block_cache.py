@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import vlcar
 from tests.trees import noise
 from vlcar.coding import registry
-from vlcar.reading import block_cache, content
+from vlcar.reading import block_cache, blocks
 
 BLOCK = 1 << 20
 
@@ -15,8 +15,8 @@ BLOCK = 1 << 20
 @pytest.fixture
 def decoded(monkeypatch):
     """The size of each block that is decoded."""
-    sizes, load = [], content.load_block
-    monkeypatch.setattr(content, "load_block", lambda s, p: sizes.append(p.size) or load(s, p))
+    sizes, decode = [], blocks.decode_block
+    monkeypatch.setattr(blocks, "decode_block", lambda b, *a: sizes.append(b.size) or decode(b, *a))
     return sizes
 
 
@@ -40,7 +40,7 @@ def test_eight_readers_of_large_blocks_each_keep_their_place():
 @pytest.mark.parametrize("way", ["read", "open", "fsspec"])
 def test_members_from_many_generations_in_listed_order(here, monkeypatch, decoded, way):
     """What is read is four times the cache, and comes from twenty blocks in turn."""
-    monkeypatch.setattr(content, "SHARED", block_cache.BlockCache(5 * BLOCK))
+    monkeypatch.setattr(blocks, "SHARED", block_cache.BlockCache(5 * BLOCK))
     monkeypatch.setattr(registry, "block_size", lambda *_: BLOCK)
     files, numbers = {}, random.Random(0).sample(range(4000), 4000)
     for generation in range(20):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import vlcar
 from tests.trees import make, prose
 from vlcar.coding import registry
-from vlcar.reading import content
+from vlcar.reading import blocks
 
 LONG = prose(1_000_000)
 
@@ -104,8 +104,8 @@ def test_ranges(path, ranges):
 
 
 def test_the_last_byte_decodes_one_block(archive, monkeypatch):
-    loaded, load = [], content.load_block
-    monkeypatch.setattr(content, "load_block", lambda *a: loaded.append(a) or load(*a))
+    loaded, load = [], blocks.decode_block
+    monkeypatch.setattr(blocks, "decode_block", lambda *a: loaded.append(a) or load(*a))
     file = archive.open("d/long")
     file.seek(-1, io.SEEK_END)
     assert file.read() == LONG[-1:] == b"".join(archive.stream("d/long", -1))

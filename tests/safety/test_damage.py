@@ -166,7 +166,7 @@ def foreign_files():
         "7z file": b"7z\xbc\xaf\x27\x1c" + bytes(26),
         "tar file": subprocess.check_output(["tar", "-cf", "-", "-C", "/", "dev/null"]),
         "not a vlcar archive": prose(900),
-        "version 2; upgrade": Forge(version=2).commit([]),
+        "version 3; upgrade": Forge(version=3).commit([]),
         "text mode": whole.replace(b"\r\n", b"\n"),
         "vlcar decode": vlcar.encode(b"x"),
         "cut off": whole[:-1],

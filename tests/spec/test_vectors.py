@@ -6,8 +6,8 @@ import pytest
 
 import vlcar
 from spec.reader.bits import Invalid
-from spec.reader.records import CODECS
-from spec.vectors import invalid, invalid_tables, valid
+from spec.reader.codecs import CODECS
+from spec.vectors import invalid, invalid_sharing, invalid_tables, valid
 from spec.vectors.describe import describe
 from spec.vectors.witness import describe_with_vlcar
 from tests.commands import run
@@ -44,12 +44,21 @@ def test_todays_writer_is_read_alike_by_both():
 
 def test_every_case_is_kept_as_a_file():
     assert {name for name, _ in valid.cases()} <= {path.stem for path in VALID}
-    names = {name for cases in (invalid.cases(), invalid_tables.cases()) for name, _ in cases}
+    names = {
+        name for kind in (invalid, invalid_sharing, invalid_tables) for name, _ in kind.cases()
+    }
     assert names <= {path.stem for path in INVALID}
 
 
 def test_the_invalid_cases_are_wrong_only_on_purpose():
     assert describe(invalid.with_rows(invalid.GOOD)) == describe(invalid.with_block(invalid.TEXT))
+    longest = invalid_sharing.chain(256, 256)
+    assert (
+        describe(longest) == describe_with_vlcar(longest) == describe(invalid_sharing.with_base())
+    )
+    assert describe(invalid_sharing.repeating(64)) == describe_with_vlcar(
+        invalid_sharing.repeating(64)
+    )
     assert (
         registry.load("huffman").decode(b"", invalid_tables.serial_body((1, 1), "01"), 2) == b"\0\1"
     )
@@ -73,3 +82,12 @@ def test_the_independent_reader_is_independent():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", ""), *(alias.name for alias in node.names)]
                 assert not {name.partition(".")[0] for name in names} & {"vlcar", "construct"}
+
+
+def test_the_worked_example_is_the_vector():
+    text = (ROOT / "spec/FORMAT.md").read_text().partition("## An example")[2]
+    data = b""
+    for offset, hexadecimal in re.findall(r"^ +(\d+)  (.{37})", text, re.MULTILINE):
+        assert int(offset) == len(data)
+        data += bytes.fromhex(hexadecimal)
+    assert data == (FILES / "valid/example.vlcar").read_bytes()

@@ -1,7 +1,7 @@
 """`rm`, `mv` and `compact`."""
 
 import os
-from argparse import Namespace
+from argparse import ArgumentTypeError, Namespace
 
 import vlcar
 from vlcar.cli import options
@@ -21,6 +21,7 @@ def configure_rm(parser: Parser) -> None:
     parser.add_argument("members", metavar="MEMBER", nargs="+", help="an exact name, or a glob")
     parser.flag("-r", "-R", "--recursive", help="remove directories with all in them")
     parser.flag("-f", "--force", help="pass over a MEMBER that matches nothing")
+    parser.flag("--reproducible", help="record no time for this change")
 
 
 def configure_mv(parser: Parser) -> None:
@@ -33,19 +34,25 @@ def configure_mv(parser: Parser) -> None:
     parser.add_argument("old", metavar="OLD", help="a member's exact name")
     parser.add_argument("new", metavar="NEW", help="its new name, or a directory to move it into")
     parser.flag("-f", "--force", help="replace a member that has the new name")
+    parser.flag("--reproducible", help="record no time for this change")
 
 
 def configure_compact(parser: Parser) -> None:
     parser.explain(
         "ARCHIVE [OPTION...]",
         "vlcar compact site.vlcar",
+        "vlcar compact site.vlcar --keep 7",
         "vlcar compact -9 site.vlcar",
-        notes="Only the newest generation is kept. A codec or a level recodes everything. The\n"
-        "new archive is verified before it takes the old one's place. If the old one\n"
-        "ends in a cut-off write, all of it is kept as ARCHIVE.before-compact (numbered\n"
-        "if that is taken), which `vlcar salvage` reads. Removed data in it is not erased.",
+        notes="Without --keep, only the newest generation stays, as generation 1. A codec or a\n"
+        "level recodes everything. An archive of format version 1 is upgraded. The new\n"
+        "archive is verified before it takes the old one's place. If the old one ends in\n"
+        "a cut-off write, all of it is kept as ARCHIVE.before-compact (numbered if that\n"
+        "is taken), which `vlcar salvage` reads. Removed data in it is not erased.",
     )
     parser.add_argument("archive", metavar="ARCHIVE")
+    parser.add_argument(
+        "--keep", metavar="N", type=_kept, help="keep the last N generations, or all, as numbered"
+    )
     options.add_coding(parser)
 
 
@@ -53,13 +60,13 @@ def run_rm(arguments: Namespace, console: Console) -> None:
     members = arguments.members
     if arguments.force and not (members := _present(arguments.archive, members, console)):
         return
-    with _changing(arguments.archive, console) as archive:
+    with _changing(arguments, console) as archive:
         archive.remove(*members, recursive=arguments.recursive, on_member=console.on_member)
     console.notice("the removed data stays in the archive until `vlcar compact`")
 
 
 def run_mv(arguments: Namespace, console: Console) -> None:
-    with _changing(arguments.archive, console) as archive:
+    with _changing(arguments, console) as archive:
         archive.rename(arguments.old, arguments.new, overwrite=arguments.force)
 
 
@@ -68,9 +75,8 @@ def run_compact(arguments: Namespace, console: Console) -> None:
     before = os.path.getsize(path)
     vlcar.compact(
         path,
-        codec=arguments.codec,
-        level=arguments.level,
-        solid=arguments.solid,
+        keep=arguments.keep,
+        **options.coding(arguments),
         threads=arguments.threads,
         progress=console.progress,
         on_notice=console.notice,
@@ -91,6 +97,18 @@ def _present(path: str, patterns: list[str], console: Console) -> list[str]:
     return present
 
 
-def _changing(path: str, console: Console) -> "vlcar.Writer":
-    os.stat(options.changeable(path))  # mode "a" would create it
-    return vlcar.open(path, "a", on_error=console.error, on_notice=console.notice)
+def _changing(arguments: Namespace, console: Console) -> "vlcar.Writer":
+    os.stat(path := options.changeable(arguments.archive))  # mode "a" would create it
+    return vlcar.open(
+        path,
+        "a",
+        reproducible=arguments.reproducible,
+        on_error=console.error,
+        on_notice=console.notice,
+    )
+
+
+def _kept(text: str) -> int | str:
+    if text != "all" and not (text.isascii() and text.isdigit() and 0 < int(text[:20]) < 1 << 32):
+        raise ArgumentTypeError(f"'{printable(text)}' is neither a number from 1 nor 'all'")
+    return text if text == "all" else int(text)

@@ -89,7 +89,9 @@ def _configure(parser: Parser, archive: str) -> None:
     add("--stdin-name", metavar="NAME", action=Once, help="store standard input as the file NAME")
     parser.flag("--gitignore", help="leave out what git would ignore")
     parser.flag("-L", "--dereference", help="store what symlinks point to")
-    parser.flag("--reproducible", help="store no owners, and SOURCE_DATE_EPOCH (or 0) as each time")
+    parser.flag(
+        "--reproducible", help="store no owners or date, and SOURCE_DATE_EPOCH or 0 as times"
+    )
     add("--scheduler", metavar="ADDRESS", help="code the blocks on this Dask cluster")
 
 
@@ -129,6 +131,7 @@ def _write(
             reproducible=arguments.reproducible,
             threads=threads,
             executor=executor,
+            progress=console.progress,
             on_error=console.error,
             on_notice=console.notice,
         )
@@ -142,7 +145,6 @@ def _write(
             update=arguments.update,
             checksum=arguments.checksum,
             delete=arguments.delete,
-            progress=console.progress,
             on_member=piped.beside if piped else console.on_member,
         )
         if piped:  # last, or --delete would find it gone

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import vlcar
 from vlcar.cli import formats, options
@@ -17,6 +18,7 @@ class _Usage:
     path: str
     size: int = 0
     stored: int = 0
+    shared: int = 0
 
 
 @dataclass(slots=True)
@@ -27,6 +29,7 @@ class _Level:
     """The length of its name, with which the name of the member in hand starts."""
     size: int = 0
     stored: int = 0
+    shared: int = 0
 
 
 class _Trees:
@@ -51,12 +54,14 @@ def configure_du(parser: Parser) -> None:
         "ARCHIVE [MEMBER...] [OPTION...]",
         "vlcar du -h -d 1 site.vlcar",
         "vlcar du -s site.vlcar site/images site/css",
-        notes="The columns are original bytes, stored bytes and the name. Hard links count once.",
+        notes="The columns are original bytes, stored bytes and the name. Hard links count once,\n"
+        "and so do the stored bytes that members share.",
     )
     options.add_reading(parser)
     parser.flag("-s", "--summarize", help="show only a total for each MEMBER")
     parser.flag("-a", "--all", help="show files too")
     parser.add_argument("-d", "--max-depth", type=count, metavar="N", help="show N levels")
+    parser.flag("--shared", help="add a column for the bytes that rest on other content")
     parser.flag("-c", "--total", help="end with a grand total")
     parser.flag("-h", "--human-readable", help="show sizes such as 1.5M")
     parser.flag("--json", help="print one JSON object a line")
@@ -67,13 +72,15 @@ def run_du(arguments: Namespace, console: Console) -> None:
         rows = _all(archive, arguments)
         if arguments.json:
             console.print_json(
-                formats.json_name("path", u.path) | {"size": u.size, "stored": u.stored}
+                formats.json_name("path", u.path)
+                | {"size": u.size, "stored": u.stored, "shared": u.shared}
                 for u in rows
             )
         else:
-            human, amount = arguments.human_readable, formats.amount
+            amount = partial(formats.amount, human=arguments.human_readable)
+            shown = 3 if arguments.shared else 2
             console.print_lines(
-                f"{amount(u.size, human)}\t{amount(u.stored, human)}\t{printable(u.path)}"
+                "\t".join([*map(amount, (u.size, u.stored, u.shared)[:shown]), printable(u.path)])
                 for u in rows
             )
 
@@ -89,12 +96,15 @@ def _all(archive: "vlcar.Reader", arguments: Namespace) -> Iterator[_Usage]:
         counted.add(top.path)
         total.size += usage.size
         total.stored += usage.stored
+        total.shared += usage.shared
     if arguments.total:
         yield total
 
 
-def _once(archive: "vlcar.Reader", top: str, counted: _Trees) -> Iterator[tuple[Member, int, int]]:
-    """Yield members with their sizes, or with none if their file is counted elsewhere.
+def _once(
+    archive: "vlcar.Reader", top: str, counted: _Trees
+) -> Iterator[tuple[Member, Member | None]]:
+    """Yield each member with the one that has its sizes, unless its file is counted elsewhere.
 
     `counted` holds the earlier tops, and the first names of links that lie outside every top.
     """
@@ -102,18 +112,18 @@ def _once(archive: "vlcar.Reader", top: str, counted: _Trees) -> Iterator[tuple[
     for member in archive.members(top):
         first = member.target if member.type == "hardlink" else None
         if (first or member.path) in counted:
-            yield member, 0, 0
+            yield member, None
         elif not first:
-            yield member, member.size, member.stored
+            yield member, member
         elif first in inside:
-            yield member, 0, 0
+            yield member, None
         else:
             counted.add(first)
-            yield member, member.size, archive.member(first).stored
+            yield member, archive.member(first)
 
 
 def _sum_up(
-    top: str, members: Iterator[tuple[Member, int, int]], files: bool, deepest: int | None
+    top: str, members: Iterator[tuple[Member, Member | None]], files: bool, deepest: int | None
 ) -> Iterator[_Usage]:
     """Yield each directory down to the deepest level after all that is in it, and `top` last."""
     stack, path = [_Level(-1 if top == "." else len(top))], top
@@ -122,21 +132,24 @@ def _sum_up(
         level = stack.pop()
         stack[-1].size += level.size
         stack[-1].stored += level.stored
-        return _Usage(path[: level.end], level.size, level.stored)
+        stack[-1].shared += level.shared
+        return _Usage(path[: level.end], level.size, level.stored, level.shared)
 
-    for member, size, stored in members:
+    for member, file in members:
         while len(stack) > 1 and not member.path.startswith(path[: stack[-1].end] + "/"):
             yield leave()
         path = member.path
         while path != top and stack[-1].end < len(path) and len(stack) - 1 != deepest:
             slash = path.find("/", stack[-1].end + 1)
             stack.append(_Level(len(path) if slash < 0 else slash))
-        stack[-1].size += size
-        stack[-1].stored += stored
+        if file:
+            stack[-1].size += file.size
+            stack[-1].stored += file.stored
+            stack[-1].shared += min(file.size, file.shared + file.based)
         if member.type != "directory" and len(stack) > 1 and stack[-1].end == len(path):
             usage = leave()
             if files:
                 yield usage
     while len(stack) > 1:
         yield leave()
-    yield _Usage(top, stack[0].size, stack[0].stored)
+    yield _Usage(top, stack[0].size, stack[0].stored, stack[0].shared)

@@ -11,7 +11,7 @@ from vlcar.cli import options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import UsageError, printable
-from vlcar.writing.settings import settings_for
+from vlcar.writing.settings import Settings
 
 
 def configure_encode(parser: Parser) -> None:
@@ -41,7 +41,7 @@ def run_encode(arguments: Namespace, console: Console) -> None:
     if arguments.decode:
         run_decode(arguments, console)
         return
-    settings = settings_for(**options.coding(arguments), threads=arguments.threads)
+    settings = Settings(**options.coding(arguments), threads=arguments.threads)
     if console.on_terminal:
         raise UsageError("coded data is not written to a terminal; redirect the output")
     with _input(arguments.file, console) as (file, name):

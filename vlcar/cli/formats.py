@@ -38,7 +38,7 @@ class Table:
             "{},{}".format(*member.device) if member.device else amount(member.size, self._human),
             amount(member.stored, self._human),
             ratio(member.stored, member.size),
-            member.codec or "-",
+            member.transform or member.codec or "-",
             moment(member.mtime_ns),
             printable(name) + arrow(member),
         )
@@ -100,6 +100,9 @@ def as_json(member: Member) -> dict[str, object]:
         "group": member.group,
         **json_name("target", member.target),
         "device": member.device,
+        "shared": member.shared,
+        "based": member.based,
+        "transform": member.transform,
     }
     return fields | {"xattrs": {key: _base64(value) for key, value in member.xattrs}}
 

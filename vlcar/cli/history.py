@@ -14,6 +14,8 @@ def configure_log(parser: Parser) -> None:
         "ARCHIVE [--json]",
         "vlcar log site.vlcar",
         notes="Each create, add, rm and mv makes a generation, which --generation N reads.\n"
+        "Its bytes are what it added to the file; shared is the content that it took from\n"
+        "earlier content, or coded as changes to it. A new archive has no time.\n"
         "If one is damaged, that is reported and those that can still be read are listed.",
     )
     options.add_reading(parser, members=None)
@@ -41,10 +43,13 @@ def run_log(arguments: Namespace, console: Console) -> None:
     if arguments.json:
         console.print_json(map(asdict, generations))
         return
-    console.print(f"{'generation':>10}  {'action':8}{'written':>10}{'removed':>10}{'bytes':>15}")
-    console.print_lines(
-        f"{g.number:10}  {g.action:8}{g.written:10}{g.removed:10}{g.stored:15}" for g in generations
-    )
+    row = "{:>10}  {:8}{:>8}{:>8}{:>13}{:>13}  {}".format
+    console.print(row("generation", "action", "written", "removed", "bytes", "shared", "time"))
+    for g in generations:
+        time = formats.moment(g.time_ns) if g.time_ns else "-"
+        console.print(
+            row(g.number, g.action, g.written, g.removed, g.stored, g.shared + g.based, time)
+        )
 
 
 def run_diff(arguments: Namespace, console: Console) -> None:

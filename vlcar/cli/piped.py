@@ -3,7 +3,7 @@
 import io
 import os
 import stat
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import IO, TYPE_CHECKING
 
@@ -48,7 +48,7 @@ class Piped:
             for glob, codec in codec_for.items()
             if Globs([glob], contents=False).match(self._name, False)
         )
-        counted = _Counted(self._input, self._console.progress)
+        counted = _Counted(self._input)
         archive.write(self._name, io.BufferedReader(counted), codec=next(matching, None))
         if show := self._console.on_member:
             show(os.fsdecode(self._name))
@@ -57,8 +57,8 @@ class Piped:
 
 
 class _Counted(io.RawIOBase):
-    def __init__(self, file: IO[bytes], progress: Callable[[int, int | None], None] | None) -> None:
-        self._fd, self._progress, self.done = file.fileno(), progress, 0
+    def __init__(self, file: IO[bytes]) -> None:
+        self._fd, self.done = file.fileno(), 0
 
     def readable(self) -> bool:
         return True
@@ -69,6 +69,4 @@ class _Counted(io.RawIOBase):
         except OSError as cause:
             raise file_error("standard input", cause) from None
         self.done += size
-        if self._progress:
-            self._progress(self.done, None)
         return size

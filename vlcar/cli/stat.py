@@ -46,11 +46,17 @@ def _fields(
     if member.device:
         yield "Device", "{},{}".format(*member.device)
     if member.codec:
-        holes = member.size - sum(block.used for block in blocks)
-        yield "Size", f"{member.size}" + (f" ({holes} in holes)" if holes else "")
+        holes = 0 if member.transform else member.size - sum(block.used for block in blocks)
+        yield "Size", f"{member.size}" + (f" ({holes} in holes)" if holes > 0 else "")
         share = formats.ratio(member.stored, member.size)
-        shared = blocks and not member.stored and member.size > 64
-        yield "Stored", f"{member.stored} ({'as another member' if shared else share})"
+        other = blocks and not member.stored and member.size > 64 and not member.based
+        yield "Stored", f"{member.stored} ({'as another member' if other else share})"
+        if member.shared:
+            yield "Shared", f"{member.shared} bytes are stored for other content"
+        if member.based:
+            yield "Based", f"{member.based} bytes are coded as changes to earlier content"
+        if member.transform:
+            yield "Undone", f"{member.transform}; it is rebuilt when it is read"
         yield "Codec", member.codec
         yield "XXH3", f"{member.checksum}"
     yield "Mode", f"{member.mode:04o} ({formats.permissions(member)})"
@@ -64,16 +70,17 @@ def _fields(
     for block in blocks[:most]:
         sizes = f"{block.size} bytes in {block.stored}"
         used = f", {block.used} of them this member's" if block.used != block.size else ""
-        yield "Block", f"at {block.offset}: {block.codec}, {sizes}{used}"
+        base = f"; its base needs {block.reach} more decoded" if block.reach else ""
+        yield "Block", f"at {block.offset}: {block.codec}, {sizes}{used}{base}"
     if most and len(blocks) > most:
         yield "", f"and {len(blocks) - most} more; -v shows them"
 
 
 def _summarise(archive: "vlcar.Reader", as_json: bool, console: Console) -> None:
     codecs: dict[str, dict[str, int]] = {}
-    members = 0
+    members = shared = based = 0
     for member in archive:
-        members += 1
+        members, shared, based = members + 1, shared + member.shared, based + member.based
         if member.codec and member.type == "file":
             sums = codecs.setdefault(member.codec, {"files": 0, "size": 0, "stored": 0})
             sums["files"] += 1
@@ -82,10 +89,14 @@ def _summarise(archive: "vlcar.Reader", as_json: bool, console: Console) -> None
     total = {key: sum(sums[key] for sums in codecs.values()) for key in ("files", "size", "stored")}
     if as_json:
         counts = {"generation": archive.generation, "members": members}
-        console.print_json([{**counts, **total, "codecs": codecs}])
+        console.print_json(
+            [{**counts, **total, "shared": shared, "based": based, "codecs": codecs}]
+        )
         return
     console.print(f"generation {archive.generation}, {formats.counted(members, 'member')}")
     console.print(f"{'codec':18}{'files':>9}{'size':>15}{'stored':>15}{'ratio':>8}")
     for name, sums in [*sorted(codecs.items()), ("total", total)]:
         files, size, stored = sums.values()
         console.print(f"{name:18}{files:9}{size:15}{stored:15}{formats.ratio(stored, size):>8}")
+    if shared or based:
+        console.print(f"{shared} bytes are shared, and {based} coded as changes to earlier content")

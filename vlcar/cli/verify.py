@@ -26,5 +26,5 @@ def run_verify(arguments: Namespace, console: Console) -> None:
         console.end_progress()
         if not console.status and not console.quiet:
             members = formats.counted(sum(1 for _ in archive.names()), "member")
-            generations = formats.counted(archive.generation, "generation")
+            generations = formats.counted(len(archive.generations()), "generation")
             console.print(f"{printable(arguments.archive)}: OK, {members}, {generations}")

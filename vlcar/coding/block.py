@@ -2,11 +2,18 @@
 
 from typing import NamedTuple
 
+from vlcar import levels
 from vlcar.codecs.codec import Request
+from vlcar.codecs.samples import sample
 from vlcar.coding import registry
+from vlcar.errors import DamageError
 from vlcar.support.buffer import Buffer
 
-NAMED, WOULD_GROW = 0, 1
+NAMED, WOULD_GROW, RELATED = 0, 1, 64
+
+_SURE = 0.4  # of what zstd makes of a sample: no codec gets below that without the base
+_HOPELESS = 0.75  # of what a quick zstd makes with the base: no effort gets below that
+_NAMING = 48  # about the bytes that it takes to name a base
 
 
 class Block(NamedTuple):
@@ -16,10 +23,17 @@ class Block(NamedTuple):
     size: int
     parameters: bytes
     body: Buffer
+    based: bool = False
+
+    @property
+    def stored(self) -> int:
+        return len(self.parameters) + len(self.body)
 
 
 def encode_block(data: Buffer, name: str, request: Request) -> Block:
     """Code `data`, or store it if the codec would not make it smaller."""
+    if request.base:
+        return _encode_after(data, name, request)
     if name == registry.AUTO:
         from vlcar.coding import auto
 
@@ -31,12 +45,43 @@ def encode_block(data: Buffer, name: str, request: Request) -> Block:
     return Block(registry.IDS[name], request.level, reason, len(data), *coded)
 
 
-def decode_block(block: Block) -> Buffer:
-    return registry.by_id(block.codec).decode(block.parameters, block.body, block.size)
+def decode_block(block: Block, base: Buffer = b"") -> Buffer:
+    codec = registry.by_id(block.codec)
+    if not block.based:
+        return codec.decode(block.parameters, block.body, block.size)
+    if not codec.decode_after:
+        raise DamageError("its codec takes no base")
+    return codec.decode_after(block.parameters, block.body, block.size, base)
+
+
+def _encode_after(data: Buffer, name: str, request: Request) -> Block:
+    """Code `data` from its base, unless it is nearly as small without.
+
+    A base costs time to read and lets damage reach further, so it must clearly pay.
+    """
+    from vlcar.codecs.general import zstd
+
+    def after(codec: str, level: int) -> Block:
+        coded = registry.load(codec).encode(data, request._replace(level=level))
+        reason = RELATED if name == registry.AUTO else NAMED
+        return Block(registry.IDS[codec], request.level, reason, len(data), *coded, True)
+
+    codec = request.effort.related if name == registry.AUTO else name
+    best = after("zstd", min(request.level, levels.DEFAULT))
+    part = sample(data, 16, 32 << 10)
+    share = best.stored * len(part) / (len(zstd.compress(part, 1)) * len(data))
+    alone = None if share < _SURE else encode_block(data, name, request._replace(base=b""))
+    if alone and alone.stored < _HOPELESS * best.stored:
+        return alone
+    if codec != "zstd" or request.level > levels.DEFAULT or request.options:
+        careful = after(codec, request.level)
+        best = careful if name != registry.AUTO or careful.stored < best.stored else best
+    return alone if alone and alone.stored < 1.03 * best.stored + _NAMING else best
 
 
 def describe_reason(reason: int) -> str:
     from vlcar.coding.auto import REASONS
 
     known = {NAMED: "the codec was named", WOULD_GROW: "coding would not make it smaller"}
+    known[RELATED] = "it repeats earlier content, from which its codec starts"
     return (known | REASONS).get(reason, "for a reason that this vlcar does not know")

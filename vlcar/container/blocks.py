@@ -3,75 +3,86 @@
 from typing import NamedTuple
 
 from construct import ConstructError
-from xxhash import xxh3_64
 
 from vlcar.codecs.codec import MAX_BLOCK
-from vlcar.coding.block import Block, decode_block
-from vlcar.container.layouts import BLOCK, BLOCK_HEAD
-from vlcar.container.records import HEAD_SIZE, build_head, read_record
-from vlcar.container.source import Source
-from vlcar.errors import DamageError, FormatError
+from vlcar.coding.block import Block
+from vlcar.container.bases import Base, pack_base, parse_base
+from vlcar.container.layouts import BASED, BLOCK, BLOCK_HEAD
+from vlcar.container.log import Appender, Log, checksum_of
+from vlcar.errors import DamageError
 from vlcar.member import Place
-from vlcar.support.buffer import Buffer
 
 _FIXED = len(BLOCK_HEAD.build(dict(codec=0, level=0, reason=0, size=0, parameters=b"")))  # noqa: C408
 
 
 class Packed(NamedTuple):
-    """A block's payload in two parts, so that the body is never copied."""
+    """A block, ready to be appended but for its base, whose blocks may not be written yet."""
 
     block: Block
     head: bytes
-    checksum: int
+    checksum: int | None
 
-    def record(self, offset: int) -> tuple[bytes, Buffer]:
-        length = len(self.head) + len(self.block.body)
-        return build_head(offset, BLOCK, length, self.checksum) + self.head, self.block.body
 
-    def settle(self, place: Place, offset: int) -> None:
-        """Note in `place` that the record was written at `offset`."""
-        place.offset, place.size, place.codec = offset, self.block.size, self.block.codec
-        place.stored = len(self.block.parameters) + len(self.block.body)
-        place.length = HEAD_SIZE + _FIXED + place.stored
+class Found(NamedTuple):
+    """A block as read."""
+
+    block: Block
+    base: Base | None
+    stored: int
+
+    @property
+    def parents(self) -> list[Place]:
+        """The blocks that its base is taken from."""
+        return self.base.places if self.base else []
 
 
 def pack_block(block: Block) -> Packed:
     # construct keeps what it is given in a cycle, which would hold the body until a collection.
-    head = BLOCK_HEAD.build(block._replace(body=b"")._asdict())
-    checksum = xxh3_64(head)
-    checksum.update(block.body)
-    return Packed(block, head, checksum.intdigest())
+    head = BLOCK_HEAD.build(
+        block._replace(body=b"", size=block.size + BASED * block.based)._asdict()
+    )
+    return Packed(block, head, None if block.based else checksum_of((head, block.body)))
 
 
-def parse_block(payload: memoryview) -> Block:
+def append_block(log: Appender, packed: Packed, base: Base | None, place: Place) -> None:
+    """Write a block, and note in `place` where."""
+    block, named = packed.block, pack_base(base) if base else b""
+    spot = log.append(BLOCK, packed.head + named, block.body, checksum=packed.checksum)
+    place.offset, place.length, place.mark = spot
+    place.size, place.codec = block.size, block.codec
+    place.stored = len(block.parameters) + len(named) + len(block.body)
+    place.lineage = base.lineage if base else {}
+    place.reach = sum(place.lineage.values())
+
+
+def parse_block(payload: memoryview, offset: int | None) -> Found:
+    """Without an offset, as in a stream or in version 1, a block cannot have a base."""
     try:
         head = BLOCK_HEAD.parse(bytes(payload[: _FIXED + 255]))
     except ConstructError:
         raise DamageError("it is too short") from None
-    if not 0 < head.size <= MAX_BLOCK:
+    size, body, base = head.size, payload[_FIXED + len(head.parameters) :], None
+    if size & BASED and offset is not None:
+        base, length = parse_base(body, offset)
+        size, body = size - BASED, body[length:]
+    if not 0 < size <= MAX_BLOCK:
         raise DamageError("its size is out of range")
-    body = payload[_FIXED + len(head.parameters) :]
-    return Block(head.codec, head.level, head.reason, head.size, head.parameters, body)
+    block = Block(head.codec, head.level, head.reason, size, head.parameters, body, bool(base))
+    return Found(block, base, len(payload) - _FIXED)
 
 
-def read_block(source: Source, place: Place) -> Block:
-    """Return a block, still coded. A place without a size is taken on trust."""
-    payload = read_record(source, place.offset, place.length, BLOCK)
+def read_block(log: Log, place: Place) -> Found:
+    """Return a block, still coded.
+
+    A place without a size is taken on trust. One from a base, whose codec is -1, has only the size.
+    """
+    payload = log.read(place.offset, place.length, BLOCK, place.mark)
     try:
-        block = parse_block(payload)
-        if place.size and (block.size, block.codec) != (place.size, place.codec):
+        found = parse_block(payload, None if log.version == 1 else place.offset)
+        reach = sum(found.base.lineage.values()) if found.base else 0
+        described = place.codec < 0 or (found.block.codec, reach) == (place.codec, place.reach)
+        if place.size and not (found.block.size == place.size and described):
             raise DamageError("it is not the block that the index describes")
     except DamageError as reason:
-        raise source.damage("block", place.offset, reason) from None
-    return block
-
-
-def load_block(source: Source, place: Place) -> Buffer:
-    """Return a block's content."""
-    block = read_block(source, place)
-    try:
-        return decode_block(block)
-    except DamageError as reason:
-        raise source.damage("block", place.offset, reason) from None
-    except FormatError as reason:
-        raise FormatError(f"{source.name}: {reason}") from None
+        raise log.damage(BLOCK, place.offset, reason) from None
+    return found

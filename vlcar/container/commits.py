@@ -5,16 +5,21 @@ from typing import NamedTuple
 
 from vlcar.codecs.general import zstd
 from vlcar.container import limits
-from vlcar.container.columns import Columns, pack_numbers, pack_strings
+from vlcar.container.columns import OPTIONAL, Columns, pack_further, pack_numbers, pack_strings
 from vlcar.container.header import HEADER_SIZE
-from vlcar.container.layouts import COMMIT, COMMIT_HEAD, COMMIT_TAIL, RECORD, SYNC
+from vlcar.container.layouts import COMMIT, COMMIT_HEAD, RECORD, SYNC
+from vlcar.container.log import Log
 from vlcar.container.pages import PageRef
-from vlcar.container.records import HEAD_SIZE, heads_backward, read_head, read_record
-from vlcar.container.source import Source
-from vlcar.errors import DamageError, LimitError
+from vlcar.container.records import HEAD_SIZE, Spot
+from vlcar.errors import DamageError, FormatError, LimitError
 from vlcar.member import sort_key
 
 ACTIONS = ("create", "add", "rm", "mv", "compact")
+
+_FURTHER = _FLAGS, _MARKS, _PREVIOUS_MARK, _TIME, _SHARED, _SKETCH = 0, 1, 2, 128, 129, 130
+_VERSION_2 = 1
+"""The one required flag so far. Every commit of that version has it."""
+_NOWHERE = Spot()
 
 
 class Commit(NamedTuple):
@@ -32,60 +37,80 @@ class Commit(NamedTuple):
     """Later ones override earlier ones."""
     offset: int = 0
     end: int = 0
+    mark: int = 0
+    previous_mark: int = 0
+    time_ns: int = 0
+    shared: int = 0
+    """How much of the content that it took in was there already, and so was not stored."""
+    based: int = 0
+    """How much it coded from a base."""
+    sketch: Spot = _NOWHERE
+    changeable: bool = True
+    """False if it has a column that a writer must understand, and this one does not."""
 
 
-def pack_commit(commit: Commit) -> bytes:
+def pack_commit(commit: Commit, version: int) -> bytes:
     pages = commit.pages
     numbers = (pack_numbers(int(page[field]) for page in pages) for field in range(5))
     listing = b"".join(numbers) + pack_strings([n for p in pages for n in (p.first, p.last)])
+    if version > 1:
+        listing += pack_further(
+            {
+                _FLAGS: [_VERSION_2],
+                _MARKS: [page.mark for page in pages],
+                _PREVIOUS_MARK: [commit.previous_mark],
+                _TIME: [commit.time_ns],
+                _SHARED: [commit.shared, commit.based],
+                _SKETCH: commit.sketch,
+            }
+        )
     if len(pages) > limits.PAGES or len(listing) > limits.PAGE_PART:
         raise LimitError("the index has more pages than the format allows; start another archive")
     if commit.generation > limits.GENERATIONS:
         raise LimitError("the archive has all the generations it may have; run `vlcar compact`")
-    head = COMMIT_HEAD.build(commit._asdict() | {"pages": len(pages), "list_size": len(listing)})
-    body = head + zstd.compress(listing, 3)
-    return body + COMMIT_TAIL.build(HEAD_SIZE + len(body) + COMMIT_TAIL.sizeof())
+    counts = {"pages": len(pages), "list_size": len(listing)}
+    return bytes(COMMIT_HEAD.build(commit._asdict() | counts) + zstd.compress(listing, 3))
 
 
-def read_commit(source: Source, offset: int, length: int) -> Commit:
-    payload = read_record(source, offset, length, COMMIT)
+def read_commit(log: Log, offset: int, length: int, mark: int = 0) -> Commit:
+    payload = log.read(offset, length, COMMIT, mark)
     try:
-        return _parse(payload, offset)
+        return _parse(payload, offset, log.version)._replace(end=offset + length)
     except DamageError as reason:
-        raise source.damage("commit", offset, reason) from None
+        raise log.damage(COMMIT, offset, reason) from None
+    except FormatError as reason:
+        raise FormatError(f"{log.name}: {reason}") from None
 
 
-def last_commit(source: Source) -> Commit | None:
+def last_commit(log: Log) -> Commit | None:
     """Return the newest intact commit. If it is not at the very end, the end is torn or damaged."""
-    length = _last_length(source)
-    if length <= source.size and (commit := _intact(source, source.size - length, length)):
+    length = log.last_length()
+    if length <= log.size and (commit := _intact(log, log.size - length, length)):
         return commit
-    return next(_commits_before(source, source.size), None)
+    return next(_commits_before(log, log.size), None)
 
 
-def history(
-    source: Source, commit: Commit, on_damage: Callable[[DamageError], None]
-) -> Iterator[Commit]:
+def history(log: Log, commit: Commit, on_damage: Callable[[DamageError], None]) -> Iterator[Commit]:
     """Yield `commit` and those before it, the newest first. A damaged one is stepped over."""
     yield commit
     while commit.previous:
         try:
-            commit = _previous(source, commit)
+            commit = _previous(log, commit)
         except DamageError as error:
             on_damage(error)
-            found = (c for c in _commits_before(source, commit.previous) if _precedes(c, commit))
+            found = (c for c in _commits_before(log, commit.previous) if _precedes(c, commit))
             if not (older := next(found, None)):
                 return
             commit = older
         yield commit
 
 
-def _previous(source: Source, commit: Commit) -> Commit:
-    if not (head := read_head(source, commit.previous)):
-        raise source.damage("commit", commit.previous, "its header is wrong")
-    older = read_commit(source, head.offset, head.end - head.offset)
+def _previous(log: Log, commit: Commit) -> Commit:
+    if not (head := log.head(commit.previous)):
+        raise log.damage(COMMIT, commit.previous, "its header is wrong")
+    older = read_commit(log, head.offset, head.end - head.offset, commit.previous_mark)
     if older.generation != commit.generation - 1 or not _precedes(older, commit):
-        raise source.damage("commit", commit.offset, "it does not follow the one before")
+        raise log.damage(COMMIT, commit.offset, "it does not follow the one before")
     return older
 
 
@@ -93,67 +118,68 @@ def _precedes(older: Commit, newer: Commit) -> bool:
     return older.generation < newer.generation and older.end <= newer.start
 
 
-def _commits_before(source: Source, stop: int) -> Iterator[Commit]:
-    for head in heads_backward(source, COMMIT, stop):
-        if commit := _intact(source, head.offset, head.end - head.offset):
+def _commits_before(log: Log, stop: int) -> Iterator[Commit]:
+    for head in log.backward(COMMIT, stop):
+        if commit := _intact(log, head.offset, head.end - head.offset):
             yield commit
 
 
-def is_torn(source: Source, start: int) -> bool:
+def is_torn(log: Log, start: int) -> bool:
     """Say whether the bytes from `start` on are what interrupted writers leave, and no commit.
 
     A commit that is all there, yet was not accepted, means that a generation has been lost.
     """
     at = start
-    while at + HEAD_SIZE <= source.size and (head := read_head(source, at)):
-        if head.kind == COMMIT and head.end <= source.size:
+    while at + HEAD_SIZE <= log.size and (head := log.head(at)):
+        if head.kind == COMMIT and head.end <= log.size:
             return False
         at = head.end
-    if at + HEAD_SIZE > source.size:
+    if at + HEAD_SIZE > log.size:
         return True
     # The chain breaks where one torn write follows another, and also at a damaged header.
-    head = next(heads_backward(source, COMMIT, source.size), None)
-    if head and head.offset >= start and head.end == source.size:
+    head = next(log.backward(COMMIT, log.size), None)
+    if head and head.offset >= start and head.end == log.size:
         return False
-    length = _last_length(source)
-    if not HEAD_SIZE < length <= source.size - start:
+    length = log.last_length()
+    if not HEAD_SIZE < length <= log.size - start:
         return True
-    fields = RECORD.parse(source.read(source.size - length, HEAD_SIZE).ljust(HEAD_SIZE))
+    fields = RECORD.parse(log.source.read(log.size - length, HEAD_SIZE).ljust(HEAD_SIZE))
     return bool(fields.sync != SYNC and fields.length != length - HEAD_SIZE)
 
 
-def _last_length(source: Source) -> int:
-    tail = COMMIT_TAIL.sizeof()
-    return int(COMMIT_TAIL.parse(source.read(max(0, source.size - tail), tail).ljust(tail)))
-
-
-def _intact(source: Source, offset: int, length: int) -> Commit | None:
-    head = read_head(source, offset)
-    if not head or head.kind != COMMIT or not head.end == offset + length <= source.size:
+def _intact(log: Log, offset: int, length: int) -> Commit | None:
+    head = log.head(offset)
+    if not head or head.kind != COMMIT or not head.end == offset + length <= log.size:
         return None
     try:
-        return read_commit(source, offset, length)
+        return read_commit(log, offset, length)
     except DamageError:
         return None
 
 
-def _parse(payload: memoryview, offset: int) -> Commit:
-    start, stop = COMMIT_HEAD.sizeof(), len(payload) - COMMIT_TAIL.sizeof()
-    if stop < start or COMMIT_TAIL.parse(bytes(payload[stop:])) != HEAD_SIZE + len(payload):
+def _parse(payload: memoryview, offset: int, version: int) -> Commit:
+    if len(payload) < (start := COMMIT_HEAD.sizeof()):
         raise DamageError("its length is wrong")
     head = COMMIT_HEAD.parse(bytes(payload[:start]))
     if not 0 < head.generation <= limits.GENERATIONS:
         raise DamageError("its generation is out of range")
-    if (head.generation == 1) != (head.previous == 0):
+    if head.generation == 1 if head.previous else head.generation > 1 and version == 1:
         raise DamageError("only the first generation has none before it")
     if not max(head.previous + 1, HEADER_SIZE) <= head.start <= offset:
         raise DamageError("it points forward")
     if head.pages > limits.PAGES or head.list_size > limits.PAGE_PART:
         raise DamageError("it lists too many pages")
-    columns = Columns(zstd.decompress(payload[start:stop], head.list_size))
+    columns = Columns(zstd.decompress(payload[start:], head.list_size))
     numbers = [columns.numbers(head.pages) for _ in range(5)]
-    names = columns.last_strings(2 * head.pages)
-    pages = list(map(PageRef._make, zip(*numbers, names[::2], names[1::2], strict=True)))
+    names = columns.strings(2 * head.pages)
+    further = columns.further(version, _FURTHER)
+    [flags] = further.numbers(_FLAGS, 1)
+    if flags > _VERSION_2:
+        raise FormatError("uses a feature that this vlcar does not know; upgrade vlcar")
+    if version == 2 and not flags:
+        raise DamageError("it is not of the header's version")
+    marks = further.numbers(_MARKS, head.pages)
+    pages = list(map(PageRef._make, zip(*numbers, names[::2], names[1::2], marks, strict=True)))
     reached = HEADER_SIZE
     for page in pages:
         if page.offset < reached or page.length < HEAD_SIZE or page.offset + page.length > offset:
@@ -161,5 +187,14 @@ def _parse(payload: memoryview, offset: int) -> Commit:
         if sort_key(page.first) > sort_key(page.last):
             raise DamageError("a page's names are out of order")
         reached = page.offset + page.length
-    fields = (head[field] for field in Commit._fields[:7])
-    return Commit._make((*fields, pages, offset, offset + HEAD_SIZE + len(payload)))
+    return Commit(
+        **{field: head[field] for field in Commit._fields[:7]},
+        pages=pages,
+        offset=offset,
+        previous_mark=further.numbers(_PREVIOUS_MARK, 1)[0],
+        time_ns=further.numbers(_TIME, 1)[0],
+        shared=further.numbers(_SHARED, 2)[0],
+        based=further.numbers(_SHARED, 2)[1],
+        sketch=Spot(*further.numbers(_SKETCH, 3)),
+        changeable=further.least_unknown >= OPTIONAL,
+    )

@@ -1,16 +1,29 @@
-"""The columns of a page that say where each member's content lies."""
+"""The columns of a page that say where each member's content lies, and how it is rebuilt."""
 
 from collections.abc import Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from vlcar.codecs.codec import MAX_BLOCK
-from vlcar.container.columns import Columns, pack_numbers
+from vlcar.container import limits
+from vlcar.container.columns import Columns, Further, pack_numbers
 from vlcar.errors import DamageError
-from vlcar.member import Extent, Place
+from vlcar.member import Extent, Place, Segment
+
+FURTHER = _MARK, _REACH, _SEGMENTS, _SIZE, _MATERIAL, _TRANSFORM = range(1, 7)
 
 
-def pack_extents(members: Sequence[tuple[Extent, ...]]) -> tuple[int, int, bytes]:
-    """Return the number of blocks, the number of extents, and their columns."""
+class Placing(NamedTuple):
+    blocks: int
+    extents: int
+    segments: int
+    columns: bytes
+    further: dict[int, Sequence[int]]
+
+
+def pack_extents(
+    members: Sequence[Sequence[Extent]], segments: Sequence[Sequence[Segment]]
+) -> Placing:
     numbers: dict[int, int] = {}
     places: list[Place] = []
     ends = [0]  # by block number: where its last extent ended, which is where most start
@@ -33,7 +46,15 @@ def pack_extents(members: Sequence[tuple[Extent, ...]]) -> tuple[int, int, bytes
             lengths[-1] = 0  # the member's size gives it
     table = [(p.offset, p.length, p.size, p.codec, p.stored) for p in places]
     columns = [*(zip(*table, strict=True) if table else [()] * 5), blocks, skips, lengths]
-    return len(places), len(blocks), b"".join(map(pack_numbers, columns))
+    further: dict[int, Sequence[int]] = {
+        _MARK: [place.mark for place in places],
+        _REACH: [place.reach for place in places],
+    }
+    if rows := [row for member in filter(None, segments) for row in member]:
+        further[_SEGMENTS] = list(map(len, segments))
+        further[_SIZE], further[_MATERIAL], further[_TRANSFORM] = zip(*rows, strict=True)
+    packed = b"".join(map(pack_numbers, columns))
+    return Placing(len(places), len(blocks), len(rows), packed, further)
 
 
 class Extents:
@@ -44,21 +65,43 @@ class Extents:
         self._rows = [columns.numbers(extents) for _ in range(3)]
 
     def resolve(
-        self, counts: Sequence[int], sizes: Sequence[int], page_offset: int
-    ) -> list[tuple[Extent, ...]]:
-        """Return each member's extents, once they are shown to lie within earlier blocks."""
-        places = [Place(*row) for row in zip(*self._table, strict=True)]
+        self,
+        counts: Sequence[int],
+        sizes: Sequence[int],
+        further: Further,
+        page_offset: int,
+        version: int,
+    ) -> tuple[list[tuple[Extent, ...]], list[tuple[Segment, ...]]]:
+        """Return each member's extents, shown to lie within earlier blocks, and its segments."""
+        more = (further.numbers(column, len(self._table[0])) for column in (_MARK, _REACH))
+        places = [Place(*row) for row in zip(*self._table, *more, strict=True)]
         for place in places:
             if place.offset + place.length > page_offset or not 0 < place.size <= MAX_BLOCK:
                 raise DamageError("a block's place is out of range")
         if max(self._rows[0], default=0) > len(places):
             raise DamageError("an extent names no block")
+        if not any(column in further for column in FURTHER[2:]):
+            return self._deal(places, counts, sizes, version), [()] * len(sizes)
+        segments = _segments(further, sizes)
+        spans = [
+            sum(segment.material for segment in own) or size
+            for own, size in zip(segments, sizes, strict=True)
+        ]
+        members = self._deal(places, counts, spans, version)
+        for own, extents in zip(segments, members, strict=True):
+            if own and not all(place for place, _, _ in extents):
+                raise DamageError("a transformed member has a hole")
+        return members, segments
+
+    def _deal(
+        self, places: list[Place], counts: Sequence[int], spans: Sequence[int], version: int
+    ) -> list[tuple[Extent, ...]]:
         ends = [0] * (len(places) + 1)
         rows = zip(*self._rows, strict=True)
         members = []
-        for count, left in zip(counts, sizes, strict=True):
+        for count, left in zip(counts, spans, strict=True):
             extents: list[Extent] = []
-            reached = (0, 0)
+            reached, goes_back = (0, 0), False
             for number, skip, length in islice(rows, count):
                 length = length or left
                 if not 0 < length <= left:
@@ -73,10 +116,36 @@ class Extents:
                 if start < 0 or end > place.size:
                     raise DamageError("an extent lies outside its block")
                 if (place.offset, start) < reached:
-                    raise DamageError("a member's extents overlap or go backward")
+                    goes_back = True
                 reached = (place.offset, end)
                 extents.append((place, start, length))
             if left:
                 raise DamageError("a member's extents do not add up to its size")
+            if goes_back and version == 1:
+                raise DamageError("a member's extents overlap or go backward")
+            if goes_back and _repeats_too_much(extents):
+                raise DamageError("a member's extents repeat more than the format allows")
             members.append(tuple(extents))
         return members
+
+
+def _repeats_too_much(extents: list[Extent]) -> bool:
+    sizes = {place.offset: place.size for place, _, _ in extents if place}
+    return sum(n for place, _, n in extents if place) > limits.REPEATS * sum(sizes.values())
+
+
+def _segments(further: Further, sizes: Sequence[int]) -> list[tuple[Segment, ...]]:
+    counts = further.numbers(_SEGMENTS, len(sizes))
+    if (total := sum(counts)) > limits.PAGE_EXTENTS:
+        raise DamageError("it has too many segments")
+    columns = (further.numbers(column, total) for column in (_SIZE, _MATERIAL, _TRANSFORM))
+    rows = map(Segment._make, zip(*columns, strict=True))
+    members = [tuple(islice(rows, count)) for count in counts]
+    for segments, whole in zip(members, sizes, strict=True):
+        if segments and sum(segment.size for segment in segments) != whole:
+            raise DamageError("a member's segments do not add up to its size")
+        for size, material, transform in segments:
+            fits = 0 < size <= limits.SEGMENT_SIZE and 0 < material <= limits.SEGMENT_MATERIAL
+            if not (fits if transform else 0 < size == material):
+                raise DamageError("a segment's size is out of range")
+    return members

@@ -23,19 +23,19 @@ _OTHERS = (
 )
 
 
-def build_header(stream: bool) -> bytes:
-    fields = {"version": VERSION, "required": STREAM if stream else 0, "optional": 0}
+def build_header(version: int, stream: bool) -> bytes:
+    fields = {"version": version, "required": STREAM if stream else 0, "optional": 0}
     return seal(HEADER.build(fields), 0)
 
 
-def check_header(start: bytes, name: str, stream: bool) -> None:
-    """Raise the error that says why a file with this start is no archive, or no stream."""
+def check_header(start: bytes, name: str, stream: bool) -> int:
+    """Return the version, or say why a file with this start is no archive, or no stream."""
     if len(start) < HEADER_SIZE or not start.startswith(MAGIC):
         raise _foreign(start, name, "stream" if stream else "archive")
     if not is_sealed(start[:HEADER_SIZE], 0):
         raise DamageError(f"{name}: the header is damaged" + ("" if stream else _SALVAGE))
     header = HEADER.parse(start)
-    if header.version != VERSION:
+    if not 1 <= header.version <= VERSION:
         raise FormatError(f"{name}: has format version {header.version}; upgrade vlcar")
     if header.required & ~STREAM:
         raise FormatError(f"{name}: uses a feature that this vlcar does not know; upgrade vlcar")
@@ -43,6 +43,7 @@ def check_header(start: bytes, name: str, stream: bool) -> None:
         raise FormatError(f"{name}: is a stream without members; use `vlcar decode`")
     if stream and not header.required & STREAM:
         raise FormatError(f"{name}: is an archive, not a stream; use `vlcar extract`")
+    return int(header.version)
 
 
 _SALVAGE = "; try `vlcar salvage`"

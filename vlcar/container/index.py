@@ -12,9 +12,8 @@ from itertools import compress
 from typing import NamedTuple, TypeVar
 
 from vlcar.container.layouts import PAGE
+from vlcar.container.log import Log
 from vlcar.container.pages import Page, PageRef
-from vlcar.container.records import read_record
-from vlcar.container.source import Source
 from vlcar.errors import DamageError
 from vlcar.member import DELETED, DIRECTORY, Entry, sort_key
 from vlcar.support.cache import Cache
@@ -39,9 +38,9 @@ class _Run(NamedTuple):
 
 
 class Index:
-    def __init__(self, source: Source, pages: Iterable[PageRef]) -> None:
+    def __init__(self, log: Log, pages: Iterable[PageRef]) -> None:
         self.pages: list[PageRef] = []
-        self._source = source
+        self._log = log
         self._runs: list[_Run] = []
         self._payloads: dict[int, bytes] = {}
         self._cache: Cache[Page] = Cache(_CACHE, lambda page: page.weight)
@@ -49,7 +48,7 @@ class Index:
             self.append(page)
 
     def append(self, page: PageRef, payload: bytes | None = None) -> None:
-        """Put a page over the others. A writer gives its payload, as a pipe cannot be read back."""
+        """Put a page over the others. One that the archive does not hold comes with its payload."""
         first, last = sort_key(page.first), sort_key(page.last)
         if not self._runs or first <= self._runs[-1].lasts[-1]:
             self._runs.append(_Run([], [], []))
@@ -64,8 +63,8 @@ class Index:
     def page(self, listed: PageRef) -> Page:
         def load() -> Page:
             kept = self._payloads.get(listed.offset)
-            payload = kept or read_record(self._source, listed.offset, listed.length, PAGE)
-            return Page(self._source, listed.offset, memoryview(payload), listed)
+            payload = kept or self._log.read(listed.offset, listed.length, PAGE, listed.mark)
+            return Page(self._log, listed.offset, memoryview(payload), listed)
 
         return self._cache.get(listed.offset, load)
 

@@ -13,13 +13,14 @@ from construct import (
 )
 
 MAGIC = b"\x89VLC\r\n\x1a\n"
-VERSION = 1
+VERSION = 2
 STREAM = 1
 """The required flag of `vlcar encode`'s output, which has an end mark and no index."""
 
 SYNC = b"\xb7VL\xc5"
 BLOCK, PAGE, COMMIT, END = 1, 2, 3, 4
 IGNORABLE = 0x80
+SKETCH = 0xC0
 
 HEADER = Struct(
     "magic" / Const(MAGIC),
@@ -46,6 +47,11 @@ BLOCK_HEAD = Struct(
     "parameters" / Prefixed(Int8ul, GreedyBytes),
 )
 
+BASED = 1 << 31
+"""Added to a block's size if BASE_HEAD and its columns follow the parameters."""
+
+BASE_HEAD = Struct("direct" / Int16ul, "indirect" / Int16ul, "ranges" / Int16ul)
+
 PAGE_HEAD = Struct(
     "members" / Int32ul,
     "blocks" / Int32ul,
@@ -69,5 +75,8 @@ COMMIT_HEAD = Struct(
 
 COMMIT_TAIL = Int32ul
 """Ends a commit: the length of its whole record, so that it is found from the archive's end."""
+
+SKETCH_HEAD = Struct("blocks" / Int32ul, "offset" / Int64ul, "length" / Int32ul, "mark" / Int64ul)
+"""The last three fields name the sketch before."""
 
 END_MARK = Struct("size" / Int64ul, "checksum" / Int64ul)

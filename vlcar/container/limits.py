@@ -11,3 +11,13 @@ XATTRS = 16 << 20
 XATTR_COUNT = 1 << 16
 MEMBER_SIZE = (1 << 63) - 1
 GENERATIONS = 1 << 24
+REPEATS = 64
+"""How many times the size of a member's blocks its extents may add up to."""
+LINEAGE = 256
+"""How many other blocks must be decoded before a block."""
+REACH = 256 << 20
+"""Their sizes, added up."""
+BASE_RANGES = 4096
+BASE_SIZE = 64 << 20
+SEGMENT_SIZE = 64 << 20
+SEGMENT_MATERIAL = 256 << 20

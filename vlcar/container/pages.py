@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 from vlcar.codecs.general import zstd
 from vlcar.container import limits
-from vlcar.container.columns import Columns, pack_numbers, pack_strings
-from vlcar.container.extents import Extents, pack_extents
-from vlcar.container.layouts import PAGE_HEAD
-from vlcar.container.source import Source
-from vlcar.errors import DamageError, LimitError, printable
+from vlcar.container.columns import Columns, pack_further, pack_numbers, pack_strings
+from vlcar.container.extents import FURTHER, Extents, pack_extents
+from vlcar.container.layouts import PAGE, PAGE_HEAD
+from vlcar.container.log import Log
+from vlcar.errors import DamageError, FormatError, LimitError, printable
 from vlcar.levels import LEVELS
-from vlcar.member import BLOCK_DEVICE, FILE, SYMLINK, Entry, Extent, Xattrs
+from vlcar.member import BLOCK_DEVICE, BORROWED, COPY, FILE, SYMLINK, Entry, Extent, Segment, Xattrs
 
 USUAL_MEMBERS = 4096
 _USUAL_SIZE = 4 << 20
@@ -38,6 +38,7 @@ class PageRef(NamedTuple):
     """How many of them have a link number."""
     first: bytes
     last: bytes
+    mark: int = 0
 
 
 def pack_pages(entries: Sequence[Entry], level: int) -> Iterator[tuple[PageRef, bytes]]:
@@ -64,10 +65,10 @@ def _reference(names: Sequence[bytes], sizes: Sequence[int], links: Sequence[int
 
 def _pack(entries: Sequence[Entry], level: int) -> tuple[PageRef, bytes] | None:
     """Return None if the entries should be spread over several pages."""
-    (name, kind, mode, uid, gid, user, group, mtime, size, checksum, extents, copy, link, target,
-     device, xattrs) = zip(*entries, strict=True)  # fmt: skip
+    (name, kind, mode, uid, gid, user, group, mtime, size, checksum, extents, copy, segments, link,
+     target, device, xattrs) = zip(*entries, strict=True)  # fmt: skip
     attributes = [_pack_xattrs(pairs) if pairs else b"" for pairs in xattrs]
-    blocks, extent_count, placing = pack_extents(extents)
+    placing = pack_extents(extents, segments)
     nanoseconds = map(mod, mtime, repeat(_SECOND))
     counts = map(len, extents), map(len, attributes)
     numbers = (nanoseconds, mode, uid, gid, size, copy, link, device, *counts, checksum)
@@ -76,12 +77,14 @@ def _pack(entries: Sequence[Entry], level: int) -> tuple[PageRef, bytes] | None:
         [
             pack_numbers(map(floordiv, mtime, repeat(_SECOND)), signed=True),
             *map(pack_numbers, numbers),
-            placing,
+            placing.columns,
             *attributes,
             pack_strings(user + group + target),
+            pack_further(placing.further),
         ]
     )
-    too_large = len(details) > limits.PAGE_PART or extent_count > limits.PAGE_EXTENTS
+    most = max(placing.extents, placing.segments)
+    too_large = len(details) > limits.PAGE_PART or most > limits.PAGE_EXTENTS
     if len(entries) > 1 and (too_large or len(names) + len(details) > _USUAL_SIZE):
         return None
     if too_large:
@@ -90,8 +93,8 @@ def _pack(entries: Sequence[Entry], level: int) -> tuple[PageRef, bytes] | None:
     packed = zstd.compress(names, effort)
     head = {
         "members": len(entries),
-        "blocks": blocks,
-        "extents": extent_count,
+        "blocks": placing.blocks,
+        "extents": placing.extents,
         "names_size": len(names),
         "names_packed": len(packed),
         "details_size": len(details),
@@ -122,11 +125,9 @@ def _parse_xattrs(data: bytes) -> Xattrs:
 class Page:
     """A page as read. Without a reference from a commit, it is taken as it describes itself."""
 
-    def __init__(
-        self, source: Source, offset: int, payload: memoryview, listed: PageRef | None
-    ) -> None:
-        self._damage = partial(source.damage, "index page", offset)
-        self._offset, self._listed = offset, listed
+    def __init__(self, log: Log, offset: int, payload: memoryview, listed: PageRef | None) -> None:
+        self._damage = partial(log.damage, PAGE, offset)
+        self._log, self._offset, self._listed = log, offset, listed
         try:
             self._read_names(payload)
         except DamageError as reason:
@@ -175,16 +176,18 @@ class Page:
     def entries(self, start: int, stop: int) -> list[Entry]:
         try:
             details = self._details
-            (seconds, nanoseconds, mode, uid, gid, size, copy, link, device, counts, _, checksum,
+            (seconds, nanoseconds, mode, uid, gid, size, copy, link, device, _, _, checksum,
              user, group, target) = (column[start:stop] for column in details.columns)  # fmt: skip
-            extents = self._extents[start:stop] if any(counts) or any(size) else [()] * len(size)
+            extents, segments = (column[start:stop] for column in self._content)
             xattrs = details.xattrs(start, stop)
         except DamageError as reason:
             raise self._damage(reason) from None
+        except FormatError as reason:
+            raise FormatError(f"{self._log.name}: {reason}") from None
         mtime = [s * _SECOND + n for s, n in zip(seconds, nanoseconds, strict=True)]  # type: ignore[operator]
         columns = (
             self.names(start, stop), self.kinds[start:stop], mode, uid, gid, user, group, mtime,
-            size, checksum, extents, copy, link, target, device, xattrs,
+            size, checksum, extents, copy, segments, link, target, device, xattrs,
         )  # fmt: skip
         return list(map(_make_entry, zip(*columns, strict=True)))
 
@@ -192,19 +195,26 @@ class Page:
     def _details(self) -> "_Details":
         head = self._head
         columns = Columns(zstd.decompress(self._packed_details, head.details_size))
-        return _Details(columns, self.kinds, head.blocks, head.extents, self._listed)
+        counts = head.blocks, head.extents
+        return _Details(columns, self.kinds, *counts, self._listed, self._log.version)
 
     @cached_property
-    def _extents(self) -> list[tuple[Extent, ...]]:
-        details = self._details
-        return details.extents.resolve(details.counts, details.sizes, self._offset)
+    def _content(self) -> tuple[list[tuple[Extent, ...]], list[tuple[Segment, ...]]]:
+        found, where = self._details, (self._offset, self._log.version)
+        return found.extents.resolve(found.counts, found.sizes, found.further, *where)
 
 
 class _Details:
     """The second part of a page, with each column checked."""
 
     def __init__(
-        self, columns: Columns, kinds: bytes, blocks: int, extents: int, listed: PageRef | None
+        self,
+        columns: Columns,
+        kinds: bytes,
+        blocks: int,
+        extents: int,
+        listed: PageRef | None,
+        version: int,
     ) -> None:
         count = len(kinds)
         numbers = [columns.numbers(count, signed=index == 0) for index in range(12)]
@@ -213,11 +223,13 @@ class _Details:
         self.extents = Extents(columns, blocks, extents)
         self._xattrs = columns.take(sum(xattr_sizes))
         self._xattr_starts = [0, *accumulate(xattr_sizes)] if self._xattrs else []
-        strings = columns.last_strings(3 * count)
+        strings = columns.strings(3 * count)
+        self.further = columns.further(version, FURTHER)
         user, group, target = strings[:count], strings[count:-count], strings[-count:]
         self.columns: list[Sequence[int] | Sequence[bytes]] = [*numbers, user, group, target]
 
-        if max(nanoseconds) >= _SECOND or max(mode) > 0o7777 or max(copy) > 1:
+        most_copy = COPY if version == 1 else BORROWED
+        if max(nanoseconds) >= _SECOND or max(mode) > 0o7777 or max(copy) > most_copy:
             raise DamageError("a time, mode or flag is out of range")
         if max(uid) >> 32 or max(gid) >> 32 or max(size) > limits.MEMBER_SIZE:
             raise DamageError("an owner or size is out of range")

@@ -1,19 +1,14 @@
-"""Records: the checksummed frames that hold everything after the header."""
+"""The checksummed frame of a record. `log` alone puts records into an archive and gets them out."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
 from vlcar.container import limits
-from vlcar.container.layouts import BLOCK, COMMIT, PAGE, RECORD, SEAL, SYNC
-from vlcar.container.source import Source
+from vlcar.container.layouts import RECORD, SEAL, SYNC
 from vlcar.errors import DamageError
 
 HEAD_SIZE = RECORD.sizeof() + SEAL.sizeof()
-KIND_NAMES = {BLOCK: "block", PAGE: "index page", COMMIT: "commit"}
-
-_SEARCH = 1 << 20
 
 
 class Head(NamedTuple):
@@ -27,6 +22,15 @@ class Head(NamedTuple):
     @property
     def end(self) -> int:
         return self.offset + HEAD_SIZE + self.length
+
+
+class Spot(NamedTuple):
+    """How one record names another."""
+
+    offset: int = 0
+    length: int = 0
+    """That of the whole record."""
+    mark: int = 0
 
 
 def seal(fields: bytes, offset: int) -> bytes:
@@ -57,54 +61,8 @@ def parse_head(data: bytes, offset: int) -> Head | None:
     return Head(offset, fields.kind, fields.length, fields.checksum)
 
 
-def read_head(source: Source, offset: int) -> Head | None:
-    return parse_head(source.read(offset, HEAD_SIZE), offset)
-
-
 def check_payload(head: Head, payload: bytes | memoryview) -> None:
     if len(payload) != head.length:
         raise DamageError("it is cut off")
     if xxh3_64_intdigest(payload) != head.checksum:
         raise DamageError("its checksum is wrong")
-
-
-def read_record(source: Source, offset: int, length: int, kind: int) -> memoryview:
-    """Return the checked payload of a record whose whole length is known, in one read."""
-    try:
-        if length > HEAD_SIZE + limits.RECORD_PAYLOAD:
-            raise DamageError("it is too long")
-        data = source.read(offset, length)
-        head = parse_head(data, offset)
-        if not head or head.kind != kind or head.end != offset + length:
-            raise DamageError("its header is wrong")
-        payload = memoryview(data)[HEAD_SIZE:]
-        check_payload(head, payload)
-    except DamageError as reason:
-        raise source.damage(KIND_NAMES.get(kind, "record"), offset, reason) from None
-    return payload
-
-
-def find_head(source: Source, start: int, stop: int) -> Head | None:
-    """Return the first intact head from `start` on."""
-    if start < stop and (head := read_head(source, start)):
-        return head
-    for base in range(start, stop, _SEARCH):
-        data = source.read(base, _SEARCH + HEAD_SIZE)
-        at = -1
-        while 0 <= (at := data.find(SYNC, at + 1)) < min(_SEARCH, stop - base):
-            if head := parse_head(data[at : at + HEAD_SIZE], base + at):
-                return head
-    return None
-
-
-def heads_backward(source: Source, kind: int, stop: int) -> Iterator[Head]:
-    """Yield the intact heads of one kind that start before `stop`, the last first."""
-    mark = SYNC + bytes([kind])
-    while stop > 0:
-        base = max(0, stop - _SEARCH)
-        data = source.read(base, stop - base + HEAD_SIZE)
-        at = stop - base
-        while (at := data.rfind(mark, 0, at + len(mark) - 1)) >= 0:
-            if head := parse_head(data[at : at + HEAD_SIZE], base + at):
-                yield head
-        stop = base

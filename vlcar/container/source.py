@@ -5,7 +5,8 @@ import os
 import threading
 from typing import IO
 
-from vlcar.errors import DamageError, UsageError, file_error
+from vlcar.disk import system
+from vlcar.errors import UsageError, file_error
 
 _TAIL = 64 << 10
 
@@ -18,7 +19,7 @@ class Source:
         """Printable, for messages."""
         self._file = file
         self._lock = threading.Lock()
-        self._positional = type(file) is io.FileIO and hasattr(os, "pread")
+        self._positional = type(file) is io.FileIO
         self._tail = b""
         try:
             file.seek(0, os.SEEK_END)
@@ -45,12 +46,9 @@ class Source:
             raise file_error(self.name, cause) from None
         return data
 
-    def damage(self, what: str, offset: int, reason: object) -> DamageError:
-        return DamageError(f"{self.name}: the {what} at byte {offset} is damaged: {reason}")
-
     def _read_some(self, offset: int, length: int) -> bytes:
         if self._positional:
-            return os.pread(self._file.fileno(), length, offset)
+            return system.read_at(self._file.fileno(), length, offset)
         with self._lock:
             self._file.seek(offset)
             return self._file.read(length)

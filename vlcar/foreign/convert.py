@@ -27,7 +27,7 @@ from vlcar.support.events import Meter, OnError, OnNotice, Progress, fail, ignor
 from vlcar.support.paths import Location, name_of, path_bytes
 from vlcar.support.workers import thread_count
 from vlcar.writing import output, writer
-from vlcar.writing.settings import Settings, settings_for
+from vlcar.writing.settings import Settings
 
 _READ = 4 << 20
 _MOST_PROGRAM = 256 << 20  # a pipe may never end, so a zip must have started in it by then
@@ -67,7 +67,7 @@ def convert(
     After any exception, a target that was given as a path is as it was before.
     """
     format = _target_format(target, format)
-    settings = settings_for(codec=codec, level=level, solid=solid, threads=threads)
+    settings = Settings(codec, level, solid=solid, threads=threads)
     with ExitStack() as stack:
         file, name = _open(source, stack)
         report, notice, meter = on_error or fail, on_notice or ignore, Meter(progress)

@@ -12,8 +12,8 @@ BUDGET = 256 << 20
 _LEAST = 32 << 10  # a smaller rest of a block is not worth its copy
 _OVERHEAD = 512
 
-Key = tuple[Hashable, int]
-"""What tells an archive from all others, and a block's offset in it."""
+Key = tuple[Hashable, Hashable]
+"""What tells an archive from all others, and a block or a rebuilt segment from all others in it."""
 
 
 class _Held(NamedTuple):
@@ -70,6 +70,15 @@ class BlockCache:
             with self._changed:
                 self._loading.discard(key)
                 self._changed.notify_all()
+
+    def whole(self, key: Key, size: int) -> memoryview | None:
+        """Return a block if all of it is here."""
+        with self._changed:
+            held = self._held.get(key)
+            if not held or held.start or len(held.data) != size:
+                return None
+            self._put(key, held._replace(when=self._decoded))
+            return held.data
 
     def forget(self, archive: Hashable) -> None:
         with self._changed:

@@ -1,21 +1,20 @@
-"""Getting members' content out of blocks."""
+"""Turning entries into bytes. Every way of reading comes here, and transforms are undone here."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import islice
 
 from xxhash import xxh3_64_intdigest
 
 from vlcar.coding.block import Block
-from vlcar.coding.registry import DECODING_MEMORY
-from vlcar.container.blocks import load_block, read_block
+from vlcar.container.blocks import read_block
 from vlcar.container.checksum import Checksum
-from vlcar.container.source import Source
-from vlcar.errors import DamageError, Error, FormatError, printable
+from vlcar.errors import DamageError, FormatError, printable
 from vlcar.member import FILE, Chunk, Entry, Extent, Place
-from vlcar.reading.block_cache import SHARED
+from vlcar.reading.blocks import Blocks
+from vlcar.reading.parts import Chart, Part, extents_of, in_block_order, uses
+from vlcar.reading.prefetch import Prefetch
 from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Job, Workers
 
@@ -26,30 +25,38 @@ WINDOW = 1 << 15
 """How many members are put in the order of their blocks at a time."""
 _WINDOW_WEIGHT = 16 << 20
 _ZEROS = 1 << 20
+_REBUILT_AHEAD = 96 << 20
+_CHUNKS_AHEAD = 256
 
 
 class Content:
     """The content of one archive's members."""
 
-    def __init__(self, source: Source, identity: Hashable = None) -> None:
-        """Those with the same `identity` share their cached blocks."""
-        self._source, self._identity = source, identity or source
+    def __init__(self, blocks: Blocks) -> None:
+        self.blocks = blocks
 
-    def get(self, place: Place, start: int, length: int) -> memoryview:
-        load = partial(load_block, self._source, place)
-        return SHARED.read((self._identity, place.offset), start, length, load)
-
-    def forget(self) -> None:
-        SHARED.forget(self._identity)
+    def read(self, chart: Chart, start: int, stop: int) -> Iterator[Chunk]:
+        """Yield a part of a member, through the cache."""
+        for part in chart.parts(start, stop):
+            if not part.rebuilt:
+                yield from extent_chunks(part.extents, self.blocks.get)
+                continue
+            first, at, _ = part.extents[0]
+            key = chart.entry.checksum, part.position, part.rebuilt, first and first.offset, at
+            make = partial(_gather_and_rebuild, part, self.blocks.get)
+            yield self.blocks.kept(key, part.start, part.stop - part.start, make)
 
     def stream(self, entry: Entry, start: int, stop: int, threads: int | None) -> Iterator[Chunk]:
         """Yield a part of a member, decoding ahead. The whole is checked against its checksum."""
-        extents = list(cut(entry.extents, start, stop))
-        with closing(Prefetch(self._source, threads, extents)) as ahead:
-            get = ahead.get if len(extents) > 1 else self.get
+        chart = Chart(entry)
+        parts = list(chart.parts(start, stop))
+        alone = len(parts) == 1 and (parts[0].rebuilt or len(parts[0].extents) == 1)
+        with closing(Prefetch(self.blocks, threads, () if alone else extents_of(parts))) as ahead:
+            chunks = self.read(chart, start, stop)
+            if not alone:
+                chunks = _Rebuilder([parts], ahead.get, ahead.workers).chunks(0)
             try:
-                whole = stop - start == entry.size
-                yield from checked_chunks(entry, get) if whole else extent_chunks(extents, get)
+                yield from _checked(entry, chunks) if stop - start == entry.size else chunks
             except (DamageError, FormatError) as error:
                 raise about(entry, error) from None
 
@@ -58,28 +65,133 @@ class Content:
     ) -> Generator[tuple[Entry, Iterator[Chunk]], None, None]:
         """Yield entries with their checked content, those without any first, a window at a time."""
 
-        def chunks(entry: Entry, get: GetBlock) -> Iterator[Chunk]:
+        def chunks(entry: Entry, reading: Pass) -> Iterator[Chunk]:
             try:
-                yield from checked_chunks(entry, get) if entry.kind == FILE else ()
+                yield from reading.chunks(entry) if entry.kind == FILE else ()
             except (DamageError, FormatError) as error:
                 raise about(entry, error) from None
 
         for window in map(in_block_order, windows(entries)):
-            with closing(Prefetch(self._source, threads, extents_of(window))) as blocks:
+            with closing(Pass(self.blocks, window, threads)) as reading:
                 for entry in window:
-                    yield entry, chunks(entry, blocks.get)
+                    yield entry, chunks(entry, reading)
 
     def coded_blocks(self, entry: Entry) -> Iterator[tuple[Block, int]]:
-        return ((read_block(self._source, place), used) for place, used in uses(entry))
+        return ((read_block(self.blocks.log, place).block, used) for place, used in uses(entry))
 
 
-def uses(entry: Entry) -> list[tuple[Place, int]]:
-    """Return the blocks that hold a member, each with how much of it."""
-    used: dict[int, tuple[Place, int]] = {}
-    for place, _, length in entry.extents:
-        if place:
-            used[place.offset] = place, used.get(place.offset, (place, 0))[1] + length
-    return list(used.values())
+class Pass:
+    """Reads some members in the order given, working ahead on threads. Any may be skipped."""
+
+    def __init__(
+        self,
+        blocks: Blocks,
+        entries: Sequence[Entry],
+        threads: int | None,
+        watch: Callable[[Place], None] | None = None,
+    ) -> None:
+        """`watch` is shown each block as it is used, and may raise DamageError."""
+        self._ahead = ahead = Prefetch(blocks, threads, extents_of(entries))
+
+        def watched(place: Place, start: int, length: int) -> memoryview:
+            if watch:
+                watch(place)
+            return ahead.get(place, start, length)
+
+        self._get: GetBlock = watched if watch else ahead.get
+        self._rebuilder = None
+        if any(entry.segments for entry in entries):
+            self._numbers = {id(entry): number for number, entry in enumerate(entries)}
+            parts = (Chart(entry).parts(0, entry.size) for entry in entries)
+            self._rebuilder = _Rebuilder(parts, self._get, ahead.workers)
+
+    def chunks(self, entry: Entry) -> Iterable[Chunk]:
+        """Return a member's content. If it is wrong, an error comes in place of the last chunk."""
+        if self._rebuilder:
+            return _checked(entry, self._rebuilder.chunks(self._numbers[id(entry)]))
+        if len(entry.extents) == 1 and (place := entry.extents[0][0]):
+            _, start, length = entry.extents[0]
+            chunk = self._get(place, start, length)
+            if len(chunk) != length or xxh3_64_intdigest(chunk) != entry.checksum:
+                raise wrong_checksum()
+            return (chunk,)
+        return _checked(entry, extent_chunks(entry.extents, self._get))
+
+    def close(self) -> None:
+        if self._rebuilder:
+            self._rebuilder.cancel()
+        self._ahead.close()
+
+
+_Coming = Chunk | Job[memoryview] | DamageError | FormatError
+
+
+class _Rebuilder:
+    """Turns several members' parts into chunks, with the next segments being rebuilt meanwhile."""
+
+    def __init__(self, members: Iterable[Iterable[Part]], get: GetBlock, workers: Workers) -> None:
+        self._get, self._workers = get, workers
+        self._coming = self._start(members)
+        self._started: deque[tuple[int, int, _Coming]] = deque()
+        self._weight = self._wanted = 0
+        self._rebuilds = False
+
+    def chunks(self, wanted: int) -> Iterator[Chunk]:
+        self._wanted = wanted
+        while self._top_up() and self._started[0][0] <= wanted:
+            number, weight, coming = self._started.popleft()
+            self._weight -= weight
+            if number < wanted:
+                if isinstance(coming, Job):
+                    coming.cancel()
+            elif isinstance(coming, DamageError | FormatError):
+                raise coming
+            else:
+                yield coming.result() if isinstance(coming, Job) else coming
+
+    def cancel(self) -> None:
+        for _, _, coming in self._started:
+            if isinstance(coming, Job):
+                coming.cancel()
+
+    def _top_up(self) -> bool:
+        most = _CHUNKS_AHEAD if self._rebuilds and self._workers.threads > 1 else 1
+        while not self._started or (len(self._started) < most and self._weight < _REBUILT_AHEAD):
+            if not (item := next(self._coming, None)):
+                break
+            self._started.append(item)
+            self._weight += item[1]
+        return bool(self._started)
+
+    def _start(self, members: Iterable[Iterable[Part]]) -> Iterator[tuple[int, int, _Coming]]:
+        """Yield each member's number with a chunk or what will become one, and its memory."""
+        for number, parts in enumerate(members):
+            try:
+                for part in parts:
+                    if number < self._wanted:
+                        break
+                    chunks = extent_chunks(part.extents, self._get)
+                    if not part.rebuilt:
+                        yield from (
+                            (number, 0 if isinstance(c, int) else len(c), c) for c in chunks
+                        )
+                        continue
+                    self._rebuilds, material = True, b"".join(filled(chunks))
+                    weight, work = len(material) + part.rebuilt, partial(_rebuild, material, part)
+                    yield number, weight, self._workers.submit(work, 64 * weight)
+            except (DamageError, FormatError) as error:
+                yield number, 0, error
+
+
+def _rebuild(material: bytes, part: Part) -> memoryview:
+    from vlcar.transforms.rebuilding import rebuild
+
+    return memoryview(rebuild(material, part.rebuilt))[part.start : part.stop]
+
+
+def _gather_and_rebuild(part: Part, get: GetBlock) -> Buffer:
+    material = b"".join(filled(extent_chunks(part.extents, get)))
+    return _rebuild(material, part._replace(start=0, stop=part.rebuilt))
 
 
 def windows(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
@@ -96,67 +208,11 @@ def windows(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
         yield window
 
 
-class Prefetch:
-    """Decodes the blocks of some extents ahead of their use. The user may skip any of them."""
-
-    def __init__(self, source: Source, threads: int | None, extents: Iterable[Extent]) -> None:
-        self._source = source
-        self._plan: deque[Place] = deque()
-        for place, _, _ in extents:
-            if place and not (self._plan and self._plan[-1].offset == place.offset):
-                self._plan.append(place)
-        largest = max((place.size for place in self._plan), default=0)
-        self._workers = Workers(threads, DECODING_MEMORY * largest)
-        self._jobs: deque[Job[Buffer]] = deque()  # one for each of the plan's first places
-        self._current: tuple[int, memoryview | Error] = (-1, memoryview(b""))
-        self._ahead = self._workers.threads + 1 if self._workers.threads > 1 else 0
-
-    def get(self, place: Place, start: int, length: int) -> memoryview:
-        if place.offset != self._current[0]:
-            self._current = (-1, memoryview(b""))
-            self._current = (place.offset, self._advance(place))
-        data = self._current[1]
-        if isinstance(data, Error):
-            raise data.with_traceback(None)
-        return data[start : start + length]
-
-    def start(self) -> None:
-        for place in islice(self._plan, len(self._jobs), self._ahead):
-            work = partial(load_block, self._source, place)
-            self._jobs.append(self._workers.submit(work, place.size))
-
-    def close(self) -> None:
-        while self._jobs:
-            self._jobs.pop().cancel()
-        self._workers.close()
-
-    def _advance(self, place: Place) -> memoryview | Error:
-        job = None
-        while self._plan:
-            job = self._jobs.popleft() if self._jobs else None
-            if self._plan.popleft().offset == place.offset:
-                break
-            if job:
-                job.cancel()
-            job = None
-        self.start()
-        try:
-            return memoryview(job.result() if job else load_block(self._source, place))
-        except (DamageError, FormatError) as error:
-            return error
-
-
-def in_block_order(entries: list[Entry]) -> list[Entry]:
-    return sorted(entries, key=_first_block)
-
-
-def extents_of(entries: Iterable[Entry]) -> Iterator[Extent]:
-    return (extent for entry in entries for extent in entry.extents)
-
-
-def whereabouts(entry: Entry) -> tuple[tuple[int, int, int], ...]:
-    """Return the extents in a form that can be compared. A hole is at -1."""
-    return tuple((p.offset if p else -1, start, length) for p, start, length in entry.extents)
+def entry_chunks(entry: Entry, get: GetBlock) -> Iterator[Chunk]:
+    """Yield a member's content in the caller's thread, without its checksum's check."""
+    if not entry.segments:
+        return extent_chunks(entry.extents, get)
+    return _Rebuilder([Chart(entry).parts(0, entry.size)], get, Workers(1)).chunks(0)
 
 
 def extent_chunks(extents: Iterable[Extent], get: GetBlock) -> Iterator[Chunk]:
@@ -165,28 +221,6 @@ def extent_chunks(extents: Iterable[Extent], get: GetBlock) -> Iterator[Chunk]:
         if not isinstance(chunk, int) and len(chunk) != length:
             raise DamageError("two pages disagree about a block")
         yield chunk
-
-
-def checked_chunks(entry: Entry, get: GetBlock) -> Iterable[Chunk]:
-    """Return a member's content. If it is wrong, an error comes in place of the last chunk."""
-    if len(entry.extents) == 1 and (place := entry.extents[0][0]):
-        _, start, length = entry.extents[0]
-        chunk = get(place, start, length)
-        if len(chunk) != length or xxh3_64_intdigest(chunk) != entry.checksum:
-            raise wrong_checksum()
-        return (chunk,)
-    return _checked(entry, get)
-
-
-def cut(extents: Iterable[Extent], start: int, stop: int) -> Iterator[Extent]:
-    """Yield the extents of a member's bytes from `start` up to `stop`."""
-    position = 0
-    for place, offset, length in extents:
-        low, high = max(start, position), min(stop, position + length)
-        if low < high:
-            yield place, offset + low - position, high - low
-        if (position := position + length) >= stop:
-            return
 
 
 def filled(chunks: Iterable[Chunk]) -> Iterator[bytes | memoryview]:
@@ -204,11 +238,11 @@ def about(entry: Entry, error: DamageError | FormatError) -> DamageError | Forma
     return type(error)(f"{printable(entry.name)}: {error}")
 
 
-def _checked(entry: Entry, get: GetBlock) -> Iterator[Chunk]:
+def _checked(entry: Entry, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     checksum = Checksum()
     if not entry.size and entry.checksum != checksum.value:
         raise wrong_checksum()
-    for chunk in extent_chunks(entry.extents, get):
+    for chunk in chunks:
         checksum.update(chunk)
         if checksum.size == entry.size and checksum.value != entry.checksum:
             raise wrong_checksum()
@@ -217,10 +251,3 @@ def _checked(entry: Entry, get: GetBlock) -> Iterator[Chunk]:
 
 def wrong_checksum() -> DamageError:
     return DamageError("its content does not match its checksum")
-
-
-def _first_block(entry: Entry) -> int:
-    for place, _, _ in entry.extents:
-        if place:
-            return place.offset
-    return 0

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from vlcar.container.checksum import DENSE_LIMIT, Checksum
 from vlcar.container.index import Index
+from vlcar.disk import system
 from vlcar.disk.metadata import KINDS, device_number, owner_names
 from vlcar.disk.roots import Root
 from vlcar.disk.sparse import is_zero, size_is_unreliable
@@ -177,19 +178,19 @@ def _as_entry(found: Found, like: Entry) -> Entry:
         return entry
     if size_is_unreliable(fd, status):
         whole = Checksum()
-        while data := os.pread(fd, _STEP, whole.size):
+        while data := system.read_at(fd, _STEP, whole.size):
             whole.update(data)
         return entry.holding(like.stored)._replace(size=whole.size, checksum=whole.value)
-    checksum = checksum_like(fd, like) if like.size == status.st_size else -1
+    checksum = _checksum(fd, like) if like.size == status.st_size else -1
     return entry.holding(like.stored)._replace(size=status.st_size, checksum=checksum)
 
 
-def checksum_like(fd: int, like: Entry) -> int:
+def _checksum(fd: int, like: Entry) -> int:
     """Return a file's checksum with the holes of `like`, or -1 if it has data in them."""
     checksum = Checksum()
     for hole in [*like.holes, range(like.size, like.size)]:
         for at in range(checksum.size, hole.start, _STEP):
-            checksum.update(os.pread(fd, min(_STEP, hole.start - at), at))
+            checksum.update(system.read_at(fd, min(_STEP, hole.start - at), at))
         if checksum.size != hole.start or (hole and not is_zero(fd, hole.start, hole.stop)):
             return -1
         if hole:

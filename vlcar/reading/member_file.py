@@ -2,14 +2,13 @@
 
 import io
 import os
-from bisect import bisect_right
-from itertools import accumulate
 from typing import Any
 
 from vlcar.container.checksum import Checksum
 from vlcar.errors import DamageError, FormatError, UsageError
 from vlcar.member import Entry
-from vlcar.reading.content import Content, about, extent_chunks, wrong_checksum
+from vlcar.reading.content import Content, about, wrong_checksum
+from vlcar.reading.parts import Chart
 
 
 class MemberFile(io.RawIOBase):
@@ -17,8 +16,8 @@ class MemberFile(io.RawIOBase):
 
     def __init__(self, entry: Entry, content: Content) -> None:
         self.name = os.fsdecode(entry.name)
-        self._entry, self._get, self._position = entry, content.get, 0
-        self._starts = [0, *accumulate(length for _, _, length in entry.extents)]
+        self._entry, self._content, self._position = entry, content, 0
+        self._chart = Chart(entry)
         self._checksum = Checksum()
 
     def readable(self) -> bool:
@@ -41,24 +40,17 @@ class MemberFile(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         view, done = memoryview(buffer).cast("B"), 0
+        entry, start, checksum = self._entry, self._position, self._checksum
         try:
-            while done < len(view) and self._position < self._entry.size:
-                done += self._read_extent(view[done:])
+            for chunk in self._content.read(self._chart, start, min(start + len(view), entry.size)):
+                if checksum.size == start + done:
+                    checksum.update(chunk)
+                if checksum.size == entry.size and checksum.value != entry.checksum:
+                    raise wrong_checksum()
+                length = chunk if isinstance(chunk, int) else len(chunk)
+                view[done : done + length] = bytes(length) if isinstance(chunk, int) else chunk
+                done += length
         except (DamageError, FormatError) as error:
-            self._position -= done
-            raise about(self._entry, error) from None
+            raise about(entry, error) from None
+        self._position += done
         return done
-
-    def _read_extent(self, view: memoryview) -> int:
-        at = bisect_right(self._starts, self._position) - 1
-        place, start, length = self._entry.extents[at]
-        skip = self._position - self._starts[at]
-        length = min(length - skip, len(view))
-        [chunk] = extent_chunks([(place, start + skip, length)], self._get)
-        if self._checksum.size == self._position:
-            self._checksum.update(chunk)
-        if self._checksum.size == self._entry.size and self._checksum.value != self._entry.checksum:
-            raise wrong_checksum()
-        view[:length] = bytes(length) if isinstance(chunk, int) else chunk
-        self._position += length
-        return length

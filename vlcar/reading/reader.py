@@ -16,7 +16,8 @@ from vlcar.container.pages import Page
 from vlcar.disk import locks
 from vlcar.errors import FileError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, Member
-from vlcar.reading.content import filled, uses
+from vlcar.reading.content import filled
+from vlcar.reading.parts import uses
 from vlcar.reading.selection import Selection, matches
 from vlcar.reading.snapshot import missing, opened
 from vlcar.support.events import Meter, OnError, OnNotice, Progress, Troubles, fail, ignore
@@ -39,6 +40,12 @@ class Generation:
     removed: int
     stored: int
     """The bytes that it added to the archive."""
+    time_ns: int | None = None
+    """When the change was made. A new archive and a reproducible change have no time."""
+    shared: int = 0
+    """How much of the content that it took in was there already, and so was not stored."""
+    based: int = 0
+    """How much of it was coded as changes to earlier content."""
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -50,6 +57,8 @@ class BlockUse:
     size: int
     stored: int
     used: int
+    reach: int = 0
+    """How much earlier content must be decoded first, since the block has a base."""
 
 
 class Reader:
@@ -164,6 +173,7 @@ class Reader:
                 size=place.size,
                 stored=place.stored,
                 used=used,
+                reach=place.reach,
             )
             for place, used in uses(entry)
         ]
@@ -178,8 +188,11 @@ class Reader:
                 written=commit.written,
                 removed=commit.removed,
                 stored=commit.end - (commit.start if commit.previous else 0),
+                time_ns=commit.time_ns or None,
+                shared=commit.shared,
+                based=commit.based,
             )
-            for commit in history(snapshot.source, snapshot.newest, self._on_error or fail)
+            for commit in history(snapshot.log, snapshot.newest, self._on_error or fail)
         ][::-1]
 
     def extract(
@@ -232,7 +245,9 @@ class Reader:
         own = locks.inode_of(self._file)
         with closing(Restorer(folder, policy, report, self._notice, own)) as restorer:
             meter = Meter(progress, total)
-            job = Extraction(snapshot.source, restorer, self._threads, report, meter, on_member)
+            job = Extraction(
+                snapshot.content.blocks, restorer, self._threads, report, meter, on_member
+            )
             job.run(entries, in_order=not strip_components)
         report.settle()
 
@@ -263,7 +278,7 @@ class Reader:
         if generation is not None:
             if directory is not None:
                 raise UsageError("compare with a directory or with a generation, not both")
-            other = Index(snapshot.source, snapshot.generation(generation).pages)
+            other = Index(snapshot.log, snapshot.generation(generation).pages)
             old, new = (other, snapshot.index)[:: 1 if generation < self.generation else -1]
             return diff.between_indexes(old, new, patterns, self._name)
         folder = path_bytes("." if directory is None else directory)

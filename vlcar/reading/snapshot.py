@@ -3,22 +3,38 @@
 import errno
 import io
 import os
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import IO, Self
 
 from vlcar.coding import registry
 from vlcar.container.commits import Commit, history, is_torn, last_commit
 from vlcar.container.header import SNIFF_SIZE, check_header
 from vlcar.container.index import Index, implied_directory
+from vlcar.container.log import Log
 from vlcar.container.source import Source
 from vlcar.disk import locks
 from vlcar.errors import DamageError, FileError, MissingError, printable
-from vlcar.member import DIRECTORY, FILE, SYMLINK, TYPES, Entry, Member, link_key, sort_key
+from vlcar.member import (
+    DEFLATE,
+    DIRECTORY,
+    FILE,
+    JPEG,
+    SYMLINK,
+    TYPES,
+    Entry,
+    Member,
+    link_key,
+    sort_key,
+)
+from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Content
+from vlcar.reading.shares import Shares
 from vlcar.support.events import OnError
 from vlcar.support.paths import Location, open_file
 
 _MOST_SYMLINKS = 40
+_TRANSFORMS = {0: None, JPEG: "jpeg", DEFLATE: "deflate", JPEG + DEFLATE: "jpeg+deflate"}
 
 
 class Snapshot:
@@ -29,8 +45,9 @@ class Snapshot:
         self.file, self.name = file, name
         while True:
             self.source = source = Source(file, name)
-            self.newest = newest_commit(source)
-            self.bad_end = _bad_end(source, self.newest)
+            self.log = log = Log(source, check_header(source.read(0, SNIFF_SIZE), name, False))
+            self.newest = newest_commit(log)
+            self.bad_end = _bad_end(log, self.newest)
             """Says so if the archive does not end in its newest intact commit."""
             if not self.bad_end or locked or type(file) is not io.FileIO:
                 break
@@ -40,8 +57,9 @@ class Snapshot:
             if os.fstat(file.fileno()).st_size == source.size:  # else a writer has just ended
                 break
         self.commit = self.newest if generation is None else self.generation(generation)
-        self.index = Index(source, self.commit.pages)
-        self.content = Content(source)
+        self.index = Index(log, self.commit.pages)
+        self.content = Content(Blocks(log))
+        self._shares = Shares(self.index)
         self.owns_file = False
 
     def __enter__(self) -> Self:
@@ -51,21 +69,22 @@ class Snapshot:
         self.close()
 
     def close(self) -> None:
-        self.content.forget()
+        self.content.blocks.close()
         if self.owns_file:
             self.file.close()
 
     def generation(self, number: int) -> Commit:
-        if isinstance(number, int) and 0 < number <= self.newest.generation:
-            lost: list[DamageError] = []
-            for commit in history(self.source, self.newest, lost.append):
-                if commit.generation == number:
-                    return commit
-                if commit.generation < number:
-                    break
+        lost: list[DamageError] = []
+        last = first = self.newest.generation
+        wanted = number if isinstance(number, int) and number <= last else 0
+        for commit in history(self.log, self.newest, lost.append):
+            if (first := commit.generation) == wanted:
+                return commit
+            if first < wanted:
+                break
+        if lost and wanted > 0 and (first < wanted or commit.previous):
             raise DamageError(f"{lost[-1]}; generation {number} is lost")
-        last = self.newest.generation
-        has = f"1 to {last}" if last > 1 else "only generation 1"
+        has = f"{first} to {last}" if last > first else f"only generation {last}"
         raise MissingError(f"{self.name}: has no generation {number}; it has {has}")
 
     def lookup(self, name: bytes) -> Entry | None:
@@ -79,24 +98,24 @@ class Snapshot:
         entry = self.lookup(name)
         if entry and entry.kind != SYMLINK:
             return entry
-        ahead, reached, followed = name.split(b"/")[::-1], [implied_directory(b"")], 0
+        ahead, reached, followed = name.split(b"/")[::-1], b"", 0
         while ahead:
             part = ahead.pop()
-            if part == b".." and len(reached) > 1:
-                reached.pop()
+            if part == b".." and reached:
+                reached = reached.rpartition(b"/")[0]
             elif part not in (b"", b"."):
-                entry = self.lookup(os.path.join(reached[-1].name, part))
+                entry = self.lookup(os.path.join(reached, part))
                 if not entry or entry.target.startswith(b"/"):
                     if not (followed or entry):
                         raise missing(name, self.name)
                     raise MissingError(f"{printable(name)}: is a symlink to nothing in {self.name}")
                 if entry.kind != SYMLINK:
-                    reached.append(entry)
+                    reached = entry.name
                 elif (followed := followed + 1) > _MOST_SYMLINKS:
                     raise FileError(f"{printable(name)}: too many symlinks", errno.ELOOP)
                 else:
                     ahead += entry.target.split(b"/")[::-1]
-        return reached[-1]
+        return self.lookup(reached) or implied_directory(reached)
 
     def regular_file(self, name: bytes) -> Entry:
         entry = self.resolve(name)
@@ -122,13 +141,14 @@ class Snapshot:
         kind, decode = entry.kind, os.fsdecode
         first = self.first_name(entry)
         further = first != entry.name
-        stored, codec = _storage(entry) if kind == FILE else (0, None)
+        stored, shared, based, codec = self._shares.of(entry)
+        undone = reduce(or_, (segment.transform for segment in entry.segments), 0)
         return Member(
             path=decode(entry.name) or ".",
             type="hardlink" if further else TYPES[kind],
             size=entry.size,
-            stored=0 if further or entry.copy else stored,
-            codec=codec,
+            stored=0 if further else stored,
+            codec=registry.name_of(codec) if kind == FILE else None,
             checksum=f"{entry.checksum:016x}" if kind == FILE else None,
             mode=entry.mode,
             mtime_ns=entry.mtime_ns,
@@ -139,6 +159,9 @@ class Snapshot:
             target=decode(first) if further else decode(entry.target) if entry.target else None,
             device=divmod(entry.device, 1 << 32) if TYPES[kind].endswith("device") else None,
             xattrs=tuple((decode(k), v) for k, v in entry.xattrs) if entry.xattrs else (),
+            shared=0 if further else shared,
+            based=0 if further else based,
+            transform=_TRANSFORMS.get(undone, "other"),
         )
 
 
@@ -172,10 +195,9 @@ def _tell_of_end(error: DamageError, on_error: OnError | None) -> None:
         raise error
 
 
-def newest_commit(source: Source) -> Commit:
-    check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)
-    if not (commit := last_commit(source)):
-        raise DamageError(f"{source.name}: is cut off or its end is damaged; try `vlcar salvage`")
+def newest_commit(log: Log) -> Commit:
+    if not (commit := last_commit(log)):
+        raise DamageError(f"{log.name}: is cut off or its end is damaged; try `vlcar salvage`")
     return commit
 
 
@@ -183,28 +205,16 @@ def missing(name: bytes, archive: str) -> MissingError:
     return MissingError(f"{printable(name)}: no such member in {archive}")
 
 
-def _bad_end(source: Source, commit: Commit) -> DamageError | None:
-    if commit.end == source.size:
+def _bad_end(log: Log, commit: Commit) -> DamageError | None:
+    if commit.end == log.size:
         return None
     number = commit.generation
-    if is_torn(source, commit.end):
+    if is_torn(log, commit.end):
         return TornEnd(
-            f"{source.name}: ends in an unfinished or cut-off write; generation {number} is the "
+            f"{log.name}: ends in an unfinished or cut-off write; generation {number} is the "
             "last whole one, and `vlcar salvage` may recover more"
         )
     return DamageError(
-        f"{source.name}: its newest commit is damaged; generation {number} is the last whole one, "
+        f"{log.name}: its newest commit is damaged; generation {number} is the last whole one, "
         "and `vlcar salvage` may recover more"
     )
-
-
-def _storage(entry: Entry) -> tuple[int, str]:
-    """Return a file's share of its blocks, and the codec that holds most of it."""
-    stored = 0
-    held = {0: 0}
-    for place, start, length in entry.extents:
-        if place:  # rounding both ends makes the shares of a block add up exactly
-            stored += place.stored * (start + length) // place.size
-            stored -= place.stored * start // place.size
-            held[place.codec] = held.get(place.codec, 0) + length
-    return stored, registry.name_of(max(held, key=held.__getitem__))

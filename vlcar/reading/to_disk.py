@@ -6,18 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 
 from vlcar.container.index import Index
-from vlcar.container.source import Source
 from vlcar.disk.restore import Restorer
 from vlcar.errors import DamageError, FormatError, file_error
 from vlcar.member import DIRECTORY, FILE, Entry, link_key, new_parents
-from vlcar.reading.content import (
-    Prefetch,
-    about,
-    checked_chunks,
-    extents_of,
-    in_block_order,
-    windows,
-)
+from vlcar.reading.blocks import Blocks
+from vlcar.reading.content import Pass, about, windows
+from vlcar.reading.parts import in_block_order
 from vlcar.support.events import Meter, OnError, OnNotice
 
 _ON_THE_WAY = -1
@@ -27,14 +21,14 @@ _ON_THE_WAY = -1
 class Extraction:
     def __init__(
         self,
-        source: Source,
+        blocks: Blocks,
         restorer: Restorer,
         threads: int | None,
         report: OnError,
         meter: Meter,
         on_member: Callable[[str], None] | None,
     ) -> None:
-        self._source, self._restorer, self._threads = source, restorer, threads
+        self._blocks, self._restorer, self._threads = blocks, restorer, threads
         self._report, self._meter, self._on_member = report, meter, on_member
         self.broken: list[Entry] = []
         """The members with several blocks that were lost to damage."""
@@ -87,14 +81,13 @@ class Extraction:
 
     def _create(self, entries: list[Entry]) -> None:
         entries, restorer = in_block_order(entries), self._restorer
-        with closing(Prefetch(self._source, self._threads, extents_of(entries))) as blocks:
-            blocks.start()
+        with closing(Pass(self._blocks, entries, self._threads)) as reading:
             for entry in entries:
                 try:
                     if entry.kind != FILE:
                         restorer.special(entry)
                     else:
-                        chunks = checked_chunks(entry, blocks.get)
+                        chunks = reading.chunks(entry)
                         restorer.file(
                             entry, self._meter.follow(chunks) if self._meter.shown else chunks
                         )

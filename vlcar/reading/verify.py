@@ -3,24 +3,18 @@
 from collections.abc import Iterator
 from contextlib import closing
 
-from vlcar.container.blocks import load_block
+from vlcar.container.blocks import read_block
 from vlcar.container.commits import history
 from vlcar.container.header import HEADER_SIZE
 from vlcar.container.index import Index
-from vlcar.container.layouts import BLOCK, IGNORABLE, PAGE
+from vlcar.container.layouts import BLOCK, COMMIT, IGNORABLE, PAGE
 from vlcar.container.pages import Page, PageRef
-from vlcar.container.records import Head, find_head, read_head, read_record
+from vlcar.container.records import Head
 from vlcar.errors import DamageError, Error, FormatError, printable
 from vlcar.member import DIRECTORY, FILE, Entry, Place
-from vlcar.reading.content import (
-    Prefetch,
-    about,
-    checked_chunks,
-    extents_of,
-    in_block_order,
-    whereabouts,
-    windows,
-)
+from vlcar.reading.blocks import check_descent
+from vlcar.reading.content import Pass, about, windows
+from vlcar.reading.parts import in_block_order, whereabouts
 from vlcar.reading.snapshot import Snapshot
 from vlcar.support.events import Meter, OnError, Progress
 
@@ -29,25 +23,32 @@ class Verification:
     def __init__(
         self, snapshot: Snapshot, threads: int | None, report: OnError, progress: Progress | None
     ) -> None:
-        self._snapshot, self._source, self._threads = snapshot, snapshot.source, threads
+        self._snapshot, self._log, self._threads = snapshot, snapshot.log, threads
         self._report, self._told = report, set[str]()
         self._read: set[int] = set()  # of the records checked, but not yet walked past
-        self._places: dict[int, tuple[int, int, int]] = {}
-        self._meter = Meter(progress, snapshot.source.size)
+        self._places: dict[int, tuple[int, ...]] = {}
+        self._based: list[Place] = []
+        self._regions: list[tuple[int, int]] = []  # of each generation's records, the newest first
+        self._blocks, self._meter = snapshot.content.blocks, Meter(progress, snapshot.log.size)
 
     def run(self) -> None:
         pages: set[PageRef] = set()
-        regions = []
-        for commit in history(self._source, self._snapshot.commit, self._tell):
+        regions = self._regions
+        for commit in history(self._log, self._snapshot.commit, self._tell):
             pages.update(commit.pages)
             regions.append((commit.start, commit.offset))
         if regions[-1][0] != HEADER_SIZE and not self._told:
-            self._tell(self._source.damage("commit", regions[-1][1], "it skips the first records"))
+            self._tell(self._log.damage(COMMIT, regions[-1][1], "it skips the first records"))
         self._check_members(self._entries(sorted(pages), once=len(regions) > 1))
         for start, stop in reversed(regions):
             self._check_records(start, stop)
+        for place in () if self._told else self._based:
+            try:
+                self._check_bases(place)
+            except DamageError as error:
+                self._tell(error)
         for offset in () if self._told else sorted(self._read):
-            self._tell(self._source.damage("record", offset, "it lies outside every generation"))
+            self._tell(self._log.damage(0, offset, "it lies outside every generation"))
         self._check_tree()
 
     def _entries(self, pages: list[PageRef], once: bool) -> Iterator[Entry]:
@@ -55,7 +56,7 @@ class Verification:
         for listed in pages:
             self._read.add(listed.offset)
             try:
-                entries = Index(self._source, ()).page(listed).entries(0, listed.members)
+                entries = Index(self._log, ()).page(listed).entries(0, listed.members)
             except DamageError as error:
                 self._tell(error)
                 continue
@@ -70,27 +71,34 @@ class Verification:
 
     def _check_members(self, entries: Iterator[Entry]) -> None:
         for window in map(in_block_order, windows(entries)):
-            with closing(Prefetch(self._source, self._threads, extents_of(window))) as blocks:
-
-                def get(place: Place, at: int, n: int, blocks: Prefetch = blocks) -> memoryview:
-                    self._check_place(place)
-                    if place.offset not in self._read:
-                        self._read.add(place.offset)
-                        self._meter.advance(place.length)
-                    return blocks.get(place, at, n)
-
+            with closing(Pass(self._blocks, window, self._threads, self._meet)) as reading:
                 for entry in window:
                     try:
-                        for _ in checked_chunks(entry, get):
+                        for _ in reading.chunks(entry):
                             pass
                     except (DamageError, FormatError) as error:
                         self._tell(about(entry, type(error)(f"{error}{self._age(entry)}")))
 
-    def _check_place(self, place: Place) -> None:
+    def _meet(self, place: Place) -> None:
         """A block is decoded once, and so compared only with the first page's account of it."""
-        told = (place.length, place.size, place.codec)
+        told = (place.length, place.size, place.codec, place.mark, place.reach)
         if self._places.setdefault(place.offset, told) != told:
             raise DamageError("two pages disagree about a block")
+        if place.offset not in self._read:
+            self._read.add(place.offset)
+            self._meter.advance(place.length)
+            if place.reach:
+                self._based.append(place)
+
+    def _check_bases(self, place: Place) -> None:
+        """Reading checks a block's account of its bases only where the cache lacks them."""
+        heir = read_block(self._log, place)
+        for parent in heir.parents:
+            check_descent(self._log, heir, parent, read_block(self._log, parent))
+            if not any(start <= parent.offset < stop for start, stop in self._regions):
+                raise self._log.damage(
+                    BLOCK, place.offset, "its base lies outside every generation"
+                )
 
     def _age(self, entry: Entry) -> str:
         try:
@@ -102,13 +110,13 @@ class Verification:
 
     def _check_records(self, start: int, stop: int) -> None:
         """Records must fill the stretch exactly. Those that no member uses are checked too."""
-        source = self._source
+        log = self._log
         while start < stop:
-            head = read_head(source, start)
+            head = log.head(start)
             if not head or head.end > stop:
                 if head or start not in self._read:
-                    self._tell(source.damage("record", start, "its header is wrong"))
-                start = head.offset if (head := find_head(source, start + 1, stop)) else stop
+                    self._tell(log.damage(0, start, "its header is wrong"))
+                start = head.offset if (head := log.find(start + 1, stop)) else stop
                 continue
             if start not in self._read:
                 try:
@@ -119,18 +127,20 @@ class Verification:
             start = head.end
 
     def _check_record(self, head: Head) -> None:
-        source, length = self._source, head.end - head.offset
+        log, length = self._log, head.end - head.offset
         self._meter.advance(length)
         if head.kind == BLOCK:
-            load_block(source, Place(head.offset, length))
+            self._blocks.load(place := Place(head.offset, length))
+            if read_block(log, place).base:
+                self._based.append(place)
             return
-        payload = read_record(source, head.offset, length, head.kind)
+        payload = log.read(head.offset, length, head.kind)
         if head.kind == PAGE:
-            page = Page(source, head.offset, payload, None)
+            page = Page(log, head.offset, payload, None)
             page.entries(0, len(page.keys))
         elif not head.kind & IGNORABLE:
             raise FormatError(
-                f"{source.name}: the record at byte {head.offset} is of a kind that this vlcar "
+                f"{log.name}: the record at byte {head.offset} is of a kind that this vlcar "
                 "does not expect; upgrade vlcar"
             )
 

@@ -1,6 +1,5 @@
 """Running block jobs on threads. `concurrent.futures` would add a tenth to a short command."""
 
-import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,6 +7,7 @@ from functools import cache
 from queue import SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
+from vlcar.disk import system
 from vlcar.errors import UsageError
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ class Pending(Protocol[T_co]):
     """What a job has in common with a `Future`."""
 
     def done(self) -> bool: ...
-    def result(self) -> T_co: ...
+    def result(self, timeout: float | None = None) -> T_co: ...
     def cancel(self) -> object: ...
 
 
@@ -48,11 +48,13 @@ class Job(Generic[T]):
     def done(self) -> bool:
         return not self._running.locked()
 
-    def result(self) -> T:
-        with self._running:
-            if self._error:
-                raise self._error
-            return self._value
+    def result(self, timeout: float | None = None) -> T:
+        if not self._running.acquire(timeout=-1 if timeout is None else timeout):
+            raise TimeoutError
+        self._running.release()
+        if self._error:
+            raise self._error
+        return self._value
 
     def cancel(self) -> None:
         self._work = None
@@ -61,14 +63,16 @@ class Job(Generic[T]):
 class Workers:
     """Threads that start when there is work. With one thread, jobs run in the caller."""
 
-    def __init__(self, threads: int | None, job_memory: int = 0) -> None:
+    def __init__(self, threads: int | None, job_memory: int = 0, inline: bool = True) -> None:
+        """Without `inline`, even one thread is another, so that the caller can watch it."""
         self.threads = thread_count(threads, job_memory)
+        self._inline = inline and self.threads == 1
         self._queue: SimpleQueue[Job[Any] | None] = SimpleQueue()
         self._started = 0
 
     def submit(self, work: Callable[[], T], size: int) -> Job[T]:
         job = Job(work)
-        if self.threads == 1 or size < SMALL_JOB:
+        if self._inline or size < SMALL_JOB:
             return job.run()
         if self._started < self.threads:
             with suppress(RuntimeError):  # the system allows no more, so fewer must do
@@ -94,18 +98,10 @@ def thread_count(threads: int | None, job_memory: int = 0) -> int:
         raise UsageError("the number of threads must be from 1 to 1024, or 0 for all cores")
     if threads:
         return threads
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(cores or 1, _memory() // 2 // max(1, job_memory)))
+    return max(1, min(system.cores(), _memory() // 2 // max(1, job_memory)))
 
 
-@cache
-def _memory() -> int:
-    """Return the machine's memory, or the container's if that is less."""
-    sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError), open(limit, "rb") as file:
-            sizes.append(int(file.read()))
-    return min(sizes)
+_memory = cache(system.memory)
 
 
 def _serve(queue: "SimpleQueue[Job[Any] | None]") -> None:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from vlcar.container.commits import Commit, read_commit
 from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, check_header
 from vlcar.container.layouts import BLOCK, COMMIT, PAGE
+from vlcar.container.log import Log
 from vlcar.container.pages import Page, PageRef, reference
-from vlcar.container.records import Head, find_head, read_record
+from vlcar.container.records import Head
 from vlcar.container.source import Source
 from vlcar.errors import DamageError, FormatError, printable
 from vlcar.support.events import Meter, OnError
@@ -47,41 +48,47 @@ class Remains:
     """The stretches that hold no intact record."""
 
 
-def scan(source: Source, report: OnError, meter: Meter) -> Remains:
+def open_log(source: Source, report: OnError) -> Log:
+    """Return the log of an archive, whose header may be lost."""
+    try:
+        return Log(source, check_header(source.read(0, SNIFF_SIZE), source.name, stream=False))
+    except (DamageError, FormatError) as error:
+        log = Log(source, 0)
+        if "upgrade" in str(error).removeprefix(source.name) or not any(_intact_records(log)):
+            raise
+        report(DamageError(f"{source.name}: has no archive's header"))
+        return log
+
+
+def scan(log: Log, report: OnError, meter: Meter) -> Remains:
     remains, reached = Remains(), HEADER_SIZE
-    for head, payload in _intact_records(source):
+    for head, payload in _intact_records(log):
         with suppress(DamageError):
-            _note(source, head, payload, remains)
+            _note(log, head, payload, remains)
             if head.offset > reached:
                 remains.holes.append((reached, head.offset))
             reached = head.end
         meter.advance(head.end - meter.done)
-    try:
-        check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)
-    except (DamageError, FormatError) as error:
-        if reached == HEADER_SIZE or "upgrade" in str(error).removeprefix(source.name):
-            raise
-        report(DamageError(f"{source.name}: has no archive's header"))
-    if reached < source.size:
-        remains.holes.append((reached, source.size))
+    if reached < log.size:
+        remains.holes.append((reached, log.size))
     for start, stop in remains.holes:
         if not any(low <= start and stop <= high for low, high in remains.gaps):
-            report(DamageError(f"{source.name}: bytes {start} to {stop} are damaged or cut off"))
+            report(DamageError(f"{log.name}: bytes {start} to {stop} are damaged or cut off"))
     if not remains.commit or remains.commit.end < reached:
-        report(DamageError(f"{source.name}: the last commit is lost, so members may be missing"))
+        report(DamageError(f"{log.name}: the last commit is lost, so members may be missing"))
     found = {page.offset for page in remains.pages}
     for page in remains.commit.pages if remains.commit else ():
         if page.offset not in found:
             span = f"{printable(page.first)} to {printable(page.last)}"
-            report(DamageError(f"{source.name}: the page of {page.members} names, {span}, is lost"))
+            report(DamageError(f"{log.name}: the page of {page.members} names, {span}, is lost"))
     return remains
 
 
-def _intact_records(source: Source) -> Iterator[tuple[Head, memoryview]]:
+def _intact_records(log: Log) -> Iterator[tuple[Head, memoryview]]:
     at = HEADER_SIZE
-    while head := find_head(source, at, source.size):
+    while head := log.find(at, log.size):
         try:
-            payload = read_record(source, head.offset, head.end - head.offset, head.kind)
+            payload = log.read(head.offset, head.end - head.offset, head.kind)
         except DamageError:
             at = head.offset + 1  # if it was torn, later records lie within its length
             continue
@@ -89,17 +96,17 @@ def _intact_records(source: Source) -> Iterator[tuple[Head, memoryview]]:
         at = head.end
 
 
-def _note(source: Source, head: Head, payload: memoryview, remains: Remains) -> None:
+def _note(log: Log, head: Head, payload: memoryview, remains: Remains) -> None:
     length = head.end - head.offset
     if head.kind == BLOCK:
         remains.blocks[head.offset] = length
     elif head.kind == PAGE:
-        page = Page(source, head.offset, payload, None)
+        page = Page(log, head.offset, payload, None)
         entries = page.entries(0, len(page.keys))
         remains.pages.append(reference(entries)._replace(offset=head.offset, length=length))
         remains.named.update(p.offset for entry in entries for p, _, _ in entry.extents if p)
     elif head.kind == COMMIT:
-        before, remains.commit = remains.commit, read_commit(source, head.offset, length)
+        before, remains.commit = remains.commit, read_commit(log, head.offset, length)
         if (
             before
             and before.offset == remains.commit.previous

@@ -5,21 +5,22 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
-from vlcar.container.blocks import load_block
 from vlcar.container.index import Index
+from vlcar.container.log import Log
 from vlcar.container.pages import PageRef, pack_pages, reference
-from vlcar.container.source import Source
+from vlcar.disk import system
 from vlcar.disk.describe import make_policy
 from vlcar.disk.locks import inode_of
 from vlcar.disk.restore import Restorer
 from vlcar.errors import DamageError, FormatError, LimitError, file_error, printable
 from vlcar.member import DELETED, FILE, Entry, Place, link_key
+from vlcar.reading.blocks import Blocks
 from vlcar.reading.room import Limits, check_room
 from vlcar.reading.selection import Selection
 from vlcar.reading.to_disk import Extraction
 from vlcar.support.events import Meter, OnError, OnNotice, Progress, Troubles, ignore
 from vlcar.support.paths import Location, Name, open_file, path_bytes
-from vlcar.upkeep.remains import FailingSource, Remains, scan
+from vlcar.upkeep.remains import FailingSource, Remains, open_log, scan
 
 _FOUND = b"lost+found"
 
@@ -47,15 +48,16 @@ def salvage(
     policy = make_policy(overwrite, skip_existing, same_owner, False)
     opened, name, ours = open_file(file)
     try:
-        source = FailingSource(opened, name)
-        remains = scan(source, report, Meter(progress, source.size))
-        index = _index(source, remains)
+        log = open_log(FailingSource(opened, name), report)
+        remains = scan(log, report, Meter(progress, log.size))
+        index = _index(log, remains)
         everything = Selection(index, (), name)
         limits = Limits(max_size, max_members)
         total = check_room(index, everything.entries(ignore), folder, limits, name)
-        with closing(Restorer(folder, policy, report, notice, inode_of(opened))) as restorer:
+        restorer = Restorer(folder, policy, report, notice, inode_of(opened))
+        with closing(restorer), closing(Blocks(log)) as blocks:
             meter = Meter(progress, total)
-            extraction = Extraction(source, restorer, threads, report, meter, on_member)
+            extraction = Extraction(blocks, restorer, threads, report, meter, on_member)
             extraction.run(everything.entries(report), in_order=True)
             parts = {p.offset for entry in extraction.broken for p, _, _ in entry.extents if p}
             orphans = [
@@ -64,7 +66,7 @@ def salvage(
                 if o in parts or o not in remains.named
             ]
             room = None if max_size is None else max_size - total
-            if count := _keep(source, orphans, restorer, report, room):
+            if count := _keep(blocks, orphans, restorer, report, room):
                 where = printable(os.path.join(folder, _FOUND))
                 notice(f"{count} intact blocks belong to no restored member; they are in {where}")
     finally:
@@ -73,7 +75,7 @@ def salvage(
     report.settle()
 
 
-def _index(source: Source, remains: Remains) -> Index:
+def _index(log: Log, remains: Remains) -> Index:
     """Lay the pages over one another in the order in which they were written.
 
     Deletions that were never committed are not carried out. What a later commit stepped over is
@@ -83,7 +85,7 @@ def _index(source: Source, remains: Remains) -> Index:
     live = {page.offset for page in commit.pages} if commit else set()
     end = commit.end if commit else 0
     whole = live <= {page.offset for page in remains.pages}
-    index, stepped_over = Index(source, ()), []
+    index, stepped_over = Index(log, ()), []
     for page in remains.pages:
         if gap := next((low for low, high in remains.gaps if low <= page.offset < high), 0):
             stepped_over.append((gap, page))
@@ -109,7 +111,7 @@ def _is_news(index: Index, entry: Entry) -> bool:
 
 def _lay(index: Index, page: PageRef, entries: list[Entry]) -> None:
     """Put entries over the index in place of a page."""
-    if entries and reference(entries)[2:] == page[2:]:
+    if entries and reference(entries)[2:7] == page[2:7]:
         index.append(page)
         return
     for number, (part, payload) in enumerate(pack_pages(entries, 1), 1):
@@ -117,16 +119,16 @@ def _lay(index: Index, page: PageRef, entries: list[Entry]) -> None:
 
 
 def _keep(
-    source: Source, blocks: list[Place], restorer: Restorer, report: OnError, room: int | None
+    blocks: Blocks, orphans: list[Place], restorer: Restorer, report: OnError, room: int | None
 ) -> int:
     count = 0
-    for place in blocks:
+    for place in orphans:
         name = _FOUND + b"/block-%012d" % place.offset
         try:
-            data = memoryview(load_block(source, place))
+            data = memoryview(blocks.load(place))
             if room is not None and (room := room - len(data)) < 0:
-                raise LimitError(f"{source.name}: holds more than the bytes allowed")
-            entry = Entry(name, FILE, 0o600, os.geteuid(), os.getegid(), size=len(data))
+                raise LimitError(f"{blocks.log.name}: holds more than the bytes allowed")
+            entry = Entry(name, FILE, 0o600, *system.identity(), size=len(data))
             if restorer.wanted(entry):
                 restorer.file(entry._replace(mtime_ns=time.time_ns()), [data])
             count += 1

@@ -3,7 +3,8 @@
 import errno
 import io
 import os
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from typing import IO, Any, NoReturn
@@ -11,11 +12,14 @@ from uuid import uuid4
 from weakref import finalize
 
 from fsspec.spec import AbstractFileSystem, make_instance
+from fsspec.utils import glob_translate
 from xxhash import xxh3_128_hexdigest
 
+from vlcar.container.index import implied_directory
 from vlcar.container.source import Source
 from vlcar.errors import FileError, MissingError, UsageError
-from vlcar.member import DIRECTORY, FILE, SYMLINK, Entry
+from vlcar.member import DIRECTORY, FILE, SYMLINK, Entry, new_parents
+from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Content
 from vlcar.reading.member_file import MemberFile
 from vlcar.reading.snapshot import opened
@@ -99,25 +103,63 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
         )
         return [self._describe(*pair) if detail else os.fsdecode(pair[0]) for pair in children]
 
+    def walk(
+        self, path: str, maxdepth: int | None = None, topdown: bool = True, *rest: Any, **more: Any
+    ) -> Iterator[Any]:
+        """fsspec's own recurses as deep as a name goes."""
+        ahead: list[tuple[str, int | None, Any]] = [(path, maxdepth, None)]
+        while ahead:
+            folder, levels, finished = ahead.pop()
+            if finished:
+                yield finished
+                continue
+            for row in super().walk(
+                folder, 1 if levels is None else min(levels, 1), True, *rest, **more
+            ):
+                if topdown:
+                    yield row  # the caller may prune its directories
+                else:
+                    ahead.append((folder, levels, row))
+                for base in reversed(row[1]) if levels != 1 else ():
+                    ahead.append((f"{row[0]}/{base}", levels and levels - 1, None))
+
+    def glob(self, path: str, maxdepth: int | None = None, **options: Any) -> Any:
+        """The directories that one deep name implies would take its square, if all were held."""
+        last = re.compile(glob_translate(self._strip_protocol(path).rpartition("/")[2]))
+        return super().glob(path, maxdepth, _ending=last.match, **options)
+
     def find(
         self,
         path: str,
         maxdepth: int | None = None,
         withdirs: bool = False,
         detail: bool = False,
+        _ending: Callable[[str], object] | None = None,
         **options: Any,
     ) -> Any:
-        """fsspec's own lists each directory on the way, and recurses as deep as a name goes."""
+        """fsspec's own lists each directory on the way."""
         name = self._name(path)
-        if maxdepth is not None or withdirs or not self.isdir(path):
+        if maxdepth is not None or not self.isdir(path):
             return super().find(path, maxdepth, withdirs, detail, **options)
-        top, leaf, found = self._snapshot.resolve(name).name, b"/", {}
-        for entry in self._snapshot.index.entries(top):
-            if entry.kind != DIRECTORY and not entry.name.startswith(leaf):
-                leaf = entry.name + b"/"
+        top = self._snapshot.resolve(name).name
+        found = {os.fsdecode(name): self.info(path)} if withdirs and name else {}
+        for entry in self._under(top, withdirs):
+            if not _ending or _ending(os.fsdecode(os.path.basename(entry.name))):
                 shown = os.path.join(name, entry.name[len(top) :].lstrip(b"/"))
-                found[os.fsdecode(shown)] = self._describe(shown, entry) if detail else None
+                found[os.fsdecode(shown)] = self._describe(shown, entry) if detail else {}
         return dict(sorted(found.items())) if detail else sorted(found)
+
+    def _under(self, top: bytes, directories: bool) -> Iterator[Entry]:
+        """Yield what can be reached below a directory: nothing that lies under a file."""
+        last, leaf = top, b"/"
+        for entry in self._snapshot.index.entries(top):
+            if entry.name == top or entry.name.startswith(leaf):
+                continue
+            if directories:
+                yield from map(implied_directory, new_parents(last, entry.name))
+            if directories or entry.kind != DIRECTORY:
+                yield entry
+            last, leaf = entry.name, leaf if entry.kind == DIRECTORY else entry.name + b"/"
 
     def exists(self, path: str, **_: Any) -> bool:
         """Unlike fsspec's own, this does not take damage or a lost connection for absence."""
@@ -143,7 +185,7 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
             self._refuse()
         with _as_os_errors():
             entry = self._snapshot.regular_file(self._name(path))._replace(xattrs=())
-        file = _File(MemberFile(entry, Content(self._snapshot.source, self._identity)))
+        file = _File(MemberFile(entry, Content(Blocks(self._snapshot.log, self._identity))))
         file.fs, file.path, file.size = self, path, entry.size
         return file
 

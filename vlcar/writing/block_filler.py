@@ -1,28 +1,31 @@
 """Laying content out in blocks: small files of a kind together, large ones on their own."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from vlcar.codecs.codec import Piece, Request
-from vlcar.coding import registry
-from vlcar.member import Chunk, Extent, Place
-from vlcar.recognise.kinds import Content, recognise
-from vlcar.support.buffer import Buffer, ReadAt
-from vlcar.writing.block_queue import BlockQueue
+from vlcar.codecs.codec import Piece
+from vlcar.coding.plan import Plan
+from vlcar.member import Chunk, Extent, Place, Range
+from vlcar.recognise.kinds import Content
+from vlcar.support.buffer import Buffer
+from vlcar.writing.block_queue import Order
 
-_UNSEEN = Content("")
+Send = Callable[[Order, Iterable[Place]], None]
+"""Takes a full block, and the blocks that its content may be related to."""
 
 
 class _Filling:
     """A block that is being filled."""
 
-    __slots__ = ("kind", "limit", "parts", "pieces", "place", "size", "starts")
+    __slots__ = ("hints", "kind", "limit", "parts", "pieces", "place", "size", "starts", "unpaid")
 
     def __init__(self, kind: str, limit: int) -> None:
         self.kind, self.limit, self.size, self.place = kind, limit, 0, Place()
         self.parts: list[Buffer] = []
         self.pieces: list[Piece] = []
         self.starts = [0]  # of the parts, worked out when asked for
+        self.hints: dict[int, Place] = {}
+        self.unpaid = 0  # the bytes that stand for no input, since a transform made them
 
     def take(self, data: Buffer, position: int, layout: object) -> Extent:
         start = self.size
@@ -32,49 +35,60 @@ class _Filling:
             self.pieces.append(Piece(start, len(data), position, layout))
         return self.place, start, len(data)
 
+    def part_at(self, start: int) -> Buffer:
+        for part in self.parts[len(self.starts) - 1 :]:
+            self.starts.append(self.starts[-1] + len(part))
+        return self.parts[bisect_left(self.starts, start)]
+
 
 class BlockFiller:
     """Serves one choice of codec and level."""
 
-    def __init__(self, queue: BlockQueue, choice: registry.Choice, level: int, solid: bool) -> None:
-        self._queue, self.choice, self._level, self.solid = queue, choice, level, solid
-        self._reads_headers = choice.uses_kinds
+    def __init__(
+        self, plan: Plan, send: Send, filling: dict[Place, Callable[[int], Buffer]] | None = None
+    ) -> None:
+        """`filling` is told of each shared block, so that what waits in it can be looked at."""
+        self._plan, self._send_on, self._filling = plan, send, {} if filling is None else filling
         self._shared: dict[str, _Filling] = {}
+        self._own = _Filling("", 0)
 
-    def recognise(self, head: bytes, size: int, read_at: ReadAt | None = None) -> Content:
-        return recognise(head, size, read_at) if self._reads_headers else _UNSEEN
+    def backlog(self) -> int:
+        return sum(block.size - block.unpaid for block in (*self._shared.values(), self._own))
 
-    def step(self, content: Content, size: int) -> int:
-        """Return the size of a large file's blocks."""
-        limit = registry.block_size(self.choice.name, self._level, content.kind)
-        if self.choice.name != registry.AUTO or size <= limit:
-            return limit
-        even = -(-size // -(-size // limit))  # equal blocks keep the threads equally busy
-        return min(limit, even + -even % (64 << 10))
-
-    def pack_whole(self, data: bytes) -> tuple[Extent, ...]:
-        size = len(data)
-        if not size:
+    def pack_whole(
+        self, data: Buffer, content: Content, hints: Iterable[Place] = (), unpaid: int = 0
+    ) -> tuple[Extent, ...]:
+        if not (size := len(data)):
             return ()
-        content = recognise(data, size) if self._reads_headers else _UNSEEN
-        block = self._shared.get(content.kind)
-        if block is None:
-            block = self._shared[content.kind] = _Filling(content.kind, self.step(content, 0))
-        if not self.solid or size > block.limit >> 1:
-            return self.pack([data], content, self.step(content, size))
-        if block.size + size > block.limit:
-            self._send(block)
-            block = self._shared[content.kind] = _Filling(content.kind, block.limit)
+        block = self._shared.get(content.kind) or self._open(content)
+        if not self._plan.solid or size > block.limit >> 1:
+            step = self._plan.step(content, size)
+            return self.pack([memoryview(data)], content, step, lambda *_: hints, unpaid / size)
+        if block.size + size > block.limit or (hints and self._is_crowded(block, hints)):
+            self._send(self._shared.pop(content.kind))
+            block = self._open(content)
+        if hints:
+            block.hints.update(_by_block(hints))
+        block.unpaid += unpaid
         return (block.take(data, 0, content.layout),)
 
-    def pack(self, chunks: Iterable[Chunk], content: Content, step: int) -> tuple[Extent, ...]:
+    def pack(
+        self,
+        chunks: Iterable[Chunk | Range],
+        content: Content,
+        step: int,
+        near: Callable[[int, int], Iterable[Place]] | None = None,
+        unpaid: float = 0,
+    ) -> tuple[Extent, ...]:
         """Give one member blocks of its own, each of `step` bytes but for the last."""
         extents: list[Extent] = []
-        block, position = _Filling(content.kind, step), 0
+        block = self._own = _Filling(content.kind, step)
+        position = 0
         for chunk in chunks:
-            if isinstance(chunk, int):
-                _extend(extents, (None, 0, chunk))
-                position += chunk
+            if isinstance(chunk, int | tuple):
+                extent: Extent = (None, 0, chunk) if isinstance(chunk, int) else chunk
+                _extend(extents, extent)
+                position += extent[2]
                 continue
             while chunk:
                 part, room = chunk, step - block.size
@@ -82,39 +96,55 @@ class BlockFiller:
                     part, chunk = memoryview(chunk)[:room], memoryview(chunk)[room:]
                 else:
                     chunk = b""
+                if near:
+                    block.hints.update(_by_block(near(position, position + len(part))))
+                block.unpaid += int(unpaid * len(part))
                 _extend(extents, block.take(part, position, content.layout))
                 position += len(part)
                 if block.size == step:
+                    self._own = _Filling(content.kind, step)
                     self._send(block)
-                    block = _Filling(content.kind, step)
+                    block = self._own
+        self._own = _Filling("", 0)
         self._send(block)
         return tuple(extents)
-
-    def peek(self, extent: Extent) -> bytes | None:
-        """Return a member's content if it is still waiting in a shared block."""
-        for block in self._shared.values():
-            if block.place is extent[0]:
-                for part in block.parts[len(block.starts) - 1 :]:
-                    block.starts.append(block.starts[-1] + len(part))
-                return bytes(block.parts[bisect_left(block.starts, extent[1])])
-        return None
 
     def flush(self) -> None:
         """Send the shared blocks, the largest first, so that the threads finish together."""
         for block in sorted(self._shared.values(), key=lambda block: -block.size):
-            self._send(block)
-        self._shared.clear()
+            self._send(self._shared.pop(block.kind))
+
+    def _open(self, content: Content) -> _Filling:
+        block = self._shared[content.kind] = _Filling(content.kind, self._plan.step(content))
+        self._filling[block.place] = block.part_at
+        return block
+
+    def _is_crowded(self, block: _Filling, hints: Iterable[Place]) -> bool:
+        """Say whether the earlier versions of a block's files are more than its base can reach."""
+        if not block.size or (news := dict(_by_block(hints))).keys() <= block.hints.keys():
+            return False
+        earlier = sum(place.size for key, place in (block.hints | news).items() if key > 0)
+        return earlier > self._plan.effort.reach_mib << 19
 
     def _send(self, block: _Filling) -> None:
         if block.size:
-            request = Request(self._level, self.choice.options, block.kind, _joined(block.pieces))
-            self._queue.code(block.parts, self.choice.name, request, block.place)
+            request = self._plan.request(block.kind, _joined(block.pieces))
+            worth = block.size - block.unpaid
+            order = Order(block.parts, self._plan.choice.name, request, block.place, worth)
+            self._send_on(order, block.hints.values())
+        self._filling.pop(block.place, None)
+
+
+def _by_block(places: Iterable[Place]) -> Iterable[tuple[int, Place]]:
+    """A place that a page gave has no lineage. Any other may not have its offset yet."""
+    return ((p.offset if p.length and p.lineage is None else -id(p), p) for p in places)
 
 
 def _extend(extents: list[Extent], extent: Extent) -> None:
-    place, _, length = extent
-    if extents and extents[-1][0] is place:
-        extents[-1] = (place, extents[-1][1], extents[-1][2] + length)
+    place, start, length = extent
+    last, at, held = extents[-1] if extents else (Place(), 0, 0)
+    if last is place and (not place or at + held == start):
+        extents[-1] = (place, at, held + length)
     elif length:
         extents.append(extent)
 

@@ -1,49 +1,88 @@
 """Coding blocks side by side, and writing them in the order in which they were given."""
 
+import sys
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from vlcar.codecs.codec import Request
 from vlcar.coding.block import Block, encode_block
-from vlcar.container.blocks import Packed, pack_block
+from vlcar.container.bases import base_of
+from vlcar.container.blocks import Packed, append_block, pack_block
+from vlcar.container.log import Appender
 from vlcar.errors import Error
-from vlcar.member import Place
+from vlcar.member import Place, Range
 from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Job, Pending, Workers
-from vlcar.writing.output import Output
+from vlcar.writing.tally import TICK, Tally
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+T = TypeVar("T")
+
+
+class Order(NamedTuple):
+    """A block to be coded."""
+
+    parts: list[Buffer]
+    codec: str
+    request: Request
+    place: Place
+    """Is filled in when the block has been written."""
+    worth: int
+    """How much of the input it stands for, in the progress."""
+    base: Sequence[Range] = ()
+    """Where the request's base comes from."""
+
+
+class _Waiting(NamedTuple):
+    job: Pending[Packed]
+    place: Place
+    base: Sequence[Range]
+    left: Callable[[], int] = int
 
 
 class BlockQueue:
     """At most `threads + 1` blocks are being coded or waiting for it, wherever that happens."""
 
-    def __init__(self, output: Output, threads: int | None, executor: "Executor | None") -> None:
-        self._output, self._executor = output, executor
-        self._workers = Workers(threads)
-        self._slots = threading.Semaphore(self._workers.threads + 1)
-        self._waiting: deque[tuple[Pending[Packed], Place] | Callable[[], None]] = deque()
-        self._longest = 4 * (self._workers.threads + 1)  # coded blocks wait behind a slow one
+    def __init__(
+        self, log: Appender, name: str, threads: int, executor: "Executor | None", tally: Tally
+    ) -> None:
+        self._log, self._name, self._executor, self._tally = log, name, executor, tally
+        self._workers = Workers(threads, inline=not tally.shown)
+        self._slots = threading.Semaphore(threads + 1)
+        self._waiting: deque[_Waiting | Callable[[], None]] = deque()
+        self._longest = 4 * (threads + 1)  # coded blocks wait behind a slow one
+        self._entering = 0
+        self.uncoded: dict[Place, Buffer] = {}
+        """The content of the blocks that came in one part, until it has been coded."""
+        self.based = 0
+        """How much content was written with a base."""
+        tally.backlogs.append(self._backlog)
 
-    def code(self, parts: list[Buffer], codec: str, request: Request, place: Place) -> None:
-        """Have `parts` coded as one block. `place` is filled in when that has been written."""
-        self._slots.acquire()
+    def code(self, order: Order) -> None:
+        parts, codec, request, place, self._entering, base = order
+        while not self._slots.acquire(timeout=TICK if self._tally.shown else None):
+            self._tally.tick()
+        size, gauge = sum(map(len, parts)), bytearray(8)
         job: Pending[Packed]
         if self._executor:
             job = self._executor.submit(code_for_transport, b"".join(parts), codec, request)
             job.add_done_callback(lambda _: self._slots.release())
         else:
-            work = partial(self._code, parts, codec, request)
-            job = self._workers.submit(work, sum(map(len, parts)))
-        self._waiting.append((job, place))
+            if len(parts) == 1:
+                self.uncoded[place] = parts[0]
+            work = partial(self._code, parts, codec, request._replace(gauge=gauge), place)
+            job = self._workers.submit(work, size)
+        self._waiting.append(_Waiting(job, place, base, partial(_left, order.worth, size, gauge)))
+        self._entering = 0
         self.drain(self._longest)
 
-    def copy(self, block: Block, place: Place) -> None:
-        self._waiting.append((Job(partial(pack_block, block)).run(), place))
+    def copy(self, block: Block, base: Sequence[Range], place: Place) -> None:
+        self._waiting.append(_Waiting(Job(partial(pack_block, block)).run(), place, base))
         self.drain(self._workers.threads)
 
     def then(self, action: Callable[[], None]) -> None:
@@ -51,45 +90,74 @@ class BlockQueue:
         self._waiting.append(action)
         self.drain(self._longest)
 
-    def drain(self, leave: int = 0) -> None:
-        """Write what is ready, and wait until no more than `leave` items remain."""
+    def start(self, function: Callable[..., T], *arguments: Any, size: int) -> Pending[T]:
+        """Have other heavy work done where blocks are coded. `result` waits for it."""
+        if self._executor:
+            return self._executor.submit(function, *arguments)
+        return self._workers.submit(partial(function, *arguments), size)
+
+    def result(self, job: Pending[T]) -> T:
+        try:
+            while self._tally.shown and not job.done():
+                self._tally.tick()
+                _wait(job)
+            return job.result()
+        except Exception as cause:
+            if not self._executor or isinstance(cause, Error):
+                raise
+            raise Error(f"{self._name}: the executor failed: {cause!r}") from cause
+
+    def drain(self, leave: int = 0, until: Place | None = None) -> None:
+        """Write what is ready. Wait until no more than `leave` items remain, or a block is out."""
         waiting = self._waiting
-        while waiting:
+        while waiting and not (until and until.length):
             item = waiting[0]
-            if callable(item):
+            if not isinstance(item, _Waiting):
                 item()
-            elif len(waiting) > leave or item[0].done():
-                self._write(*item)
+            elif len(waiting) > leave or item.job.done():
+                self._write(item)
             else:
                 return
             waiting.popleft()
 
     def close(self) -> None:
         for item in self._waiting:
-            if not callable(item):
-                item[0].cancel()
+            if isinstance(item, _Waiting):
+                item.job.cancel()
         self._waiting.clear()
+        self.uncoded.clear()
+        self._tally.backlogs.clear()  # or the stages would keep each other, and the caller's data
         self._workers.close()
 
-    def _code(self, parts: list[Buffer], codec: str, request: Request) -> Packed:
+    def _code(self, parts: list[Buffer], codec: str, request: Request, place: Place) -> Packed:
         try:
             data = parts[0] if len(parts) == 1 else b"".join(parts)
             parts.clear()
             return pack_block(encode_block(data, codec, request))
         finally:
+            self.uncoded.pop(place, None)
             self._slots.release()
 
-    def _write(self, job: Pending[Packed], place: Place) -> None:
-        try:
-            packed = job.result()
-        except Exception as cause:
-            if not self._executor or isinstance(cause, Error):
-                raise
-            raise Error(f"{self._output.name}: the executor failed: {cause!r}") from cause
-        offset = self._output.offset
-        for part in packed.record(offset):
-            self._output.write(part)
-        packed.settle(place, offset)
+    def _write(self, item: _Waiting) -> None:
+        packed = self.result(item.job)
+        based = packed.block.based
+        append_block(self._log, packed, base_of(item.base) if based else None, item.place)
+        self.based += packed.block.size * based
+
+    def _backlog(self) -> int:
+        busy = (w for w in self._waiting if isinstance(w, _Waiting) and not w.job.done())
+        return self._entering + sum(item.left() for item in busy)
+
+
+def _left(worth: int, size: int, gauge: bytearray) -> int:
+    return worth - worth * min(size, int.from_bytes(gauge, sys.byteorder)) // size
+
+
+def _wait(job: Pending[T]) -> None:
+    try:
+        job.result(TICK)
+    except TimeoutError:
+        return
 
 
 def code_for_transport(data: bytes, codec: str, request: Request) -> Packed:

@@ -1,9 +1,12 @@
 """Finding content that is already stored. A match here is only a candidate."""
 
+import os
+import stat
 from collections.abc import Iterable, Iterator
 from struct import Struct
 
-from vlcar.member import Chunk, Extent, Place
+from vlcar.disk import system
+from vlcar.member import OWN, Chunk, Place, Stored
 
 LARGE = 1 << 20
 _MOST_SMALL = 500_000  # about 90 MB
@@ -15,26 +18,27 @@ class Duplicates:
 
     def __init__(self) -> None:
         self.large_sizes: set[int] = set()
-        self._known: dict[int, bytes | tuple[tuple[Extent, ...], bytes]] = {}
+        self._known: dict[int, bytes | tuple[Stored, bytes]] = {}
         self._places: list[Place] = []
 
-    def note(self, checksum: int, size: int, extents: tuple[Extent, ...], path: bytes) -> None:
-        place, start, length = extents[0]
-        if size >= LARGE or length != size or not place:
+    def note(self, checksum: int, stored: Stored, path: bytes) -> None:
+        size, _, extents, _, segments = stored
+        place, start, length = extents[0] if extents else (None, 0, 0)
+        if size >= LARGE or length != size or segments or not place:
             self.large_sizes.add(size)
-            self._known[checksum] = extents, path
+            self._known[checksum] = stored, path
         elif len(self._known) < _MOST_SMALL:
             places = self._places
             if not places or places[-1] is not place:
                 places.append(place)
             self._known[checksum] = _ROW.pack(len(places) - 1, start, size) + path
 
-    def find(self, checksum: int) -> tuple[tuple[Extent, ...], bytes] | None:
+    def find(self, checksum: int) -> tuple[Stored, bytes] | None:
         row = self._known.get(checksum)
         if not isinstance(row, bytes):
             return row
         number, start, size = _ROW.unpack_from(row)
-        return ((self._places[number], start, size),), row[_ROW.size :]
+        return (size, checksum, ((self._places[number], start, size),), OWN, ()), row[_ROW.size :]
 
 
 def same_chunks(ours: Iterable[Chunk], theirs: Iterable[Chunk]) -> bool:
@@ -58,3 +62,15 @@ def same_chunks(ours: Iterable[Chunk], theirs: Iterable[Chunk]) -> bool:
 
 def _nonempty(chunks: Iterable[Chunk]) -> Iterator[memoryview | int]:
     return (chunk if isinstance(chunk, int) else memoryview(chunk) for chunk in chunks if chunk)
+
+
+def untouched(path: bytes, size: int, since_ns: int) -> int | None:
+    """Open the file that some content came from, if it is still as it was."""
+    try:
+        status = os.stat(path)
+        same = status.st_size == size and status.st_ctime_ns <= since_ns
+        if same and stat.S_ISREG(status.st_mode):
+            return system.open_file(path)
+    except OSError:
+        pass
+    return None

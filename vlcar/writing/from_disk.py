@@ -9,6 +9,7 @@ from functools import partial
 from struct import Struct
 
 from vlcar.container import limits
+from vlcar.disk import system
 from vlcar.disk.directories import Cursor
 from vlcar.disk.metadata import KINDS, device_number, owner_names
 from vlcar.disk.roots import Root, is_stream
@@ -17,10 +18,9 @@ from vlcar.disk.sparse import has_holes, read_to_end, size_is_unreliable
 from vlcar.disk.walk import Found, Walker
 from vlcar.errors import FileError, LimitError, file_error, printable
 from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, TYPES, Entry, Stored, ancestors
-from vlcar.reading.content import whereabouts
+from vlcar.reading.parts import whereabouts
 from vlcar.support.events import Meter, OnNotice, Progress, ignore
 from vlcar.writing.ingest import WHOLE, Ingest
-from vlcar.writing.settings import fixed_time
 from vlcar.writing.transaction import Transaction, check_entry
 
 Inodes = dict[int, bytes]
@@ -28,7 +28,7 @@ Inodes = dict[int, bytes]
 twice the memory."""
 
 _VERSION = Struct("QQ")
-_NO_CONTENT: Stored = (0, 0, (), 0)
+_NO_CONTENT: Stored = (0, 0, (), 0, ())
 _make_entry = partial(tuple.__new__, Entry)
 
 
@@ -53,7 +53,7 @@ class FromDisk:
             for glob, name in codec_for.items()
         ]
         self._lead = b""  # of the root in hand
-        self._time = fixed_time() if transaction.settings.reproducible else None
+        self._time = transaction.settings.fixed_time
         self._own = transaction.output.inodes
         self._claims: dict[int, tuple[int, int]] = {}  # the inode that keeps each link number
         self._meter = Meter(None)
@@ -69,6 +69,8 @@ class FromDisk:
 
         self._meter = Meter(measured if progress else None)
         advance = self._meter.advance if progress else None
+        tally, before = transaction.tally, transaction.tally.taken
+        tally.total, tally.estimate = None, lambda: before + self._measure(roots)
         was_empty = transaction.members.is_empty
         for root in roots:
             fresh = was_empty or self._make_way(root.name)
@@ -82,6 +84,7 @@ class FromDisk:
                     raise  # the archive's trouble, not this file's
                 except OSError as cause:
                     self._report(file_error(found[1], cause))
+        tally.total, tally.estimate = tally.taken, None
         if progress:
             progress(self._meter.done, self._meter.done)
 
@@ -157,11 +160,12 @@ class FromDisk:
         else:
             if fd < 0:
                 stored = _NO_CONTENT
-            elif not status.st_blocks and size_is_unreliable(fd, status):
+            elif not system.space_taken(status) and size_is_unreliable(fd, status):
                 stored = self._read_to_end(name, fd, old)
-            elif old and self._update and self._is_unchanged(old, status, fd):
+            elif old and self._update and self._is_unchanged(old, status):
                 stored = old.stored
                 self._meter.advance(old.size)
+                transaction.tally.advance(old.size)
             else:
                 stored = self._read(name, path, status, fd, old, advance)
             device = device_number(status) if kind >= CHARACTER_DEVICE else 0
@@ -198,19 +202,22 @@ class FromDisk:
         advance: Callable[[int], None] | None,
     ) -> Stored:
         size = status.st_size
-        store = self._store_for(name, old if old and old.size == size else None)
+        store = self._store_for(name)
         self._transaction.reserve(size)
-        holes = status.st_blocks * 512 < size and has_holes(fd, size)
+        old = old and self._transaction.earlier(old)
+        holes = system.space_taken(status) < size and has_holes(fd, size)
         if size <= WHOLE and not holes:
-            data = os.pread(fd, size + 1, 0)
-            while len(data) < size and (more := os.pread(fd, size + 1 - len(data), len(data))):
+            data = system.read_at(fd, size + 1, 0)
+            while len(data) < size and (
+                more := system.read_at(fd, size + 1 - len(data), len(data))
+            ):
                 data += more
             changed = len(data) != size
-            stored = store.whole(data[:size], path)
+            stored = store.whole(data[:size], path, old)
             if advance:
                 advance(size)
         else:
-            stored = store.file(fd, size, holes, path, self._meter.advance)
+            stored = store.file(fd, size, holes, path, old, advance)
             now = os.fstat(fd)
             changed = (stored[0], now.st_size, now.st_mtime_ns) != (size, size, status.st_mtime_ns)
         if changed:
@@ -218,22 +225,20 @@ class FromDisk:
         return stored
 
     def _read_to_end(self, name: bytes, fd: int, old: Entry | None) -> Stored:
-        store = self._store_for(name, old)
+        store = self._store_for(name)
         self._transaction.reserve(0)
-        stored = store.chunks(read_to_end(fd), None)
+        stored = store.chunks(read_to_end(fd), None, self._transaction.earlier(old))
         self._transaction.account(stored[0])
         self._meter.advance(stored[0])
         return stored
 
-    def _store_for(self, name: bytes, old: Entry | None) -> Ingest:
+    def _store_for(self, name: bytes) -> Ingest:
         store = self._store
         if self._rules:
             chosen = (rule for glob, rule in self._rules if glob.match(name, False, self._lead))
             store = next(chosen, store)
         if self._update:
             store.recall(self._transaction.members.index.entries())
-            if old and all(not p or p.length for p, _, _ in old.extents):
-                store.prefer(old)  # or a twin's copy would make an unchanged file look changed
         return store
 
     def _first_name(self, status: os.stat_result) -> Entry | None:
@@ -243,14 +248,11 @@ class FromDisk:
         same_kind = first and first.kind == KINDS[stat.S_IFMT(status.st_mode)]
         return first if first and same_kind and seen.startswith(_version(first, status)) else None
 
-    def _is_unchanged(self, old: Entry, status: os.stat_result, fd: int) -> bool:
-        if self._checksum:
-            from vlcar.reading.diff import checksum_like
-
-            alike = (old.kind, old.size) == (FILE, status.st_size)
-            return alike and checksum_like(fd, old) == old.checksum
+    def _is_unchanged(self, old: Entry, status: os.stat_result) -> bool:
+        """Where times do not count, the content is compared on its way in."""
+        by_time = self._time is None and not self._checksum
         now = (FILE, status.st_size, status.st_mtime_ns)
-        return self._time is None and (old.kind, old.size, old.mtime_ns) == now
+        return by_time and (old.kind, old.size, old.mtime_ns) == now
 
     def _keep_link(self, entry: Entry, old: Entry, inode: tuple[int, int]) -> Entry:
         kept = entry._replace(link=old.link)
@@ -272,5 +274,5 @@ def _version(entry: Entry, status: os.stat_result) -> bytes:
 
 
 def _same(old: Entry, new: Entry) -> bool:
-    alike = old._replace(extents=(), copy=0) == new._replace(extents=(), copy=0)
+    alike = old[:10] == new[:10] and old[13:] == new[13:]  # all but where the content lies
     return alike and whereabouts(old) == whereabouts(new)

@@ -1,40 +1,53 @@
-"""Storing a member's content, once."""
+"""The way in for a member's content: recognise it, find what is there already, and fill blocks."""
 
 import os
-import stat
 import time
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import accumulate, chain
 
 from xxhash import xxh3_64_intdigest
 
-from vlcar.coding import registry
+from vlcar.coding.plan import ENDLESS, HEAD, Plan
 from vlcar.container.checksum import Checksum
+from vlcar.disk import system
 from vlcar.disk.sparse import GRAIN, file_chunks, punch_zeros
 from vlcar.errors import DamageError, FormatError
-from vlcar.member import Chunk, Entry, Extent, Stored
-from vlcar.support.buffer import ReadAt
+from vlcar.member import BORROWED, COPY, FILE, OWN, Chunk, Entry, Place, Range, Stored
+from vlcar.reading.content import entry_chunks
+from vlcar.recognise.kinds import Content
 from vlcar.writing.block_filler import BlockFiller
-from vlcar.writing.duplicates import Duplicates, same_chunks
+from vlcar.writing.duplicates import Duplicates, same_chunks, untouched
+from vlcar.writing.ranges import SMALLEST_FILE, Near, RangeFinder
+from vlcar.writing.tally import Tally
+from vlcar.writing.versions import Versions
 
-ReadBack = Callable[[tuple[Extent, ...]], Iterable[Chunk] | None]
+Advance = Callable[[int], None] | None
 
 WHOLE = 2 << 20
 """A file up to this size is always read in one piece."""
-_HEAD = 256 << 10
 _WORTH_FINDING = 64  # a shorter file costs less than the reference to it
+_WORTH_A_BASE = 256
+_DRIFT = 256 << 10  # how far content may have moved, and still be looked for by its position
 
 
 class Ingest:
-    """Serves one filler. With `reproducible`, holes follow from the content alone."""
+    """Serves one plan. With `reproducible`, holes follow from the content alone.
 
-    def __init__(self, filler: BlockFiller, read_back: ReadBack, reproducible: bool) -> None:
-        self.filler, self._read_back, self._reproducible = filler, read_back, reproducible
+    Where a method takes `old`, that is the member of an earlier generation which is replaced.
+    """
+
+    def __init__(self, plan: Plan, versions: Versions, tally: Tally, reproducible: bool) -> None:
+        self.plan, self._versions, self._tally = plan, versions, tally
+        self._written, self._reproducible = versions.written, reproducible
+        self._filler = BlockFiller(plan, partial(versions.send, plan), self._written.filling)
+        tally.backlogs.append(self._filler.backlog)
         self._duplicates = Duplicates()
-        self._solid = filler.solid
-        self._least = _WORTH_FINDING if filler.solid else 1 << 64
+        self._least = _WORTH_FINDING if plan.solid else 1 << 64
         self._recalled = False
         self._earlier: set[int] = set()  # the offsets of recalled blocks
+        self._neighbour: Sequence[Place] = ()  # where the last duplicate lay
         self._began = time.time_ns()
 
     def recall(self, entries: Iterable[Entry]) -> None:
@@ -43,53 +56,55 @@ class Ingest:
             return
         self._recalled, self._least = True, 1
         for entry in entries:
-            self.prefer(entry)
+            self._offer(entry)
 
-    def prefer(self, entry: Entry) -> None:
-        """Offer an earlier member's content before any other copy of it."""
-        wanted = registry.IDS.get(self.filler.choice.name)
-        places = [place for place, _, _ in entry.extents if place]
-        if entry.size and (wanted is None or all(p.codec in (0, wanted) for p in places)):
-            self._duplicates.note(entry.checksum, entry.size, entry.extents, b"")
-            self._earlier.update(place.offset for place in places[:1])
+    def flush(self) -> None:
+        self._filler.flush()
 
-    def whole(self, data: bytes, path: bytes = b"") -> Stored:
-        """Ingest content that is all in memory. `path` is where it can be read again."""
+    def whole(self, data: bytes, path: bytes = b"", old: Entry | None = None) -> Stored:
+        """Store content that is all in memory. `path` is where it can be read again."""
         size, checksum = len(data), xxh3_64_intdigest(data)
         if self._reproducible and size >= GRAIN and GRAIN in (parts := list(punch_zeros([data]))):
-            return self._large(size, lambda _: parts, data, None, path)
-        if size < self._least:
-            return size, checksum, self.filler.pack_whole(data), 0
-        candidate = self._duplicates.find(checksum)
-        if candidate and (found := self._confirm(size, checksum, [data], *candidate)):
+            return self._large(size, lambda _: parts, self.plan.recognise(data, size), path, old)
+        if old and old.size == size and (self._recalled or self.plan.shares):
+            self._offer(old)  # or a twin's copy would make an unchanged file look changed
+        findable = size >= self._least
+        candidate = self._duplicates.find(checksum) if findable else None
+        if candidate and (found := self._confirm(size, [data], *candidate, old)):
+            self._tally.taken += size
             return found
-        extents = self.filler.pack_whole(data)
-        if self._solid:
-            self._duplicates.note(checksum, size, extents, path)
-        return size, checksum, extents, 0
+        content = self.plan.recognise(data, size)
+        if size >= SMALLEST_FILE and self.plan.shares and size > self.plan.step(content) >> 1:
+            return self._large(size, lambda _: [data], content, path, old)
+        hints = self._hints(old) if size >= _WORTH_A_BASE and (old or self._neighbour) else ()
+        self._tally.taken += size
+        stored = size, checksum, self._filler.pack_whole(data, content, hints), OWN, ()
+        if findable and self.plan.solid:
+            self._duplicates.note(checksum, stored, path)
+        return stored
 
     def file(
-        self, fd: int, size: int, holes: bool, path: bytes, advance: Callable[[int], None]
+        self, fd: int, size: int, holes: bool, path: bytes, old: Entry | None, advance: Advance
     ) -> Stored:
-        """Ingest the first `size` bytes of a file that is large or has holes."""
+        """Store the first `size` bytes of a file that is large or has holes."""
 
         def read_at(offset: int, length: int) -> bytes:
-            return os.pread(fd, length, offset)
+            return system.read_at(fd, length, offset)
 
         def read(step: int) -> Iterator[Chunk]:
             return file_chunks(fd, size, step, self._reproducible)
 
-        head = read_at(0, min(size, _HEAD))
-        if self._solid and not (holes and not self._reproducible):
-            content = self.filler.recognise(head, size, read_at)
-            if size <= self.filler.step(content, 0) >> 1:  # it may share a block
+        content = self.plan.recognise(read_at(0, min(size, HEAD)), size, read_at)
+        dense = self._reproducible or not holes
+        if self.plan.solid and dense and size <= self.plan.step(content) >> 1:  # may share a block
+            if advance:
                 advance(size)
-                data = file_chunks(fd, size, size, False, holes=False)
-                return self.whole(b"".join(d for d in data if not isinstance(d, int)), path)
-        return self._large(size, read, head, read_at, path, advance)
+            data = file_chunks(fd, size, size, False, holes=False)
+            return self.whole(b"".join(d for d in data if not isinstance(d, int)), path, old)
+        return self._large(size, read, content, path, old, advance)
 
-    def chunks(self, chunks: Iterable[Chunk], size: int | None) -> Stored:
-        """Ingest content that can be read only once. `size` is a hint."""
+    def chunks(self, chunks: Iterable[Chunk], size: int | None, old: Entry | None = None) -> Stored:
+        """Store content that can be read only once. `size` is a hint."""
         rest, start, held = iter(chunks), [], 0
         for chunk in rest:
             if isinstance(chunk, int):
@@ -99,82 +114,127 @@ class Ingest:
             if (held := held + len(chunk)) > 4 * WHOLE:
                 break
         else:
-            return self.whole(b"".join(start))
+            return self.whole(b"".join(start), b"", old)
         head = b"".join(start)
-        content = self.filler.recognise(head[:_HEAD], size or 1 << 62)
-        checksum = Checksum()
-        counted = _counted(chain([head], rest), checksum, None)
-        extents = self.filler.pack(counted, content, self.filler.step(content, size or 0))
-        return checksum.size, checksum.value, extents, 0
+        content = self.plan.recognise(head[:HEAD], size or ENDLESS)
+        return self._own_blocks(chain([head], rest), size or 0, content, old, None)
+
+    def piece(self, data: memoryview, hints: Sequence[Place]) -> Sequence[Range]:
+        """Store bytes that are no member, and return where they lie."""
+        content = self.plan.recognise(
+            bytes(data[:HEAD]), len(data), lambda at, n: data[at : at + n]
+        )
+        self._tally.taken += len(data)
+        extents = self._filler.pack_whole(bytes(data), content, hints)
+        return [(place, start, length) for place, start, length in extents if place]
 
     def _large(
         self,
         size: int,
         read: Callable[[int], Iterable[Chunk]],
-        head: bytes,
-        read_at: ReadAt | None,
+        content: Content,
         path: bytes,
-        advance: Callable[[int], None] | None = None,
+        old: Entry | None,
+        advance: Advance = None,
     ) -> Stored:
+        if old and old.size == size and (self._recalled or self.plan.shares):
+            self._offer(old)
         if size in self._duplicates.large_sizes:
             checksum = Checksum()
             for chunk in read(WHOLE):
                 checksum.update(chunk)
             candidate = self._duplicates.find(checksum.value)
-            if candidate and (
-                found := self._confirm(size, checksum.value, read(WHOLE), *candidate)
-            ):
+            if candidate and (found := self._confirm(size, read(WHOLE), *candidate, old)):
+                self._tally.taken += size
                 if advance:
                     advance(size)
                 return found
-        content, checksum = self.filler.recognise(head, size, read_at), Checksum()
-        step = self.filler.step(content, size)
-        extents = self.filler.pack(_counted(read(step), checksum, advance), content, step)
-        if self._solid and extents:
-            self._duplicates.note(checksum.value, checksum.size, extents, path)
-        return checksum.size, checksum.value, extents, 0
+        stored = self._own_blocks(read(self.plan.step(content, size)), size, content, old, advance)
+        if self.plan.solid and stored[2]:
+            self._duplicates.note(stored[1], stored, path)
+        return stored
+
+    def _own_blocks(
+        self,
+        chunks: Iterable[Chunk],
+        size: int,
+        content: Content,
+        old: Entry | None,
+        advance: Advance,
+    ) -> Stored:
+        """`size` is 0 if it is not known."""
+        checksum, step, near = Checksum(), self.plan.step(content, size), self._near(old)
+        pieces: Iterable[Chunk | Range] = (counted := self._counted(chunks, checksum, advance))
+        finder = RangeFinder(self._versions.relatives, self.plan, size, near)
+        if self.plan.shares and not 0 < size < SMALLEST_FILE:
+            pieces = finder.replace(counted, step)
+        extents = self._filler.pack(pieces, content, step, near)
+        self._versions.shared += finder.shared
+        return checksum.size, checksum.value, extents, BORROWED if finder.shared else OWN, ()
+
+    def _counted(
+        self, chunks: Iterable[Chunk], checksum: Checksum, advance: Advance
+    ) -> Iterator[Chunk]:
+        for chunk in chunks:
+            checksum.update(chunk)
+            length = chunk if isinstance(chunk, int) else len(chunk)
+            if advance:
+                advance(length)
+            self._tally.tick()
+            self._tally.taken += length
+            yield chunk
+
+    def _offer(self, entry: Entry) -> None:
+        places = [place for place, _, _ in entry.extents if place]
+        plain = not (entry.segments or any(place.reach for place in places))
+        suits = all(self.plan.accepts(place.codec) for place in places)
+        if entry.size and suits and (plain or self.plan.shares):
+            self._duplicates.note(entry.checksum, entry.stored, b"")
+            self._earlier.update(place.offset for place in places[:1])
 
     def _confirm(
-        self,
-        size: int,
-        checksum: int,
-        chunks: Iterable[Chunk],
-        extents: tuple[Extent, ...],
-        path: bytes,
+        self, size: int, chunks: Iterable[Chunk], stored: Stored, path: bytes, old: Entry | None
     ) -> Stored | None:
         """Compare with the first copy's file if that is untouched, and else with the archive."""
-        if size != sum(length for _, _, length in extents):
+        known = Entry(b"", FILE).holding(stored)
+        places = [place for place, _, _ in known.extents if place]
+        if size != known.size:
             return None
-        if path and (fd := self._reopen(path, size)) is not None:
+        if path and (fd := untouched(path, size, self._began)) is not None:
             try:
                 same = same_chunks(chunks, file_chunks(fd, size, WHOLE, self._reproducible))
             finally:
                 os.close(fd)
-        else:
-            stored = self._read_back(extents)
+        elif same := all(map(self._versions.can_read, places)):
             try:
-                same = stored is not None and same_chunks(chunks, stored)
-            except (DamageError, FormatError):
+                same = same_chunks(chunks, entry_chunks(known, self._written.get))
+            except (DamageError, FormatError) as error:
+                self._versions.warn(error)
                 same = False
-        earlier = any(place.offset in self._earlier for place, _, _ in extents if place)
-        return (size, checksum, extents, int(not earlier)) if same else None
+        if not same:
+            return None
+        self._versions.shared += size
+        self._neighbour = places[:1]
+        if not any(place.offset in self._earlier for place in places):
+            copy = COPY
+        elif old and old.checksum == known.checksum:
+            copy = old.copy if self.plan.version > 1 else OWN
+        else:
+            copy = BORROWED if self.plan.version > 1 else OWN
+        return size, known.checksum, known.extents, copy, known.segments
 
-    def _reopen(self, path: bytes, size: int) -> int | None:
-        try:
-            status = os.stat(path)
-            untouched = status.st_size == size and status.st_ctime_ns <= self._began
-            if untouched and stat.S_ISREG(status.st_mode):
-                return os.open(path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
-        except OSError:
-            pass
-        return None
+    def _hints(self, old: Entry | None) -> Sequence[Place]:
+        """An edited file is likely to lie where it did, or where the files beside it do."""
+        if not self.plan.shares:
+            return ()
+        return [place for place, _, _ in old.extents if place] if old else self._neighbour
 
+    def _near(self, old: Entry | None) -> Near:
+        extents = old.extents if old and self.plan.shares else ()
+        ends = list(accumulate(length for _, _, length in extents))
 
-def _counted(
-    chunks: Iterable[Chunk], checksum: Checksum, advance: Callable[[int], None] | None
-) -> Iterator[Chunk]:
-    for chunk in chunks:
-        checksum.update(chunk)
-        if advance:
-            advance(chunk if isinstance(chunk, int) else len(chunk))
-        yield chunk
+        def near(start: int, stop: int) -> list[Place]:
+            low, high = bisect_right(ends, start - _DRIFT), bisect_right(ends, stop + _DRIFT)
+            return [place for place, _, _ in extents[low : high + 1] if place]
+
+        return near

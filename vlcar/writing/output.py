@@ -8,10 +8,8 @@ from contextlib import ExitStack, closing, suppress
 from itertools import chain, count
 from typing import IO
 
-from vlcar.container.source import Source
-from vlcar.disk import locks
+from vlcar.disk import locks, system
 from vlcar.disk.draft import Draft
-from vlcar.disk.metadata import read_xattrs
 from vlcar.errors import FileError, UsageError, file_error, printable
 from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import OnNotice
@@ -76,10 +74,8 @@ class _OnDisk(Output):
         self.file.seek(self.offset)
         super().write(data)
         length = self.offset - self._advised
-        if length >= _WRITEBACK and self._fd is not None and hasattr(os, "posix_fadvise"):
-            # This starts the disk writing, so that the sync at the end has little left to do.
-            with suppress(OSError):
-                os.posix_fadvise(self._fd, self._advised, length, os.POSIX_FADV_DONTNEED)
+        if length >= _WRITEBACK and self._fd is not None:
+            system.start_writeback(self._fd, self._advised, length)
             self._advised = self.offset
 
 
@@ -97,21 +93,21 @@ class _Drafted(_OnDisk):
         folder, self._base = os.path.split(os.path.realpath(path))
         self._replace = replace
         with ExitStack() as resources:
-            self._directory = os.open(folder, getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY)
-            resources.callback(os.close, self._directory)
+            self._directory = system.open_directory(folder)
+            resources.callback(system.close_directory, self._directory)
             self._draft = Draft(self._directory, 0o666 if old is None else 0o600)
             resources.callback(self._draft.close)
             super().__init__(io.FileIO(self._draft.fd, "r+", closefd=False), name, 0)
             if old is not None:
                 self.inodes.add(locks.inode(old))
-                _inherit(old, self._draft.fd)
+                system.copy_access(old, self._draft.fd)
             self.resources = resources.pop_all()
 
     def finish(self) -> None:
         self.sync()
         try:
             (self._draft.replace if self._replace else self._draft.publish)(self._base)
-            _sync_directory(self._directory)
+            system.sync_directory(self._directory)
         except FileExistsError:
             raise _exists(self.name) from None
         except OSError as cause:
@@ -196,36 +192,5 @@ def keep(path: bytes, old: Output, suffix: bytes) -> bytes:
     return name
 
 
-def read_back(output: Output) -> Source:
-    return Source(output.file, output.name)
-
-
 def _exists(name: str) -> FileError:
     return FileError(f"{name}: already exists; use --force to replace it", errno.EEXIST)
-
-
-def _inherit(old: int, new: int) -> None:
-    """Let the same people read the new archive as the one it replaces."""
-    status = os.fstat(old)
-    for owner in ((-1, status.st_gid), (status.st_uid, -1)):
-        with suppress(OSError):
-            os.fchown(new, *owner)
-    with suppress(OSError):
-        same_group = os.fstat(new).st_gid == status.st_gid
-        os.fchmod(new, status.st_mode & (0o777 if same_group else 0o707))
-        for key, value in read_xattrs(old) if same_group else ():
-            os.setxattr(new, key, value)
-
-
-def _sync_directory(directory: int) -> None:
-    try:
-        fd = os.open(b".", os.O_RDONLY, dir_fd=directory)
-    except PermissionError:
-        return  # a drop box, which can be written but not opened
-    try:
-        os.fsync(fd)
-    except OSError as cause:
-        if cause.errno not in (errno.EINVAL, errno.ENOTSUP):
-            raise
-    finally:
-        os.close(fd)

@@ -7,18 +7,17 @@ from itertools import islice
 
 from vlcar.container.index import Index
 from vlcar.container.layouts import PAGE
+from vlcar.container.log import Appender
 from vlcar.container.pages import USUAL_MEMBERS, PageRef, pack_pages
-from vlcar.container.records import build_record
 from vlcar.errors import DamageError
 from vlcar.member import DELETED, Entry, ancestors, sort_key
-from vlcar.writing.output import Output
 
 Batch = dict[bytes, Entry]
 
 
 class PendingIndex:
-    def __init__(self, index: Index, output: Output, level: int) -> None:
-        self.index, self._output, self._level = index, output, level
+    def __init__(self, index: Index, log: Appender, level: int) -> None:
+        self.index, self._log, self._level = index, log, level
         self.batch: Batch = {}
         self._sealed: deque[Batch] = deque()  # waiting for their blocks to be written
         self._parents: dict[bytes, bytes] = {}  # each with one of the pending names under it
@@ -85,10 +84,9 @@ class PendingIndex:
     def _write(self, batch: Batch, names: list[bytes]) -> list[PageRef]:
         pages = []
         for page, payload in pack_pages([batch[name] for name in names], self._level):
-            offset = self._output.offset
-            self._output.write(build_record(offset, PAGE, payload))
-            pages.append(page._replace(offset=offset, length=self._output.offset - offset))
-            self.index.append(pages[-1], payload)
+            offset, length, mark = self._log.append(PAGE, payload)
+            pages.append(page._replace(offset=offset, length=length, mark=mark))
+            self.index.append(pages[-1])
         return pages
 
     def _note_parents(self, names: list[bytes]) -> None:

@@ -1,47 +1,54 @@
-"""What a caller may choose about writing, and the defaults."""
+"""What a caller may choose about writing, checked once, and the defaults."""
 
 import os
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 from vlcar import levels
 from vlcar.coding import registry
+from vlcar.coding.plan import Plan
 from vlcar.errors import UsageError, printable
+from vlcar.support.events import Progress
 from vlcar.support.workers import thread_count
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
-class Settings(NamedTuple):
-    codec: str = registry.AUTO
-    level: int = levels.DEFAULT
-    solid: bool | None = None
-    threads: int | None = None
-    executor: "Executor | None" = None
-    reproducible: bool = False
+class Settings:
+    """None stands for a default."""
+
+    def __init__(
+        self,
+        codec: str | None = None,
+        level: int | None = None,
+        *,
+        solid: bool | None = None,
+        threads: int | None = None,
+        executor: "Executor | None" = None,
+        reproducible: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        self.choice = registry.parse(registry.AUTO if codec is None else codec)
+        thread_count(threads)
+        self.level = levels.DEFAULT if level is None else level
+        if not isinstance(self.level, int) or not 1 <= self.level <= 9:
+            raise UsageError("the level must be from 1 to 9")
+        self.solid, self.threads, self.executor = solid, threads, executor
+        self.progress = progress
+        self.fixed_time = _fixed_time() if reproducible else None
+        """The time that a reproducible archive gives every member."""
 
     @property
     def coding_threads(self) -> int:
-        memory = registry.coding_memory(registry.parse(self.codec).name, self.level)
-        return thread_count(self.threads, memory)
+        return thread_count(self.threads, registry.coding_memory(self.choice.name, self.level))
 
-    def check(self) -> "Settings":
-        registry.parse(self.codec)
-        thread_count(self.threads)
-        if not isinstance(self.level, int) or not 1 <= self.level <= 9:
-            raise UsageError("the level must be from 1 to 9")
-        if self.reproducible:
-            fixed_time()
-        return self
+    def plan(self, version: int, choice: registry.Choice | None = None) -> Plan:
+        choice = choice or self.choice
+        solid = choice.name == registry.AUTO if self.solid is None else self.solid
+        return Plan(choice, self.level, solid, version)
 
 
-def settings_for(**given: Any) -> Settings:
-    """Return checked settings, in which None stands for a default."""
-    return Settings(**{key: value for key, value in given.items() if value is not None}).check()
-
-
-def fixed_time() -> int:
-    """Return the time that a reproducible archive gives every member."""
+def _fixed_time() -> int:
     text = os.environ.get("SOURCE_DATE_EPOCH") or "0"
     if not (text.isascii() and text.isdigit() and len(text) < 19):
         raise UsageError(f"SOURCE_DATE_EPOCH is '{printable(text)}', not a number of seconds")

@@ -1,32 +1,33 @@
 """One change to an archive, from its first block to its commit."""
 
-import io
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+import time
+from collections.abc import Iterator
 
 from vlcar.coding import registry
+from vlcar.coding.plan import Plan
 from vlcar.container import limits
 from vlcar.container.commits import ACTIONS, Commit, pack_commit
-from vlcar.container.header import build_header
 from vlcar.container.index import Index
-from vlcar.container.layouts import COMMIT
-from vlcar.container.records import build_record
+from vlcar.container.layouts import COMMIT, VERSION
+from vlcar.container.log import Appender, Log
+from vlcar.container.records import Spot
+from vlcar.container.sketches import append_sketches
 from vlcar.container.source import Source
-from vlcar.errors import LimitError, UsageError, printable
+from vlcar.errors import FormatError, LimitError, UsageError, printable
 from vlcar.levels import LEVELS
-from vlcar.member import DELETED, DIRECTORY, SYMLINK, Chunk, Entry, Extent, ancestors
-from vlcar.reading.block_cache import SHARED
-from vlcar.reading.content import Content, extent_chunks
-from vlcar.support.events import OnNotice
-from vlcar.writing.block_filler import BlockFiller
+from vlcar.member import DELETED, DIRECTORY, SYMLINK, Entry, ancestors
+from vlcar.reading.block_cache import BlockCache
+from vlcar.reading.blocks import Blocks
+from vlcar.reading.snapshot import Snapshot
+from vlcar.support.events import OnNotice, ignore
 from vlcar.writing.block_queue import BlockQueue
 from vlcar.writing.ingest import Ingest
-from vlcar.writing.output import Output, read_back
+from vlcar.writing.output import Output
 from vlcar.writing.pending_index import PendingIndex
 from vlcar.writing.settings import Settings
-
-if TYPE_CHECKING:
-    pass
+from vlcar.writing.tally import Tally
+from vlcar.writing.versions import Versions
+from vlcar.writing.written import Echo, Written
 
 BATCH_BYTES = 64 << 20
 """Pages follow at least this often, so that a cut-off archive loses only its tail."""
@@ -34,42 +35,60 @@ _BATCH_WEIGHT = 32 << 20
 
 
 class Transaction:
-    """Takes entries and their content. `base` is the commit to build on, if there is one."""
+    """Takes entries and their content. `old` is the archive to add to, if there is one."""
 
-    def __init__(self, output: Output, settings: Settings, base: Commit | None) -> None:
-        self.output, self.settings, self._base = output, settings, base
-        self._source = read_back(output) if output.readable else Source(io.BytesIO(), output.name)
-        if not base:
-            output.write(build_header(stream=False))
+    def __init__(
+        self, output: Output, settings: Settings, old: Snapshot | None, notice: OnNotice = ignore
+    ) -> None:
+        self.output, self.settings, self._base = output, settings, old.commit if old else None
+        self.version = old.log.version if old else VERSION
+        if old:
+            check_changeable(old)
+        self._log, self.tally = Appender(output, self.version), Tally(settings.progress)
+        echo = None if output.readable else Echo(output.name)
+        if echo:
+            self._log.echo = echo.note
+            output.resources.callback(echo.close)
+        back = Log(echo or Source(output.file, output.name), self.version)
+        if not old:
+            self._log.begin(stream=False)
         self._start = output.offset
-        self.members = PendingIndex(
-            Index(self._source, base.pages if base else ()), output, settings.level
-        )
-        self.queue = BlockQueue(output, settings.coding_threads, settings.executor)
-        self.last_link = base.last_link if base else 0
+        index = Index(back, self._base.pages if self._base else ())
+        self.members = PendingIndex(index, self._log, settings.level)
+        threads, effort = settings.coding_threads, LEVELS[settings.level]
+        self.queue = BlockQueue(self._log, output.name, threads, settings.executor, self.tally)
+        self._blocks = Blocks(back, cache=BlockCache(effort.reach_mib << 20))
+        self._sketch = self._base.sketch if self._base else Spot()
+        written = Written(self._blocks, self.queue, echo)
+        self.versions = Versions(self.queue, written, index, self._sketch, notice)
+        self.last_link = self._base.last_link if self._base else 0
         self.actions: set[str] = set()
-        self._stores: dict[tuple[str, int, bool | None], Ingest] = {}
-        self._most_members = LEVELS[settings.level].batch
-        self._room = BATCH_BYTES
+        self._stores: dict[str, Ingest] = {}
+        self._most_members, self._room = effort.batch, BATCH_BYTES
         self._written = self._removed = self._weight = 0
 
-    def store(self, codec: str | None = None, level: int = 0, solid: bool | None = None) -> Ingest:
-        """Return the store for a codec. What is not given follows the settings."""
-        settings = self.settings
-        key = (
-            codec or settings.codec,
-            level or settings.level,
-            settings.solid if solid is None else solid,
-        )
-        if key not in self._stores:
-            choice = registry.parse(key[0])
-            shared = choice.name == registry.AUTO if key[2] is None else key[2]
-            filler = BlockFiller(self.queue, choice, key[1], shared)
-            self._stores[key] = Ingest(filler, self._read_back, settings.reproducible)
+    def store(self, codec: str | None = None) -> Ingest:
+        """Return the way in for a codec, or else for that of the settings."""
+        choice = registry.parse(codec) if codec else None
+        return self.store_for(self.settings.plan(self.version, choice))
+
+    def store_for(self, plan: Plan) -> Ingest:
+        if (key := repr(plan)) not in self._stores:
+            if registry.version_for(plan.choice.name) > self.version:
+                raise needs_upgrade(self.output.name, f"the codec {plan.choice.name}")
+            reproducible = self.settings.fixed_time is not None
+            self._stores[key] = Ingest(plan, self.versions, self.tally, reproducible)
         return self._stores[key]
+
+    def earlier(self, entry: Entry | None) -> Entry | None:
+        """Return a member if its content is from before this change."""
+        places = [place for place, _, _ in entry.extents if place] if entry else ()
+        return entry if places and all(0 < p.offset < self._start for p in places) else None
 
     def reserve(self, size: int) -> None:
         """Announce content, before it is stored."""
+        if self.tally.shown:
+            self.tally.tick()
         if size > self._room and self.members.batch:
             self._end_batch()
         self._room -= size
@@ -138,30 +157,46 @@ class Transaction:
             for entry in self.entries(name):
                 self.delete(entry.name)
 
-    def write_commit(self) -> bool:
-        """Write the rest and the commit. Return False if there was nothing to record."""
-        base = self._base
-        if base and self._start == base.end and not (self._written or self._removed):
+    def write_commit(self, like: Commit | None = None) -> bool:
+        """Write the rest and the commit. Return False if there was nothing to record.
+
+        With `like`, it takes that commit's number, action, counts and time, and more may follow.
+        """
+        base, log = self._base, self._log
+        if base and not like and self._start == base.end and not (self._written or self._removed):
             return False
         self._flush()
         self.queue.drain()
         pages = self.members.last_pages()
-        action = min(self.actions, key=ACTIONS.index, default="add")
-        commit = Commit(
-            generation=base.generation + 1 if base else 1,
+        self._sketch = append_sketches(log, self.versions.relatives.sketches(), self._sketch)
+        commit = (like or self._describe())._replace(
             previous=base.offset if base else 0,
+            previous_mark=base.mark if base else 0,
             start=self._start,
-            action=ACTIONS.index(action if base or action == "compact" else "create"),
-            written=self._written,
-            removed=self._removed,
             last_link=self.last_link,
             pages=pages,
+            shared=self.versions.shared,
+            based=self.queue.based,
+            sketch=self._sketch,
         )
-        payload = pack_commit(commit)
-        if base:  # a new archive is synced as a whole, before it gets its name
+        payload = pack_commit(commit, self.version)
+        if base and not like:  # a new archive is synced as a whole, before it gets its name
             self.output.sync()
-        self.output.write(build_record(self.output.offset, COMMIT, payload))
+        offset, length, mark = log.append(COMMIT, payload)
+        self._base = commit._replace(offset=offset, end=offset + length, mark=mark)
+        self._start, self._room = log.offset, BATCH_BYTES
+        self._written = self._removed = self._weight = self.versions.shared = self.queue.based = 0
+        self.members = PendingIndex(Index(self._blocks.log, pages), log, self.settings.level)
         return True
+
+    def _describe(self) -> Commit:
+        """A new archive has no time, so that the same input gives the same bytes."""
+        base, action = self._base, min(self.actions, key=ACTIONS.index, default="add")
+        number = ACTIONS.index(action if base else "create")
+        timed = base and self.settings.fixed_time is None
+        counts = self._written, self._removed, 0
+        generation = base.generation + 1 if base else 1
+        return Commit(generation, 0, 0, number, *counts, [], time_ns=time.time_ns() * bool(timed))
 
     def commit(self) -> None:
         """Make the change count, or else leave the archive as it was. Either way, close."""
@@ -169,6 +204,7 @@ class Transaction:
             changed = self.write_commit()
             if changed:
                 self.output.finish()
+            self.tally.finish()
         except BaseException:
             self.abort()
             raise
@@ -184,13 +220,13 @@ class Transaction:
             self._close()
 
     def _close(self) -> None:
-        SHARED.forget(self._source)
+        self._blocks.close()
         self.queue.close()
         self.output.close()
 
     def _flush(self) -> None:
         for store in self._stores.values():
-            store.filler.flush()
+            store.flush()
 
     def _end_batch(self) -> None:
         self._flush()
@@ -200,15 +236,15 @@ class Transaction:
         if heavy:
             self.queue.drain()
 
-    def _read_back(self, extents: tuple[Extent, ...]) -> Iterable[Chunk] | None:
-        for store in self._stores.values():
-            if (waiting := store.filler.peek(extents[0])) is not None:
-                return [waiting]
-        if not self.output.readable:
-            return None
-        if any(place and not place.length for place, _, _ in extents):
-            self.queue.drain()
-        return extent_chunks(extents, Content(self._source).get)
+
+def check_changeable(archive: Snapshot) -> None:
+    if not archive.commit.changeable:
+        raise FormatError(f"{archive.name}: only a newer vlcar can change it; upgrade vlcar")
+
+
+def needs_upgrade(name: str, what: str) -> UsageError:
+    remedy = "`vlcar compact --keep all` upgrades it, with its history"
+    return UsageError(f"{name}: has format version 1, which cannot hold {what}; {remedy}")
 
 
 def check_entry(entry: Entry) -> None:

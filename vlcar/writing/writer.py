@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import IO, Self
 
+from vlcar.disk import system
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.roots import Root, resolve_roots
 from vlcar.disk.rules import Globs
@@ -23,7 +24,7 @@ from vlcar.support.paths import Location, Name, glob_texts, listed, member_name,
 from vlcar.writing import output
 from vlcar.writing.from_disk import FromDisk, Inodes
 from vlcar.writing.ingest import WHOLE
-from vlcar.writing.settings import Settings, fixed_time
+from vlcar.writing.settings import Settings
 from vlcar.writing.transaction import Transaction, check_entry
 
 
@@ -43,9 +44,7 @@ class Writer:
     ) -> None:
         self._report, self._notice = on_error or fail, on_notice or ignore
         self._inodes: Inodes = {}
-        self._open: Transaction | None = start(
-            file, mode, settings.check(), self._report, self._notice
-        )
+        self._open: Transaction | None = start(file, mode, settings, self._report, self._notice)
         self._failed = False
 
     def __enter__(self) -> Self:
@@ -137,10 +136,10 @@ class Writer:
             raise UsageError(f"{printable(path_bytes(name))}: a file's name cannot end in a slash")
         if not isinstance(mode, int) or not isinstance(mtime_ns, int | None):
             raise UsageError("mode and mtime_ns must be whole numbers")
-        if transaction.settings.reproducible:
-            entry = Entry(self._name(name), FILE, mode, mtime_ns=fixed_time())
+        if (fixed := transaction.settings.fixed_time) is not None:
+            entry = Entry(self._name(name), FILE, mode, mtime_ns=fixed)
         else:
-            ids = os.geteuid(), os.getegid()
+            ids = system.identity()
             entry = Entry(self._name(name), FILE, mode, *ids, *owner_names(*ids), time.time_ns())
         entry = entry if mtime_ns is None else entry._replace(mtime_ns=mtime_ns)
         check_entry(entry)
@@ -151,11 +150,12 @@ class Writer:
         content = b"" if hasattr(data, "read") else _as_bytes(data)
         with self._changing("add"):
             transaction.reserve(len(content))
+            old = transaction.earlier(transaction.members.get(entry.name))
             if hasattr(data, "read"):
-                stored = store.chunks(_pieces(data.read), None)
+                stored = store.chunks(_pieces(data.read), None, old)
                 transaction.account(stored[0])
             else:
-                stored = store.whole(content)
+                stored = store.whole(content, b"", old)
             transaction.put(entry.holding(stored))
 
     def remove(
@@ -260,13 +260,13 @@ def start(
         target, mode = output.create(path_bytes(file), mode == "w", notice), "w"
     try:
         if mode != "a":
-            return Transaction(target, settings, None)
+            return Transaction(target, settings, None, notice)
         old = Snapshot(target.file, target.name, locked=True)
         if isinstance(old.bad_end, TornEnd):
             notice(f"{target.name}: ends in an unfinished write, which is kept but not used")
         elif old.bad_end:
             report(old.bad_end)
-        return Transaction(target, settings, old.commit)
+        return Transaction(target, settings, old, notice)
     except BaseException:
         target.close()
         raise

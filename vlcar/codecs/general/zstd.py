@@ -1,5 +1,6 @@
 """The `zstd` codec: one Zstandard frame that declares its size."""
 
+import sys
 import threading
 
 import zstandard
@@ -39,27 +40,51 @@ def compress(data: Buffer, zstd_level: int) -> bytes:
     return kept[key].compress(data)
 
 
-def decompress(frame: Buffer, size: int) -> bytes:
+def compress_after(base: Buffer, data: Buffer, zstd_level: int) -> bytes:
+    """Only a prefix is searched for far repeats, and `zstandard` offers only dictionaries."""
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+
+    setting, span = zstd.CompressionParameter, max(len(base) + len(data), 1 << 10).bit_length()
+    options: dict[int, int] = {
+        setting.compression_level: zstd_level,
+        setting.window_log: min(span, _WINDOW_LOG + 1),
+        setting.enable_long_distance_matching: len(base) > _SMALL,
+    }
+    prefix = zstd.ZstdDict(bytes(base), is_raw=True).as_prefix if len(base) >= 8 else None
+    compressor = zstd.ZstdCompressor(options=options, zstd_dict=prefix)
+    return compressor.compress(data, compressor.FLUSH_FRAME)
+
+
+def decompress(frame: Buffer, size: int, base: Buffer = b"") -> bytes:
     """Return the `size` bytes in `frame`. Nothing is allocated for a frame of another size."""
     if not hasattr(_local, "decompressor"):
         _local.decompressor = zstandard.ZstdDecompressor()
     try:
         if zstandard.frame_content_size(frame) != size:
             raise DamageError("a zstd frame declares the wrong size")
-        data: bytes = _local.decompressor.decompress(frame, allow_extra_data=False)
+        decompressor = _local.decompressor
+        if base:
+            prefix = zstandard.ZstdCompressionDict(bytes(base), zstandard.DICT_TYPE_RAWCONTENT)
+            decompressor = zstandard.ZstdDecompressor(prefix)
+        data: bytes = decompressor.decompress(frame, allow_extra_data=False)
     except zstandard.ZstdError:
         raise DamageError("invalid zstd data") from None
     return data
 
 
 def _encode(data: Buffer, request: Request) -> Coded:
-    return Coded(b"", compress(data, request.options.get("level", request.effort.zstd)))
+    level = request.options.get("level", request.effort.zstd)
+    base = request.base
+    return Coded(b"", compress_after(base, data, level) if base else compress(data, level))
 
 
-def _decode(parameters: bytes, body: Buffer, size: int) -> Buffer:
+def _decode(parameters: bytes, body: Buffer, size: int, base: Buffer = b"") -> Buffer:
     if parameters:
         raise DamageError("a zstd block has parameters")
-    return decompress(body, size)
+    return decompress(body, size, base)
 
 
-ZSTD = Codec(_encode, _decode, {"level": range(1, 23)})
+ZSTD = Codec(_encode, _decode, {"level": range(1, 23)}, decode_after=_decode)

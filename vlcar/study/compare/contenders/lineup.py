@@ -71,7 +71,7 @@ def parse(name: str) -> Entry:
                 f"no contender '{printable(name)}'; choose from {', '.join(_TOOLS)} and vlcar's "
                 "codecs, with a level as in 'zstd -19'"
             )
-        Settings(codec).check()
+        Settings(codec)
     levels, usual = _TOOLS[tool]
     if level is not None and level not in levels:
         offer = f"levels from {next(iter(levels))} to {[*levels][-1]}" if levels else "no levels"

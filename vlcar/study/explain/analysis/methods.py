@@ -5,7 +5,6 @@ import sys
 from dataclasses import dataclass, replace
 
 from vlcar.codes.adaptive import VARIANTS
-from vlcar.coding import registry
 from vlcar.coding.registry import PREFIX_CODECS, Choice
 from vlcar.errors import UsageError
 from vlcar.study.explain.analysis import changing, groups, runs, static, typed
@@ -50,7 +49,7 @@ def choose(
     top: int,
 ) -> Method:
     """Check that the options go together."""
-    choice = registry.parse(Settings("huffman" if codec is None else codec, level).check().codec)
+    choice = Settings("huffman" if codec is None else codec, level).choice
     if words is not None and (codec is not None or max_length is not None):
         raise UsageError("--code gives the words, so it goes with neither --codec nor --max-length")
     if radix is not None and radix < 2:
