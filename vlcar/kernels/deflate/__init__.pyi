@@ -1,0 +1,24 @@
+_Buffer = bytes | bytearray | memoryview
+
+def analyse(
+    data: _Buffer, most: int, expansion: int, like: bytes | None, /
+) -> tuple[bytes, int, bytes, bytes] | int:
+    """Return the plain bytes, length, model and corrections of the raw stream that starts `data`.
+
+    The model `like` is tried first. If the stream is invalid, holds more than `most` bytes or
+    expands `expansion` times, return only the number of bytes that were read and inflated.
+    """
+
+def rebuild(plain: _Buffer, model: _Buffer, corrections: _Buffer, most: int, /) -> bytes:
+    """Return the stream. It is damage if that would be longer than `most`."""
+
+def blocks(
+    data: _Buffer, most: int, most_blocks: int, /
+) -> tuple[list[tuple[int, bytes, bytes]], int, int]:
+    """Return a stream's whole blocks, its length or 0 if it breaks off, and its plain size.
+
+    A block is its type, and the code lengths and native 32-bit counts of 288 + 32 symbols.
+    """
+
+def find(data: _Buffer, start: int, /) -> tuple[int, int]:
+    """Return the next SIGN_* of deflate.h, and where the thing that it marks starts."""

@@ -1,0 +1,131 @@
+#include "python/bind.h"
+#include "deflate.h"
+
+static int check(Py_ssize_t most, Py_ssize_t model_size) {
+    if (most >= 0 && most <= DEFLATE_MAX_PLAIN && model_size == DEFLATE_MODEL_SIZE) return 1;
+    PyErr_SetString(PyExc_ValueError, "the limit or the model's size is out of range");
+    return 0;
+}
+
+/* Small copies keep the GIL, since taking it again costs more than they do. */
+static PyObject *to_bytes(const Growing *from) {
+    uint8_t *to;
+    PyObject *bytes = bind_bytes((Py_ssize_t)from->size, &to);
+    if (!bytes || !from->size) return bytes;
+    PyThreadState *state = from->size > 1 << 18 ? PyEval_SaveThread() : NULL;
+    memcpy(to, from->data, from->size);
+    if (state) PyEval_RestoreThread(state);
+    return bytes;
+}
+
+static PyObject *analyse(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer data;
+    Py_ssize_t most, expansion, like_size;
+    const char *like;
+    if (!PyArg_ParseTuple(args, "y*nnz#", &data, &most, &expansion, &like, &like_size)) return NULL;
+    PyObject *result = NULL;
+    if (check(most, like ? like_size : DEFLATE_MODEL_SIZE)) {
+        Stream s;
+        Growing corrections = {0};
+        uint8_t model[DEFLATE_MODEL_SIZE];
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = deflate_inflate(data.buf, (size_t)data.len, (size_t)most, &s);
+        if (!status && s.plain.size / s.used >= (size_t)expansion) status = VLC_NO_ROOM;
+        if (!status) status = deflate_analyse(&s, (const uint8_t *)like, model, &corrections);
+        free(s.parse.data);
+        s.parse.data = NULL;
+        Py_END_ALLOW_THREADS
+        if (status == VLC_NO_MEMORY) PyErr_NoMemory();
+        else if (status) result = PyLong_FromSize_t(s.used + s.plain.size);
+        else
+            result = Py_BuildValue("Nny#N", to_bytes(&s.plain), (Py_ssize_t)s.used, model,
+                                   (Py_ssize_t)sizeof model, to_bytes(&corrections));
+        free(corrections.data);
+        deflate_release(&s);
+    }
+    PyBuffer_Release(&data);
+    return result;
+}
+
+static PyObject *rebuild(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer plain, model, corrections;
+    Py_ssize_t most;
+    if (!PyArg_ParseTuple(args, "y*y*y*n", &plain, &model, &corrections, &most)) return NULL;
+    PyObject *result = NULL;
+    if (check(most, model.len)) {
+        Growing out = {0};
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = deflate_rebuild(plain.buf, (size_t)plain.len, model.buf, corrections.buf,
+                                 (size_t)corrections.len, (size_t)most, &out);
+        Py_END_ALLOW_THREADS
+        result = status ? bind_fail(status, "deflate") : to_bytes(&out);
+        free(out.data);
+    }
+    PyBuffer_Release(&plain);
+    PyBuffer_Release(&model);
+    PyBuffer_Release(&corrections);
+    return result;
+}
+
+static PyObject *describe(const Stream *s, size_t most_blocks) {
+    const Block *blocks = (const Block *)s->blocks.data;
+    size_t count = least(s->blocks.size / sizeof *blocks, most_blocks);
+    PyObject *list = PyList_New((Py_ssize_t)count);
+    for (size_t i = 0; list && i < count; i++) {
+        uint8_t lengths[SYMBOLS] = {0};
+        uint32_t counts[SYMBOLS] = {0};
+        if (blocks[i].type != STORED) deflate_describe(s, i, lengths, counts);
+        PyObject *row = Py_BuildValue("iy#y#", blocks[i].type, lengths, (Py_ssize_t)sizeof lengths,
+                                      counts, (Py_ssize_t)sizeof counts);
+        if (!row || PyList_SetItem(list, (Py_ssize_t)i, row)) Py_CLEAR(list);
+    }
+    return list;
+}
+
+static PyObject *blocks(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer data;
+    Py_ssize_t most, most_blocks;
+    if (!PyArg_ParseTuple(args, "y*nn", &data, &most, &most_blocks)) return NULL;
+    PyObject *result = NULL;
+    if (check(most, DEFLATE_MODEL_SIZE)) {
+        Stream s;
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = deflate_inflate(data.buf, (size_t)data.len, (size_t)most, &s);
+        Py_END_ALLOW_THREADS
+        if (status == VLC_NO_MEMORY) PyErr_NoMemory();
+        else
+            result = Py_BuildValue("Nnn", describe(&s, (size_t)most_blocks),
+                                   status ? 0 : (Py_ssize_t)s.used, (Py_ssize_t)s.plain.size);
+        deflate_release(&s);
+    }
+    PyBuffer_Release(&data);
+    return result;
+}
+
+static PyObject *find(PyObject *Py_UNUSED(self), PyObject *args) {
+    enum { NEAR = 1 << 14 }; /* scanned sooner than the GIL could be passed on */
+    Py_buffer data;
+    Py_ssize_t from;
+    if (!PyArg_ParseTuple(args, "y*n", &data, &from)) return NULL;
+    size_t size = (size_t)data.len, start = least((size_t)from, size), at = start;
+    int sign = deflate_find(data.buf, least(size, start + NEAR), &at);
+    if (!sign && at < size) {
+        at = start;
+        Py_BEGIN_ALLOW_THREADS
+        sign = deflate_find(data.buf, size, &at);
+        Py_END_ALLOW_THREADS
+    }
+    PyBuffer_Release(&data);
+    return Py_BuildValue("in", sign, (Py_ssize_t)at);
+}
+
+PyMethodDef deflate_methods[] = {
+    {"analyse", analyse, METH_VARARGS, NULL},
+    {"rebuild", rebuild, METH_VARARGS, NULL},
+    {"blocks", blocks, METH_VARARGS, NULL},
+    {"find", find, METH_VARARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};

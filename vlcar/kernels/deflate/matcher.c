@@ -1,0 +1,207 @@
+/* zlib walks a chain of all the places that start with the same three bytes, and in a picture most
+ * chains are thousands long. This search gives the same answer sooner. A match that beats the best
+ * so far must also hold each run of `span` bytes up to that length, so a second chain, of the run
+ * that seems rarest, is walked beside the first. Whichever is further back rules out all nearer
+ * places, and the ranks tell whether zlib would have come that far. */
+#include "matcher.h"
+
+enum { NO_LINK = 0xFFFF, AHEAD = 1024 };
+
+void deflate_pack_model(const Model *m, uint8_t bytes[DEFLATE_MODEL_SIZE]) {
+    const unsigned fields[DEFLATE_MODEL_SIZE] = {
+        m->greedy | m->zlib_edges << 1 | m->hash_four << 2,
+        m->hash_bits, m->shortest - 3, m->good - 3, m->lazy - 3, m->nice - 3,
+        m->chain, m->chain >> 8, m->reach, m->reach >> 8, m->triple_reach, m->triple_reach >> 8,
+    };
+    for (int i = 0; i < DEFLATE_MODEL_SIZE; i++) bytes[i] = (uint8_t)fields[i];
+}
+
+int deflate_unpack_model(const uint8_t b[DEFLATE_MODEL_SIZE], Model *m) {
+    *m = (Model){
+        .greedy = b[0] & 1, .zlib_edges = b[0] >> 1 & 1, .hash_four = b[0] >> 2,
+        .hash_bits = b[1], .shortest = b[2] + 3u,
+        .good = b[3] + 3u, .lazy = b[4] + 3u, .nice = b[5] + 3u,
+        .chain = b[6] + 256u * b[7], .reach = b[8] + 256u * b[9],
+        .triple_reach = b[10] + 256u * b[11],
+    };
+    int valid = m->hash_four <= 1 && m->hash_bits >= 8 && m->hash_bits <= 16 &&
+                m->chain <= MAX_CHAIN && m->reach + m->zlib_edges <= WINDOW;
+    return valid ? 0 : VLC_DAMAGED;
+}
+
+VLC_INLINE unsigned hash(uint64_t word, unsigned four, unsigned bits) {
+    if (four) return (uint32_t)word * 2654435761u >> (32 - bits);
+    unsigned shift = (bits + 2) / 3, x = (unsigned)word;
+    return ((x & 255) << 2 * shift ^ (x >> 8 & 255) << shift ^ (x >> 16 & 255)) & ((1u << bits) - 1);
+}
+
+VLC_INLINE unsigned shortcut_hash(uint64_t word, unsigned span) {
+    return (unsigned)((word << (64 - 8 * span)) * 0x9E3779B97F4A7C15u >> (64 - SHORTCUT_BITS));
+}
+
+void deflate_start_matcher(Matcher *m, const uint8_t *plain, size_t size, const Model *model) {
+    m->plain = plain;
+    m->size = size;
+    m->linked = m->steps = 0;
+    m->model = *model;
+    int skips = model->greedy && model->lazy < MAX_MATCH;
+    m->span = skips || model->chain <= 32 || size < 1024 ? 0 : model->shortest < 6 ? 5 : 6;
+    if (m->span) memset(m->shortcut_heads, 0, sizeof m->shortcut_heads);
+    if (size >= 1024) {
+        memset(m->heads, 0, sizeof *m->heads << model->hash_bits);
+        return;
+    }
+    for (size_t at = 0; at < size; at++) /* a tiny stream clears only the heads that it will use */
+        m->heads[hash(load_within(plain, size, at), model->hash_four, model->hash_bits)] = 0;
+}
+
+/* A head is a place plus NO_LINK, so that 0 is out of every place's reach. */
+VLC_INLINE uint16_t link_to(uint32_t *head, size_t at) {
+    uint32_t distance = (uint32_t)at + NO_LINK - *head;
+    *head = (uint32_t)at + NO_LINK;
+    return distance <= WINDOW ? (uint16_t)distance : NO_LINK;
+}
+
+/* The last places hash the zeros past the end. No search starts from them, so that is harmless. */
+VLC_INLINE void link_places(Matcher *m, size_t end, unsigned four, unsigned span) {
+    const uint8_t *plain = m->plain;
+    size_t size = m->size;
+    unsigned bits = m->model.hash_bits;
+    for (size_t at = m->linked; at < end; at++) {
+        uint64_t word = load_within(plain, size, at);
+        uint16_t link = m->links[at % RING] = link_to(&m->heads[hash(word, four, bits)], at);
+        if (!span) continue;
+        /* Only differences within a chain count, so a chain may start at any rank. */
+        m->ranks[at % RING] = (uint16_t)(m->ranks[(at - link) % RING] + 1);
+        m->shortcuts[at % RING] = link_to(&m->shortcut_heads[shortcut_hash(word, span)], at);
+    }
+    m->linked = end;
+}
+
+static void link_ahead(Matcher *m, size_t end) {
+    end = least(end, m->size);
+    if (m->model.hash_four) link_places(m, end, 1, m->span);
+    else if (m->span) link_places(m, end, 0, m->span);
+    else link_places(m, end, 0, 0);
+}
+
+VLC_INLINE void link_through(Matcher *m, size_t at) {
+    if (m->model.greedy && !m->span) {
+        if (m->model.hash_four) link_places(m, at + 1, 1, 0);
+        else link_places(m, at + 1, 0, 0);
+    } else if (m->linked < at + MAX_MATCH && m->linked < m->size) {
+        link_ahead(m, at + AHEAD);
+    }
+}
+
+void deflate_skip(Matcher *m, size_t at, unsigned length) {
+    link_through(m, at);
+    m->linked = at + length;
+}
+
+VLC_INLINE unsigned common_length(const uint8_t *a, const uint8_t *b, unsigned most) {
+    unsigned n = 0;
+    for (; n + 8 <= most; n += 8) {
+        uint64_t differing = load64(a + n) ^ load64(b + n);
+        if (differing) return n + (unsigned)__builtin_ctzll(differing) / 8;
+    }
+    while (n < most && a[n] == b[n]) n++;
+    return n;
+}
+
+typedef struct {
+    size_t at;
+    unsigned along, rank;  /* the distance reached along the chain, and the places up to it */
+    unsigned aside, shift; /* that along the shortcuts of the run at `at + shift`, or 0 */
+    unsigned weighed, gap; /* the runs looked at, and the longest first shortcut among them */
+} Walk;
+
+VLC_INLINE Walk start_walk(Matcher *m, size_t at) {
+    link_through(m, at);
+    return (Walk){.at = at, .along = m->links[at % RING], .rank = 1};
+}
+
+/* From here on, only places that hold the first `length` bytes matter. */
+VLC_INLINE void narrow(const Matcher *m, Walk *w, unsigned length) {
+    for (; m->span && w->weighed + m->span <= length; w->weighed++) {
+        unsigned gap = m->shortcuts[(w->at + w->weighed) % RING];
+        if (gap <= w->gap) continue;
+        w->aside = w->gap = gap;
+        w->shift = w->weighed;
+    }
+}
+
+/* Walks to the next of the first `chain` places within `reach` <= at that holds at least `length`
+ * bytes, of `most`. Returns how many it holds, with its distance in w->along, or 0. */
+VLC_INLINE unsigned walk(Matcher *m, Walk *w, unsigned length, unsigned most, unsigned chain,
+                         unsigned reach) {
+    const uint8_t *here = m->plain + w->at;
+    unsigned first = w->rank, held = 0, distance = 0;
+    for (; w->rank <= chain; w->rank++) {
+        distance = w->along > w->aside ? w->along : w->aside;
+        if (distance > reach) break;
+        if (!memcmp(here + length - 2, here - distance + length - 2, 2) &&
+            !memcmp(here, here - distance, 2) &&
+            (held = common_length(here, here - distance, most)) >= length)
+            break;
+        w->along += m->links[(w->at - w->along) % RING];
+        if (w->aside) w->aside += m->shortcuts[(w->at + w->shift - w->aside) % RING];
+    }
+    m->steps += w->rank - first + 1;
+    if (held < length) return 0;
+    if (distance != w->along) {
+        w->along = distance;
+        w->rank = (uint16_t)(m->ranks[w->at % RING] - m->ranks[(w->at - distance) % RING]);
+    }
+    return w->rank <= chain ? held : 0;
+}
+
+/* Steps past the place that `walk` found, which holds the run that the shortcuts follow. */
+VLC_INLINE void pass(const Matcher *m, Walk *w) {
+    if (w->aside) w->aside = w->along + m->shortcuts[(w->at + w->shift - w->along) % RING];
+    w->along += m->links[(w->at - w->along) % RING];
+    w->rank++;
+}
+
+Token deflate_search(Matcher *m, size_t at, unsigned beaten, unsigned chain) {
+    const Model *model = &m->model;
+    unsigned most = (unsigned)least(m->size - at, MAX_MATCH), length = beaten + 1;
+    if (length < model->shortest) length = model->shortest;
+    if (!at || !chain || most < length || most < 3 + model->hash_four) return LITERAL;
+    Walk w = start_walk(m, at);
+    unsigned reach = model->reach + (model->zlib_edges && w.along == model->reach + 1);
+    reach = (unsigned)least(reach, at - model->zlib_edges);
+    Token best = LITERAL;
+    narrow(m, &w, length);
+    for (unsigned held; (held = walk(m, &w, length, most, chain, reach));) {
+        best = (Token){held, w.along, 0};
+        if (held >= model->nice || held == most) break;
+        pass(m, &w);
+        narrow(m, &w, length = held + 1);
+    }
+    return best.length == 3 && best.distance > model->triple_reach ? LITERAL : best;
+}
+
+/* Walks until either bound is met. Returns the distance reached and the hops, or zeros. */
+static unsigned hop(Matcher *m, size_t at, unsigned length, unsigned distance, unsigned *hops) {
+    unsigned wanted = *hops, reach = (unsigned)least(distance, at);
+    if (length < 3 + m->model.hash_four) return *hops = 0;
+    Walk w = start_walk(m, at);
+    narrow(m, &w, length);
+    for (*hops = 1; walk(m, &w, length, length, MAX_CHAIN, reach); ++*hops) {
+        if (w.along == distance || *hops == wanted) return w.along;
+        pass(m, &w);
+    }
+    return *hops = 0;
+}
+
+unsigned deflate_hops_to(Matcher *m, size_t at, unsigned length, unsigned distance) {
+    unsigned hops = 0;
+    hop(m, at, length, distance, &hops);
+    return hops;
+}
+
+unsigned deflate_distance_after(Matcher *m, size_t at, unsigned length, unsigned hops) {
+    unsigned reached = hops, distance = hop(m, at, length, WINDOW, &reached);
+    return reached == hops ? distance : 0;
+}

@@ -1,0 +1,22 @@
+"""tar: each header goes to the frame, and each member is an inner file."""
+
+import re
+
+from vlcar.transforms.parts import Scrap
+from vlcar.transforms.search import Found, Search
+
+_BLOCK = 512
+_SIZE = re.compile(rb" *([0-7]{1,12})[ \0]*")
+_MORE_HEADER = b"xgLK"  # the types whose data only describes another member
+
+
+def find(search: Search, data: memoryview, at: int, depth: int) -> Found | None:
+    start = at + _BLOCK
+    if start > len(data) or not (size := _SIZE.fullmatch(data[at + 124 : at + 136])):
+        return None
+    end = start + int(size[1], 8)
+    if end > len(data):  # the segment ends within the member
+        return Found([Scrap(data[at:start])], start)
+    if data[at + 156] in _MORE_HEADER:
+        return Found([Scrap(data[at:end])], end)
+    return Found([Scrap(data[at:start]), *search.file(data[start:end], depth + 1)], end)

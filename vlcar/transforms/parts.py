@@ -1,0 +1,86 @@
+"""What a file is taken apart into: a tree, which `recipe` then lays out as bytes."""
+
+from enum import IntEnum, IntFlag
+from typing import NamedTuple
+
+from vlcar.support.buffer import Buffer
+
+RECIPE, FRAME, CODED, SCANLINES = "recipe", "frame", "coded", "scanlines"
+"""Hints: the kinds of piece that their own bytes do not show."""
+
+
+class Undone(IntFlag):
+    JPEG = 1
+    DEFLATE = 2
+
+
+class Step(IntEnum):
+    """The codes of spec/transforms/recipe.md."""
+
+    END = 0
+    FRAME = 1
+    BODY = 2
+    JPEG = 3
+    DEFLATE = 4
+    ZLIB = 5
+    GZIP = 6
+    CHUNKS = 7
+    STORED_ENTRY = 8
+    DEFLATED_ENTRY = 9
+    SUMS = 10
+    LISTING = 11
+
+
+class Scrap(NamedTuple):
+    """Bytes that are too few to be a piece, or that only frame others."""
+
+    data: Buffer
+
+
+class Piece(NamedTuple):
+    data: Buffer
+    hint: str = ""
+
+
+class Jpeg(NamedTuple):
+    header: Buffer
+    coded: Buffer
+    size: int
+
+
+class Deflated(NamedTuple):
+    content: "list[Part]"
+    model: bytes
+    corrections: bytes
+    step: Step = Step.DEFLATE
+    """ZLIB and GZIP stand for the stream and the trailer that can be computed for it."""
+
+
+class Chunks(NamedTuple):
+    """PNG chunks of one type, whose data is the content."""
+
+    content: "list[Part]"
+    type: bytes
+    lengths: list[int]
+    wrong_crcs: dict[int, bytes]
+
+
+class Entry(NamedTuple):
+    """A zip entry: its local header with the name and the extra field, and its data."""
+
+    header: bytes
+    content: "list[Part] | Deflated"
+    at: int
+    sums: bytes
+    lead: bytes | None
+    """What stands between the data and a copy of the sums, if one follows."""
+
+
+class Listing(NamedTuple):
+    """A header of a zip's central directory, and the name that follows it."""
+
+    header: bytes
+    name: bytes
+
+
+Part = Scrap | Piece | Jpeg | Deflated | Chunks | Entry | Listing
