@@ -29,6 +29,7 @@ class Step(IntEnum):
     DEFLATED_ENTRY = 9
     SUMS = 10
     LISTING = 11
+    PIXELS = 12
 
 
 class Scrap(NamedTuple):
@@ -46,6 +47,23 @@ class Jpeg(NamedTuple):
     header: Buffer
     coded: Buffer
     size: int
+
+
+class Shape(NamedTuple):
+    width: int
+    height: int
+    channels: int
+    """The bytes of a pixel, or 0 for bytes that are no intensities, such as palette indices."""
+
+    @property
+    def size(self) -> int:
+        """That of the scanlines, each of which starts with its filter's number."""
+        return self.height * (1 + self.width * (self.channels or 1))
+
+
+class Pixels(NamedTuple):
+    shape: Shape
+    coded: Buffer
 
 
 class Deflated(NamedTuple):
@@ -83,4 +101,4 @@ class Listing(NamedTuple):
     name: bytes
 
 
-Part = Scrap | Piece | Jpeg | Deflated | Chunks | Entry | Listing
+Part = Scrap | Piece | Jpeg | Pixels | Deflated | Chunks | Entry | Listing

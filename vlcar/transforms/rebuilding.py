@@ -1,7 +1,7 @@
 """Following a recipe, which may be hostile. spec/transforms/recipe.md defines it."""
 
 from vlcar.errors import DamageError
-from vlcar.kernels import deflate
+from vlcar.kernels import deflate, pixels
 from vlcar.support.buffer import Buffer
 from vlcar.transforms import fields, jpeg, limits
 from vlcar.transforms.parts import Step
@@ -87,6 +87,9 @@ class _Rebuilder:
                 data = entries[-1][1]
             elif step == Step.CHUNKS:
                 data = self._chunks(depth)
+            elif step == Step.PIXELS:
+                width, height, channels, length = (self._recipe.number() for _ in range(4))
+                data = pixels.decode(self._body.take(length), width, height, channels, self._room)
             elif step == Step.JPEG:
                 data = self._jpeg()
             else:

@@ -74,6 +74,9 @@ class _Writer:
                     self._listing(part, directory)
                 case parts.Chunks():
                     self._chunks(part)
+                case parts.Pixels():
+                    self._step(Step.PIXELS, *part.shape, len(part.coded))
+                    self._piece(part.coded, parts.CODED)
                 case parts.Jpeg():
                     self._step(Step.JPEG, len(part.header), len(part.coded), part.size)
                     self._piece(part.header, "")

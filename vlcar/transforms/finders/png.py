@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
-from vlcar.transforms import fields, limits
-from vlcar.transforms.parts import SCANLINES, Chunks, Part, Piece, Scrap, Step
+from vlcar.transforms import fields, limits, scanlines
+from vlcar.transforms.parts import Chunks, Part, Scrap, Step
 from vlcar.transforms.search import Found, Search, left_over, with_trailer
 
 _SIGNATURE_SIZE = 8
@@ -76,22 +76,27 @@ def find(search: Search, data: memoryview, at: int, depth: int) -> Found | None:
     if depth + 2 > limits.MAX_DEPTH:
         return None
     chunks = chunks_of(data, at)
-    parts: list[Part] = []
-    for packed in packed_in(data, chunks):
-        if part := _take(search, data, packed):
-            parts += [*left_over(data[at : packed.chunks[0].start]), part]
-            at = packed.chunks[-1].end
     if not chunks:
         return None
+    header = data[chunks[0].start + 8 : chunks[0].end - 4]
+    parts: list[Part] = []
+    for packed in packed_in(data, chunks):
+        if part := _take(search, data, packed, header):
+            parts += [*left_over(data[at : packed.chunks[0].start]), part]
+            at = packed.chunks[-1].end
     return Found(parts + left_over(data[at : chunks[-1].end]), chunks[-1].end)
 
 
-def _take(search: Search, data: memoryview, packed: Packed) -> Chunks | None:
+def _take(search: Search, data: memoryview, packed: Packed, header: memoryview) -> Chunks | None:
     rest, chunk_type = packed.data[packed.start :], packed.chunks[0].type
     if not (search.claim(len(packed.data)) and (stream := search.inflate(rest))):
         return None
-    plain = Piece(stream.plain, SCANLINES if chunk_type in (b"IDAT", b"fdAT") else "")
-    inner, end = with_trailer(stream, [plain] if stream.plain else [], Step.ZLIB, rest)
+    plain = memoryview(stream.plain)
+    if chunk_type == b"IDAT":
+        parts = scanlines.take(plain, header, stream.used - len(stream.corrections))
+    else:
+        parts = scanlines.keep(plain) if chunk_type == b"fdAT" else left_over(plain, 0)
+    inner, end = with_trailer(stream, parts, Step.ZLIB, rest)
     content = [Scrap(packed.data[: packed.start]), *inner, *left_over(rest[end:])]
     wrong_crcs = {
         index: crc.tobytes()

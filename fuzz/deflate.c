@@ -1,0 +1,80 @@
+/* Inverting deflate streams, rebuilding them, and the search for signatures. */
+#include "deflate/deflate.h"
+
+#include "deflate/matcher.h"
+#include "harness.h"
+
+enum { MOST = 1 << 15 };
+
+static Model choose_model(Fuzz *f) {
+    Model m;
+    m.greedy = fuzz_choose(f, 0, 1);
+    m.zlib_edges = fuzz_choose(f, 0, 1);
+    m.hash_four = fuzz_choose(f, 0, 1);
+    m.hash_bits = fuzz_choose(f, 8, 16);
+    m.shortest = fuzz_choose(f, 3, 7);
+    m.good = fuzz_choose(f, 3, 40);
+    m.lazy = fuzz_choose(f, 0, 1) ? MAX_MATCH : fuzz_choose(f, 3, 40);
+    m.nice = fuzz_choose(f, 3, MAX_MATCH);
+    m.chain = fuzz_choose(f, 0, 1u << fuzz_choose(f, 0, 12));
+    m.reach = fuzz_choose(f, 0, WINDOW - 1);
+    m.triple_reach = fuzz_choose(f, 0, WINDOW);
+    return m;
+}
+
+/* Whatever inflates must come back bit for bit. */
+static void invert(Fuzz *f, Bytes data, const uint8_t *like) {
+    Stream s;
+    Growing corrections = {0}, again = {0};
+    uint8_t model[DEFLATE_MODEL_SIZE], lengths[SYMBOLS];
+    uint32_t counts[SYMBOLS];
+    if (!deflate_inflate(data.data, data.size, MOST, &s)) {
+        if (((Block *)s.blocks.data)->type != STORED) deflate_describe(&s, 0, lengths, counts);
+        FUZZ_CHECK(!deflate_analyse(&s, like, model, &corrections));
+        Bytes plain = fuzz_copy(f, s.plain.data, s.plain.size);
+        Bytes coded = fuzz_copy(f, corrections.data, corrections.size);
+        fuzz_record(coded);
+        FUZZ_CHECK(!deflate_rebuild(plain.data, plain.size, model, coded.data, coded.size, s.used,
+                                    &again));
+        FUZZ_CHECK(again.size == s.used && !memcmp(again.data, data.data, s.used));
+    }
+    deflate_release(&s);
+    free(corrections.data);
+    free(again.data);
+}
+
+/* The rebuilder is the encoder here: with no corrections it writes what the model predicts, and
+ * with a few random ones something odder. */
+void fuzz_round_trip(Fuzz *f) {
+    uint8_t model[DEFLATE_MODEL_SIZE], corrections[4];
+    Model chosen = choose_model(f);
+    deflate_pack_model(&chosen, model);
+    size_t length = fuzz_choose(f, 0, sizeof corrections);
+    for (size_t i = 0; i < length; i++) corrections[i] = (uint8_t)fuzz_choose(f, 0, 255);
+    const uint8_t *like = fuzz_choose(f, 0, 1) ? model : NULL;
+    Bytes plain = fuzz_data(f, 1u << fuzz_choose(f, 6, 12));
+    Growing out = {0};
+    if (!deflate_rebuild(plain.data, plain.size, model, corrections, length, MOST, &out)) {
+        Bytes stream = fuzz_copy(f, out.data, out.size);
+        fuzz_record(stream);
+        invert(f, stream, like);
+        invert(f, fuzz_mutate(f, stream), like);
+    }
+    free(out.data);
+}
+
+void fuzz_decode(Fuzz *f) {
+    uint8_t model[DEFLATE_MODEL_SIZE];
+    Model chosen = choose_model(f);
+    deflate_pack_model(&chosen, model);
+    size_t spoilt = fuzz_choose(f, 0, 4 * DEFLATE_MODEL_SIZE), most = fuzz_choose(f, 0, 4096);
+    if (spoilt < DEFLATE_MODEL_SIZE) model[spoilt] = (uint8_t)fuzz_choose(f, 0, 255);
+    Bytes plain = fuzz_alloc(f, fuzz_choose(f, 0, 2048)), rest = fuzz_rest(f);
+    for (size_t i = 0; i < plain.size; i++) plain.data[i] = (uint8_t)(i * i / 97 % 5);
+    Growing out = {0};
+    if (!deflate_rebuild(plain.data, plain.size, model, rest.data, rest.size, most, &out))
+        FUZZ_CHECK(out.size <= most);
+    free(out.data);
+    invert(f, rest, NULL);
+    for (size_t at = 0; deflate_find(rest.data, rest.size, &at); at++) FUZZ_CHECK(at < rest.size);
+}
