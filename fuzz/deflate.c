@@ -11,6 +11,7 @@ static Model choose_model(Fuzz *f) {
     m.greedy = fuzz_choose(f, 0, 1);
     m.zlib_edges = fuzz_choose(f, 0, 1);
     m.hash_four = fuzz_choose(f, 0, 1);
+    m.keeps_last = fuzz_choose(f, 0, 1);
     m.hash_bits = fuzz_choose(f, 8, 16);
     m.shortest = fuzz_choose(f, 3, 7);
     m.good = fuzz_choose(f, 3, 40);
@@ -76,5 +77,9 @@ void fuzz_decode(Fuzz *f) {
         FUZZ_CHECK(out.size <= most);
     free(out.data);
     invert(f, rest, NULL);
+    Bytes font = fuzz_copy(f, rest.data, rest.size);
+    deflate_font_cipher(font.data, font.size, 1);
+    deflate_font_cipher(font.data, font.size, 0);
+    FUZZ_CHECK(fuzz_equal(font, rest));
     for (size_t at = 0; deflate_find(rest.data, rest.size, &at); at++) FUZZ_CHECK(at < rest.size);
 }

@@ -5,8 +5,13 @@ from typing import NamedTuple
 
 from vlcar.support.buffer import Buffer
 
-RECIPE, FRAME, CODED, SCANLINES = "recipe", "frame", "coded", "scanlines"
-"""Hints: the kinds of piece that their own bytes do not show."""
+# Hints: the kinds of piece that `recognise` does not tell apart.
+RECIPE = "recipe"
+FRAME = "frame"  # the headers of zip and tar, and what stands between a PDF's streams
+CODED = "coded"  # no codec will shrink it
+SCANLINES = "scanlines"
+PAGES = "pages"  # of a PDF
+MANUAL = "manual"
 
 
 class Undone(IntFlag):
@@ -30,6 +35,7 @@ class Step(IntEnum):
     SUMS = 10
     LISTING = 11
     PIXELS = 12
+    FONT = 13
 
 
 class Scrap(NamedTuple):
@@ -41,6 +47,12 @@ class Scrap(NamedTuple):
 class Piece(NamedTuple):
     data: Buffer
     hint: str = ""
+
+
+class Font(NamedTuple):
+    """The private part of a Type 1 font, deciphered."""
+
+    piece: Piece
 
 
 class Jpeg(NamedTuple):
@@ -101,4 +113,4 @@ class Listing(NamedTuple):
     name: bytes
 
 
-Part = Scrap | Piece | Jpeg | Pixels | Deflated | Chunks | Entry | Listing
+Part = Scrap | Piece | Font | Jpeg | Pixels | Deflated | Chunks | Entry | Listing

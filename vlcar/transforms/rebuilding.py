@@ -90,6 +90,8 @@ class _Rebuilder:
             elif step == Step.PIXELS:
                 width, height, channels, length = (self._recipe.number() for _ in range(4))
                 data = pixels.decode(self._body.take(length), width, height, channels, self._room)
+            elif step == Step.FONT:
+                data = deflate.font_cipher(self._body.take(self._recipe.number()), True)
             elif step == Step.JPEG:
                 data = self._jpeg()
             else:

@@ -74,6 +74,9 @@ class _Writer:
                     self._listing(part, directory)
                 case parts.Chunks():
                     self._chunks(part)
+                case parts.Font():
+                    self._step(Step.FONT, len(part.piece.data))
+                    self._piece(*part.piece)
                 case parts.Pixels():
                     self._step(Step.PIXELS, *part.shape, len(part.coded))
                     self._piece(part.coded, parts.CODED)

@@ -22,3 +22,6 @@ def blocks(
 
 def find(data: _Buffer, start: int, /) -> tuple[int, int]:
     """Return the next SIGN_* of deflate.h, and where the thing that it marks starts."""
+
+def font_cipher(data: _Buffer, hide: bool, /) -> bytes:
+    """Encipher or decipher the private part of a Type 1 font, and the glyphs in it."""

@@ -122,10 +122,27 @@ static PyObject *find(PyObject *Py_UNUSED(self), PyObject *args) {
     return Py_BuildValue("in", sign, (Py_ssize_t)at);
 }
 
+static PyObject *font_cipher(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer data;
+    int hide;
+    if (!PyArg_ParseTuple(args, "y*p", &data, &hide)) return NULL;
+    uint8_t *out;
+    PyObject *result = bind_bytes(data.len, &out);
+    if (result && data.len) {
+        Py_BEGIN_ALLOW_THREADS
+        memcpy(out, data.buf, (size_t)data.len);
+        deflate_font_cipher(out, (size_t)data.len, hide);
+        Py_END_ALLOW_THREADS
+    }
+    PyBuffer_Release(&data);
+    return result;
+}
+
 PyMethodDef deflate_methods[] = {
     {"analyse", analyse, METH_VARARGS, NULL},
     {"rebuild", rebuild, METH_VARARGS, NULL},
     {"blocks", blocks, METH_VARARGS, NULL},
     {"find", find, METH_VARARGS, NULL},
+    {"font_cipher", font_cipher, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -13,7 +13,7 @@ static const struct {
     {0, 8, 16, 32, 32},   {0, 8, 32, 128, 256},    {0, 32, 128, 258, 1024},
     {0, 4, 4, 16, 16},    {1, 4, 6, 32, 32},       {1, 4, 5, 16, 8},
 };
-enum { LEVEL_COUNT = sizeof LEVELS / sizeof *LEVELS };
+enum { FASTEST = 2, LEVEL_COUNT = sizeof LEVELS / sizeof *LEVELS };
 
 typedef struct {
     const Stream *stream;
@@ -102,7 +102,12 @@ static void try_zlib(Choice *c) {
     unsigned bits = guess_hash_bits(s), other = bits == 15 ? 16 : 15;
     if (s->shortest >= 6 && (try_levels(c, bits, 6) || try_levels(c, other, 6))) return;
     if (try_levels(c, bits, 3) || try_levels(c, other, 3)) return;
-    if (s->shortest >= 4) try_levels(c, 16, 4);
+    if (s->shortest < 4) return;
+    /* zlib-ng's levels 1 and 2, and then all that hash four bytes and are otherwise zlib. */
+    Model quick = zlib_model(s, FASTEST, 16, 4), fast = quick;
+    quick.chain = 1, quick.lazy = 3, quick.zlib_edges = 0, quick.reach++;
+    fast.keeps_last = 1;
+    if (!try_strictly(c, &quick) && !try_strictly(c, &fast)) try_levels(c, 16, 4);
 }
 
 /* Makes one of the changes that are worth trying. Returns 0 after the last. */
@@ -145,7 +150,7 @@ static void tune(Choice *c, const Model *like) {
                   .nice = MAX_MATCH, .chain = 64, .reach = WINDOW, .triple_reach = WINDOW};
     if (like) best = *like;
     size_t lowest = sample_cost(c, &best, sample), cost;
-    if (c->best.chain && c->best.zlib_edges && c->reached != SIZE_MAX) {
+    if (c->reached && c->reached != SIZE_MAX) {
         Model nearest = c->best;
         if ((cost = sample_cost(c, &nearest, sample)) < lowest) best = nearest, lowest = cost;
     }

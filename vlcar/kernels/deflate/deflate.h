@@ -46,6 +46,9 @@ int deflate_analyse(const Stream *stream, const uint8_t *like, uint8_t model[DEF
 int deflate_rebuild(const uint8_t *plain, size_t size, const uint8_t model[DEFLATE_MODEL_SIZE],
                     const uint8_t *corrections, size_t length, size_t most, Growing *out);
 
+/* Enciphers or deciphers the private part of a Type 1 font in place. Any bytes will do. */
+void deflate_font_cipher(uint8_t *data, size_t size, int hide);
+
 /* What deflate_find looks for. */
 enum { SIGN_NONE, SIGN_JPEG, SIGN_TAR, SIGN_PNG, SIGN_GZIP, SIGN_ENTRY, SIGN_LISTING, SIGN_PDF };
 

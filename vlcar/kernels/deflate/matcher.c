@@ -9,7 +9,7 @@ enum { NO_LINK = 0xFFFF, AHEAD = 1024 };
 
 void deflate_pack_model(const Model *m, uint8_t bytes[DEFLATE_MODEL_SIZE]) {
     const unsigned fields[DEFLATE_MODEL_SIZE] = {
-        m->greedy | m->zlib_edges << 1 | m->hash_four << 2,
+        m->greedy | m->zlib_edges << 1 | m->hash_four << 2 | m->keeps_last << 3,
         m->hash_bits, m->shortest - 3, m->good - 3, m->lazy - 3, m->nice - 3,
         m->chain, m->chain >> 8, m->reach, m->reach >> 8, m->triple_reach, m->triple_reach >> 8,
     };
@@ -18,13 +18,13 @@ void deflate_pack_model(const Model *m, uint8_t bytes[DEFLATE_MODEL_SIZE]) {
 
 int deflate_unpack_model(const uint8_t b[DEFLATE_MODEL_SIZE], Model *m) {
     *m = (Model){
-        .greedy = b[0] & 1, .zlib_edges = b[0] >> 1 & 1, .hash_four = b[0] >> 2,
-        .hash_bits = b[1], .shortest = b[2] + 3u,
+        .greedy = b[0] & 1, .zlib_edges = b[0] >> 1 & 1, .hash_four = b[0] >> 2 & 1,
+        .keeps_last = b[0] >> 3, .hash_bits = b[1], .shortest = b[2] + 3u,
         .good = b[3] + 3u, .lazy = b[4] + 3u, .nice = b[5] + 3u,
         .chain = b[6] + 256u * b[7], .reach = b[8] + 256u * b[9],
         .triple_reach = b[10] + 256u * b[11],
     };
-    int valid = m->hash_four <= 1 && m->hash_bits >= 8 && m->hash_bits <= 16 &&
+    int valid = m->keeps_last <= 1 && m->hash_bits >= 8 && m->hash_bits <= 16 &&
                 m->chain <= MAX_CHAIN && m->reach + m->zlib_edges <= WINDOW;
     return valid ? 0 : VLC_DAMAGED;
 }
@@ -96,7 +96,7 @@ VLC_INLINE void link_through(Matcher *m, size_t at) {
 
 void deflate_skip(Matcher *m, size_t at, unsigned length) {
     link_through(m, at);
-    m->linked = at + length;
+    m->linked = at + length - m->model.keeps_last;
 }
 
 VLC_INLINE unsigned common_length(const uint8_t *a, const uint8_t *b, unsigned most) {

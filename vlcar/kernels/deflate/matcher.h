@@ -8,7 +8,7 @@ enum { MAX_CHAIN = 4096 };
 
 /* The page in spec/ says what each field means. */
 typedef struct {
-    unsigned greedy, zlib_edges, hash_four;
+    unsigned greedy, zlib_edges, hash_four, keeps_last;
     unsigned hash_bits, shortest, good, lazy, nice, chain, reach, triple_reach;
 } Model;
 

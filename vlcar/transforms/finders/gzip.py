@@ -2,11 +2,14 @@
 
 import re
 
-from vlcar.transforms.parts import Scrap, Step
+from vlcar.transforms.parts import MANUAL, Piece, Scrap, Step
 from vlcar.transforms.search import Found, Search, with_trailer
 
 _HAS_CRC, _HAS_EXTRA, _HAS_NAME, _HAS_COMMENT = 2, 4, 8, 16
 _STRING = re.compile(rb"[^\0]{0,4096}\0")
+
+# Manual pages come gzipped by the thousand. They are prose, which is best sorted.
+_TROFF = (b'.\\"', b"'\\\"", b".TH ")
 
 
 def stream_start(data: memoryview, at: int) -> int:
@@ -25,5 +28,7 @@ def find(search: Search, data: memoryview, at: int, depth: int) -> Found | None:
     if not (stream := search.inflate(data[start:])):
         return None
     content = search.file(memoryview(stream.plain), depth + 1)
+    if stream.plain.startswith(_TROFF) and len(content) == 1:
+        content = [Piece(stream.plain, MANUAL)]
     parts, length = with_trailer(stream, content, Step.GZIP, data[start:])
     return Found([Scrap(data[at:start]), *parts], start + length)
