@@ -1,5 +1,6 @@
 """Laying parts out as material. spec/transforms/recipe.md defines it, and `rebuilding` reads it."""
 
+from vlcar.recognise import kinds
 from vlcar.support.buffer import Buffer
 from vlcar.transforms import fields, parts
 from vlcar.transforms.parts import Part, Step
@@ -82,7 +83,7 @@ class _Writer:
                     self._piece(part.coded, parts.CODED)
                 case parts.Jpeg():
                     self._step(Step.JPEG, len(part.header), len(part.coded), part.size)
-                    self._piece(part.header, "")
+                    self._piece(part.header, kinds.BINARY.kind)  # it would pass for packed
                     self._piece(part.coded, parts.CODED)
         self._step(Step.END)
 

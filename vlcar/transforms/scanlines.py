@@ -18,7 +18,7 @@ _SMALL = 1000
 
 
 def take(lines: memoryview, header: memoryview, deflated: int) -> list[Part]:
-    """Return parts for the scanlines that an IHDR chunk describes and that deflate made so small."""
+    """Return parts for scanlines, given the IHDR chunk's data and their size when deflated."""
     shapes = _shapes(header)
     if deflated < _SMALL or sum(shape.size for shape in shapes) != len(lines):
         return keep(lines)

@@ -56,7 +56,7 @@ class _Walk:
         return self._bytes_left <= 0 or self._steps_left <= 0
 
     def end_of(self, sign: int, at: int) -> int:
-        """Return the end of what starts at `at`, that of the data if it goes on, or at most `at`."""
+        """Return the end of what starts at `at`: the data's if it goes on, and 0 if it is void."""
         self._steps_left -= 1
         data = self._data
         if sign == Sign.GZIP:

@@ -48,7 +48,8 @@ static int put_tables(Sink *s, uint8_t **at, const Tables *t) {
     uint16_t words[RUN_SYMBOLS];
     if (deflate_words(t->run_lengths, RUN_SYMBOLS, words)) return VLC_DAMAGED;
     put(s, at, (t->literals - 257) | (t->distances - 1) << 5 | (t->run_symbols - 4) << 10, 14);
-    for (unsigned i = 0; i < t->run_symbols; i++) put(s, at, t->run_lengths[deflate_run_order[i]], 3);
+    for (unsigned i = 0; i < t->run_symbols; i++)
+        put(s, at, t->run_lengths[deflate_run_order[i]], 3);
     for (unsigned i = 0; i < t->run_count; i++) {
         unsigned symbol = t->runs[i].symbol;
         if (!t->run_lengths[symbol]) return VLC_DAMAGED;

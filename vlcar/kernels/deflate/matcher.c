@@ -31,8 +31,8 @@ int deflate_unpack_model(const uint8_t b[DEFLATE_MODEL_SIZE], Model *m) {
 
 VLC_INLINE unsigned hash(uint64_t word, unsigned four, unsigned bits) {
     if (four) return (uint32_t)word * 2654435761u >> (32 - bits);
-    unsigned shift = (bits + 2) / 3, x = (unsigned)word;
-    return ((x & 255) << 2 * shift ^ (x >> 8 & 255) << shift ^ (x >> 16 & 255)) & ((1u << bits) - 1);
+    unsigned shift = (bits + 2) / 3, x = (unsigned)word, mask = (1u << bits) - 1;
+    return ((x & 255) << 2 * shift ^ (x >> 8 & 255) << shift ^ (x >> 16 & 255)) & mask;
 }
 
 VLC_INLINE unsigned shortcut_hash(uint64_t word, unsigned span) {

@@ -81,7 +81,8 @@ static int code_runs(Pass *p, Tables *t) {
     t->run_symbols = code_sent(p, t->run_symbols, sent, 4, 16);
     for (unsigned i = 0; i < t->run_symbols; i++) {
         unsigned at = deflate_run_order[i], length = guess[at];
-        if (p) length = code_near(&p->coder, &p->contexts.run_length, t->run_lengths[at], length, 8);
+        if (p)
+            length = code_near(&p->coder, &p->contexts.run_length, t->run_lengths[at], length, 8);
         t->run_lengths[at] = (uint8_t)length;
     }
     return 0;
@@ -91,7 +92,8 @@ int deflate_code_tables(Pass *p, const uint32_t counts[SYMBOLS], Tables *tables)
     Tables guess;
     memset(&guess, 0, sizeof guess); /* padding too, for the comparison */
     guess.literals = deflate_zlib_lengths(counts, LITERALS, 15, guess.lengths);
-    guess.distances = deflate_zlib_lengths(counts + LITERALS, DISTANCES, 15, guess.lengths + LITERALS);
+    guess.distances =
+        deflate_zlib_lengths(counts + LITERALS, DISTANCES, 15, guess.lengths + LITERALS);
     code_runs(NULL, &guess);
     unsigned odd = p->coder.out && memcmp(&guess, tables, sizeof guess);
     if (!code_flag(&p->coder, &p->contexts.odd_tables, odd)) {

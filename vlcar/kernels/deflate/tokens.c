@@ -36,7 +36,8 @@ static unsigned length_class(const Guess *g) {
 static unsigned detail(const Guess *g) {
     int bits = (int)bit_length(g->here.distance);
     if (g->situation != DEFERRED) return bits < 7 ? 0 : bits < 11 ? 1 : bits < 14 ? 2 : 3;
-    int gain = 4 * (int)(g->next.length - g->here.length) + bits - (int)bit_length(g->next.distance);
+    int longer = (int)(g->next.length - g->here.length);
+    int gain = 4 * longer + bits - (int)bit_length(g->next.distance);
     return gain < 3 ? 0 : gain < 7 ? 1 : gain < 12 ? 2 : 3;
 }
 
@@ -100,7 +101,8 @@ VLC_INLINE int code_tokens(Pass *p, size_t count, int writing) {
             token = real;
         }
         if (p->alert) {
-            miss = code_flag(c, &x->miss[g.situation][length_class(&g)][detail(&g)][p->missed], miss);
+            Flag *flag = &x->miss[g.situation][length_class(&g)][detail(&g)][p->missed];
+            miss = code_flag(c, flag, miss);
             p->alert = miss ? ALERT : p->alert - 1;
         } else {
             if (!writing && !calm) calm_end = code_number(c, &x->calm, 0);

@@ -32,7 +32,8 @@ static PyObject *decode(PyObject *Py_UNUSED(self), PyObject *args) {
     Shape shape = {(size_t)width, (size_t)height, (size_t)channels};
     Py_ssize_t size = (Py_ssize_t)pixels_size(shape);
     uint8_t *out;
-    PyObject *data = size && size <= most ? bind_bytes(size, &out) : bind_fail(VLC_DAMAGED, "pixel");
+    int fits = size && size <= most;
+    PyObject *data = fits ? bind_bytes(size, &out) : bind_fail(VLC_DAMAGED, "pixel");
     if (data) {
         int status;
         Py_BEGIN_ALLOW_THREADS

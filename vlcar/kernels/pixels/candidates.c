@@ -17,7 +17,8 @@ VLC_INLINE int offer(Model *m, size_t at, const uint32_t candidates[CANDIDATES],
                      4u * (t[(up - 1) & ring].spelt + t[(up + 1) & ring].spelt);
     unsigned likeness = (w == nw) | (n == nw) << 1 | (n == ne) << 2 | (w == here[-2]) << 3 |
                         (n == *(above - width)) << 4 | (w == n) << 5;
-    if (spelt == ALL_SPELT && !likeness && !streak && m->shape.channels) return 0; /* a photograph */
+    /* In a photograph, an offer would only cost time. */
+    if (spelt == ALL_SPELT && !likeness && !streak && m->shape.channels) return 0;
     for (unsigned i = 0; i < CANDIDATES; i++) {
         uint32_t pixel = candidates[i];
         unsigned votes = 0;

@@ -1,7 +1,7 @@
 /* The model of a picture. Pixels form one sequence, with zeros before it, and rows wrap round.
  *
  * Each decision has four contexts, and each of those a hashed weight. The weights add up to the
- * logarithm of the odds, and all move to lessen the error: logistic regression, learnt as it goes. */
+ * logarithm of the odds, and all move to lessen the error: this is logistic regression. */
 #ifndef VLC_PIXELS_MODEL_H
 #define VLC_PIXELS_MODEL_H
 
@@ -60,7 +60,8 @@ typedef struct {
     int16_t *of[CONTEXTS];
 } Weights;
 
-VLC_INLINE Weights find_weights(const Model *m, unsigned purpose, const uint32_t contexts[CONTEXTS]) {
+VLC_INLINE Weights find_weights(const Model *m, unsigned purpose,
+                                const uint32_t contexts[CONTEXTS]) {
     Weights found;
     for (unsigned i = 0; i < CONTEXTS; i++) {
         uint32_t hash = (contexts[i] + (purpose * CONTEXTS + i) * 0x3C6EF372u) * 0x9E3779B1u;
@@ -75,7 +76,8 @@ VLC_INLINE unsigned decide(Model *m, Weights weights, unsigned node, unsigned bi
     int chance = m->chances[MAX_LOGIT + clamp(sum >> 3, -MAX_LOGIT, MAX_LOGIT)];
     bit = code_bit(&m->coder, (uint32_t)chance, bit);
     int change = ((((int)bit << 16) - chance) * m->rate + (1 << 15)) >> 16;
-    for (int i = 0; i < CONTEXTS; i++) weights.of[i][node] = (int16_t)(weights.of[i][node] + change);
+    for (int i = 0; i < CONTEXTS; i++)
+        weights.of[i][node] = (int16_t)(weights.of[i][node] + change);
     return bit;
 }
 

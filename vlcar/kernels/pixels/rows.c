@@ -18,7 +18,7 @@ VLC_INLINE uint8_t expect(unsigned filter, uint8_t w, uint8_t n, uint8_t nw) {
     if (filter != PAETH) return filter == SUB ? w : filter == UP ? n : filter ? (w + n) / 2 : 0;
     int16_t to_w = (int16_t)abs(n - nw), to_n = (int16_t)abs(w - nw);
     int16_t to_nw = (int16_t)abs(w + n - 2 * nw);
-    return (to_w <= to_n) & (to_w <= to_nw) ? w : to_n <= to_nw ? n : nw;
+    return ((to_w <= to_n) & (to_w <= to_nw)) ? w : to_n <= to_nw ? n : nw;
 }
 
 typedef struct {
@@ -27,7 +27,8 @@ typedef struct {
 } Rows;
 
 /* Makes the filtered `line` from the row, or the row from `filtered` if that is given. */
-VLC_INLINE void run_filter(Rows r, unsigned filter, uint8_t *restrict line, const uint8_t *filtered) {
+VLC_INLINE void run_filter(Rows r, unsigned filter, uint8_t *restrict line,
+                           const uint8_t *filtered) {
     const uint8_t *w = r.row - r.step, *nw = r.above - r.step;
     for (size_t i = 0; i < r.size; i++) {
         uint8_t expected = expect(filter, w[i], r.above[i], nw[i]);

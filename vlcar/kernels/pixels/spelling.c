@@ -53,7 +53,8 @@ VLC_INLINE int code_difference(Model *m, unsigned channel, const uint32_t contex
     unsigned size = (unsigned)abs(difference), digits = 0, value = 1;
     if (decide(m, weights, 0, !size)) return 0;
     unsigned negative = decide(m, weights, 1, difference < 0);
-    while (digits < 7 && decide(m, weights, 2 + 7 * negative + digits, size >> digits > 1)) digits++;
+    while (digits < 7 && decide(m, weights, 2 + 7 * negative + digits, size >> digits > 1))
+        digits++;
     weights = find_weights(m, FOR_DIGITS + 16 * channel + 2 * digits + negative, contexts);
     for (unsigned place = digits; place--;)
         value = 2 * value + decide(m, weights, value < 8 ? value : 8 + place, size >> place & 1);
