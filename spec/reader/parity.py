@@ -1,0 +1,130 @@
+"""Checking the parity records of a valid archive, as parity.md describes them."""
+
+from functools import cache
+from typing import NamedTuple
+
+from xxhash import xxh3_64_intdigest
+
+from spec.reader.bits import require
+from spec.reader.records import COMMIT, MIB, RECORD_SIZE, Fields, Record
+
+PARITY = 128
+DESCRIPTION_SIZE = 35
+ANCHOR_BASE = 0x9E3779B97F4A7C15
+
+
+class Span(NamedTuple):
+    start: int
+    stop: int
+    tail_size: int
+    percent: int
+    cell_bits: int
+    parity_rows: int
+    columns: int
+    digest: int
+
+
+def check_parity(data: bytes, records: list[Record]) -> list[tuple[int, int]]:
+    """Return the start and the end of each span. `records` are all of the archive's, in order."""
+    spans: list[tuple[int, int]] = []
+    at = 0
+    while at < len(records):
+        if records[at].kind != PARITY:
+            at += 1
+            continue
+        fields = Fields(records[at].payload)
+        span = Span(*(fields.number(size) for size in (8, 8, 4, 1, 1, 1, 4, 8)))
+        require(span.start <= span.stop == records[at].offset, "a span's body is out of place")
+        require(not spans or span.start >= spans[-1][1], "spans overlap")
+        count = record_count(span)
+        own, after = records[at : at + count], records[at + count : at + count + 1]
+        require(len(own) == count, "parity records are missing")
+        end = own[-1].end + span.tail_size
+        if span.tail_size:
+            tails = [(record.kind, record.offset, record.end) for record in after]
+            require(tails == [(COMMIT, own[-1].end, end)], "a span's tail is not the next commit")
+        check_span(span, cut(span, data[span.start : span.stop], data[own[-1].end : end]), own)
+        spans.append((span.start, end))
+        at += count
+    return spans
+
+
+def record_count(span: Span) -> int:
+    require(1 <= span.percent <= 50 and 9 <= span.cell_bits <= 12, "a span's field is out of range")
+    require(span.tail_size <= RECORD_SIZE + 160 * MIB, "a span's tail is too long")
+    cells = body_cells(span) + ceil(span.tail_size, 1 << span.cell_bits)
+    require(1 <= span.columns <= cells, "a span has too many columns, or none")
+    rows, parity_cells = ceil(cells, span.columns), span.parity_rows * span.columns
+    require(1 <= span.parity_rows <= 256 - rows, "a span has too many rows, or no parity")
+    require(parity_cells <= cells + 16, "a span has too much parity")
+    require(span.columns == 1 or rows >= 16, "a span's columns are too short")
+    return 2 * ceil(cells, 256) + parity_cells
+
+
+def ceil(dividend: int, divisor: int) -> int:
+    return (dividend + divisor - 1) // divisor
+
+
+def body_cells(span: Span) -> int:
+    size = 1 << span.cell_bits
+    return ceil(span.stop, size) - span.start // size if span.start < span.stop else 0
+
+
+def cut(span: Span, body: bytes, tail: bytes) -> list[bytes]:
+    size = 1 << span.cell_bits
+    first = size - span.start % size
+    cells = [body[:first]] if body else []
+    cells += [body[at : at + size] for at in range(first, len(body), size)]
+    cells += [tail[at : at + size] for at in range(0, len(tail), size)]
+    return [cell.ljust(size, b"\0") for cell in cells]
+
+
+def check_span(span: Span, cells: list[bytes], records: list[Record]) -> None:
+    hashes = [xxh3_64_intdigest(cell, number) for number, cell in enumerate(cells)]
+    require(sum(hashes) % 2**64 == span.digest, "a span's digest is wrong")
+    tables = [
+        b"".join((value % 2**32).to_bytes(4, "little") for value in hashes[at : at + 256])
+        + b"".join(anchor(cell).to_bytes(8, "little") for cell in cells[at : at + 256 : 16])
+        for at in range(0, len(cells), 256)
+    ]
+    rows, turn = ceil(len(cells), span.columns), body_cells(span)
+    parity = [
+        parity_cell(rows + at // span.columns, cells[(turn + at) % span.columns :: span.columns])
+        for at in range(span.parity_rows * span.columns)
+    ]
+    description, offset = records[0].payload[:DESCRIPTION_SIZE], span.stop
+    for number, (record, content) in enumerate(zip(records, tables + parity + tables, strict=True)):
+        require((record.kind, record.offset) == (PARITY, offset), "parity records are interrupted")
+        payload = description + number.to_bytes(8, "little") + content
+        require(record.payload == payload, "a parity record is not what the data gives")
+        offset = record.end
+
+
+def anchor(cell: bytes) -> int:
+    value = 0
+    for byte in cell:
+        value = (value * ANCHOR_BASE + byte) % 2**64
+    return value
+
+
+def parity_cell(parity_row: int, column: list[bytes]) -> bytes:
+    total = 0
+    for row, cell in enumerate(column):
+        total ^= int.from_bytes(cell.translate(quotients(parity_row ^ row)), "little")
+    return total.to_bytes(len(column[0]), "little")
+
+
+@cache
+def quotients(divisor: int) -> bytes:
+    """Return each byte divided by `divisor`."""
+    products = [multiply(value, divisor) for value in range(256)]
+    return bytes(products.index(byte) for byte in range(256))
+
+
+def multiply(a: int, b: int) -> int:
+    product = 0
+    for bit in range(8):
+        if b >> bit & 1:
+            product ^= a
+        a = a << 1 ^ (0x11D if a & 0x80 else 0)
+    return product

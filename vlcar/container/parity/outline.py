@@ -1,0 +1,82 @@
+"""The outline of the original file: which parts come from spans, and which are kept as found."""
+
+from typing import NamedTuple
+
+from vlcar.container.parity.medium import Medium
+from vlcar.container.parity.mender import Findings, Mender
+from vlcar.container.parity.placement import Placement
+from vlcar.container.parity.span import SECTOR
+from vlcar.container.parity.survey import Claim
+
+
+class Part(NamedTuple):
+    start: int
+    stop: int
+    place: Placement | None
+    """None where no parity covers the bytes."""
+    shift: int = 0
+    """Where such bytes are taken from."""
+
+
+class Outline(NamedTuple):
+    parts: list[Part]
+    """They follow each other from offset 0."""
+    found_size: int
+    """The offset at which the file's bytes give out."""
+    cut: bool
+    """The last span promises bytes that are not there and cannot be restored."""
+
+    @property
+    def size(self) -> int:
+        return self.parts[-1].stop if self.parts else 0
+
+    @property
+    def uncovered(self) -> list[range]:
+        return [range(part.start, part.stop) for part in self.parts if not part.place]
+
+
+def outline(medium: Medium, claims: list[Claim]) -> Outline:
+    parts, reached, shift, cut = [], 0, 0, False
+    for claim, after in zip(claims, [*claims[1:], None], strict=False):
+        span = claim.span
+        parts.append(Part(reached, span.start, None, shift))
+        reached, shift = span.end, claim.shift
+        if after and after.span.start == span.end:
+            pass
+        elif claim.torn:
+            reached = claim.seen
+        elif claim.intruder is not None and span.end + shift != medium.size:
+            shift = min(shift, claim.intruder - span.end)  # bytes may be missing before it
+        elif not after:
+            reached, shift, cut = _settle_end(medium, claim)
+        parts.append(Part(span.start, reached, claim.place))
+    parts.append(Part(reached, medium.size - shift, None, shift))
+    return Outline([part for part in parts if part.start < part.stop], medium.size - shift, cut)
+
+
+def _settle_end(medium: Medium, claim: Claim) -> tuple[int, int, bool]:
+    """Return where the last span ends, the shift there, and whether its end is missing."""
+    span, shift = claim.span, claim.shift
+    surplus = medium.size - shift - span.end
+    if not span.tail_size:  # a pipe's span that should have had another after it
+        return span.end + min(surplus, 0), shift, True
+    if not surplus:
+        return span.end, shift, False
+    claim.place.note(span.end, shift + surplus, sure=False)
+    findings, last = Findings(), b""
+    for piece in Mender(medium, claim.place, findings).read(span.tail, span.end):
+        last = (last + piece)[-SECTOR:]
+    if findings.lost:
+        return span.end + min(surplus, 0), shift, surplus < 0
+    if surplus > 0 and _is_split(
+        last, medium.read(span.end - len(last) + shift, len(last)), medium
+    ):
+        return span.end, shift + surplus, False
+    return span.end, shift, False
+
+
+def _is_split(last: bytes, in_place: bytes, medium: Medium) -> bool:
+    """Say whether surplus bytes were inserted before the commit's end, and not appended."""
+    at_end = medium.read(medium.size - len(last), len(last))
+    differences = (at for at in range(len(last)) if last[at] != in_place[at])
+    return last != in_place and at_end.endswith(last[next(differences) :])
