@@ -34,6 +34,13 @@ class Layout(NamedTuple):
     """The start and end in the file of each run of rows, in order. They may pass its end."""
 
 
+class Dialect(NamedTuple):
+    """How a table is written."""
+
+    number: int
+    """1 for JSON, 2 for Arrow, or else the byte between the fields."""
+
+
 class Source:
     """A file whose first bytes are at hand, and whose others cost a read."""
 

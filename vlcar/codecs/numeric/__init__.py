@@ -1,0 +1,1 @@
+"""Codecs for arrays of numbers and for tables."""

@@ -1,0 +1,69 @@
+/* Numbering strings in the order in which they first come. */
+#ifndef VLC_TABLES_DICTIONARY_H
+#define VLC_TABLES_DICTIONARY_H
+
+#include "common/little.h"
+#include "vector.h"
+
+/* A string, by its place in a buffer that the user knows. */
+typedef struct {
+    uint32_t offset, length;
+} Cell;
+
+/* The key is a string of up to 8 bytes itself, and else its hash. */
+typedef struct {
+    uint64_t key;
+    uint32_t length, successor; /* its number plus 1, or 0 in an empty slot */
+} Slot;
+
+typedef struct {
+    Slot *slots;
+    unsigned bits;
+    Vector entries; /* Cell */
+} Dictionary;
+
+enum { PROBES = 32 }; /* the most slots that a search looks at */
+
+#define SCATTER 0x9E3779B97F4A7C15u
+
+/* `readable` bytes can be read at `data`. */
+VLC_INLINE uint64_t string_key(const uint8_t *data, size_t length, size_t readable) {
+    static const uint64_t masks[] = {0,           0xFF,          0xFFFF,          0xFFFFFF,
+                                     0xFFFFFFFF,  0xFFFFFFFFFF,  0xFFFFFFFFFFFF,  0xFFFFFFFFFFFFFF,
+                                     UINT64_MAX};
+    if (VLC_UNLIKELY(readable < 8)) return little_load(data, length);
+    if (length <= 8) return little_load(data, 8) & masks[length];
+    uint64_t hash = 0;
+    for (size_t i = 0; i + 8 < length; i += 8) {
+        hash = (hash ^ little_load(data + i, 8)) * SCATTER;
+        hash ^= hash >> 29;
+    }
+    return hash ^ little_load(data + length - 8, 8);
+}
+
+/* Empties the dictionary, which may be all zeros. Returns 0 or VLC_NO_MEMORY. */
+int dictionary_reset(Dictionary *d);
+void dictionary_free(Dictionary *d);
+
+/* Enters a new string, in `slot` if that is not NULL. Without memory it marks `entries`. */
+uint32_t dictionary_add(Dictionary *d, Slot *slot, uint64_t key, Cell cell);
+
+/* Returns the number of a string in the `size` bytes at `base`. A string that meets too many others
+ * gets a second number, which costs bytes but keeps hostile data from costing time. */
+VLC_INLINE uint32_t dictionary_number(Dictionary *d, const uint8_t *base, size_t size, Cell cell) {
+    const uint8_t *data = base + cell.offset;
+    uint64_t key = string_key(data, cell.length, size - cell.offset);
+    size_t at = key * SCATTER >> (64 - d->bits), mask = ((size_t)1 << d->bits) - 1;
+    for (unsigned probe = 0; probe < PROBES; probe++, at = (at + 1) & mask) {
+        Slot *slot = d->slots + at;
+        if (VLC_UNLIKELY(!slot->successor)) return dictionary_add(d, slot, key, cell);
+        if (VLC_UNLIKELY(slot->key != key || slot->length != cell.length)) continue;
+        uint32_t number = slot->successor - 1;
+        if (cell.length <= 8) return number;
+        Cell known = ITEMS(Cell, d->entries)[number];
+        if (!memcmp(base + known.offset, data, cell.length)) return number;
+    }
+    return dictionary_add(d, NULL, key, cell);
+}
+
+#endif

@@ -1,0 +1,178 @@
+#include "forms.h"
+
+#include "format.h"
+#include "scan.h"
+
+/* A form has at most a head, a trim and a point more than its string has, and added digits. */
+enum { LONGEST = LONGEST_FORM - MOST_DIGITS - 3, SAMPLED = 96, FEWEST = 8 };
+
+/* How a column writes its numbers. Those that keep to it share one form and one scale. */
+typedef struct {
+    unsigned padded; /* the digits that leading zeros fill up to */
+    unsigned scale;  /* digits after the point, where trailing zeros are left out */
+    uint8_t point, trim;
+} Style;
+
+/* A string as the text before its number, the first digits, a point with more, and the rest. */
+typedef struct {
+    const uint8_t *sign, *whole, *point, *rest;
+    size_t digits, decimals;
+    int more; /* whether the rest has digits */
+} Layout;
+
+VLC_INLINE const uint8_t *skip_digits(const uint8_t *at, const uint8_t *end, uint64_t *number) {
+    for (; at < end && is_digit(*at); at++) *number = *number * 10 + (uint8_t)(*at - '0');
+    return at;
+}
+
+VLC_INLINE Layout dissect(const uint8_t *start, const uint8_t *end, uint64_t *number) {
+    Layout a = {.whole = start};
+    while (a.whole < end && !is_digit(*a.whole)) a.whole++;
+    a.rest = a.point = skip_digits(a.whole, end, number);
+    a.digits = (size_t)(a.point - a.whole);
+    if (end - a.point > 1 && (*a.point == '.' || *a.point == ',') && is_digit(a.point[1])) {
+        a.rest = skip_digits(a.point + 1, end, number);
+        a.decimals = (size_t)(a.rest - a.point) - 1;
+    }
+    for (const uint8_t *at = a.rest; at < end; at++) a.more |= is_digit(*at);
+    /* A dash inside a word is no sign, and neither is that of -0. */
+    const uint8_t *dash = a.whole - (a.whole > start);
+    int apart = dash == start || (uint8_t)((dash[-1] | 32) - 'a') >= 26;
+    a.sign = *number && *dash == '-' && apart ? dash : a.whole;
+    return a;
+}
+
+static Style choose_style(const uint8_t *base, const Cell *strings, size_t count) {
+    Style s = {.padded = 1};
+    size_t kept = 0, bare = 0, one_zero = 0, widest = 0, fewest = SIZE_MAX;
+    for (size_t i = 0; i < count; i += count / SAMPLED + 1) {
+        const uint8_t *start = base + strings[i].offset;
+        uint64_t number = 0;
+        if (!strings[i].length || strings[i].length > LONGEST) continue;
+        Layout a = dissect(start, start + strings[i].length, &number);
+        if (!a.digits) continue;
+        if (*a.whole == '0' && a.digits > s.padded) s.padded = (unsigned)a.digits;
+        if (a.more) continue;
+        if (a.decimals > s.scale) s.scale = (unsigned)a.decimals, s.point = *a.point;
+        if (a.digits > widest) widest = a.digits;
+        if (a.decimals < fewest) fewest = a.decimals;
+        bare += !a.decimals;
+        one_zero += a.decimals == 1 && a.rest[-1] == '0';
+        kept += a.decimals > 1 && a.rest[-1] == '0';
+    }
+    if (fewest < s.scale && kept < SAMPLED / 24 && s.scale + widest <= MOST_DIGITS)
+        s.trim = one_zero > bare ? MARK_TRIM_TO_ONE : MARK_TRIM;
+    return s;
+}
+
+VLC_INLINE int keeps_to(Style s, Layout a) {
+    if (!s.trim || a.more || a.decimals > s.scale || a.digits + s.scale > MOST_DIGITS) return 0;
+    if (!a.decimals) return s.trim == MARK_TRIM;
+    if (*a.point != s.point) return 0;
+    return a.rest[-1] != '0' || (s.trim == MARK_TRIM_TO_ONE && a.decimals == 1);
+}
+
+/* Copies text into a form, and notes whether it has a byte that would pass for a mark. */
+VLC_INLINE uint8_t *add_text(uint8_t *form, const uint8_t *at, const uint8_t *end, int *clash) {
+    for (; at < end; at++) *clash |= (*form++ = *at) < MARKS;
+    return form;
+}
+
+VLC_INLINE uint8_t *add_digits(uint8_t *form, size_t count) {
+    return (uint8_t *)memset(form, MARK_DIGIT, 24) + count;
+}
+
+/* Writes the form, for which there are LONGEST_FORM + 24 bytes, and returns its end. */
+VLC_INLINE uint8_t *parse(const uint8_t *start, const uint8_t *end, Style s, uint8_t *form,
+                          int64_t *result, int *clash) {
+    uint64_t number = 0;
+    Layout a = start < end ? dissect(start, end, &number) : (Layout){0};
+    *result = NO_NUMBER;
+    if (!a.digits || a.digits + a.decimals > MOST_DIGITS) return add_text(form, start, end, clash);
+    form = add_text(form, start, a.sign, clash);
+    *form++ = MARK_HEAD;
+    form = add_digits(form, *a.whole == '0' || a.digits < s.padded ? a.digits : s.padded);
+    size_t digits = a.digits + a.decimals;
+    if (keeps_to(s, a)) {
+        for (size_t i = a.decimals; i < s.scale; i++) number *= 10;
+        *form++ = s.point;
+        form = add_digits(form, s.scale);
+        *form++ = s.trim;
+    } else if (a.decimals) {
+        *form++ = *a.point;
+        form = add_digits(form, a.decimals);
+    }
+    for (const uint8_t *at = a.rest; at < end; at++) {
+        int taken = is_digit(*at) && digits++ < MOST_DIGITS;
+        if (taken) number = number * 10 + (uint8_t)(*at - '0');
+        *form++ = taken ? MARK_DIGIT : *at;
+        *clash |= *at < MARKS;
+    }
+    *result = a.sign < a.whole ? -(int64_t)number : (int64_t)number;
+    return form;
+}
+
+/* Parses every `step`th string. Returns 0 as soon as there are more than `most` forms. */
+static int parse_text(Numbers *n, const uint8_t *base, const Cell *strings, size_t count,
+                      size_t step, Style style, size_t most) {
+    if (dictionary_reset(&n->forms)) return VLC_NO_MEMORY;
+    n->text.size = 0;
+    int clash = 0;
+    size_t numbered = 0;
+    for (size_t i = 0; i < count; i += step) {
+        uint8_t *form = vector_room(&n->text, LONGEST_FORM + 24);
+        if (!form || n->forms.entries.failed) return VLC_NO_MEMORY;
+        if (strings[i].length > LONGEST) return 0;
+        const uint8_t *start = base + strings[i].offset;
+        int64_t *number = ITEMS(int64_t, n->numbers) + i;
+        uint8_t *end = parse(start, start + strings[i].length, style, form, number, &clash);
+        Cell cell = {(uint32_t)n->text.size, (uint32_t)(end - form)};
+        size_t known = COUNT(Cell, n->forms.entries);
+        uint32_t choice = dictionary_number(&n->forms, n->text.data, n->text.capacity, cell);
+        ITEMS(uint32_t, n->choices)[i] = choice;
+        numbered += *number != NO_NUMBER;
+        if (choice == known) n->text.size += cell.length;
+        if (clash || choice >= most) return 0;
+    }
+    return n->forms.entries.failed ? VLC_NO_MEMORY : numbered > 0;
+}
+
+static int parse_binary(Numbers *n, const uint8_t *base, const Cell *strings, size_t count,
+                        unsigned width) {
+    static const uint8_t marks[8] = {MARK_BYTE, MARK_BYTE, MARK_BYTE, MARK_BYTE,
+                                     MARK_BYTE, MARK_BYTE, MARK_BYTE, MARK_BYTE};
+    n->text.size = n->forms.entries.size = 0;
+    vector_add(&n->text, marks, width);
+    vector_add(&n->forms.entries, &(Cell){0, width}, sizeof(Cell));
+    for (size_t i = 0; i < count; i++) {
+        if (strings[i].length != width) return 0;
+        const uint8_t *at = base + strings[i].offset;
+        int64_t number = width == 2   ? (int16_t)little_load(at, 2)
+                         : width == 4 ? (int32_t)little_load(at, 4)
+                                      : (int64_t)little_load(at, 8);
+        ITEMS(int64_t, n->numbers)[i] = number;
+        ITEMS(uint32_t, n->choices)[i] = 0;
+    }
+    return n->text.failed || n->forms.entries.failed ? VLC_NO_MEMORY : 1;
+}
+
+int numbers_parse(Numbers *n, const uint8_t *base, const Cell *strings, size_t count,
+                  unsigned width) {
+    if (count < FEWEST) return 0;
+    if (!vector_room(&n->choices, count * sizeof(uint32_t)) ||
+        !vector_room(&n->numbers, count * sizeof(int64_t)))
+        return VLC_NO_MEMORY;
+    if (width) return parse_binary(n, base, strings, count, width);
+    Style style = choose_style(base, strings, count);
+    size_t step = count / SAMPLED + 1;
+    int status = step > 1 ? parse_text(n, base, strings, count, step, style, SAMPLED / 4) : 1;
+    size_t most = count / 3 < MOST_FORMS ? count / 3 : MOST_FORMS;
+    return status == 1 ? parse_text(n, base, strings, count, 1, style, most) : status;
+}
+
+void numbers_free(Numbers *n) {
+    dictionary_free(&n->forms);
+    free(n->text.data);
+    free(n->choices.data);
+    free(n->numbers.data);
+}

@@ -1,0 +1,31 @@
+/* Weaving a block from its columns. */
+#ifndef VLC_TABLES_WALK_H
+#define VLC_TABLES_WALK_H
+
+#include "common/kernel.h"
+
+typedef struct {
+    const uint32_t *starts; /* of its entries in the text, and then the end of the last */
+    const uint32_t *index;  /* NULL if the entries are the cells */
+    uint32_t taken, count;
+    size_t visit; /* the last jump after which a search for a row came by, plus 1 */
+} WovenColumn;
+
+typedef struct WovenStep {
+    const uint8_t *glue;
+    size_t length;
+    WovenColumn *column;
+    struct WovenStep *next;
+} WovenStep;
+
+typedef struct {
+    WovenStep *steps;
+    const uint32_t *targets, *runs;
+    size_t jumps;
+    const uint8_t *text; /* 32 bytes can be read at any string in it */
+} Walk;
+
+/* Returns 0 if the steps give exactly `size` bytes, or else VLC_DAMAGED. */
+int walk_steps(const Walk *w, uint8_t *data, size_t size);
+
+#endif
