@@ -10,7 +10,7 @@ CODECS = (
     "store.store", "zstd.zstd", "lzma.lzma", "huffman.shannon_fano", "huffman.huffman",
     "adaptive.adaptive", "adaptive.adaptive_window", "adaptive.adaptive_two_pass",
     "adaptive.adaptive_block", "tuples.tuple2", "tuples.tuple3", "tuples.tuple4", "fax.fax",
-    "bwt.bwt", "image.image", "audio.audio",
+    "bwt.bwt", "image.image", "audio.audio", "floats.floats", "table.table",
 )  # fmt: skip
 
 

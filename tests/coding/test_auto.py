@@ -1,18 +1,24 @@
+import json
 import random
 import struct
+from itertools import accumulate
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.codecs.general.test_bwt import prose
 from tests.codecs.general.test_lzma import program
+from tests.codecs.numeric_cases import as_arrow, as_csv, as_json, npy, safetensors, sales, weights
 from tests.codecs.paper_cases import inputs
-from vlcar.codecs.codec import MAX_BLOCK, Request
+from vlcar.codecs.codec import MAX_BLOCK, Piece, Request
 from vlcar.codecs.general import lzma, zstd
+from vlcar.codecs.numeric import table
 from vlcar.coding import auto, registry
 from vlcar.coding.block import WOULD_GROW, decode_block, describe_reason, encode_block
 from vlcar.levels import LEVELS
+from vlcar.recognise.headers.layout import Dialect
 
 NOISE = random.Random(1).randbytes(100_000)
 
@@ -99,8 +105,8 @@ def test_numbers_that_zstd_cannot_shrink_are_not_taken_for_compressed():
 
 
 def test_every_reason_has_its_own_words():
-    assert len({describe_reason(reason) for reason in range(10)}) == 10
-    assert describe_reason(9) == describe_reason(255)
+    assert len({describe_reason(reason) for reason in range(12)}) == 12
+    assert describe_reason(11) == describe_reason(255)
 
 
 def test_blocks_fit_the_format_and_are_small_by_default():
@@ -108,3 +114,59 @@ def test_blocks_fit_the_format_and_are_small_by_default():
         for kind in ("text", "image"):
             sizes = [registry.block_size(codec, level, kind) for level in LEVELS]
             assert sizes == sorted(sizes) and sizes[2] <= 8 << 20 and sizes[-1] <= MAX_BLOCK
+
+
+TABLE = as_csv(sales(7000))
+
+
+@pytest.mark.parametrize("level", [1, 3, 5, 6, 9])
+def test_numbers_find_their_codec(level):
+    assert choice(TABLE, level) == choice(as_json(sales(300)), level) == ("table", auto.COLUMNS)
+    for data in weights(20000), safetensors(("BF16", weights(1500, "bfloat16"))):
+        assert choice(data, level) == ("floats", auto.FLOATS)
+
+
+def test_version_1_gets_only_its_own_codecs():
+    for data in TABLE, weights(20000), npy(np.linspace(0, 1, 9999)):
+        assert encode_block(data, "auto", Request(version=1)).codec < 16
+
+
+def test_arrow_with_floats_that_never_repeat():
+    assert choice(as_arrow(np.frombuffer(weights(1 << 15), "<f4"), rows=1 << 14), 3)[0] == "floats"
+
+
+def only_looks_numeric():
+    chance, values = random.Random(1), np.random.default_rng(1)
+    yield safetensors(("F32", prose(300_000)))
+    yield npy(values.normal(size=300).astype("<f4")[values.integers(0, 300, 99_999)])
+    yield npy(values.normal(50, 30, 50_000).round(1))
+    yield weights(40_000) + weights(9000, seed=2) + weights(40_000)
+    yield b"".join(b"%s,%s,%s\n" % (3 * (chance.randbytes(9).hex().encode(),)) for _ in range(6000))
+    yield b'{"name": "a", "version": "1.0.0", "main": "index.js", "license": "MIT"}'
+
+
+@pytest.mark.parametrize("level", [3, 6])
+@pytest.mark.parametrize("data", list(only_looks_numeric()), ids=len)
+def test_what_only_looks_numeric_loses_nothing(data, level):
+    sizes = [auto.encode(data, Request(level, version=version)).size for version in (1, 2)]
+    assert sizes[1] <= sizes[0]
+
+
+def test_edited_copies_of_a_wide_table_lose_nothing():
+    chance = random.Random(1)
+    rows = [b",".join(b"%d" % chance.randrange(99) for _ in range(40)) + b"\n" for _ in range(900)]
+    data = b"".join(row for _ in range(30) for row in rows if chance.random() < 0.95)
+    assert auto.encode(data, Request()).size <= len(zstd.compress(data, 3))
+
+
+def test_small_files_with_nothing_in_common_are_tried_on_a_few(monkeypatch):
+    words, seen, split = prose(2_000_000).decode().split(), [], table.kernel.split
+    files = [
+        json.dumps({"_".join(words[at : at + 9]): " ".join(words[at : at + 90])}).encode()
+        for at in range(0, 90 * 2000, 90)
+    ]
+    ends = accumulate(map(len, files))
+    pieces = [Piece(e - len(f), len(f), 0, Dialect(1)) for f, e in zip(files, ends, strict=True)]
+    monkeypatch.setattr(table.kernel, "split", lambda d, *rest: seen.append(d) or split(d, *rest))
+    outcome = auto.encode(b"".join(files), Request(kind="table", pieces=tuple(pieces)))
+    assert outcome.codec == "zstd" and 0 < sum(map(len, seen)) < 70_000

@@ -1,18 +1,22 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
 import sys
 import wave
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 import zstandard
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
+from tests.codecs.numeric_cases import as_arrow, as_csv, as_json, npy, safetensors, sales
+from vlcar.recognise.headers.layout import Dialect
 from vlcar.recognise.headers.pbm import Page
 from vlcar.recognise.kinds import recognise
 
@@ -87,3 +91,47 @@ def test_sound():
 def test_only_pixels_and_sound_need_a_layout(start, rest):
     found = recognise(start + rest, 1000)
     assert found.layout or found.kind in ("text", "binary", "program", "packed")
+
+
+@pytest.mark.parametrize("separator", "\t,;|")
+@pytest.mark.parametrize("count", [3, 50, 2000])
+def test_separated_values(separator, count):
+    data = as_csv(sales(count), delimiter=separator)
+    for start in b"", b"\xef\xbb\xbf", b"ID", b"P4", b"A title\n\n":
+        assert recognise(start + data, len(start + data)) == ("table", Dialect(ord(separator)))
+
+
+def test_decimal_commas_are_not_the_separator():
+    data = b"".join(b"%d,5;%d,25;7,1\n" % (n, n) for n in range(50))
+    assert recognise(data, len(data)).layout == Dialect(ord(";"))
+
+
+@pytest.mark.parametrize("count", [1, 2000])
+def test_json_and_arrow(count):
+    assert kind(as_json(sales(count))) == kind(as_json(sales(count), indent=1)[2:]) == "table"
+    assert kind(json.dumps([[1.5, -2]] * 9 * count).encode()) == "table"
+    assert kind(as_arrow(np.arange(256))) == "table"
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        b"#define NAME_%d\t\t0x10\t/* a flag */\n",
+        b"    self.assertEqual(call(%d, 2), 3)\n",
+        b"x = y + %d;\n",
+        b'"name %d",\n',
+        b"[    0.%06d] usb 1-1: new device\n",
+        b"[[tool.item]]\nsize = %d\n",
+    ],
+)
+def test_regular_lines_that_are_no_table(line):
+    assert kind(b"".join(line % n for n in range(99))) == "text"
+
+
+def test_large_dictionary_is_no_table():
+    assert kind(json.dumps({f"message {n}": "Some words." for n in range(2000)}).encode()) == "text"
+
+
+def test_arrays_with_a_header():
+    assert kind(npy(np.ones(9))) == kind(safetensors(("BF16", bytes(8)))) == "floats"
+    assert kind(npy(np.ones(9, int))) == "binary"

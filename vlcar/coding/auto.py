@@ -9,11 +9,13 @@ from vlcar.codecs.codec import Coded, Piece, Request
 from vlcar.codecs.general import zstd
 from vlcar.codecs.samples import sample
 from vlcar.coding import registry
+from vlcar.kernels.floats import find as find_floats
+from vlcar.kernels.tables import far_repeats
 from vlcar.recognise import kinds
 from vlcar.recognise.media import Layout
 from vlcar.support.buffer import Buffer
 
-GENERAL, PIXELS, SOUND, REPEATS, CONTEXTS, MACHINE_CODE, PACKED = range(2, 9)
+GENERAL, PIXELS, SOUND, REPEATS, CONTEXTS, MACHINE_CODE, PACKED, FLOATS, COLUMNS = range(2, 11)
 
 REASONS = {
     GENERAL: "general data, which zstd codes well for its speed",
@@ -23,6 +25,8 @@ REASONS = {
     CONTEXTS: "block sorting was the smallest of the methods tried",
     MACHINE_CODE: "machine code, whose addresses a filter makes repeat",
     PACKED: "it is compressed already, so slower codecs would gain nothing",
+    FLOATS: "floating-point numbers, whose exponents take few values",
+    COLUMNS: "a table, whose columns are more alike than its rows",
 }
 """Why `auto` chose as it did, by the number that the block records. 0 and 1 are in block.py."""
 
@@ -30,6 +34,10 @@ _PREDICTORS = {"image": PIXELS, "audio": SOUND}
 
 # At this level zstd looks at one place in about fifty, and so finds only long repeats.
 _SKIMMING = -50
+
+_HEAD = 128 << 10
+_SLICE = 64 << 10
+_FEWEST_FLOATS = 4 << 10
 
 
 class Outcome(NamedTuple):
@@ -49,6 +57,10 @@ def encode(data: Buffer, request: Request) -> Outcome:
     predicted = _predict(data, request)
     if predicted and not _may_repeat(data, predicted.size, request.effort.searches):
         return predicted
+    if not predicted and request.version >= 2:
+        predicted = _model_numbers(data, request)
+        if predicted and _is_far_ahead(data, request, predicted):
+            return predicted
     if request.effort.searches:
         return _search(data, request, predicted)
     return _smaller(predicted, _run("zstd", REPEATS if predicted else GENERAL, data, request))
@@ -56,7 +68,7 @@ def encode(data: Buffer, request: Request) -> Outcome:
 
 def _recognise(data: Buffer, request: Request) -> Request:
     """Treat a block that comes with no description as a whole file."""
-    kind, layout = kinds.recognise(bytes(data[:4096]), len(data), lambda at, n: data[at : at + n])
+    kind, layout = kinds.recognise(bytes(data[:_HEAD]), len(data), lambda at, n: data[at : at + n])
     return request._replace(kind=kind, pieces=(Piece(0, len(data), 0, layout),))
 
 
@@ -65,6 +77,51 @@ def _predict(data: Buffer, request: Request) -> Outcome | None:
         if isinstance(piece.layout, Layout):
             return _run(piece.layout.codec, _PREDICTORS[piece.layout.codec], data, request)
     return None
+
+
+def _model_numbers(data: Buffer, request: Request) -> Outcome | None:
+    best = _split_table(data, request) if request.kind == kinds.TABLE else None
+    # Columns of floats that never repeat do better as arrays.
+    if best and best.size < len(data) / 2:
+        return best
+    if request.kind != kinds.FLOATS and (len(data) < _FEWEST_FLOATS or not find_floats(data)):
+        return best
+    from vlcar.codecs.numeric import floats
+
+    spans = floats.find(data, request.pieces)
+    if sum(end - start for start, end, _ in spans) < len(data) / 8:
+        return best
+    return _smaller(best, Outcome("floats", FLOATS, floats.encode_spans(data, spans, request)))
+
+
+def _split_table(data: Buffer, request: Request) -> Outcome | None:
+    from vlcar.codecs.numeric import table
+
+    # Small files may have nothing in common but their syntax. The first of them tell.
+    if len(data) > 4 * _SLICE and len(request.pieces) > len(data) // (16 << 10):
+        first = tuple(p for p in request.pieces if p.offset < max(_SLICE, len(data) // 64))
+        part = memoryview(data)[: first[-1].offset + first[-1].length] if first else data
+        trial = table.encode_quickly(part, Request(pieces=first))
+        if not trial or len(trial.body) > len(zstd.compress(part, 3)):
+            return None
+    quick = table.encode_quickly(data, request)
+    return Outcome("table", COLUMNS, table.improve(data, request, quick)) if quick else None
+
+
+def _is_far_ahead(data: Buffer, request: Request, best: Outcome) -> bool:
+    """Say whether samples show that no general codec would beat `floats` or `table`."""
+    if len(data) < 4 * _SLICE:
+        return False
+    if request.effort.searches:
+        if best.codec == "floats":  # block sorting comes close, and may pass it
+            return False
+        lzma = _lzma_over_zstd(sample(data, 4, _SLICE), request.level)
+        return best.size < 0.75 * lzma * len(zstd.compress(data, 4))
+    part = sample(data, 4, _SLICE // 2)
+    share = len(zstd.compress(part, request.effort.zstd)) / len(part)
+    if best.codec == "table":
+        return best.size < 0.7 * share * len(data) * (1 - far_repeats(data) / 100)
+    return best.size < 0.95 * share * len(zstd.compress(data, _SKIMMING))
 
 
 def _run(codec: str, reason: int, data: Buffer, request: Request) -> Outcome:

@@ -53,6 +53,8 @@ _ROWS = (
     Row(13, "bwt", "general.bwt.BWT", 0),
     Row(14, "image", "media.image.IMAGE", kinds=("image",), quick_mib=4),
     Row(15, "audio", "media.audio.AUDIO", kinds=("audio",), quick_mib=4),
+    Row(16, "floats", "numeric.floats.FLOATS", 0, kinds=("floats",), since=2),
+    Row(17, "table", "numeric.table.TABLE", 0, kinds=("table",), since=2),
 )
 IDS = {row.name: row.number for row in _ROWS}
 PREFIX_CODECS = tuple(row.name for row in _ROWS if row.place.startswith("prefix."))

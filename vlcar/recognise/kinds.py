@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from vlcar.kernels.tables import sniff
 from vlcar.recognise import media
+from vlcar.recognise.headers.layout import Dialect
 from vlcar.support.buffer import ReadAt
 
 
@@ -19,6 +21,9 @@ TEXT, BINARY, PROGRAM, PACKED = map(Content, ("text", "binary", "program", "pack
 # group can have its own codec.
 LONG_TEXT = Content("long text")
 _LONG = 1 << 20
+
+TABLE, FLOATS = "table", "floats"
+_TABLES = {number: Content(TABLE, Dialect(number)) for number in b"\1\2\t,;|"}
 
 _SIGNATURES = {
     PROGRAM: (b"\x7fELF", b"MZ\x90\0", b"MZx\0", b"MZP\0", b"\xcf\xfa\xed\xfe", b"!<arch>\n/"),
@@ -42,7 +47,7 @@ def recognise(head: bytes, size: int, read_at: ReadAt | None = None) -> Content:
     start = head[:2]
     plain = BINARY if 0 in head[:1024] else TEXT if size < _LONG else LONG_TEXT
     if plain is not BINARY and start not in _NOTABLE_STARTS:
-        return plain
+        return _TABLES.get(sniff(head), plain)
     if (signed := _BY_START.get(start)) and head.startswith(_SIGNATURES[signed]):
         return signed
     if layout := media.probe(head, size, read_at):
@@ -52,4 +57,11 @@ def recognise(head: bytes, size: int, read_at: ReadAt | None = None) -> Content:
 
         if page := pbm.probe(head, size, read_at):
             return Content(BINARY.kind, page)
-    return PACKED if head[4:8] == b"ftyp" or head[8:12] == b"WEBP" else plain
+    if start == b"\x93N" or head[4:9] == b"\0\0\0\0{":
+        from vlcar.recognise.headers import arrays
+
+        if found := arrays.probe(head, size, read_at):
+            return Content(FLOATS, found)
+    if head[4:8] == b"ftyp" or head[8:12] == b"WEBP":
+        return PACKED
+    return _TABLES.get(sniff(head), plain) if plain is not BINARY or start == b"AR" else plain
