@@ -1,0 +1,294 @@
+"""Decoding the bytes of a mixing block, as in spec/codecs/mixing.md. Tables fill as needed."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import accumulate
+from operator import add, mul
+from typing import NamedTuple
+
+from spec.reader.bits import require
+from spec.reader.mixing_contexts import (
+    TEXT,
+    Contexts,
+    Instruction,
+    Past,
+    Picture,
+    Pixels,
+    Records,
+    Text,
+    clamp,
+    fold,
+)
+
+MOST_OWN = (47, 28, 16, 12, 9, 8, 7)
+GRADES = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 256, 1024, 4096)
+RATES = [600] * 10 + [8192] * 4 + [3000] * 2
+ODDS = list(accumulate(range(2815), lambda odds, _: odds * 255 >> 8, initial=2**32))
+NEAR, MIDDLE, FAR = range(3)
+
+History = tuple[int, int, int]
+EMPTY = (0, 0, 0)
+Name = tuple[object, ...]
+
+
+class Node(NamedTuple):
+    number: int
+    split: int
+    children: "tuple[Node | int, Node | int]"
+
+
+class Coder:
+    def __init__(self, body: bytes) -> None:
+        require(len(body) >= 4, "the body is cut off")
+        self.body, self.at = body, 4
+        self.low, self.high, self.code = 0, 2**32 - 1, int.from_bytes(body[:4], "big")
+
+    def bit(self, chance: int) -> int:
+        middle = self.low + ((self.high - self.low) * chance >> 16)
+        bit = int(self.code <= middle)
+        self.low, self.high = (self.low, middle) if bit else (middle + 1, self.high)
+        while self.low >> 24 == self.high >> 24:
+            require(self.at < len(self.body), "the body is cut off")
+            self.low, self.high = self.low % 2**24 << 8, self.high % 2**24 << 8 | 255
+            self.code, self.at = self.code % 2**24 << 8 | self.body[self.at], self.at + 1
+        return bit
+
+
+@cache
+def after(history: History, bit: int) -> History:
+    last, own, other = history
+    if bit != last:
+        return bit, other + 1, min((own + 1) // 2, 6)
+    if own < MOST_OWN[other]:
+        return bit, own + 1, other
+    return (bit, own + 1, other - 1) if other > 1 else history
+
+
+@cache
+def prior(history: History) -> int:
+    last, own, other = history
+    return (own - other if last else other - own) * (65536 // (2 * (own + other) + 1))
+
+
+@cache
+def stretch(cell: int) -> int:
+    u0, u1, u2, u3 = (max(abs(cell) - 32768 + steps, 0) for steps in (8192, 2048, 512, 128))
+    size = (abs(cell) >> 6) + (u0 >> 5) + (u1 >> 3) + (u2 >> 1) + 2 * u3
+    return -size if cell < 0 else size
+
+
+def squash(logit: int) -> int:
+    chance = 2**48 // (2**32 + ODDS[min(abs(logit), 2815)])
+    return chance if logit >= 0 else 65536 - chance
+
+
+def within_16_bits(values: list[int]) -> list[int]:
+    if min(values) >= -32768 and max(values) <= 32767:
+        return values
+    return [clamp(value, -32768, 32767) for value in values]
+
+
+@dataclass(frozen=True)
+class Match:
+    place: int = 0
+    length: int = 0
+    misses: int = 0
+
+    def grade(self) -> int:
+        return bisect_right(GRADES, self.length) - 1
+
+    def expects(self, past: Past) -> int | None:
+        return past[self.place] if self.place else None
+
+    def followed(self, past: Past) -> "Match":
+        if not self.place:
+            return self
+        if past[self.place] == past[-1]:
+            length = min(self.length + 1, 65535)
+            return Match(self.place + 1, length, 0 if length == 16 else self.misses)
+        return Match(self.place + 1, 0, self.misses + 1) if self.misses < 8 else Match()
+
+
+@dataclass
+class Slot:
+    check: int = 0
+    histories: list[History] = field(default_factory=lambda: [EMPTY] * 16)
+
+    def use(self) -> int:
+        return sum(self.histories[1][1:])
+
+
+def long_keys(past: Past) -> dict[int, int]:
+    """Return the middle key, and the far one if this place is a landmark."""
+
+    def step(key: int, value: int) -> int:
+        return ((key ^ key >> 32) + value) * 0x9E3779B97F4A7C15 % 2**64
+
+    key = step(0, past.last(8))
+    middle = step(key, past.last(4, 8)) >> 32
+    far = step(step(step(key, past.last(8, 8)), past.last(8, 16)), past.last(8, 24)) >> 32
+    return {MIDDLE: middle} if far % 4 else {FAR: far, MIDDLE: middle}
+
+
+class Decoder:
+    def __init__(
+        self, model: int, tree: Node, pictures: list[Picture], base: bytes, body: bytes, size: int
+    ) -> None:
+        self.model, self.tree, self.coder = model, tree, Coder(body)
+        self.pictures = pictures or [Picture(size, 0, 0)]
+        self.slot_shift = 32 - clamp(size.bit_length() + 1, 16, 24)
+        self.index_shift = 32 - clamp((64 + len(base) + size).bit_length() - 1, 12, 24)
+        self.slots: dict[int, Slot] = defaultdict(Slot)
+        self.cells: dict[Name, int] = {}
+        self.weights: dict[Name, list[int]] = {}
+        self.scenes: dict[int, History] = {}
+        self.tallies: dict[Name, tuple[int, int]] = {}
+        self.entries: dict[tuple[int, int], int] = {}
+        self.leads: dict[int, int] = {}
+        self.longest = self.latest = Match()
+        self.mixed = 0
+        self.past = Past(64)
+        for byte in base:
+            self.enter(long_keys(self.past))
+            self.past.append(byte)
+        self.text, self.records = Text(len(self.past)), Records(len(self.past))
+        self.instruction = Instruction()
+
+    def run(self) -> bytes:
+        start = len(self.past)
+        for picture in self.pictures:
+            for done in range(picture.size):
+                self.decode_byte(Pixels(self.past, picture, done) if picture.pixel else None)
+        require(self.coder.at == len(self.coder.body), "bytes are left over")
+        require(self.coder.code == self.coder.low, "the last bytes are wrong")
+        return bytes(self.past[start:])
+
+    def enter(self, keys: dict[int, int]) -> None:
+        for index, key in keys.items():
+            self.entries[index, key >> self.index_shift] = len(self.past)
+
+    def decode_byte(self, pixels: Pixels | None) -> None:
+        past, expected = self.past, self.longest.expects(self.past)
+        origin = pixels.origin if pixels else 0
+        keys = long_keys(past) | {NEAR: pixels.near_key if pixels else fold(0, past.last(4))}
+        byte, history, refused = None, EMPTY, False
+        if expected is not None:
+            scene = fold(pixels.scene if pixels else fold(0, past.last(3)), expected) >> 16
+            history = self.scenes.get(scene, EMPTY)
+            support = self.latest.place and 1 + (self.latest.expects(past) == expected)
+            sign = expected == origin if pixels else self.longest.misses != 0
+            tally = self.longest.grade(), support, sign, history
+            tries, misses = self.tallies.get(tally, (0, 0))
+            if tries >= 128 * misses + 64:
+                refused = not self.coder.bit(65535 - (2 * misses + 1) * 32768 // tries)
+                byte = None if refused else expected
+        if byte is None:
+            self.try_leads()
+            hint = (history, refused) if self.longest.expects(past) == expected else (EMPTY, False)
+            contexts = pixels.contexts() if pixels else self.contexts()
+            byte = (self.decode_symbol(contexts, origin, *hint) + origin) % 256
+            found = {i: self.entries.get((i, key >> self.index_shift)) for i, key in keys.items()}
+            self.leads = {index: place + 1 for index, place in found.items() if place}
+        else:
+            self.leads = {}
+        if expected is not None:
+            tries, misses = tries + 1, misses + (byte != expected)
+            full = tries == 65535 or misses == 32
+            self.tallies[tally] = (tries // 2, misses // 2) if full else (tries, misses)
+            self.scenes[scene] = after(history, int(byte == expected))
+        self.enter(keys)
+        past.append(byte)
+        self.longest, self.latest = self.longest.followed(past), self.latest.followed(past)
+        if not pixels:
+            self.text.note(past)
+            self.records.note(past)
+            self.instruction.note(byte)
+
+    def contexts(self) -> Contexts:
+        if self.model != TEXT and self.instruction.usual > 8192:
+            return self.instruction.contexts(self.past)
+        if self.model != TEXT and self.records.calm < 16:
+            return self.records.contexts(self.past, self.text)
+        return self.text.contexts(self.past)
+
+    def try_leads(self) -> None:
+        for index, place in sorted(self.leads.items(), reverse=True):
+            if place == self.longest.place:
+                continue
+            length = 0
+            while length < 64 and self.past[place - length - 1] == self.past[-length - 1]:
+                length += 1
+            if length > max(5, self.longest.length):
+                self.longest, self.latest = Match(place, length), self.longest
+            elif index == NEAR and length >= 5 and place != self.latest.place:
+                self.latest = Match(place, length)
+
+    def find_slot(self, key: int, side: int) -> Slot:
+        index, check = key >> self.slot_shift ^ 2 * side, (key ^ key >> 8) % 256
+        pair = self.slots[index], self.slots[index ^ 1]
+        for slot in pair:
+            if slot.check == check:
+                return slot
+        slot = min(pair, key=Slot.use)
+        slot.check, slot.histories = check, [EMPTY] * 16
+        return slot
+
+    def decode_symbol(
+        self, contexts: Contexts, origin: int, history: History, refused: bool
+    ) -> int:
+        manner, hashed, small, setting = contexts
+        longest, latest = self.longest, self.latest
+        symbols = [(self.past[m.place] - origin) % 256 for m in (longest, latest)]
+        alive = [longest.place != 0, latest.place != 0]
+        grade, doubt = longest.grade(), 3 if refused else min(longest.misses, 2)
+        trust = 0 if refused or not longest.place else 1 + min(grade // 4, 2)
+        by_expected = "expected", trust, symbols[0] if longest.place else 255
+        by_longest = "longest", grade, doubt, prior(history) >> 12
+        by_latest = "latest", latest.grade(), min(latest.misses, 3)
+        rate, self.mixed = 26 + 2**23 // (65536 + self.mixed), self.mixed + 1
+        node: Node | int = self.tree
+        parent = 255
+        depth = bit = 0
+        while isinstance(node, Node):
+            if depth % 4 == 0:
+                keys = [fold((16 * parent + i) * 0x3D4D51CB, c) for i, c in enumerate(hashed)]
+                slots, twig = [self.find_slot(key, bit) for key in keys], 1
+            histories = [slot.histories[twig] for slot in slots]
+            votes = [a * (1 + (s >= node.split)) for a, s in zip(alive, symbols, strict=True)]
+            cells: list[Name] = [(manner, i, h) for i, h in enumerate(histories)]
+            cells += [(manner, 10 + i, value, node.number) for i, value in enumerate(small)]
+            cells += [(by_expected, node.number), (by_longest, votes[0]), (by_latest, *votes)]
+            agreement = votes[1] and 1 + (votes[1] == votes[0])
+            choices = [
+                *(node.number, (grade, doubt, alive[0], agreement)),
+                (min(depth, 7), *(h != EMPTY for h in histories[1:7])),
+                *((setting, min(depth // 2, 3)), small[0], small[1]),
+            ]
+            sets: list[Name] = [(manner, bank, choice) for bank, choice in enumerate(choices)]
+            bit = self.decide(cells, [*map(prior, histories), *[0] * 6], sets, rate)
+            for slot, old in zip(slots, histories, strict=True):
+                slot.histories[twig] = after(old, bit)
+            alive = [vote == 1 + bit for vote in votes]
+            parent, node, depth, twig = node.number, node.children[bit], depth + 1, 2 * twig + bit
+        return node
+
+    def decide(self, names: list[Name], priors: list[int], sets: list[Name], rate: int) -> int:
+        cells = list(map(self.cells.get, names, priors))
+        inputs = [*map(stretch, cells), *(cell >> 5 for cell in cells)]
+        weights = [self.weights.get(sets[0], [8192] * 16 + [2048] * 16)]
+        weights += [self.weights.get(name, [0] * 32) for name in sets[1:]]
+        total = sum(sum(map(mul, inputs, each)) for each in weights)
+        chance = squash(((total + 2**31) % 2**32 - 2**31) >> 16)
+        bit = self.coder.bit(chance)
+        error = ((65536 * bit - chance) * rate + 512) >> 10
+        steps = [(value * error + 16384) >> 15 for value in inputs]
+        for name, each in zip(sets, weights, strict=True):
+            self.weights[name] = within_16_bits(list(map(add, each, steps)))
+        goal = 16383 if bit else -16384
+        taught = [
+            c + ((goal - (c >> 1)) * r >> 16) + bit for c, r in zip(cells, RATES, strict=True)
+        ]
+        self.cells.update(zip(names, within_16_bits(taught), strict=True))
+        return bit
