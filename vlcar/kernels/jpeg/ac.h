@@ -96,61 +96,78 @@ LANES_INLINE void guess_scales(Visit *v, int d, const Weights *weights, Forecast
 
 /* Codes the class of each lane, and returns a bit for each that is not 0. */
 LANES_INLINE unsigned code_classes(const Visit *v, int d, const Forecast *f, Lanes value,
-                                   unsigned *classes, Range *range, Direction direction) {
-    Lanes comb = v->plane->shapes[d].comb, size = least(magnitude(value), all(LAST_CLASS_START));
+                                   Numbers *classes, Range *range, Direction direction) {
+    Lanes comb = v->plane->shapes[d].comb;
     Lanes kind = -((f->lean > 5) + (f->lean > 8) + (f->lean > 9));
-    int last = d == v->block->reach, u = d > 7 ? d - 7 : 0, end = d - u;
+    int last = d == v->block->reach;
     Lanes shared = first_tally(v->later, 0) + (last ? all(KIND_AFTER) : kind) * LEVELS + f->level;
-    Lanes chosen = (shared & (comb == 0)) | ((comb + (f->level >> 1)) & (comb != 0));
-    int32_t numbers[8], levels[8], sizes[8];
-    memcpy(numbers, &chosen, sizeof numbers);
-    memcpy(levels, &f->level, sizeof levels);
-    memcpy(sizes, &size, sizeof sizes);
+    Numbers chosen = {(shared & (comb == 0)) | ((comb + (f->level >> 1)) & (comb != 0))};
+    Numbers levels = {f->level}, sizes = {least(magnitude(value), all(LAST_CLASS_START))};
+    const uint8_t *class_of = v->model->classes;
     Tally *tallies = v->model->tallies;
+    size_t u = d > 7 ? (size_t)d - 7 : 0, end = (size_t)d - u;
     unsigned present = 0;
+    *classes = (Numbers){all(0)};
     for (; last && !present && u <= end; u++) {
-        int number = first_tally(v->later, u < end ? KIND_BEFORE : KIND_FORCED) + levels[u];
-        classes[u] = code_symbol(range, tallies + number, v->model->classes[sizes[u]], direction);
-        present = (unsigned)(classes[u] != 0) << u;
+        Tally *tally = tallies + first_tally(v->later, u < end ? KIND_BEFORE : KIND_FORCED);
+        classes->at[u] = code_symbol(range, tally + levels.at[u], class_of[sizes.at[u]], direction);
+        present = (unsigned)(classes->at[u] != 0) << u;
     }
     for (; u <= end; u++) {
-        Tally *tally = tallies + numbers[u];
-        classes[u] = code_symbol(range, tally, v->model->classes[sizes[u]], direction);
-        present |= (unsigned)(classes[u] != 0) << u;
+        Tally *tally = tallies + chosen.at[u];
+        classes->at[u] = code_symbol(range, tally, class_of[sizes.at[u]], direction);
+        if (direction == DECODE) present |= (unsigned)(classes->at[u] != 0) << u;
     }
-    return present;
+    return direction == DECODE ? present : lane_bits(value != 0);
 }
 
-/* A sign is coded as whether it differs from that of the guess. */
-LANES_INLINE Lanes code_values(Visit *v, int d, const Forecast *f, Streams *s,
-                               Direction direction) {
-    const Shape *shape = &v->plane->shapes[d];
-    int16_t *stored = picture_diagonal(v->picture, v->number, (unsigned)d);
-    Lanes value = direction == ENCODE ? widen(stored) & shape->inside : all(0);
-    Lanes turned = negate_where(f->guess >> 31, value);
-    int32_t numbers[8], leans[8];
-    memcpy(numbers, &turned, sizeof numbers);
-    memcpy(leans, &f->lean, sizeof leans);
-    unsigned classes[8], present = code_classes(v, d, f, value, classes, &s->range, direction);
+/* A sign is coded as whether it differs from that of the guess. Takes and returns those bits. */
+LANES_INLINE unsigned code_signs(Visit *v, int d, const Forecast *f, const Numbers *classes,
+                                 unsigned present, unsigned differ, Range *range,
+                                 Direction direction) {
+    Numbers leans = {f->lean};
     for (; present; present &= present - 1) {
-        unsigned u = lowest_bit(present), class = classes[u], fine = class - FIRST_FINE_CLASS;
-        Signs *signs = &v->model->signs[v->later][0][leans[u]];
-        int negative = (int)code_sign(&s->range, signs, class, numbers[u] < 0, direction);
-        unsigned offset = (unsigned)abs(numbers[u]) - CLASS_STARTS[class];
-        if (shape->comb[u] && fine < FINE_CLASSES) {
-            Tally *tally = v->model->tallies + shape->comb[u] + COMB_LEVELS + fine;
+        unsigned u = lowest_bit(present);
+        Signs *signs = &v->model->signs[v->later][0][leans.at[u]];
+        unsigned bit = code_sign(range, signs, classes->at[u], differ >> u & 1, direction);
+        if (direction == ENCODE) continue;
+        differ |= bit << u;
+        v->nonzero |= (uint64_t)1 << v->plane->shapes[d].zigzag[u];
+    }
+    return differ;
+}
+
+/* Returns the magnitudes. The first four classes hold one each, and need no offset. */
+LANES_INLINE Lanes code_offsets(const Visit *v, int d, Lanes value, Numbers *classes, Streams *s,
+                                Direction direction) {
+    Numbers sizes = {direction == ENCODE ? magnitude(value) : classes->lanes};
+    for (unsigned large = lane_bits(sizes.lanes > 3); large; large &= large - 1) {
+        unsigned u = lowest_bit(large), class = classes->at[u], fine = class - FIRST_FINE_CLASS;
+        unsigned offset = sizes.at[u] - CLASS_STARTS[class];
+        int comb = v->plane->shapes[d].comb[u];
+        if (comb && fine < FINE_CLASSES) {
+            Tally *tally = v->model->tallies + comb + COMB_LEVELS + fine;
             offset = code_symbol(&s->range, tally, offset, direction);
         } else {
             offset = code_plain(s, offset, CLASS_BITS[class], direction);
         }
-        if (direction == ENCODE) continue;
-        numbers[u] = ((int)(CLASS_STARTS[class] + offset) ^ -negative) + negative;
-        v->nonzero |= (uint64_t)1 << shape->zigzag[u];
+        sizes.at[u] = CLASS_STARTS[class] + offset;
     }
+    return least(sizes.lanes, all(MAX_VALUE));
+}
+
+LANES_INLINE Lanes code_values(Visit *v, int d, const Forecast *f, Streams *s,
+                               Direction direction) {
+    int16_t *stored = picture_diagonal(v->picture, v->number, (unsigned)d);
+    Lanes value = direction == ENCODE ? widen(stored) & v->plane->shapes[d].inside : all(0);
+    Numbers classes;
+    unsigned present = code_classes(v, d, f, value, &classes, &s->range, direction);
+    unsigned differ = direction == ENCODE ? lane_bits(value ^ f->guess) : 0;
+    differ = code_signs(v, d, f, &classes, present, differ, &s->range, direction);
+    Lanes sizes = code_offsets(v, d, value, &classes, s, direction);
     if (direction == ENCODE) return value;
-    memcpy(&turned, numbers, sizeof numbers);
-    value = clamp(negate_where(f->guess >> 31, turned), -MAX_VALUE, MAX_VALUE);
-    add_narrow(stored, value);
+    value = negate_where(-(all((int)differ) >> LANE_NUMBERS & 1) ^ f->guess >> 31, sizes);
+    narrow(stored, d + 8 <= v->block->reach ? value | v->block->diagonals[d + 8] : value);
     return value;
 }
 

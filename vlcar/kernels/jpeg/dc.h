@@ -50,7 +50,8 @@ LANES_INLINE void code_dc(Visit *v, Streams *s, Direction direction) {
     int lean = limit((logs[2] - logs[1] + 1300) >> 7, LEANS - 1);
 
     int16_t *stored = picture_value(v->picture, v->number, 0);
-    int miss = code_miss(v, level, lean < 0 ? 0 : lean, turn * (*stored - centre), s, direction);
+    int miss = direction == ENCODE ? turn * (*stored - centre) : 0;
+    miss = code_miss(v, level, lean < 0 ? 0 : lean, miss, s, direction);
     block->dc = limit(centre + turn * miss, MAX_VALUE);
     block->miss = block->dc - centre;
     block->usual_miss = usual + ((64 * abs(block->miss) - usual) >> 2);

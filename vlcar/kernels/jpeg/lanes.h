@@ -11,6 +11,12 @@
 typedef int32_t Lanes __attribute__((vector_size(32), aligned(16)));
 typedef uint32_t UnsignedLanes __attribute__((vector_size(32), aligned(16)));
 
+/* Lanes that are worked on one by one. */
+typedef union {
+    Lanes lanes;
+    uint32_t at[8];
+} Numbers;
+
 #define LANE_NUMBERS ((Lanes){0, 1, 2, 3, 4, 5, 6, 7})
 
 #define EACH_LANE(expression)                           \
@@ -74,14 +80,16 @@ LANES_INLINE unsigned count_above(const uint16_t *starts, unsigned share) {
     return (unsigned)__builtin_popcount((unsigned)_mm256_movemask_epi8(above)) / 2;
 }
 
+LANES_INLINE unsigned lane_bits(Lanes a) { return (unsigned)_mm256_movemask_ps((__m256)a); }
+
 LANES_INLINE Lanes widen(const int16_t *p) {
     return (Lanes)_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i *)p));
 }
 
-LANES_INLINE void add_narrow(int16_t *p, Lanes a) {
-    __m128i narrow = _mm_packs_epi32(_mm256_castsi256_si128((__m256i)a),
+LANES_INLINE void narrow(int16_t *p, Lanes a) {
+    __m128i packed = _mm_packs_epi32(_mm256_castsi256_si128((__m256i)a),
                                      _mm256_extracti128_si256((__m256i)a, 1));
-    _mm_storeu_si128((__m128i *)p, _mm_add_epi16(narrow, _mm_loadu_si128((const __m128i *)p)));
+    _mm_storeu_si128((__m128i *)p, packed);
 }
 
 #else
@@ -108,10 +116,17 @@ LANES_INLINE unsigned count_above(const uint16_t *starts, unsigned share) {
     return count;
 }
 
+/* Returns a bit for each lane that is negative. */
+LANES_INLINE unsigned lane_bits(Lanes a) {
+    unsigned bits = 0;
+    for (int i = 0; i < 8; i++) bits |= (uint32_t)a[i] >> 31 << i;
+    return bits;
+}
+
 LANES_INLINE Lanes widen(const int16_t *p) { EACH_LANE(p[i]); }
 
-LANES_INLINE void add_narrow(int16_t *p, Lanes a) {
-    for (int i = 0; i < 8; i++) p[i] = (int16_t)(p[i] + a[i]);
+LANES_INLINE void narrow(int16_t *p, Lanes a) {
+    for (int i = 0; i < 8; i++) p[i] = (int16_t)a[i];
 }
 
 #endif

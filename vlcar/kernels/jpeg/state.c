@@ -31,18 +31,6 @@ static const int8_t FIRST_WEIGHTS[2][3][2][VALUE_CLUES + SCALE_CLUES] = {
 };
 static const int8_t FIRST_DC_WEIGHTS[DC_CLUES] = {29, 36, 0, 0, 0, 0};
 
-void jpeg_refresh_tally(Tally *tally) {
-    uint32_t total = 0, below = 0;
-    for (unsigned i = 0; i < SYMBOLS; i++) total += tally->counts[i];
-    uint32_t scale = (((1u << SHARE_BITS) - SYMBOLS) << 16) / total;
-    for (unsigned i = 0; i < SYMBOLS; below += tally->counts[i++])
-        tally->starts[i] = (uint16_t)(i + (below * scale >> 16));
-    tally->starts[SYMBOLS] = 1 << SHARE_BITS;
-    tally->wait = (uint16_t)(1 + (total >> 8));
-    if (total >> 15)
-        for (unsigned i = 0; i < SYMBOLS; i++) tally->counts[i] -= tally->counts[i] >> 2;
-}
-
 /* Starts from a geometric distribution with the mean that the level stands for. */
 static void start_classes(Tally *tally, int kind, unsigned level) {
     int open = kind == KIND_BEFORE || kind == KIND_FORCED;
@@ -56,7 +44,7 @@ static void start_classes(Tally *tally, int kind, unsigned level) {
         tally->counts[class] = (uint16_t)((tail - beyond + (1 << 15)) >> 16);
         tail = beyond;
     }
-    jpeg_refresh_tally(tally);
+    refresh_tally(tally);
 }
 
 static void start_reaches(Tally *tally, int mean, int spread) {
@@ -65,7 +53,7 @@ static void start_reaches(Tally *tally, int mean, int spread) {
         int distance = 4 * reach - mean, square = width * width + distance * distance;
         tally->counts[reach] = (uint16_t)(1 + 300 * width * width * width / (square * square));
     }
-    jpeg_refresh_tally(tally);
+    refresh_tally(tally);
 }
 
 static void start_comb(const Model *model, Tally *tallies) {
@@ -74,7 +62,7 @@ static void start_comb(const Model *model, Tally *tallies) {
         Tally *tally = &tallies[COMB_LEVELS + i];
         for (int offset = 0; offset < 1 << CLASS_BITS[FIRST_FINE_CLASS + i]; offset++)
             tally->counts[offset] = 2 * TALLY_STEP;
-        jpeg_refresh_tally(tally);
+        refresh_tally(tally);
     }
 }
 

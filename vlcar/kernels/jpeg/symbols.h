@@ -15,7 +15,20 @@ typedef struct {
     uint16_t counts[SYMBOLS];     /* their sum is above 0 and below 2^16 */
 } Tally;
 
-void jpeg_refresh_tally(Tally *tally);
+/* Gives each symbol one share, and its part of the rest. This is inline because a call, however
+ * rare, would cost the loops their registers. */
+LANES_INLINE void refresh_tally(Tally *tally) {
+    uint32_t total = 0, below = 0;
+    for (unsigned i = 0; i < SYMBOLS; i++) total += tally->counts[i];
+    uint32_t scale = (((1u << SHARE_BITS) - SYMBOLS) << 16) / total;
+#pragma GCC unroll 1
+    for (unsigned i = 0; i < SYMBOLS; below += tally->counts[i++])
+        tally->starts[i] = (uint16_t)(i + (below * scale >> 16));
+    tally->starts[SYMBOLS] = 1 << SHARE_BITS;
+    tally->wait = (uint16_t)(1 + (total >> 8));
+    if (total >> 15)
+        for (unsigned i = 0; i < SYMBOLS; i++) tally->counts[i] -= tally->counts[i] >> 2;
+}
 
 /* A magnitude is sent as its class, and then as its offset from the start of the class. */
 enum { LAST_CLASS_START = 288 };
@@ -36,7 +49,7 @@ LANES_INLINE unsigned code_symbol(Range *range, Tally *tally, unsigned symbol,
     const uint16_t *start = tally->starts + symbol;
     range_narrow(range, share * start[0], share * (unsigned)(start[1] - start[0]), direction);
     tally->counts[symbol] += TALLY_STEP;
-    if (VLC_UNLIKELY(--tally->wait == 0)) jpeg_refresh_tally(tally);
+    if (VLC_UNLIKELY(--tally->wait == 0)) refresh_tally(tally);
     return symbol;
 }
 
