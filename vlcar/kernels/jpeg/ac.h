@@ -25,9 +25,9 @@ typedef struct {
     int later;                 /* whether this is not the first component */
     Lanes top_gap, left_gap;   /* the neighbour's wave along the edge, less ours so far */
     Lanes bottom, right;
-    Lanes size;                /* the magnitudes in the diagonal before */
-    Lanes cone;                /* those in all diagonals before, the nearest weighing most */
-    Lanes near;                /* those above and to the left in this diagonal */
+    Lanes size; /* the magnitudes in the diagonal before */
+    Lanes cone; /* those in all diagonals before, the nearest weighing most */
+    Lanes near; /* those above and to the left in this diagonal */
     Lanes pull[2];
     uint64_t nonzero;
 } Visit;
@@ -97,11 +97,11 @@ LANES_INLINE void guess_scales(Visit *v, int d, const Weights *weights, Forecast
 /* Codes the class of each lane, and returns a bit for each that is not 0. */
 LANES_INLINE unsigned code_classes(const Visit *v, int d, const Forecast *f, Lanes value,
                                    Numbers *classes, Range *range, Direction direction) {
-    Lanes comb = v->plane->shapes[d].comb;
-    Lanes kind = -((f->lean > 5) + (f->lean > 8) + (f->lean > 9));
+    Lanes comb = v->plane->shapes[d].comb, is_comb = exceeds(comb, all(0));
+    Lanes kind = -exceeds(f->lean, all(5)) - exceeds(f->lean, all(8)) - exceeds(f->lean, all(9));
     int last = d == v->block->reach;
     Lanes shared = first_tally(v->later, 0) + (last ? all(KIND_AFTER) : kind) * LEVELS + f->level;
-    Numbers chosen = {(shared & (comb == 0)) | ((comb + (f->level >> 1)) & (comb != 0))};
+    Numbers chosen = {(shared & ~is_comb) | ((comb + (f->level >> 1)) & is_comb)};
     Numbers levels = {f->level}, sizes = {least(magnitude(value), all(LAST_CLASS_START))};
     const uint8_t *class_of = v->model->classes;
     Tally *tallies = v->model->tallies;
@@ -118,7 +118,7 @@ LANES_INLINE unsigned code_classes(const Visit *v, int d, const Forecast *f, Lan
         classes->at[u] = code_symbol(range, tally, class_of[sizes.at[u]], direction);
         if (direction == DECODE) present |= (unsigned)(classes->at[u] != 0) << u;
     }
-    return direction == DECODE ? present : lane_bits(value != 0);
+    return direction == DECODE ? present : lane_bits(-sizes.lanes);
 }
 
 /* A sign is coded as whether it differs from that of the guess. Takes and returns those bits. */
@@ -141,7 +141,7 @@ LANES_INLINE unsigned code_signs(Visit *v, int d, const Forecast *f, const Numbe
 LANES_INLINE Lanes code_offsets(const Visit *v, int d, Lanes value, Numbers *classes, Streams *s,
                                 Direction direction) {
     Numbers sizes = {direction == ENCODE ? magnitude(value) : classes->lanes};
-    for (unsigned large = lane_bits(sizes.lanes > 3); large; large &= large - 1) {
+    for (unsigned large = lane_bits(3 - sizes.lanes); large; large &= large - 1) {
         unsigned u = lowest_bit(large), class = classes->at[u], fine = class - FIRST_FINE_CLASS;
         unsigned offset = sizes.at[u] - CLASS_STARTS[class];
         int comb = v->plane->shapes[d].comb[u];

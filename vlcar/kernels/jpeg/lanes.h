@@ -19,11 +19,6 @@ typedef union {
 
 #define LANE_NUMBERS ((Lanes){0, 1, 2, 3, 4, 5, 6, 7})
 
-#define EACH_LANE(expression)                           \
-    Lanes result;                                       \
-    for (int i = 0; i < 8; i++) result[i] = expression; \
-    return result
-
 #ifdef LANES_AVX2
 #include <immintrin.h>
 #define LANES_TARGET VLC_TARGET_AVX2
@@ -44,16 +39,65 @@ typedef union {
 
 LANES_INLINE Lanes all(int32_t x) { return (Lanes){x, x, x, x, x, x, x, x}; }
 
-/* Damaged data can drive a weight anywhere, so what is made from weights is taken modulo 2^32. */
-LANES_INLINE Lanes wrapping_add(Lanes a, Lanes b) {
-    return (Lanes)((UnsignedLanes)a + (UnsignedLanes)b);
+#ifndef LANES_AVX2
+
+/* Compilers split arithmetic into the halves that a processor has, but comparisons into single
+ * lanes. So these subtract, and take numbers within 2^30 of 0. */
+
+/* Returns -1 where a > b, and else 0. */
+LANES_INLINE Lanes exceeds(Lanes a, Lanes b) { return (b - a) >> 31; }
+LANES_INLINE Lanes least(Lanes a, Lanes b) { return a + ((b - a) & exceeds(a, b)); }
+LANES_INLINE Lanes most(Lanes a, Lanes b) { return b - ((b - a) & exceeds(a, b)); }
+LANES_INLINE Lanes magnitude(Lanes a) { return (a ^ a >> 31) - (a >> 31); }
+
+/* Lane i gets what lane i + by had, modulo 8. */
+LANES_INLINE Lanes rotate(Lanes a, int by) {
+    Lanes twice[2] = {a, a};
+    memcpy(&a, (const int32_t *)twice + (by & 7), sizeof a);
+    return a;
 }
 
-LANES_INLINE Lanes wrapping_multiply(Lanes a, Lanes b) {
-    return (Lanes)((UnsignedLanes)a * (UnsignedLanes)b);
+/* Returns 256 log2(a), on straight lines between the powers of two, for 1 <= a < 2^24. */
+LANES_INLINE Lanes logarithm(Lanes a) {
+    Numbers n = {a};
+#pragma GCC unroll 2 /* unrolled in full, it would not be vectorised */
+    for (int i = 0; i < 8; i++) {
+        unsigned zeros = (unsigned)__builtin_clz(n.at[i]);
+        n.at[i] = ((30 - zeros) << 8) + (n.at[i] << zeros >> 23);
+    }
+    return n.lanes;
 }
 
-#ifdef LANES_AVX2
+/* Returns a bit for each lane that is negative. */
+LANES_INLINE unsigned lane_bits(Lanes a) {
+    Numbers n = {a >> 31 & 1 << LANE_NUMBERS};
+    unsigned bits = 0;
+    for (int i = 0; i < 8; i++) bits += n.at[i];
+    return bits;
+}
+
+LANES_INLINE Lanes widen(const int16_t *p) {
+    Numbers n;
+    for (int i = 0; i < 8; i++) n.at[i] = (uint32_t)p[i];
+    return n.lanes;
+}
+
+LANES_INLINE void narrow(int16_t *p, Lanes a) {
+    Numbers n = {a};
+    for (int i = 0; i < 8; i++) p[i] = (int16_t)n.at[i];
+}
+
+/* Counts which of 16 numbers exceed `share`. All are below 2^15. */
+LANES_INLINE unsigned count_above(const uint16_t *starts, unsigned share) {
+    uint16_t count = 0;
+#pragma GCC unroll 2
+    for (unsigned i = 0; i < 16; i++) count += (int16_t)starts[i] > (int16_t)share;
+    return count;
+}
+
+#else
+
+LANES_INLINE Lanes exceeds(Lanes a, Lanes b) { return a > b; }
 
 LANES_INLINE Lanes least(Lanes a, Lanes b) {
     return (Lanes)_mm256_min_epi32((__m256i)a, (__m256i)b);
@@ -74,12 +118,6 @@ LANES_INLINE Lanes logarithm(Lanes a) {
     return ((Lanes)_mm256_cvtepi32_ps((__m256i)a) >> 15) - (127 << 8);
 }
 
-LANES_INLINE unsigned count_above(const uint16_t *starts, unsigned share) {
-    __m256i above = _mm256_cmpgt_epi16(_mm256_loadu_si256((const __m256i *)starts),
-                                       _mm256_set1_epi16((int16_t)share));
-    return (unsigned)__builtin_popcount((unsigned)_mm256_movemask_epi8(above)) / 2;
-}
-
 LANES_INLINE unsigned lane_bits(Lanes a) { return (unsigned)_mm256_movemask_ps((__m256)a); }
 
 LANES_INLINE Lanes widen(const int16_t *p) {
@@ -87,57 +125,34 @@ LANES_INLINE Lanes widen(const int16_t *p) {
 }
 
 LANES_INLINE void narrow(int16_t *p, Lanes a) {
-    __m128i packed = _mm_packs_epi32(_mm256_castsi256_si128((__m256i)a),
-                                     _mm256_extracti128_si256((__m256i)a, 1));
-    _mm_storeu_si128((__m128i *)p, packed);
+    _mm_storeu_si128((__m128i *)p, _mm_packs_epi32(_mm256_castsi256_si128((__m256i)a),
+                                                   _mm256_extracti128_si256((__m256i)a, 1)));
 }
 
-#else
-
-LANES_INLINE Lanes least(Lanes a, Lanes b) { EACH_LANE(a[i] < b[i] ? a[i] : b[i]); }
-LANES_INLINE Lanes most(Lanes a, Lanes b) { EACH_LANE(a[i] > b[i] ? a[i] : b[i]); }
-LANES_INLINE Lanes magnitude(Lanes a) { return (a ^ a >> 31) - (a >> 31); }
-
-/* Lane i gets what lane i + by had, modulo 8. */
-LANES_INLINE Lanes rotate(Lanes a, int by) { EACH_LANE(a[(i + by) & 7]); }
-
-LANES_INLINE int32_t logarithm_of(uint32_t x) {
-    unsigned zeros = (unsigned)__builtin_clz(x);
-    return (int32_t)((31 - zeros) << 8 | (x << zeros >> 23 & 255));
-}
-
-/* Returns 256 log2(a), on straight lines between the powers of two, for 1 <= a < 2^24. */
-LANES_INLINE Lanes logarithm(Lanes a) { EACH_LANE(logarithm_of((uint32_t)a[i])); }
-
-/* Counts which of 16 numbers below 2^15 exceed `share`. */
 LANES_INLINE unsigned count_above(const uint16_t *starts, unsigned share) {
-    uint16_t count = 0;
-    for (unsigned i = 0; i < 16; i++) count += (int16_t)starts[i] > (int16_t)share;
-    return count;
-}
-
-/* Returns a bit for each lane that is negative. */
-LANES_INLINE unsigned lane_bits(Lanes a) {
-    unsigned bits = 0;
-    for (int i = 0; i < 8; i++) bits |= (uint32_t)a[i] >> 31 << i;
-    return bits;
-}
-
-LANES_INLINE Lanes widen(const int16_t *p) { EACH_LANE(p[i]); }
-
-LANES_INLINE void narrow(int16_t *p, Lanes a) {
-    for (int i = 0; i < 8; i++) p[i] = (int16_t)a[i];
+    __m256i above = _mm256_cmpgt_epi16(_mm256_loadu_si256((const __m256i *)starts),
+                                       _mm256_set1_epi16((int16_t)share));
+    return (unsigned)__builtin_popcount((unsigned)_mm256_movemask_epi8(above)) / 2;
 }
 
 #endif
+
+/* Damaged data can drive a weight anywhere, so what is made from weights is taken modulo 2^32. */
+LANES_INLINE Lanes wrapping_add(Lanes a, Lanes b) {
+    return (Lanes)((UnsignedLanes)a + (UnsignedLanes)b);
+}
+
+LANES_INLINE Lanes wrapping_multiply(Lanes a, Lanes b) {
+    return (Lanes)((UnsignedLanes)a * (UnsignedLanes)b);
+}
 
 LANES_INLINE Lanes clamp(Lanes a, int32_t low, int32_t high) {
     return least(most(a, all(low)), all(high));
 }
 
 /* Each lane gets what its neighbour had, or 0 at the end. */
-LANES_INLINE Lanes from_next(Lanes a) { return rotate(a, 1) & (LANE_NUMBERS < 7); }
-LANES_INLINE Lanes from_previous(Lanes a) { return rotate(a, 7) & (LANE_NUMBERS > 0); }
+LANES_INLINE Lanes from_next(Lanes a) { return rotate(a, 1) & exceeds(all(7), LANE_NUMBERS); }
+LANES_INLINE Lanes from_previous(Lanes a) { return rotate(a, 7) & exceeds(LANE_NUMBERS, all(0)); }
 
 /* Each lane gets the sum of all. */
 LANES_INLINE Lanes total(Lanes a) {

@@ -2,7 +2,7 @@
 
 #include "rows.h"
 
-enum { SAMPLED_BLOCKS = 4096, SAMPLED_MAGNITUDES = 64, COMB_EXCESS = 300 };
+enum { SAMPLED_BLOCKS = 2048, SAMPLED_MAGNITUDES = 64, COMB_EXCESS = 300 };
 
 /* Ordinary magnitudes grow rarer as they rise. Returns how many clearly break that rule. */
 static int64_t count_excess(const uint16_t *counts) {

@@ -28,8 +28,8 @@ LANES_INLINE void code_reach(Visit *v, Range *range, Direction direction) {
 LANES_INLINE void clear_block(Block *block) {
     for (int d = 1; d < 4; d++) block->diagonals[d] = all(0);
     if (block->reach < 4) return;
-#pragma GCC unroll 16
-    for (int d = 4; d < DIAGONALS; d++) block->diagonals[d] &= 0;
+#pragma GCC unroll 16 /* rather than a call to memset */
+    for (int d = 4; d < DIAGONALS; d++) block->diagonals[d] = all(0);
 }
 
 LANES_INLINE void code_block(Visit *v, Streams *s, Direction direction) {

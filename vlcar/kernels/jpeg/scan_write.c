@@ -52,13 +52,12 @@ VLC_INLINE Shown classify(const Writer *w, size_t block, uint64_t mask) {
     mask &= w->picture->nonzero[block];
     if (!w->scan->shift && !w->scan->refines) return (Shown){mask, 0, 0};
     Shown shown = {0, 0, 0};
-    int most = w->scan->refines ? 1 : MAX_VALUE;
+    int fresh = 1 << w->scan->shift, old = w->scan->refines ? 2 * fresh : MAX_VALUE + 1;
     for (; mask; mask &= mask - 1) {
-        unsigned k = lowest_bit(mask);
-        int magnitude = shifted_magnitude(w, block, k);
-        shown.fresh |= (uint64_t)(magnitude > 0) << k;
-        shown.old |= (uint64_t)(magnitude > most) << k;
-        shown.old_count += magnitude > most;
+        int magnitude = abs(*picture_value(w->picture, block, lowest_bit(mask)));
+        shown.fresh |= mask & -mask & -(uint64_t)(magnitude >= fresh);
+        shown.old |= mask & -mask & -(uint64_t)(magnitude >= old);
+        shown.old_count += magnitude >= old;
     }
     shown.fresh ^= shown.old;
     return shown;

@@ -19,11 +19,12 @@ enum { KIND_AFTER = 4, KIND_BEFORE, KIND_FORCED, KIND_DC, KIND_LONE_DC, KINDS };
 enum { COMB_LEVELS = LEVELS / 2, COMB_TALLIES = COMB_LEVELS + FINE_CLASSES };
 
 typedef struct {
-    int32_t reach, usual_reach; /* its last diagonal that is not all 0 */
-    int32_t dc, miss, usual_miss;
-    int32_t pull[2];     /* what the weights of the two guides need nearby */
-    Lanes bottom, right; /* the waves along these edges; row v is in lane -v mod 8 */
-    Lanes diagonals[DIAGONALS]; /* number 0 is all 0 */
+    int32_t reach; /* its last diagonal that is not all 0 */
+    int32_t dc, miss;
+    int32_t usual_reach, usual_miss; /* running means */
+    int32_t pull[2];                 /* what the weights of the two guides need nearby */
+    Lanes bottom, right;             /* the waves along these edges; row v is in lane -v mod 8 */
+    Lanes diagonals[DIAGONALS];      /* number 0 is all 0 */
 } Block;
 
 /* The blocks that a block is predicted from. Others stand in for those outside the picture. */

@@ -21,7 +21,7 @@ LANES_INLINE void refresh_tally(Tally *tally) {
     uint32_t total = 0, below = 0;
     for (unsigned i = 0; i < SYMBOLS; i++) total += tally->counts[i];
     uint32_t scale = (((1u << SHARE_BITS) - SYMBOLS) << 16) / total;
-#pragma GCC unroll 1
+#pragma GCC unroll 1 /* to keep it small */
     for (unsigned i = 0; i < SYMBOLS; below += tally->counts[i++])
         tally->starts[i] = (uint16_t)(i + (below * scale >> 16));
     tally->starts[SYMBOLS] = 1 << SHARE_BITS;
