@@ -59,7 +59,7 @@ LANES_INLINE void code_dc(Visit *v, Streams *s, Direction direction) {
 
     int spread = 16, error = limit((256 * block->dc - guess) * 256 >> (logs[1] >> 8), 400);
     for (int j = 0; j < count; j++) spread += abs(clues[j]);
-    error = error * 2048 >> digits((unsigned)spread);
+    error = error * 1024 >> (digits((unsigned)spread) - 1);
     for (int j = 0; j < count; j++)
         weights[j] = (int32_t)((uint32_t)weights[j] + (uint32_t)((error * clues[j] + 32) >> 6));
 }

@@ -59,6 +59,9 @@ static int read_codes(Markers *m, const uint8_t *p, size_t size) {
                 code->words[symbol] = (uint16_t)word;
             }
         }
+        code->longest_run = 0;
+        for (unsigned n = 0; n < 15; n++)
+            if (code->lengths[n << 4]) code->longest_run = (2u << n) - 1;
         m->defined |= 1u << slot;
         p += at, size -= at;
     }

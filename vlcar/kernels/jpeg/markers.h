@@ -10,6 +10,7 @@ enum { AC_SLOTS = 4, SLOTS = 8, MAX_UNIT = 10, MAX_LENGTH = 16, RST0 = 0xD0 };
 typedef struct {
     uint8_t lengths[256];
     uint16_t words[256];
+    unsigned longest_run; /* of empty bands, by its greatest symbol for one */
 } JpegCode;
 
 /* One of the blocks in a unit. In unit (x, y) it is number first + x across + y down. */

@@ -48,7 +48,7 @@ VLC_INLINE int guess_is_wrong(NoteReader *notes) {
 
 /* The guess at whether an empty band joins a run of 1 to MAX_RUN - 1 bands. */
 VLC_INLINE int usually_joins(const JpegCode *code, unsigned run, size_t corrections) {
-    return corrections <= USUAL_CORRECTIONS && code->lengths[(digits(run + 1) - 1) << 4];
+    return corrections <= USUAL_CORRECTIONS && run < code->longest_run;
 }
 
 /* Reads the data of m->scan from m->at into the picture, and moves `at` past what can be written
