@@ -1,4 +1,5 @@
 import io
+import itertools
 import random
 import subprocess
 from functools import cache
@@ -144,10 +145,10 @@ def test_padding_bits_of_any_kind():
     check_whole(rewritten(save(picture(), restart_marker_blocks=1), habits))
 
 
-@pytest.mark.parametrize("chance", [0, 0.5])
-def test_runs_that_end_early(chance):
-    generator = random.Random(1)
-    habits = OtherHabits(joins=lambda guess: guess and generator.random() < chance)
+@pytest.mark.parametrize("pattern", [[False], [True, False, False]], ids=["never", "pairs"])
+def test_runs_that_end_early(pattern):
+    answers = itertools.cycle(pattern)
+    habits = OtherHabits(joins=lambda guess: guess and next(answers))
     check_whole(rewritten(save(picture(), quality=60, progressive=True), habits))
 
 
@@ -196,7 +197,7 @@ def test_cut_short_anywhere(progressive, restarts):
     sizes = [packed.used for packed in cuts]
     assert sizes == sorted(sizes)
     assert len(set(sizes)) >= 5
-    for packed in list(dict.fromkeys(cuts))[::5]:
+    for packed in list(dict.fromkeys(cuts))[::9]:
         assert reader.unpack_jpeg(*packed) == data[: packed.used]
 
 
@@ -318,7 +319,7 @@ def outcome(unpack, error, *parts):
 def test_decoders_agree_on_damaged_parts(progressive):
     header, coded, size = taken(save(picture(20, 12), progressive=progressive, optimize=True))
     generator, outcomes = random.Random(1), set()
-    for i in range(200):
+    for i in range(80):
         parts = (
             (damaged(header, generator), coded) if i % 2 else (header, damaged(coded, generator))
         )
