@@ -151,7 +151,9 @@ class Tokens:
             length, relation = here.length - 1 - source.number("shortfall", size), "shorter"
         require(3 <= length <= min(258, len(self.plain) - at), "a length is out of range")
         if hops := source.number("hops", relation):
-            fitting = [d for d in self.matcher.chain(at, 4096) if self.matcher.held(at, d) >= length]
+            fitting = [
+                d for d in self.matcher.chain(at, 4096) if self.matcher.held(at, d) >= length
+            ]
             require(length >= self.model.hashed and hops <= len(fitting), "a chain is too short")
             distance = fitting[hops - 1]
         else:

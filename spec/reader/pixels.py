@@ -67,7 +67,8 @@ class Coder:
 
     def decide(self, purpose: int, contexts: list[int], node: int) -> bool:
         slots = [
-            ((context + (4 * purpose + i) * 0x3C6EF372) * 0x9E3779B1 % WORD >> 29 - self.bits) + node
+            ((context + (4 * purpose + i) * 0x3C6EF372) * 0x9E3779B1 % WORD >> 29 - self.bits)
+            + node
             for i, context in enumerate(contexts)
         ]
         chance = CHANCES[max(-2047, min(sum(self.weights[slot] for slot in slots) // 8, 2047))]

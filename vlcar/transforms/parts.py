@@ -101,6 +101,7 @@ class Entry(NamedTuple):
     header: bytes
     content: "list[Part] | Deflated"
     at: int
+    """Where it starts in its list."""
     sums: bytes
     lead: bytes | None
     """What stands between the data and a copy of the sums, if one follows."""

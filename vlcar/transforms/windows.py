@@ -25,21 +25,26 @@ _MARKER = re.compile(rb"\xff[^\0\xd0-\xd7\xff]")
 _END_OF_IMAGE = 0xD9
 
 
-def cut(window: Buffer) -> int:
-    """Return the size of the segment that starts `window`."""
-    data = memoryview(window)[:WINDOW]
-    if len(data) <= 2 * SEGMENT:
+def cut(window: Buffer, usual: int = SEGMENT, most: int = WINDOW) -> int:
+    """Return the size of the segment that starts `window`.
+
+    That is the first place from `usual` on that lies in no stream, or the start of a stream that
+    passes `most`. A stream that is longer than `most` by itself is cut like any other bytes.
+    """
+    data = memoryview(window)[:most]
+    if len(data) <= 2 * usual:
         return len(data)
     walk, at = _Walk(data), 0
     while True:
-        sign, start = next_sign(data[: at + 2 * SEGMENT], at)
+        sign, start = next_sign(data[: max(at, usual) + usual], at)
         if not sign or walk.is_tired:
-            return max(at, SEGMENT)
-        if start >= SEGMENT:
-            return start
+            return max(at, usual)
+        before = max(0, start - pdf.KEYWORD) if sign == Sign.PDF else start
+        if before >= usual:
+            return before
         end = walk.end_of(sign, start)
-        if end == WINDOW:  # it may fit a window that starts with it, or else fits none
-            return start or SEGMENT
+        if end == most:
+            return before or usual
         if end + _LONGEST_TRAILER >= len(data):
             return len(data)
         at = max(end, start + 1)

@@ -131,6 +131,7 @@ static int vary(const Stream *s, unsigned change, Model *m) {
     return 1;
 }
 
+/* Keeps the corrections if the sample is the whole stream and they are the best so far. */
 static size_t sample_cost(Choice *c, const Model *model, size_t sample) {
     int status = run(c, model, (Trial){sample, 0});
     if (status && c->pass->at <= sample) return SIZE_MAX;
@@ -178,6 +179,11 @@ static void choose(Choice *c, const Model *like) {
     for (Model model = c->best; !c->status && c->reached != SIZE_MAX; model.chain /= 16)
         if (!run(c, &model, (Trial){SIZE_MAX, 0})) keep(c, &model);
         else if (!model.chain) c->status = VLC_NO_ROOM;
+    /* Matches of three bytes may start only after the sample, and a hash of four finds none. */
+    Model model = c->best;
+    if (c->status || !model.hash_four || c->stream->shortest > 3) return;
+    model.hash_four = 0, model.shortest = 3;
+    sample_cost(c, &model, SIZE_MAX);
 }
 
 int deflate_analyse(const Stream *stream, const uint8_t *like, uint8_t model[DEFLATE_MODEL_SIZE],

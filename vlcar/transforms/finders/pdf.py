@@ -7,7 +7,7 @@ from vlcar.recognise import kinds
 from vlcar.transforms.parts import PAGES, Font, Part, Piece, Scrap, Step
 from vlcar.transforms.search import Found, Search, left_over, with_trailer
 
-ZLIB_HEADER = 2
+KEYWORD, ZLIB_HEADER = len(b"stream\r\n"), 2
 
 _HEAD = 1024
 _SMALL = 32 << 10

@@ -2,7 +2,7 @@
 
 import re
 
-from vlcar.transforms.parts import Scrap
+from vlcar.transforms.parts import Entry, Scrap
 from vlcar.transforms.search import Found, Search
 
 _BLOCK = 512
@@ -19,4 +19,7 @@ def find(search: Search, data: memoryview, at: int, depth: int) -> Found | None:
         return Found([Scrap(data[at:start])], start)
     if data[at + 156] in _MORE_HEADER:
         return Found([Scrap(data[at:end])], end)
-    return Found([Scrap(data[at:start]), *search.file(data[start:end], depth + 1)], end)
+    # A member opens no list of its own, so its zip entries lie further on in this one.
+    member = search.file(data[start:end], depth + 1)
+    parts = [p._replace(at=start + p.at) if isinstance(p, Entry) else p for p in member]
+    return Found([Scrap(data[at:start]), *parts], end)
