@@ -116,7 +116,7 @@ def _is_far_ahead(data: Buffer, request: Request, best: Outcome) -> bool:
         if best.codec == "floats":  # block sorting comes close, and may pass it
             return False
         lzma = _lzma_over_zstd(sample(data, 4, _SLICE), request.level)
-        return best.size < 0.75 * lzma * len(zstd.compress(data, 4))
+        return best.size < 0.6 * lzma * len(zstd.compress(data, 4))
     part = sample(data, 4, _SLICE // 2)
     share = len(zstd.compress(part, request.effort.zstd)) / len(part)
     if best.codec == "table":
@@ -159,7 +159,9 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
     if not (filter_id and request.kind == kinds.PROGRAM.kind):
         best = _smaller(best, _run("bwt", CONTEXTS, data, request))
         expected = quick.size * _lzma_over_zstd(sample(data, 4, 64 << 10), level, filter_id)
-        if best.size < request.effort.lzma_hope * expected:
+        # On numbers in rows, a sample underrates lzma by up to a third.
+        hope = 0.7 if best.codec == "table" else request.effort.lzma_hope
+        if best.size < hope * expected:
             return best
     coded = lzma.encode_filtered(data, level, filter_id)
     return _smaller(best, Outcome("lzma", MACHINE_CODE if filter_id else REPEATS, coded))
