@@ -17,7 +17,7 @@ from xxhash import xxh3_64
 
 from bench.processes import heading, line, require
 from vlcar.container import parity
-from vlcar.container.header import build_header
+from vlcar.container.header import Header
 from vlcar.container.layouts import BLOCK, COMMIT
 from vlcar.container.records import HEAD_SIZE, build_record
 
@@ -56,7 +56,7 @@ def report(folder: Path, size: int, peer: bool) -> None:
 def _write_records(path: Path, size: int) -> None:
     chance = random.Random(1)
     with path.open("wb") as file:
-        file.write(build_header(stream=False))
+        file.write(bytes(Header(2)))
         for at in range(0, size, _MIB):
             file.write(build_record(file.tell(), BLOCK, chance.randbytes(min(_MIB, size - at))))
 

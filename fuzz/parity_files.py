@@ -5,7 +5,7 @@ import random
 from collections.abc import Collection
 
 from vlcar.container import parity
-from vlcar.container.header import build_header
+from vlcar.container.header import Header
 from vlcar.container.layouts import BLOCK, COMMIT
 from vlcar.container.records import HEAD_SIZE, build_record
 from vlcar.support.buffer import ReadAt
@@ -18,7 +18,7 @@ class File:
 
     def __init__(self, chance: random.Random) -> None:
         self.chance = chance
-        self.data = bytearray(build_header(stream=False))
+        self.data = bytearray(bytes(Header(2)))
         self.committed = 0
         self.commit = 0
         """The offset of the last one."""

@@ -7,6 +7,7 @@ use, so that a short command pays only for what it needs.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from vlcar.errors import (
+        AccessError,
         DamageError,
         Error,
         FileError,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from vlcar.member import Member
     from vlcar.opening import open
     from vlcar.reading.diff import Difference
+    from vlcar.reading.keyless import verify_without_key
     from vlcar.reading.reader import BlockUse, Generation, Reader
     from vlcar.stream import decode, encode
     from vlcar.study.compare.api import compare
@@ -26,16 +28,17 @@ if TYPE_CHECKING:
     from vlcar.study.explain.api import explain
     from vlcar.study.explain.report import Explanation
     from vlcar.upkeep.compact import compact
+    from vlcar.upkeep.keys import Key, keys
     from vlcar.upkeep.salvage import salvage
     from vlcar.views.mount import mount
     from vlcar.writing.writer import Writer
 
 __version__ = "0.1.0"
 __all__ = [
-    "BlockUse", "Comparison", "DamageError", "Difference", "Error", "Explanation", "FileError",
-    "FormatError", "Generation", "LimitError", "Member", "MissingError", "Reader", "UsageError",
-    "Writer", "compact", "compare", "convert", "decode", "encode", "explain", "mount", "open",
-    "salvage",
+    "AccessError", "BlockUse", "Comparison", "DamageError", "Difference", "Error", "Explanation",
+    "FileError", "FormatError", "Generation", "Key", "LimitError", "Member", "MissingError",
+    "Reader", "UsageError", "Writer", "compact", "compare", "convert", "decode", "encode",
+    "explain", "keys", "mount", "open", "salvage", "verify_without_key",
 ]  # fmt: skip
 
 _HOMES = {
@@ -44,6 +47,7 @@ _HOMES = {
     "Difference": "reading.diff",
     "Explanation": "study.explain.report",
     "Generation": "reading.reader",
+    "Key": "upkeep.keys",
     "Member": "member",
     "Reader": "reading.reader",
     "Writer": "writing.writer",
@@ -53,9 +57,11 @@ _HOMES = {
     "decode": "stream",
     "encode": "stream",
     "explain": "study.explain.api",
+    "keys": "upkeep.keys",
     "mount": "views.mount",
     "open": "opening",
     "salvage": "upkeep.salvage",
+    "verify_without_key": "reading.keyless",
 }
 
 

@@ -17,6 +17,10 @@ class DamageError(Error):
     """The archive fails a checksum, is cut off, or breaks a rule of the format."""
 
 
+class AccessError(Error):
+    """The archive is encrypted and no key opens it, or it is plain although a key was given."""
+
+
 class LimitError(Error):
     """The work would pass a limit of the format, of the caller, or of the free space."""
 

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Literal, overload
 
 from vlcar import levels
+from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
 from vlcar.errors import UsageError
 from vlcar.support.events import OnError, OnNotice, Progress
 from vlcar.support.paths import Location
@@ -21,6 +22,9 @@ def open(
     *,
     generation: int | None = None,
     threads: int | None = None,
+    passphrase: Passphrases = None,
+    identities: Names = (),
+    ask: Ask | None = None,
     on_error: OnError | None = None,
     on_notice: OnNotice | None = None,
 ) -> "Reader": ...
@@ -36,6 +40,10 @@ def open(
     threads: int | None = None,
     executor: "Executor | None" = None,
     progress: Progress | None = None,
+    passphrase: Passphrases = None,
+    identities: Names = (),
+    recipients: Names = (),
+    ask: Ask | None = None,
     on_error: OnError | None = None,
     on_notice: OnNotice | None = None,
 ) -> "Writer": ...
@@ -51,6 +59,10 @@ def open(
     threads: int | None = None,
     executor: "Executor | None" = None,
     progress: Progress | None = None,
+    passphrase: Passphrases = None,
+    identities: Names = (),
+    recipients: Names = (),
+    ask: Ask | None = None,
     on_error: OnError | None = None,
     on_notice: OnNotice | None = None,
 ) -> "Reader | Writer":
@@ -61,11 +73,16 @@ def open(
     the work goes on; without, it is raised. `on_notice` is told of things that lose nothing.
     With `executor`, blocks are coded there, `threads + 1` at a time. A writer's `progress` follows
     content until it is coded, and so goes on while the archive is closed.
+
+    A new archive is encrypted for each `passphrase` and each of the `recipients`, which are age or
+    ssh public keys. A passphrase or one of the `identities` opens it; these are files of private
+    keys. Where none is given and one is needed, `ask` is called with a question.
     """
+    keys = Keyring(passphrase, identities, recipients, ask)
     if mode == "r":
         from vlcar.reading.reader import Reader
 
-        return Reader(file, generation, threads, on_error, on_notice)
+        return Reader(file, generation, threads, on_error, on_notice, keys)
     if mode not in ("w", "x", "a"):
         raise UsageError(f"the mode must be 'r', 'w', 'x' or 'a', not {mode!a}")
     if generation is not None:
@@ -81,5 +98,6 @@ def open(
         executor=executor,
         reproducible=reproducible,
         progress=progress,
+        keys=keys,
     )
     return Writer(file, mode, settings, on_error, on_notice)

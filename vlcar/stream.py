@@ -14,9 +14,11 @@ from vlcar.coding.block import decode_block
 from vlcar.coding.plan import ENDLESS, HEAD
 from vlcar.coding.registry import DECODING_MEMORY
 from vlcar.container.blocks import parse_block
-from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, check_header
-from vlcar.container.layouts import END, END_MARK, MAGIC, VERSION
-from vlcar.container.log import Appender, stream_records
+from vlcar.container.encryption.keyring import Keyring, Names, Passphrases
+from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, Header, check_header
+from vlcar.container.layouts import ENCRYPTED, END, END_MARK, HEADER, MAGIC, VERSION
+from vlcar.container.log import Appender, Record, stream_records
+from vlcar.container.records import Head
 from vlcar.errors import DamageError, Error, FormatError, file_error
 from vlcar.kernels import memory
 from vlcar.support.buffer import Buffer, write_all
@@ -48,10 +50,17 @@ class _Gathered(Output):
 
 
 def encode(
-    data: Buffer, codec: str = "auto", level: int = levels.DEFAULT, threads: int | None = None
+    data: Buffer,
+    codec: str = "auto",
+    level: int = levels.DEFAULT,
+    threads: int | None = None,
+    *,
+    passphrase: Passphrases = None,
+    recipients: Names = (),
 ) -> bytes:
-    """Return `data` as a stream."""
-    settings, view = Settings(codec, level, threads=threads), _bytes_of(data)
+    """Return `data` as a stream, which is encrypted if a key is given."""
+    keys = Keyring(passphrase, (), recipients)
+    settings, view = Settings(codec, level, threads=threads, keys=keys), _bytes_of(data)
     output = _Gathered()
     _encode(bytes(view[:HEAD]), lambda _: (view,), output, settings, None)
     target = _room(output.offset)
@@ -59,10 +68,16 @@ def encode(
     return _written(target)
 
 
-def decode(data: Buffer, threads: int | None = None) -> bytes:
-    """Return the content of a stream, or of several that follow one another."""
+def decode(
+    data: Buffer,
+    threads: int | None = None,
+    *,
+    passphrase: Passphrases = None,
+    identities: Names = (),
+) -> bytes:
+    """Return the content of a stream, or of several plain ones that follow one another."""
     view = _bytes_of(data)
-    blocks = _decoded(_view_reader(view), _NAME, threads)
+    blocks = _decoded(_view_reader(view), _NAME, threads, Keyring(passphrase, identities))
     first, size = next(blocks, b""), _likely_size(view)
     if len(first) >= size:  # as a rule the only block, which join does not copy
         return b"".join([first, *blocks])
@@ -99,10 +114,13 @@ def decode_file(
     target: IO[bytes],
     threads: int | None,
     progress: Progress | None = None,
+    keys: Keyring | None = None,
 ) -> None:
     """Do as `decode` does. Every block before the first damage is written."""
     meter = Meter(progress)
-    for block in _decoded(_file_reader(source, name), name, threads):
+    for block in _decoded(
+        _file_reader(source, name), name, threads, Keyring() if keys is None else keys
+    ):
         try:
             write_all(target, block)
         except BrokenPipeError:
@@ -131,14 +149,15 @@ def _encode(
                 yield part
                 checksum.update(part)  # while the part is in the cache, or a worker codes it
 
-    log, plan = Appender(output), settings.plan(VERSION)._replace(solid=False)
+    log = Appender(output, Header(VERSION, stream=True), settings.keys.new_lock())
+    plan = settings.plan(VERSION)._replace(solid=False)
     queue = BlockQueue(log, output.name, settings.coding_threads, None, tally)
     try:
         filler = BlockFiller(plan, lambda order, _: queue.code(order))
         tally.backlogs.append(filler.backlog)
         content = plan.recognise(head, len(head) if len(head) < HEAD else ENDLESS)
         step = plan.step(content)
-        log.begin(stream=True)
+        log.begin()
         filler.pack(counted(step), content, step)
         queue.drain()
     finally:
@@ -151,14 +170,20 @@ def _end_mark(size: int, checksum: xxh3_64) -> bytes:
     return END_MARK.build({"size": size, "checksum": checksum.intdigest()})
 
 
-def _decoded(read: _Read, name: str, threads: int | None) -> Iterator[Buffer]:
+def _decoded(read: _Read, name: str, threads: int | None, keys: Keyring) -> Iterator[Buffer]:
     workers = Workers(threads, DECODING_MEMORY * MAX_BLOCK)
-    start = bytes(read(HEADER_SIZE))
+    start, header = bytes(read(HEADER_SIZE)), None
     try:
         while True:
-            check_header(start if start.startswith(MAGIC) else start + read(SNIFF_SIZE), name, True)
+            sniffed = start if start.startswith(MAGIC) else start + read(SNIFF_SIZE)
+            before, header = header, check_header(sniffed, name, stream=True)
+            if before and (before.encrypted or header.encrypted):  # their order is not vouched for
+                raise DamageError(f"{name}: an encrypted stream must stand alone")
+            if not header.encrypted:
+                keys.refuse_plain(name)
             try:
-                yield from _one_stream(read, workers)
+                records = stream_records(read, header, lambda record: keys.open(record, name))
+                yield from _one_stream(records, workers)
             except DamageError as reason:
                 raise DamageError(f"{name}: the stream is damaged: {reason}") from None
             except FormatError as reason:
@@ -171,7 +196,9 @@ def _decoded(read: _Read, name: str, threads: int | None) -> Iterator[Buffer]:
         workers.close()
 
 
-def _one_stream(read: _Read, workers: Workers) -> Iterator[Buffer]:
+def _one_stream(
+    records: Iterator[tuple[Head, Callable[[], Record]]], workers: Workers
+) -> Iterator[Buffer]:
     jobs: deque[Job[Buffer]] = deque()
     size, checksum = 0, xxh3_64()
 
@@ -183,11 +210,10 @@ def _one_stream(read: _Read, workers: Workers) -> Iterator[Buffer]:
             checksum.update(data)
             yield data
 
-    records = stream_records(read)
     while True:
         try:
             head, payload = next(records)
-            mark = payload() if head.kind == END else None
+            mark = payload().payload if head.kind == END else None
         except Error:
             yield from finished(0)  # so that what comes out does not depend on the threads
             raise
@@ -200,8 +226,8 @@ def _one_stream(read: _Read, workers: Workers) -> Iterator[Buffer]:
         raise DamageError("its content does not match its end mark")
 
 
-def _decode_record(payload: Callable[[], memoryview]) -> Buffer:
-    return decode_block(parse_block(payload(), None).block)
+def _decode_record(payload: Callable[[], Record]) -> Buffer:
+    return decode_block(parse_block(payload().payload, None).block)
 
 
 def _file_reader(file: IO[bytes], name: str) -> Callable[[int], bytes]:
@@ -240,8 +266,8 @@ def _bytes_of(data: Buffer) -> memoryview:
 
 def _likely_size(stream: memoryview) -> int:
     """Return what the last end mark claims, unchecked and so within reason."""
-    if len(stream) < END_MARK.sizeof():
-        return 0
+    if HEADER.parse(bytes(stream[:HEADER_SIZE])).required & ENCRYPTED:
+        return len(stream)
     claimed: int = END_MARK.parse(bytes(stream[-END_MARK.sizeof() :])).size
     return min(claimed, 32 * len(stream))
 

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 from spec.reader.bits import require
 from spec.reader.blocks import Blocks, read_block
+from spec.reader.encryption import NO_SECRET, Records, Secret
 from spec.reader.pages import Member, name_order, read_page, unpack
 from spec.reader.records import (
     BLOCK,
     COMMIT,
     HEADER_SIZE,
+    KEY,
     PAGE,
     Fields,
     Further,
     Record,
-    read_header,
-    read_record,
 )
 
 
@@ -29,24 +29,26 @@ class Commit(NamedTuple):
     previous_mark: int
 
 
-def read_archive(data: bytes) -> list[dict[bytes, Member]]:
+def read_archive(data: bytes, secret: Secret = NO_SECRET) -> list[dict[bytes, Member]]:
     """Check all of an archive, and return each generation's members by name."""
-    version, is_stream = read_header(data)
+    records = Records(data, secret)
+    version, is_stream, is_encrypted = records.header
     require(not is_stream, "this is a stream")
     blocks: Blocks = {}
     pages: dict[tuple[object, ...], tuple[Record, list[Member]]] = {}
     generations = []
-    for commit in _read_commits(data, version):
+    for commit in _read_commits(records):
         offset = commit.start
         while offset < commit.record.offset:
-            record = read_record(data, offset)
+            record = records.read(offset)
             if record.kind == BLOCK:
                 blocks[offset] = read_block(record, blocks if version > 1 else None)
             elif record.kind == PAGE:
                 members = read_page(record, blocks, version)
                 pages[_describe(record, members)] = record, members
             else:
-                require(record.kind >= 128, "a record's kind is unknown here")
+                known = record.kind >= 128 or (record.kind == KEY and is_encrypted)
+                require(known, "a record's kind is unknown here")
             offset = record.end
         require(offset == commit.record.offset, "a record runs into a commit")
         require(all(page in pages for page in commit.pages), "a page is not as its commit says")
@@ -57,14 +59,15 @@ def read_archive(data: bytes) -> list[dict[bytes, Member]]:
     return generations
 
 
-def _read_commits(data: bytes, version: int) -> list[Commit]:
+def _read_commits(records: Records) -> list[Commit]:
     """Return the commits, the oldest first."""
+    data, version = records.data, records.header.version
     offset = len(data) - int.from_bytes(data[-4:], "little")
     require(offset >= HEADER_SIZE, "no commit ends the file")
-    commits = [_read_commit(read_record(data, offset), version)]
+    commits = [_read_commit(records.read(offset), version)]
     require(commits[0].record.end == len(data), "no commit ends the file")
     while (newer := commits[-1]).previous:
-        commits.append(older := _read_commit(read_record(data, newer.previous), version))
+        commits.append(older := _read_commit(records.read(newer.previous), version))
         require(older.generation == newer.generation - 1, "a generation is skipped")
         require(older.record.is_marked(newer.previous_mark), "a commit follows another one")
         require(older.record.end <= newer.start, "generations overlap")

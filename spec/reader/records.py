@@ -8,7 +8,7 @@ from spec.reader.bits import require
 
 MIB = 1 << 20
 HEADER_SIZE, RECORD_SIZE = 18, 21
-BLOCK, PAGE, COMMIT, END = 1, 2, 3, 4
+BLOCK, PAGE, COMMIT, END, KEY = 1, 2, 3, 4, 5
 
 
 class Fields:
@@ -78,6 +78,7 @@ class Record(NamedTuple):
 class Header(NamedTuple):
     version: int
     is_stream: bool
+    is_encrypted: bool
 
 
 def read_header(data: bytes) -> Header:
@@ -86,8 +87,8 @@ def read_header(data: bytes) -> Header:
     version, required, _ = fields.number(2), fields.number(2), fields.number(2)
     fields.seal(0)
     require(version in (1, 2), "the version is unknown")
-    require(required <= 1, "a required flag is unknown")
-    return Header(version, required == 1)
+    require(required <= (1 if version == 1 else 3), "a required flag is unknown")
+    return Header(version, bool(required & 1), bool(required & 2))
 
 
 def read_record(data: bytes, offset: int) -> Record:

@@ -3,17 +3,22 @@
 import hashlib
 
 from spec.reader.archive import read_archive
+from spec.reader.encryption import Secret
 from spec.reader.pages import Member
 from spec.reader.records import read_header
 from spec.reader.streams import read_streams
 
 LARGEST_HASHED = 1 << 24
+PASSPHRASE = "vector é"
+IDENTITY = "AGE-SECRET-KEY-14JVVEJFALRY40ZWCLMA3QJD479YSL9S9AEFJAX555YTTXDKMCNAS4N4T9G"
+"""The keys of the encrypted vectors, which protect nothing."""
+_BOTH = Secret(PASSPHRASE, IDENTITY)
 
 
-def describe(data: bytes) -> dict[str, object]:
+def describe(data: bytes, secret: Secret = _BOTH) -> dict[str, object]:
     if read_header(data).is_stream:
-        return {"stream": hashlib.sha256(read_streams(data)).hexdigest()}
-    return {"generations": [[*map(_member, live.values())] for live in read_archive(data)]}
+        return {"stream": hashlib.sha256(read_streams(data, secret)).hexdigest()}
+    return {"generations": [[*map(_member, live.values())] for live in read_archive(data, secret)]}
 
 
 def _member(member: Member) -> dict[str, object]:

@@ -5,14 +5,19 @@ import random
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
+import pyrage
 from xxhash import xxh3_64_intdigest
 
 import vlcar
 from spec.reader.codecs import CODECS
 from spec.vectors import forge as kinds
+from spec.vectors.describe import IDENTITY, PASSPHRASE
 from spec.vectors.forge import Forge, Row, after, holding
 from vlcar.codecs.general.lzma import encode_filtered
+from vlcar.container.encryption import slots
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 
@@ -21,7 +26,8 @@ def cases() -> Iterator[tuple[str, bytes]]:
     yield "empty", Forge().commit([])
     yield "every-feature", every_feature(Forge(optional=0x8000))
     yield "every-feature-2", every_feature_2(Forge(2))
-    yield "versions", _versions()
+    yield "versions", _versions(reproducible=True)
+    yield from _encrypted()
     yield "example", _example()
     yield "large-sparse", _large_sparse()
     for codec in (place.split(".")[1].replace("_", "-") for place in CODECS):
@@ -97,14 +103,28 @@ def every_feature_2(forge: Forge) -> bytes:
     return forge.commit([page, forge.page([Row(b"edited", kinds.DELETED)])], action=2)
 
 
-def _versions() -> bytes:
+def _versions(**options: Any) -> bytes:
     target, text = io.BytesIO(), _tides()[:20_000]
     for edit in range(4):
         mode = "a" if edit else "w"
-        with vlcar.open(target, mode, level=(3, 9)[edit % 2], reproducible=True) as archive:  # type: ignore[call-overload]
+        with vlcar.open(target, mode, level=(3, 9)[edit % 2], **options) as archive:  # type: ignore[call-overload]
             text = text[: 4000 * edit] + b"an edit" + text[4000 * edit :]
             archive.write("tides.csv", text)
     return target.getvalue()
+
+
+def _encrypted() -> Iterator[tuple[str, bytes]]:
+    """With a passphrase that is cheap to derive, so that the vectors are quick to check."""
+    recipient = str(pyrage.x25519.Identity.from_str(IDENTITY).to_public())
+    with mock.patch.dict(slots.COST, memory_kib=64, passes=2):
+        made = {
+            "encrypted-passphrase": _versions(passphrase=PASSPHRASE),
+            "encrypted-recipient": _versions(identities=IDENTITY),
+            "encrypted-stream": vlcar.encode(
+                _tides()[:900], passphrase=PASSPHRASE, recipients=recipient
+            ),
+        }
+    return iter(made.items())
 
 
 def _example() -> bytes:

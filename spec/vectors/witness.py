@@ -2,21 +2,24 @@
 
 import hashlib
 import io
+from typing import Any
 
 import vlcar
-from spec.vectors.describe import LARGEST_HASHED
+from spec.vectors.describe import IDENTITY, LARGEST_HASHED, PASSPHRASE
 from vlcar.member import FILE, TYPES, Entry
 
 
 def describe_with_vlcar(data: bytes) -> dict[str, object]:
-    if data[10:11] == b"\1":
-        return {"stream": hashlib.sha256(vlcar.decode(data)).hexdigest()}
-    with vlcar.open(io.BytesIO(data), on_error=_raise) as archive:
+    flags = int.from_bytes(data[10:11])
+    keys: dict[str, Any] = {"passphrase": PASSPHRASE, "identities": IDENTITY} if flags & 2 else {}
+    if flags & 1:
+        return {"stream": hashlib.sha256(vlcar.decode(data, **keys)).hexdigest()}
+    with vlcar.open(io.BytesIO(data), on_error=_raise, **keys) as archive:
         numbers = [generation.number for generation in archive.generations()]
         archive.verify()
     generations = []
     for number in numbers:
-        with vlcar.open(io.BytesIO(data), generation=number) as archive:
+        with vlcar.open(io.BytesIO(data), generation=number, **keys) as archive:
             archive.verify()
             generations.append([_member(archive, e) for e in archive._snapshot.index.entries()])
     return {"generations": generations}

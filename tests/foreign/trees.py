@@ -10,8 +10,8 @@ import sys
 from pathlib import Path
 
 import vlcar
-from vlcar.writing import writer
 from vlcar.writing.settings import Settings
+from vlcar.writing.start import start
 
 ROOT = Path(vlcar.__file__).parent.parent
 VLCAR = [sys.executable, "-m", "vlcar"]
@@ -117,7 +117,7 @@ def describe(top, *, without=(), tick=1):
 
 def forge(path, *members):
     """Write entries, each with its chunks, past the checks of the public writer."""
-    builder = writer.start(path, "w", Settings(), print, print)
+    builder = start(path, "w", Settings(), print, print)
     for entry, *chunks in members:
         builder.put(entry.holding(builder.store().chunks(chunks, None)) if chunks else entry)
     builder.commit()

@@ -4,7 +4,8 @@ import os
 import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 _TICK = 0.25  # seconds between drawings
 
@@ -30,6 +31,14 @@ class Bar:
         with self._lock:
             self._write(f"\r{' ' * self._drawn}\r{text}" if self._drawn else text)
             self._drawn = 0
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self.say("")
+        with self._lock:
+            yield
+            self._began = time.monotonic()
+            self._due = self._began + 4 * _TICK
 
     def close(self) -> None:
         self._closed.set()

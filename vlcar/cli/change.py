@@ -4,7 +4,7 @@ import os
 from argparse import ArgumentTypeError, Namespace
 
 import vlcar
-from vlcar.cli import options
+from vlcar.cli import options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import printable
@@ -22,6 +22,7 @@ def configure_rm(parser: Parser) -> None:
     parser.flag("-r", "-R", "--recursive", help="remove directories with all in them")
     parser.flag("-f", "--force", help="pass over a MEMBER that matches nothing")
     parser.flag("--reproducible", help="record no time for this change")
+    secrets.add_opening(parser)
 
 
 def configure_mv(parser: Parser) -> None:
@@ -35,6 +36,7 @@ def configure_mv(parser: Parser) -> None:
     parser.add_argument("new", metavar="NEW", help="its new name, or a directory to move it into")
     parser.flag("-f", "--force", help="replace a member that has the new name")
     parser.flag("--reproducible", help="record no time for this change")
+    secrets.add_opening(parser)
 
 
 def configure_compact(parser: Parser) -> None:
@@ -54,11 +56,12 @@ def configure_compact(parser: Parser) -> None:
         "--keep", metavar="N", type=_kept, help="keep the last N generations, or all, as numbered"
     )
     options.add_coding(parser)
+    secrets.add_encrypting(parser)
 
 
 def run_rm(arguments: Namespace, console: Console) -> None:
     members = arguments.members
-    if arguments.force and not (members := _present(arguments.archive, members, console)):
+    if arguments.force and not (members := _present(arguments, console)):
         return
     with _changing(arguments, console) as archive:
         archive.remove(*members, recursive=arguments.recursive, on_member=console.on_member)
@@ -76,6 +79,10 @@ def run_compact(arguments: Namespace, console: Console) -> None:
     vlcar.compact(
         path,
         keep=arguments.keep,
+        encrypt=arguments.encrypt,
+        **secrets.for_writing(
+            arguments, console, arguments.encrypt and not secrets.is_encrypted(path)
+        ),
         **options.coding(arguments),
         threads=arguments.threads,
         progress=console.progress,
@@ -84,11 +91,12 @@ def run_compact(arguments: Namespace, console: Console) -> None:
     console.notice(f"{printable(path)}: was {before:,} bytes, is now {os.path.getsize(path):,}")
 
 
-def _present(path: str, patterns: list[str], console: Console) -> list[str]:
+def _present(arguments: Namespace, console: Console) -> list[str]:
     """Return the patterns that match. Damage is left for the writer to report."""
     present = []
-    with vlcar.open(options.changeable(path), on_error=lambda _: None) as archive:
-        for pattern in patterns:
+    path, keys = options.changeable(arguments.archive), secrets.for_opening(arguments, console)
+    with vlcar.open(path, on_error=lambda _: None, **keys) as archive:
+        for pattern in arguments.members:
             try:
                 archive.members(pattern, recursive=False)
                 present.append(pattern)
@@ -103,6 +111,7 @@ def _changing(arguments: Namespace, console: Console) -> "vlcar.Writer":
         path,
         "a",
         reproducible=arguments.reproducible,
+        **secrets.for_opening(arguments, console),
         on_error=console.error,
         on_notice=console.notice,
     )

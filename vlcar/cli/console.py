@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 from typing import IO, TYPE_CHECKING
 
@@ -105,6 +105,10 @@ class Console:
 
         self._bar = self._bar or Bar(_PATIENCE)
         return self._bar.advance
+
+    def paused(self) -> AbstractContextManager[None]:
+        """Keep the bar off the terminal while a question is asked."""
+        return nullcontext() if self._bar is None else self._bar.paused()
 
     def end_progress(self) -> None:
         if self._bar is not None:

@@ -1,16 +1,17 @@
 """`convert`."""
 
 import io
+import os
 from argparse import Namespace
 from contextlib import ExitStack
 from typing import IO
 
 import vlcar
-from vlcar.cli import options
+from vlcar.cli import options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count, size
 from vlcar.errors import UsageError, printable
-from vlcar.foreign.formats import FORMATS
+from vlcar.foreign.formats import FORMATS, format_of
 
 
 def configure_convert(parser: Parser) -> None:
@@ -37,11 +38,16 @@ def configure_convert(parser: Parser) -> None:
     add("--encoding", metavar="NAME", help="that of the names in an old zip, such as cp852")
     add("--max-size", type=size, metavar="SIZE", help="refuse more than SIZE in all, such as 2G")
     add("--max-members", type=count, metavar="N", help="refuse more than N members")
+    secrets.add_encrypting(parser)
 
 
 def run_convert(arguments: Namespace, console: Console) -> None:
     if options.is_url(arguments.target):
         raise UsageError(f"{printable(arguments.target)}: the target must be a local file or -")
+    format = arguments.format or format_of(os.fsencode(arguments.target)) or "vlcar"
+    if arguments.encrypt and format != "vlcar":
+        raise UsageError(f"a {format} file cannot be encrypted; pipe it through age")
+    keys = secrets.for_writing(arguments, console, new=True)
     with ExitStack() as stack:
         source: str | IO[bytes] = arguments.source
         if source == "-":
@@ -52,7 +58,8 @@ def run_convert(arguments: Namespace, console: Console) -> None:
         vlcar.convert(
             source,
             console.output if arguments.target == "-" else arguments.target,
-            format=arguments.format,
+            format="vlcar" if arguments.encrypt else arguments.format,
+            **keys,
             overwrite=arguments.force,
             codec=arguments.codec,
             level=arguments.level,

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import IO, Literal
 
 import vlcar
-from vlcar.cli import lists, options, target
+from vlcar.cli import lists, options, secrets, target
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Once, Parser
 from vlcar.cli.piped import Piped
@@ -92,6 +92,7 @@ def _configure(parser: Parser, archive: str) -> None:
     parser.flag(
         "--reproducible", help="store no owners or date, and SOURCE_DATE_EPOCH or 0 as times"
     )
+    secrets.add_encrypting(parser)
     add("--scheduler", metavar="ADDRESS", help="code the blocks on this Dask cluster")
 
 
@@ -117,6 +118,11 @@ def _write(
     rules: dict[str, str] = {}
     for glob, codec in arguments.codec_for:
         rules.setdefault(glob, codec)
+    new = mode != "a" or not os.path.exists(arguments.archive)
+    if arguments.encrypt and not new and not secrets.is_encrypted(arguments.archive):
+        remedy = "`vlcar compact --encrypt` encrypts it"
+        raise UsageError(f"{printable(arguments.archive)}: is not encrypted; {remedy}")
+    keys = secrets.for_writing(arguments, console, new)
     with ExitStack() as stack:
         executor, threads = None, arguments.threads
         if arguments.scheduler:
@@ -131,6 +137,7 @@ def _write(
             reproducible=arguments.reproducible,
             threads=threads,
             executor=executor,
+            **keys,
             progress=console.progress,
             on_error=console.error,
             on_notice=console.notice,

@@ -8,7 +8,7 @@ from typing import IO
 
 import vlcar
 from vlcar import levels
-from vlcar.cli import options, views
+from vlcar.cli import options, secrets, views
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count
 from vlcar.errors import UsageError, file_error, printable
@@ -60,6 +60,7 @@ def configure_explain(parser: Parser) -> None:
     add("--decode", metavar="DIGITS", help="read DIGITS in the code")
     add("--top", type=count, metavar="N", help="list at most N symbols; 0 lists all")
     add("--generation", type=count, metavar="N", help="take MEMBER from generation N")
+    secrets.add_opening(parser)
     view = parser.add_mutually_exclusive_group().add_argument
     view("--json", action="store_true", help="print one JSON object")
     view("--dot", action="store_true", help="print the tree for Graphviz")

@@ -3,7 +3,7 @@
 from argparse import BooleanOptionalAction, Namespace
 
 import vlcar
-from vlcar.cli import formats, lists, options
+from vlcar.cli import formats, lists, options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Once, Parser, count, size
 
@@ -38,6 +38,7 @@ def configure_salvage(parser: Parser) -> None:
     )
     parser.add_argument("archive", metavar="ARCHIVE", help="a file, a URL, or - for standard input")
     _configure_target(parser)
+    secrets.add_opening(parser)
 
 
 def run_extract(arguments: Namespace, console: Console) -> None:
@@ -80,6 +81,7 @@ def run_salvage(arguments: Namespace, console: Console) -> None:
             max_size=arguments.max_size,
             max_members=arguments.max_members,
             threads=arguments.threads,
+            **secrets.for_opening(arguments, console),
             progress=console.progress,
             on_error=console.error,
             on_notice=console.notice,

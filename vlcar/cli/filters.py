@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from typing import IO
 
 from vlcar import stream
-from vlcar.cli import options
+from vlcar.cli import options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
+from vlcar.container.encryption.keyring import Keyring
 from vlcar.errors import UsageError, printable
 from vlcar.writing.settings import Settings
 
@@ -23,6 +24,7 @@ def configure_encode(parser: Parser) -> None:
     )
     _add_file(parser)
     options.add_coding(parser, solid=False)
+    secrets.add_encrypting(parser)
     parser.flag("-d", "--decode", help="decode instead, as tar asks for")
 
 
@@ -31,27 +33,31 @@ def configure_decode(parser: Parser) -> None:
         "[FILE] [OPTION...]",
         "vlcar decode book.vlc > decoded.txt",
         "cat part1.vlc part2.vlc | vlcar decode",
-        notes="Writes to standard output. Streams that follow one another are decoded as one.",
+        notes="Writes to standard output. Plain streams that follow one another are decoded\n"
+        "as one.",
     )
     _add_file(parser)
     options.add_threads(parser)
+    secrets.add_opening(parser)
 
 
 def run_encode(arguments: Namespace, console: Console) -> None:
     if arguments.decode:
         run_decode(arguments, console)
         return
-    settings = Settings(**options.coding(arguments), threads=arguments.threads)
     if console.on_terminal:
         raise UsageError("coded data is not written to a terminal; redirect the output")
+    keys = Keyring(**secrets.for_writing(arguments, console, new=True))
+    settings = Settings(**options.coding(arguments), threads=arguments.threads, keys=keys)
     with _input(arguments.file, console) as (file, name):
         stream.encode_file(file, name, console.output, settings, _towards(file, console))
 
 
 def run_decode(arguments: Namespace, console: Console) -> None:
+    keys = Keyring(**secrets.for_opening(arguments, console))
     progress = None if console.on_terminal else console.progress
     with _input(arguments.file, console) as (file, name):
-        stream.decode_file(file, name, console.output, arguments.threads, progress)
+        stream.decode_file(file, name, console.output, arguments.threads, progress, keys)
 
 
 def _add_file(parser: Parser) -> None:

@@ -39,6 +39,7 @@ GROUPS = {
         "log": ("history", "list the generations"),
         "diff": ("history", "compare with the disk or with another generation"),
         "compact": ("change", "rewrite without dead data, and recode"),
+        "keys": ("keys", "list, add and revoke the keys of an encrypted archive"),
         "salvage": ("extract", "recover what is left of a damaged archive"),
         "convert": ("convert", "convert to and from tar and zip"),
     },

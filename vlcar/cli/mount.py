@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 import vlcar
-from vlcar.cli import options
+from vlcar.cli import options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import printable
@@ -50,6 +50,7 @@ def _serve(arguments: Namespace, console: Console, on_ready: Callable[[], None])
             location,
             arguments.directory,
             generation=arguments.generation,
+            **secrets.for_opening(arguments, console),
             on_ready=on_ready,
             on_error=console.error,
         )

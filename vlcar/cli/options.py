@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import IO, Any
 
 import vlcar
+from vlcar.cli import secrets
 from vlcar.cli.console import Console, waiting
 from vlcar.cli.parser import Parser, count
 from vlcar.errors import UsageError, printable
@@ -30,6 +31,7 @@ def add_reading(parser: Parser, members: str | None = "*") -> None:
     parser.add_argument(
         "--generation", type=count, metavar="N", help="read generation N, counted from 1"
     )
+    secrets.add_opening(parser)
 
 
 def add_threads(parser: Parser) -> None:
@@ -71,17 +73,20 @@ def coding(arguments: Namespace) -> dict[str, Any]:
 
 @contextmanager
 def reading(arguments: Namespace, console: Console) -> "Iterator[vlcar.Reader]":
-    with (
-        located(arguments.archive) as location,
-        vlcar.open(
-            location,
-            generation=arguments.generation,
-            threads=getattr(arguments, "threads", None),
-            on_error=console.error,
-            on_notice=console.notice,
-        ) as archive,
-    ):
+    with located(arguments.archive) as location, reader(location, arguments, console) as archive:
         yield archive
+
+
+def reader(location: str | IO[bytes], arguments: Namespace, console: Console) -> "vlcar.Reader":
+    archive: vlcar.Reader = vlcar.open(
+        location,
+        generation=arguments.generation,
+        threads=getattr(arguments, "threads", None),
+        **secrets.for_opening(arguments, console),
+        on_error=console.error,
+        on_notice=console.notice,
+    )
+    return archive
 
 
 @contextmanager

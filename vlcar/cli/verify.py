@@ -1,8 +1,10 @@
 """`verify`."""
 
 from argparse import Namespace
+from typing import IO
 
-from vlcar.cli import formats, options
+import vlcar
+from vlcar.cli import formats, options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import printable
@@ -14,17 +16,37 @@ def configure_verify(parser: Parser) -> None:
         "vlcar verify site.vlcar",
         "vlcar verify site.vlcar && vlcar diff site.vlcar site && rm -r site",
         notes="Decodes every block and checks every member, in all generations. It does not look\n"
-        "at the disk: `vlcar diff` says whether the archive holds what is there.",
+        "at the disk: `vlcar diff` says whether the archive holds what is there. Without a\n"
+        "key, an encrypted archive is checked for accidental damage only.",
     )
     options.add_reading(parser, members=None)
     options.add_threads(parser)
 
 
 def run_verify(arguments: Namespace, console: Console) -> None:
-    with options.reading(arguments, console) as archive:
+    keys = secrets.for_opening(arguments, console)
+    with options.located(arguments.archive) as location:
+        try:
+            found = _with_keys(location, arguments, console)
+        except vlcar.AccessError:
+            if keys["passphrase"] or keys["identities"] or arguments.typed:
+                raise
+            vlcar.verify_without_key(location, progress=console.progress, on_error=console.error)
+            found = "as far as can be seen without a key"
+            console.notice(
+                f"{printable(arguments.archive)}: is encrypted, so only accidental damage was "
+                "looked for; --passphrase-file or --identity checks for forgery and every member"
+            )
+    console.end_progress()
+    if not console.status and not console.quiet:
+        console.print(f"{printable(arguments.archive)}: OK, {found}")
+
+
+def _with_keys(location: str | IO[bytes], arguments: Namespace, console: Console) -> str:
+    with options.reader(location, arguments, console) as archive:
         archive.verify(progress=console.progress)
-        console.end_progress()
-        if not console.status and not console.quiet:
-            members = formats.counted(sum(1 for _ in archive.names()), "member")
-            generations = formats.counted(len(archive.generations()), "generation")
-            console.print(f"{printable(arguments.archive)}: OK, {members}, {generations}")
+        if console.status:
+            return ""
+        members = formats.counted(sum(1 for _ in archive.names()), "member")
+        kept = sum(generation.number <= archive.generation for generation in archive.generations())
+        return f"{members}, {formats.counted(kept, 'generation')}"

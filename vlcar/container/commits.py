@@ -14,7 +14,7 @@ from vlcar.container.records import HEAD_SIZE, Spot
 from vlcar.errors import DamageError, FormatError, LimitError
 from vlcar.member import sort_key
 
-ACTIONS = ("create", "add", "rm", "mv", "compact")
+ACTIONS = ("create", "add", "rm", "mv", "compact", "keys")
 
 _FURTHER = _FLAGS, _MARKS, _PREVIOUS_MARK, _TIME, _SHARED, _SKETCH = 0, 1, 2, 128, 129, 130
 _VERSION_2 = 1
@@ -45,6 +45,7 @@ class Commit(NamedTuple):
     based: int = 0
     """How much it coded from a base."""
     sketch: Spot = _NOWHERE
+    key: Spot = _NOWHERE
     changeable: bool = True
     """False if it has a column that a writer must understand, and this one does not."""
 
@@ -73,9 +74,12 @@ def pack_commit(commit: Commit, version: int) -> bytes:
 
 
 def read_commit(log: Log, offset: int, length: int, mark: int = 0) -> Commit:
-    payload = log.read(offset, length, COMMIT, mark)
+    payload, mark, post = log.record(offset, length, COMMIT, mark)
     try:
-        return _parse(payload, offset, log.version)._replace(end=offset + length)
+        commit = _parse(payload, offset, log.version)
+        if post and (post.previous, post.start) != (commit.previous, commit.start):
+            raise DamageError("its signpost is wrong")
+        return commit._replace(end=offset + length, mark=mark, key=post.key if post else _NOWHERE)
     except DamageError as reason:
         raise log.damage(COMMIT, offset, reason) from None
     except FormatError as reason:

@@ -1,6 +1,8 @@
 """The header that starts an archive or a stream."""
 
-from vlcar.container.layouts import HEADER, MAGIC, SEAL, STREAM, VERSION
+from typing import NamedTuple
+
+from vlcar.container.layouts import ENCRYPTED, HEADER, MAGIC, SEAL, STREAM, VERSION
 from vlcar.container.records import is_sealed, seal
 from vlcar.errors import DamageError, FormatError
 
@@ -23,13 +25,20 @@ _OTHERS = (
 )
 
 
-def build_header(version: int, stream: bool) -> bytes:
-    fields = {"version": version, "required": STREAM if stream else 0, "optional": 0}
-    return seal(HEADER.build(fields), 0)
+class Header(NamedTuple):
+    version: int
+    stream: bool = False
+    encrypted: bool = False
+    optional: int = 0
+
+    def __bytes__(self) -> bytes:
+        required = STREAM * self.stream + ENCRYPTED * self.encrypted
+        fields = {"version": self.version, "required": required, "optional": self.optional}
+        return seal(HEADER.build(fields), 0)
 
 
-def check_header(start: bytes, name: str, stream: bool) -> int:
-    """Return the version, or say why a file with this start is no archive, or no stream."""
+def check_header(start: bytes, name: str, stream: bool) -> Header:
+    """Return the header, or say why a file with this start is no archive, or no stream."""
     if len(start) < HEADER_SIZE or not start.startswith(MAGIC):
         raise _foreign(start, name, "stream" if stream else "archive")
     if not is_sealed(start[:HEADER_SIZE], 0):
@@ -37,13 +46,13 @@ def check_header(start: bytes, name: str, stream: bool) -> int:
     header = HEADER.parse(start)
     if not 1 <= header.version <= VERSION:
         raise FormatError(f"{name}: has format version {header.version}; upgrade vlcar")
-    if header.required & ~STREAM:
+    if header.required & ~(STREAM | ENCRYPTED * (header.version > 1)):
         raise FormatError(f"{name}: uses a feature that this vlcar does not know; upgrade vlcar")
     if header.required & STREAM and not stream:
         raise FormatError(f"{name}: is a stream without members; use `vlcar decode`")
     if stream and not header.required & STREAM:
         raise FormatError(f"{name}: is an archive, not a stream; use `vlcar extract`")
-    return int(header.version)
+    return Header(header.version, stream, bool(header.required & ENCRYPTED), header.optional)
 
 
 _SALVAGE = "; try `vlcar salvage`"

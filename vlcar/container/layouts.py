@@ -16,9 +16,10 @@ MAGIC = b"\x89VLC\r\n\x1a\n"
 VERSION = 2
 STREAM = 1
 """The required flag of `vlcar encode`'s output, which has an end mark and no index."""
+ENCRYPTED = 2
 
 SYNC = b"\xb7VL\xc5"
-BLOCK, PAGE, COMMIT, END = 1, 2, 3, 4
+BLOCK, PAGE, COMMIT, END, KEY = 1, 2, 3, 4, 5
 IGNORABLE = 0x80
 SKETCH = 0xC0
 
@@ -75,6 +76,25 @@ COMMIT_HEAD = Struct(
 
 COMMIT_TAIL = Int32ul
 """Ends a commit: the length of its whole record, so that it is found from the archive's end."""
+
+SIGNPOST = Struct(
+    "previous" / Int64ul,
+    "start" / Int64ul,
+    "key_offset" / Int64ul,
+    "key_length" / Int32ul,
+    "key_mark" / Int64ul,
+)
+"""Stands in the clear before an encrypted commit's tail, for those who have no key yet."""
+
+SLOT_HEAD = Struct("kind" / Int8ul, "length" / Int16ul)
+
+PASSPHRASE_SLOT = Struct(
+    "salt" / Bytes(16),
+    "memory_kib" / Int32ul,
+    "passes" / Int8ul,
+    "lanes" / Int8ul,
+    "wrapped" / Bytes(48),
+)
 
 SKETCH_HEAD = Struct("blocks" / Int32ul, "offset" / Int64ul, "length" / Int32ul, "mark" / Int64ul)
 """The last three fields name the sketch before."""

@@ -21,3 +21,9 @@ BASE_RANGES = 4096
 BASE_SIZE = 64 << 20
 SEGMENT_SIZE = 64 << 20
 SEGMENT_MATERIAL = 256 << 20
+SLOTS = 255
+SLOT_SIZE = 4096
+KEY_RECORD = 2 << 20
+DERIVATION_MEMORY_KIB = 1 << 20
+DERIVATION_WORK_KIB = 12 << 20
+"""Memory times passes, added up over the passphrases of a key record."""

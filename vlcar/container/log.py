@@ -1,29 +1,48 @@
-"""The log: an archive as a row of records, which are appended and read here and nowhere else."""
+"""The log: an archive as a row of records, which are appended and read here and nowhere else.
+
+Payloads are encrypted on their way in and authenticated on their way out, so no layer above sees
+the difference.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from xxhash import xxh3_64
 
 from vlcar.container import limits
-from vlcar.container.header import HEADER_SIZE, build_header
+from vlcar.container.header import HEADER_SIZE, Header
 from vlcar.container.layouts import (
     BLOCK,
     COMMIT,
     COMMIT_TAIL,
     END,
     IGNORABLE,
+    KEY,
     PAGE,
+    SIGNPOST,
     SYNC,
     VERSION,
 )
-from vlcar.container.records import HEAD_SIZE, Head, Spot, build_head, check_payload, parse_head
+from vlcar.container.records import (
+    HEAD_SIZE,
+    Head,
+    Spot,
+    build_head,
+    check_payload,
+    mark_of,
+    parse_head,
+)
 from vlcar.errors import DamageError, FormatError
 from vlcar.support.buffer import Buffer
 
-KIND_NAMES = {BLOCK: "block", PAGE: "index page", COMMIT: "commit"}
+if TYPE_CHECKING:
+    from vlcar.container.encryption.slots import Lock
+
+KIND_NAMES = {BLOCK: "block", PAGE: "index page", COMMIT: "commit", KEY: "key record"}
+_IN_THE_CLEAR = (KEY,)
 _SEARCH = 1 << 20
+_SHORT = 16 << 10
 _TAIL = COMMIT_TAIL.sizeof()
 
 
@@ -40,37 +59,50 @@ class Writable(Protocol):
     def write(self, data: Buffer) -> None: ...
 
 
+class Signpost(NamedTuple):
+    """What an encrypted commit says in the clear."""
+
+    previous: int
+    start: int
+    key: Spot
+
+
+class Record(NamedTuple):
+    payload: memoryview
+    mark: int = 0
+    signpost: Signpost | None = None
+
+
 class Log:
     """Reads records at any offset, from any thread."""
 
-    def __init__(self, source: Readable, version: int) -> None:
-        """A version of 0 says that the header is lost."""
-        self.source, self.name, self.version = source, source.name, version
+    def __init__(self, source: Readable, header: Header, lock: "Lock | None" = None) -> None:
+        """A version of 0 says that the header is lost. Without `lock`, nothing is decrypted."""
+        self.source, self.name, self.header, self.lock = source, source.name, header, lock
+        self.version = header.version
 
     @property
     def size(self) -> int:
         return self.source.size
 
     def read(self, offset: int, length: int, kind: int, mark: int = 0) -> memoryview:
-        """Return the checked payload of a record whose whole length is known, in one read."""
+        return self.record(offset, length, kind, mark).payload
+
+    def record(self, offset: int, length: int, kind: int, mark: int = 0) -> Record:
+        """Return a record whose whole length is known, checked, in one read."""
         try:
-            if length > HEAD_SIZE + limits.RECORD_PAYLOAD:
+            if length > HEAD_SIZE + (limits.KEY_RECORD if kind == KEY else limits.RECORD_PAYLOAD):
                 raise DamageError("it is too long")
             data = self.source.read(offset, length)
             head = parse_head(data, offset)
             if not head or head.kind != kind or head.end != offset + length:
                 raise DamageError("its header is wrong")
-            payload = memoryview(data)[HEAD_SIZE:]
-            check_payload(head, payload)
-            if kind == COMMIT:
-                payload, tail = payload[:-_TAIL], payload[-_TAIL:]
-                if tail != COMMIT_TAIL.build(length):
-                    raise DamageError("its length is wrong")
-            if mark:
+            record = _unpack(head, memoryview(data)[HEAD_SIZE:], self.header, self.lock)
+            if mark and mark != record.mark:
                 raise DamageError("it is not the record that was written there")
         except DamageError as reason:
             raise self.damage(kind, offset, reason) from None
-        return payload
+        return record
 
     def head(self, offset: int) -> Head | None:
         return parse_head(self.source.read(offset, HEAD_SIZE), offset)
@@ -112,8 +144,8 @@ class Log:
 class Appender:
     """Writes records, one after another."""
 
-    def __init__(self, output: Writable, version: int = VERSION) -> None:
-        self._output, self.version = output, version
+    def __init__(self, output: Writable, header: Header, lock: "Lock | None") -> None:
+        self._output, self.header, self.lock = output, header._replace(encrypted=bool(lock)), lock
         self.echo: Callable[[int, int, Sequence[Buffer]], None] | None = None
         """Is shown the kind, offset and bytes of each record."""
 
@@ -121,17 +153,39 @@ class Appender:
     def offset(self) -> int:
         return self._output.offset
 
-    def begin(self, stream: bool) -> None:
-        self._output.write(build_header(self.version, stream))
+    def begin(self) -> None:
+        """The keys come first, for a stream and for an archive that has lost its end."""
+        self._output.write(bytes(self.header))
+        if self.lock:
+            self._write(KEY, [self.lock.record])
 
     def append(self, kind: int, *parts: Buffer, checksum: int | None = None) -> Spot:
         """The payload comes in parts, so that a body is never copied."""
+        if not self.lock:
+            return self._write(kind, parts, checksum)
+        sealed = self.lock.cipher.seal(parts, _context(self.header, kind, self.offset))
+        return self._write(kind, sealed)._replace(mark=mark_of(sealed[0]))
+
+    def commit(self, payload: bytes, previous: int, start: int, sync: Callable[[], None]) -> Spot:
+        """End a generation. `sync` is called when all but the commit is written."""
+        parts, mark = [payload], 0
+        if self.lock:
+            offset, length, _ = self._write(KEY, [self.lock.record])
+            key = {"key_offset": offset, "key_length": length, "key_mark": self.lock.mark}
+            signpost = SIGNPOST.build({"previous": previous, "start": start} | key)
+            context = _context(self.header, COMMIT, self.offset) + signpost
+            parts = [*self.lock.cipher.seal(parts, context), signpost]
+            mark = mark_of(parts[0])
+        parts.append(COMMIT_TAIL.build(HEAD_SIZE + sum(map(len, parts)) + _TAIL))
+        sync()
+        return self._write(COMMIT, [b"".join(parts)])._replace(mark=mark)
+
+    def _write(self, kind: int, parts: Sequence[Buffer], checksum: int | None = None) -> Spot:
         offset, length = self.offset, sum(map(len, parts))
-        if kind == COMMIT:
-            length += _TAIL
-            parts += (COMMIT_TAIL.build(HEAD_SIZE + length),)
-        head = build_head(offset, kind, length, checksum or checksum_of(parts))
-        record = (head + parts[0], *parts[1:])
+        record: list[Buffer] = [build_head(offset, kind, length, checksum or checksum_of(parts))]
+        for part in parts:  # one write for the short parts, and no copy of the long
+            short = len(part) < _SHORT > len(record[-1])
+            record[-1:] = [b"".join((record[-1], part))] if short else [record[-1], part]
         for part in record:
             self._output.write(part)
         if self.echo:
@@ -147,30 +201,50 @@ def checksum_of(parts: Sequence[Buffer]) -> int:
 
 
 def stream_records(
-    read: Callable[[int], Buffer],
-) -> Iterator[tuple[Head, Callable[[], memoryview]]]:
+    read: Callable[[int], Buffer], header: Header, unlock: Callable[[bytes], "Lock"]
+) -> Iterator[tuple[Head, Callable[[], Record]]]:
     """Yield a stream's blocks and its end, which `read` gives from after the header.
 
-    Each comes with what checks and returns its payload, for the thread that will decode it.
+    Each comes with what checks and returns it, for the thread that will decode it.
     """
-    offset, kind = HEADER_SIZE, 0
+    offset, kind, lock = HEADER_SIZE, 0, None
     while kind != END:
         start = bytes(read(HEAD_SIZE))
         if len(start) < HEAD_SIZE:
             raise DamageError("it is cut off")
         if not (head := parse_head(start, offset)):
             raise DamageError(f"the header of its record at byte {offset} is wrong")
-
-        checked = partial(_checked, head, memoryview(read(head.length)))
+        checked = partial(_unpack, head, memoryview(read(head.length)), header, lock)
         offset, kind = head.end, head.kind
-        if kind in (BLOCK, END):
+        if header.encrypted and (not lock) != (kind == KEY):
+            raise DamageError("its keys are not where they belong")
+        if header.encrypted and not lock:
+            lock = unlock(bytes(checked().payload))
+        elif kind in (BLOCK, END):
             yield head, checked
-            continue
-        checked()
-        if not kind & IGNORABLE:
+        elif checked() and not kind & IGNORABLE:
             raise FormatError("has a record that this vlcar does not know; upgrade vlcar")
 
 
-def _checked(head: Head, payload: memoryview) -> memoryview:
+def _unpack(head: Head, payload: memoryview, header: Header, lock: "Lock | None") -> Record:
     check_payload(head, payload)
-    return payload
+    clear, signpost = b"", None
+    if head.kind == COMMIT:
+        payload, tail = payload[:-_TAIL], payload[-_TAIL:]
+        if tail != COMMIT_TAIL.build(head.end - head.offset):
+            raise DamageError("its length is wrong")
+    if head.kind == COMMIT and header.encrypted:
+        payload, clear = payload[: -SIGNPOST.sizeof()], bytes(payload[-SIGNPOST.sizeof() :])
+        said = SIGNPOST.parse(clear.ljust(SIGNPOST.sizeof()))
+        key = Spot(said.key_offset, said.key_length, said.key_mark)
+        signpost = Signpost(said.previous, said.start, key)
+    if not lock or head.kind in _IN_THE_CLEAR:
+        return Record(payload, 0, signpost)
+    plain = lock.cipher.open(payload, _context(header, head.kind, head.offset) + clear)
+    return Record(plain, mark_of(payload), signpost)
+
+
+def _context(header: Header, kind: int, offset: int) -> bytes:
+    """What a record's tag vouches for, besides its payload."""
+    known = header if header.version else header._replace(version=VERSION)
+    return bytes(known) + bytes([kind]) + offset.to_bytes(8, "little")

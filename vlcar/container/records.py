@@ -33,6 +33,11 @@ class Spot(NamedTuple):
     mark: int = 0
 
 
+def mark_of(sealed: bytes | memoryview) -> int:
+    """Return the start of an encrypted payload's salt, which tells it from every other."""
+    return int.from_bytes(sealed[:8], "little")
+
+
 def seal(fields: bytes, offset: int) -> bytes:
     return fields + SEAL.build(xxh3_64_intdigest(fields, offset) & 0xFFFFFFFF)
 

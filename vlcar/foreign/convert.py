@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import IO
 
+from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
 from vlcar.container.header import SNIFF_SIZE
 from vlcar.container.layouts import MAGIC
 from vlcar.disk.spool import spooled
@@ -26,8 +27,9 @@ from vlcar.reading.snapshot import opened
 from vlcar.support.events import Meter, OnError, OnNotice, Progress, fail, ignore
 from vlcar.support.paths import Location, name_of, path_bytes
 from vlcar.support.workers import thread_count
-from vlcar.writing import output, writer
+from vlcar.writing import output
 from vlcar.writing.settings import Settings
+from vlcar.writing.start import start
 
 _READ = 4 << 20
 _MOST_PROGRAM = 256 << 20  # a pipe may never end, so a zip must have started in it by then
@@ -54,6 +56,10 @@ def convert(
     max_size: int | None = None,
     max_members: int | None = None,
     threads: int | None = None,
+    passphrase: Passphrases = None,
+    identities: Names = (),
+    recipients: Names = (),
+    ask: Ask | None = None,
     progress: Progress | None = None,
     on_error: OnError | None = None,
     on_notice: OnNotice | None = None,
@@ -65,22 +71,30 @@ def convert(
     that of a zip's names, where the zip does not say. Metadata that the target cannot hold is told
     to `on_notice`. A member that has to be left out goes to `on_error`; without that, it is raised.
     After any exception, a target that was given as a path is as it was before.
+    Keys belong to the vlcar archive, whether that is the source or the target.
     """
     format = _target_format(target, format)
-    settings = Settings(codec, level, solid=solid, threads=threads)
+    keys = Keyring(passphrase, identities, recipients, ask)
+    settings = Settings(codec, level, solid=solid, threads=threads, keys=keys)
     with ExitStack() as stack:
         file, name = _open(source, stack)
         report, notice, meter = on_error or fail, on_notice or ignore, Meter(progress)
         ledger = Ledger(name, report, notice, on_member, max_size, max_members)
         flow = Inflow(_pieces(file, name, meter))
+
+        def spool(pipe: Inflow) -> IO[bytes]:
+            return stack.enter_context(spooled(partial(pipe.some, _READ), name, hidden=bool(keys)))
+
         if not (kind := _source_kind(flow.peek(SNIFF_SIZE), name)):
-            kind, file = "zip", _zip_after_program(file, flow, name, stack)
+            kind, file = "zip", _zip_after_program(file, flow, name, spool)
         format = format or ("tar" if kind == "vlcar" else "vlcar")
         _check_request(name, kind, format, encoding, generation, (codec, solid) != (None, None))
+        if kind == "vlcar" and keys.recipients:
+            raise UsageError(f"a {format} file cannot be encrypted; pipe it through age")
         if kind in ("vlcar", "zip") and not _is_seekable(file):
-            file = _spooled(flow, name, stack)
+            file = spool(flow)
         if kind == "vlcar":
-            with opened(file, generation, on_error) as snapshot:
+            with opened(file, generation, on_error, keys) as snapshot:
                 meter = Meter(progress, measure(snapshot, ledger))
                 count = thread_count(threads)
                 items = export_items(snapshot, count, format != "zip", meter, ledger)
@@ -100,7 +114,7 @@ def convert(
 def _import(
     items: Iterable[Item], target: Location, overwrite: bool, settings: Settings, ledger: Ledger
 ) -> None:
-    transaction = writer.start(target, "w" if overwrite else "x", settings, fail, ledger.notice)
+    transaction = start(target, "w" if overwrite else "x", settings, fail, ledger.notice)
     try:
         import_items(items, transaction, ledger)
     except BaseException:
@@ -157,10 +171,12 @@ def _source_kind(start: bytes, name: str) -> str | None:
     return "zip" if start.startswith(b"PK") else None
 
 
-def _zip_after_program(file: IO[bytes], flow: Inflow, name: str, stack: ExitStack) -> IO[bytes]:
+def _zip_after_program(
+    file: IO[bytes], flow: Inflow, name: str, spool: Callable[[Inflow], IO[bytes]]
+) -> IO[bytes]:
     """A zip that unpacks itself is known only by its end. Return it as a seekable file."""
     if not _is_seekable(file):
-        file = _spooled(Inflow(_while_zip_may_follow(flow)), name, stack)
+        file = spool(Inflow(_while_zip_may_follow(flow)))
     try:
         if zip_directory.has_end(file):
             return file
@@ -246,7 +262,3 @@ def _unpacked(flow: Inflow, kind: str, ledger: Ledger) -> Inflow:
 
 def _is_seekable(file: IO[bytes]) -> bool:
     return hasattr(file, "seekable") and file.seekable()
-
-
-def _spooled(flow: Inflow, name: str, stack: ExitStack) -> IO[bytes]:
-    return stack.enter_context(spooled(partial(flow.some, _READ), name))

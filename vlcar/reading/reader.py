@@ -11,6 +11,7 @@ from typing import IO, TYPE_CHECKING, Self
 from vlcar.coding import registry
 from vlcar.coding.block import Block
 from vlcar.container.commits import ACTIONS, history
+from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.index import Index
 from vlcar.container.pages import Page
 from vlcar.disk import locks
@@ -34,7 +35,7 @@ Globs = Iterable[Name] | Name
 class Generation:
     number: int
     action: str
-    """create, add, rm, mv or compact."""
+    """create, add, rm, mv, compact or keys."""
     written: int
     """How many members it added or replaced."""
     removed: int
@@ -71,11 +72,12 @@ class Reader:
         threads: int | None,
         on_error: OnError | None,
         on_notice: OnNotice | None,
+        keys: Keyring | None = None,
     ) -> None:
         thread_count(threads)
         self._threads, self._on_error = threads, on_error
         self._notice = on_notice or ignore
-        self._snapshot = opened(file, generation, on_error)
+        self._snapshot = opened(file, generation, on_error, Keyring() if keys is None else keys)
         self._file, self._name = self._snapshot.file, self._snapshot.name
         self._end_told = bool(on_error) or generation is not None
 
@@ -278,7 +280,9 @@ class Reader:
         if generation is not None:
             if directory is not None:
                 raise UsageError("compare with a directory or with a generation, not both")
-            other = Index(snapshot.log, snapshot.generation(generation).pages)
+            other = Index(
+                snapshot.log, snapshot.generation(generation, self._on_error or fail).pages
+            )
             old, new = (other, snapshot.index)[:: 1 if generation < self.generation else -1]
             return diff.between_indexes(old, new, patterns, self._name)
         folder = path_bytes("." if directory is None else directory)

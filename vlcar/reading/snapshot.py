@@ -9,9 +9,10 @@ from typing import IO, Self
 
 from vlcar.coding import registry
 from vlcar.container.commits import Commit, history, is_torn, last_commit
-from vlcar.container.header import SNIFF_SIZE, check_header
+from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.index import Index, implied_directory
 from vlcar.container.log import Log
+from vlcar.container.opening import open_log
 from vlcar.container.source import Source
 from vlcar.disk import locks
 from vlcar.errors import DamageError, FileError, MissingError, printable
@@ -30,7 +31,7 @@ from vlcar.member import (
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Content
 from vlcar.reading.shares import Shares
-from vlcar.support.events import OnError
+from vlcar.support.events import OnError, fail
 from vlcar.support.paths import Location, open_file
 
 _MOST_SYMLINKS = 40
@@ -39,13 +40,19 @@ _TRANSFORMS = {0: None, JPEG: "jpeg", DEFLATE: "deflate", JPEG + DEFLATE: "jpeg+
 
 class Snapshot:
     def __init__(
-        self, file: IO[bytes], name: str, generation: int | None = None, locked: bool = False
+        self,
+        file: IO[bytes],
+        name: str,
+        keys: Keyring,
+        generation: int | None = None,
+        locked: bool = False,
+        report: OnError = fail,
     ) -> None:
         """`locked` says that the caller holds the writer's lock."""
         self.file, self.name = file, name
         while True:
             self.source = source = Source(file, name)
-            self.log = log = Log(source, check_header(source.read(0, SNIFF_SIZE), name, False))
+            self.log = log = open_log(source, keys)
             self.newest = newest_commit(log)
             self.bad_end = _bad_end(log, self.newest)
             """Says so if the archive does not end in its newest intact commit."""
@@ -56,7 +63,7 @@ class Snapshot:
                 break
             if os.fstat(file.fileno()).st_size == source.size:  # else a writer has just ended
                 break
-        self.commit = self.newest if generation is None else self.generation(generation)
+        self.commit = self.newest if generation is None else self.generation(generation, report)
         self.index = Index(log, self.commit.pages)
         self.content = Content(Blocks(log))
         self._shares = Shares(self.index)
@@ -73,12 +80,15 @@ class Snapshot:
         if self.owns_file:
             self.file.close()
 
-    def generation(self, number: int) -> Commit:
+    def generation(self, number: int, report: OnError) -> Commit:
         lost: list[DamageError] = []
         last = first = self.newest.generation
         wanted = number if isinstance(number, int) and number <= last else 0
         for commit in history(self.log, self.newest, lost.append):
             if (first := commit.generation) == wanted:
+                if lost and self.log.lock:  # a copy that went its own way has the same keys
+                    doubt = f"generation {number} cannot be shown to belong to this archive"
+                    report(DamageError(f"{lost[-1]}; {doubt}"))
                 return commit
             if first < wanted:
                 break
@@ -169,14 +179,16 @@ class TornEnd(DamageError):
     """The archive ends as an interrupted write leaves it. No commit is known to be lost."""
 
 
-def opened(file: Location, generation: int | None, on_error: OnError | None) -> Snapshot:
+def opened(
+    file: Location, generation: int | None, on_error: OnError | None, keys: Keyring
+) -> Snapshot:
     """Return a snapshot of a path or a caller's file, having told of an end that is not whole."""
     stream, name, ours = open_file(file)
     try:
-        snapshot = Snapshot(stream, name, generation)
+        snapshot = Snapshot(stream, name, keys, generation, report=on_error or fail)
         snapshot.owns_file = ours
         if snapshot.bad_end and generation is None:
-            _tell_of_end(snapshot.bad_end, on_error)
+            _tell_of_end(snapshot.bad_end, on_error, snapshot.log.header.encrypted)
         return snapshot
     except BaseException:
         if ours:
@@ -184,10 +196,11 @@ def opened(file: Location, generation: int | None, on_error: OnError | None) -> 
         raise
 
 
-def _tell_of_end(error: DamageError, on_error: OnError | None) -> None:
+def _tell_of_end(error: DamageError, on_error: OnError | None, encrypted: bool) -> None:
+    """In an encrypted archive, an older generation must not pass for the newest with a warning."""
     if on_error:
         on_error(error)
-    elif isinstance(error, TornEnd):
+    elif isinstance(error, TornEnd) and not encrypted:
         import warnings
 
         warnings.warn(str(error), RuntimeWarning, stacklevel=5)

@@ -7,9 +7,9 @@ from vlcar.container.blocks import read_block
 from vlcar.container.commits import history
 from vlcar.container.header import HEADER_SIZE
 from vlcar.container.index import Index
-from vlcar.container.layouts import BLOCK, COMMIT, IGNORABLE, PAGE
+from vlcar.container.layouts import BLOCK, COMMIT, IGNORABLE, KEY, PAGE
 from vlcar.container.pages import Page, PageRef
-from vlcar.container.records import Head
+from vlcar.container.records import Head, Spot
 from vlcar.errors import DamageError, Error, FormatError, printable
 from vlcar.member import DIRECTORY, FILE, Entry, Place
 from vlcar.reading.blocks import check_descent
@@ -27,6 +27,7 @@ class Verification:
         self._report, self._told = report, set[str]()
         self._read: set[int] = set()  # of the records checked, but not yet walked past
         self._places: dict[int, tuple[int, ...]] = {}
+        self._keys: set[Spot] = set()  # that commits name, until they are found
         self._based: list[Place] = []
         self._regions: list[tuple[int, int]] = []  # of each generation's records, the newest first
         self._blocks, self._meter = snapshot.content.blocks, Meter(progress, snapshot.log.size)
@@ -36,6 +37,7 @@ class Verification:
         regions = self._regions
         for commit in history(self._log, self._snapshot.commit, self._tell):
             pages.update(commit.pages)
+            self._keys.update([commit.key] if self._log.lock else ())
             regions.append((commit.start, commit.offset))
         if regions[-1][0] != HEADER_SIZE and not self._told:
             self._tell(self._log.damage(COMMIT, regions[-1][1], "it skips the first records"))
@@ -47,6 +49,10 @@ class Verification:
                 self._check_bases(place)
             except DamageError as error:
                 self._tell(error)
+        for key in () if self._told else sorted(self._keys):
+            self._tell(
+                self._log.damage(KEY, key.offset, "it is not the one that was written there")
+            )
         for offset in () if self._told else sorted(self._read):
             self._tell(self._log.damage(0, offset, "it lies outside every generation"))
         self._check_tree()
@@ -138,11 +144,22 @@ class Verification:
         if head.kind == PAGE:
             page = Page(log, head.offset, payload, None)
             page.entries(0, len(page.keys))
+        elif head.kind == KEY and log.lock:
+            self._check_keys(head, bytes(payload), log.lock.cipher.key)
         elif not head.kind & IGNORABLE:
             raise FormatError(
                 f"{log.name}: the record at byte {head.offset} is of a kind that this vlcar "
                 "does not expect; upgrade vlcar"
             )
+
+    def _check_keys(self, head: Head, record: bytes, key: bytes) -> None:
+        from vlcar.container.encryption.slots import open_lock
+
+        try:
+            found = Spot(head.offset, head.end - head.offset, open_lock(record, key).mark)
+        except DamageError as reason:
+            raise self._log.damage(KEY, head.offset, reason) from None
+        self._keys.discard(found)
 
     def _check_tree(self) -> None:
         def keyed(page: Page, start: int, stop: int) -> list[tuple[bytes, int]]:

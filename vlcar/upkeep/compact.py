@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice, pairwise
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from vlcar.container.commits import ACTIONS, Commit, history
+from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
+from vlcar.container.header import SNIFF_SIZE, check_header
 from vlcar.container.index import Index
 from vlcar.container.log import Log
+from vlcar.container.source import Source
 from vlcar.errors import UsageError, printable
 from vlcar.member import DELETED, Entry, sort_key
 from vlcar.reading.content import windows
@@ -20,7 +23,11 @@ from vlcar.upkeep.moving import Mover
 from vlcar.upkeep.survey import Survey
 from vlcar.writing import output
 from vlcar.writing.settings import Settings
+from vlcar.writing.start import current_lock
 from vlcar.writing.transaction import Transaction, check_changeable
+
+if TYPE_CHECKING:
+    from vlcar.container.encryption.slots import Lock
 
 
 def compact(
@@ -31,6 +38,11 @@ def compact(
     level: int | None = None,
     solid: bool | None = None,
     threads: int | None = None,
+    encrypt: bool = False,
+    passphrase: Passphrases = None,
+    identities: Names = (),
+    recipients: Names = (),
+    ask: Ask | None = None,
     progress: Progress | None = None,
     on_notice: OnNotice | None = None,
 ) -> None:
@@ -40,37 +52,67 @@ def compact(
     becomes generation 1. The new archive has the newest format version. It is verified, and then
     takes the old one's place in one step. If the old one holds an unfinished or cut-off write, it
     is kept beside it as NAME.before-compact.
+
+    An encrypted archive keeps its keys. With `encrypt`, a plain one gets the keys that are given.
     """
     path, notice = path_bytes(file), on_notice or ignore
-    settings = Settings(codec, level, solid=solid, threads=threads, progress=progress)
+    keys = Keyring(passphrase, identities, recipients, ask)
+    settings = Settings(codec, level, solid=solid, threads=threads, progress=progress, keys=keys)
     if keep not in (None, "all") and not (type(keep) is int and keep > 0):
         raise UsageError("the generations to keep must be a number from 1, or 'all'")
-    with (
-        closing(output.append(path, notice)) as locked,
-        Snapshot(locked.file, locked.name, locked=True) as old,
-    ):
-        if old.bad_end and not isinstance(old.bad_end, TornEnd):
-            raise old.bad_end
-        check_changeable(old)
-        newest_first = history(old.log, old.commit, fail)
-        kept = list(islice(newest_first, None if keep == "all" else keep or 1))[::-1]
-        transaction = Transaction(output.successor(path, locked), settings, None, notice)
-        try:
+    with closing(output.append(path, notice)) as locked:
+        start = Source(locked.file, locked.name).read(0, SNIFF_SIZE)
+        newly = encrypt and not check_header(start, locked.name, stream=False).encrypted
+        if newly and not keys:
+            raise UsageError("to encrypt, give a passphrase or a recipient")
+        with Snapshot(locked.file, locked.name, Keyring() if newly else keys, locked=True) as old:
+            if lock := keys.new_lock() if newly else current_lock(old, fail):
+                keys.check_recipients(lock, old.name)
             recode = (codec, level, solid) != (None, None, None)
-            _rewrite(old, kept, transaction, recode, renumber=keep is None)
-            with Snapshot(transaction.output.file, locked.name) as new:
-                Verification(new, threads, fail, None).run()
-            if old.bad_end or _has_remains(old):
-                copy = printable(output.keep(path, locked, b".before-compact"))
-                notice(
-                    f"{old.name}: holds an unfinished or cut-off write, so the old file is kept as "
-                    f"{copy}. Nothing in it is erased, not even removed members; `vlcar salvage` "
-                    "restores what it can from it. Delete it when you no longer need it"
-                )
-            transaction.output.finish()
-            transaction.tally.finish()
-        finally:
-            transaction.abort()
+            replace(path, locked, old, Rewriting(settings, lock, keep, recode), notice)
+
+
+class Rewriting(NamedTuple):
+    settings: Settings
+    lock: "Lock | None"
+    keep: int | Literal["all"] | None
+    recode: bool = False
+
+
+def replace(
+    path: bytes, locked: output.Output, old: Snapshot, how: Rewriting, notice: OnNotice
+) -> None:
+    """Write a locked archive anew, verify that, and put it in the old one's place."""
+    settings, lock, keep, recode = how
+    if old.bad_end and not isinstance(old.bad_end, TornEnd):
+        raise old.bad_end
+    check_changeable(old)
+    has_remains = old.bad_end or _has_remains(old)
+    if has_remains and lock and not (old.log.lock and old.log.lock.cipher.key == lock.cipher.key):
+        raise UsageError(
+            f"{old.name}: holds an unfinished or cut-off write, which would stay behind "
+            f"{'under the old key' if old.log.lock else 'in the clear'}; first run "
+            "`vlcar compact --keep all`, and delete the old file that it keeps"
+        )
+    kept = list(islice(history(old.log, old.commit, fail), None if keep == "all" else keep or 1))
+    transaction = Transaction(output.successor(path, locked), settings, None, notice, lock)
+    try:
+        _rewrite(old, kept[::-1], transaction, recode, renumber=keep is None)
+        if lock:
+            settings.keys.remember(lock)
+        with Snapshot(transaction.output.file, locked.name, settings.keys) as new:
+            Verification(new, settings.threads, fail, None).run()
+        if has_remains:
+            copy = printable(output.keep(path, locked, b".before-compact"))
+            notice(
+                f"{old.name}: holds an unfinished or cut-off write, so the old file is kept as "
+                f"{copy}. Nothing in it is erased, not even removed members; `vlcar salvage` "
+                "restores what it can from it. Delete it when you no longer need it"
+            )
+        transaction.output.finish()
+        transaction.tally.finish()
+    finally:
+        transaction.abort()
 
 
 def _rewrite(

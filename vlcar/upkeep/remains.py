@@ -6,9 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from vlcar.container.commits import Commit, read_commit
-from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, check_header
+from vlcar.container.encryption.keyring import Keyring
+from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, Header, check_header
 from vlcar.container.layouts import BLOCK, COMMIT, PAGE
-from vlcar.container.log import Log
+from vlcar.container.log import Log, Record
+from vlcar.container.opening import key_records, unlocked
 from vlcar.container.pages import Page, PageRef, reference
 from vlcar.container.records import Head
 from vlcar.container.source import Source
@@ -48,23 +50,24 @@ class Remains:
     """The stretches that hold no intact record."""
 
 
-def open_log(source: Source, report: OnError) -> Log:
+def open_remains(source: Source, keys: Keyring, report: OnError) -> Log:
     """Return the log of an archive, whose header may be lost."""
     try:
-        return Log(source, check_header(source.read(0, SNIFF_SIZE), source.name, stream=False))
+        header = check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)
     except (DamageError, FormatError) as error:
-        log = Log(source, 0)
-        if "upgrade" in str(error).removeprefix(source.name) or not any(_intact_records(log)):
+        bare = Log(source, Header(0))
+        if "upgrade" in str(error).removeprefix(source.name) or not any(_intact_records(bare)):
             raise
         report(DamageError(f"{source.name}: has no archive's header"))
-        return log
+        header = Header(0, encrypted=any(key_records(bare)))
+    return unlocked(source, header, keys)
 
 
 def scan(log: Log, report: OnError, meter: Meter) -> Remains:
     remains, reached = Remains(), HEADER_SIZE
-    for head, payload in _intact_records(log):
+    for head, record in _intact_records(log):
         with suppress(DamageError):
-            _note(log, head, payload, remains)
+            _note(log, head, record, remains)
             if head.offset > reached:
                 remains.holes.append((reached, head.offset))
             reached = head.end
@@ -76,6 +79,8 @@ def scan(log: Log, report: OnError, meter: Meter) -> Remains:
             report(DamageError(f"{log.name}: bytes {start} to {stop} are damaged or cut off"))
     if not remains.commit or remains.commit.end < reached:
         report(DamageError(f"{log.name}: the last commit is lost, so members may be missing"))
+    marks = {page.offset: page.mark for page in remains.commit.pages} if remains.commit else {}
+    remains.pages = [p for p in remains.pages if marks.get(p.offset, 0) in (0, p.mark)]
     found = {page.offset for page in remains.pages}
     for page in remains.commit.pages if remains.commit else ():
         if page.offset not in found:
@@ -84,26 +89,28 @@ def scan(log: Log, report: OnError, meter: Meter) -> Remains:
     return remains
 
 
-def _intact_records(log: Log) -> Iterator[tuple[Head, memoryview]]:
+def _intact_records(log: Log) -> Iterator[tuple[Head, Record]]:
     at = HEADER_SIZE
     while head := log.find(at, log.size):
         try:
-            payload = log.read(head.offset, head.end - head.offset, head.kind)
+            record = log.record(head.offset, head.end - head.offset, head.kind)
         except DamageError:
             at = head.offset + 1  # if it was torn, later records lie within its length
             continue
-        yield head, payload
+        yield head, record
         at = head.end
 
 
-def _note(log: Log, head: Head, payload: memoryview, remains: Remains) -> None:
+def _note(log: Log, head: Head, record: Record, remains: Remains) -> None:
     length = head.end - head.offset
     if head.kind == BLOCK:
         remains.blocks[head.offset] = length
     elif head.kind == PAGE:
-        page = Page(log, head.offset, payload, None)
+        page = Page(log, head.offset, record.payload, None)
         entries = page.entries(0, len(page.keys))
-        remains.pages.append(reference(entries)._replace(offset=head.offset, length=length))
+        remains.pages.append(
+            reference(entries)._replace(offset=head.offset, length=length, mark=record.mark)
+        )
         remains.named.update(p.offset for entry in entries for p, _, _ in entry.extents if p)
     elif head.kind == COMMIT:
         before, remains.commit = remains.commit, read_commit(log, head.offset, length)

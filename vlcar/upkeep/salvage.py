@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
+from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
 from vlcar.container.index import Index
 from vlcar.container.log import Log
 from vlcar.container.pages import PageRef, pack_pages, reference
@@ -20,7 +21,7 @@ from vlcar.reading.selection import Selection
 from vlcar.reading.to_disk import Extraction
 from vlcar.support.events import Meter, OnError, OnNotice, Progress, Troubles, ignore
 from vlcar.support.paths import Location, Name, open_file, path_bytes
-from vlcar.upkeep.remains import FailingSource, Remains, open_log, scan
+from vlcar.upkeep.remains import FailingSource, Remains, open_remains, scan
 
 _FOUND = b"lost+found"
 
@@ -35,6 +36,9 @@ def salvage(
     max_size: int | None = None,
     max_members: int | None = None,
     threads: int | None = None,
+    passphrase: Passphrases = None,
+    identities: Names = (),
+    ask: Ask | None = None,
     progress: Progress | None = None,
     on_error: OnError | None = None,
     on_notice: OnNotice | None = None,
@@ -46,9 +50,10 @@ def salvage(
     """
     report, notice, folder = Troubles(on_error), on_notice or ignore, path_bytes(target)
     policy = make_policy(overwrite, skip_existing, same_owner, False)
+    keys = Keyring(passphrase, identities, (), ask)
     opened, name, ours = open_file(file)
     try:
-        log = open_log(FailingSource(opened, name), report)
+        log = open_remains(FailingSource(opened, name), keys, report)
         remains = scan(log, report, Meter(progress, log.size))
         index = _index(log, remains)
         everything = Selection(index, (), name)

@@ -9,25 +9,28 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from typing import IO, Any, NoReturn
 from uuid import uuid4
-from weakref import finalize
+from weakref import WeakValueDictionary, finalize
 
 from fsspec.spec import AbstractFileSystem, make_instance
 from fsspec.utils import glob_translate
 from xxhash import xxh3_128_hexdigest
 
+from vlcar.container.encryption.keyring import Keyring, Names, Passphrases
+from vlcar.container.encryption.secrets import first_line, is_secret
 from vlcar.container.index import implied_directory
 from vlcar.container.source import Source
-from vlcar.errors import FileError, MissingError, UsageError
+from vlcar.errors import AccessError, FileError, MissingError, UsageError
 from vlcar.member import DIRECTORY, FILE, SYMLINK, Entry, new_parents
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Content
 from vlcar.reading.member_file import MemberFile
 from vlcar.reading.snapshot import opened
 from vlcar.remote.url import open_url, version_of
-from vlcar.support.paths import member_name
+from vlcar.support.paths import Name, listed, member_name
 
 _TYPES = {FILE: "file", DIRECTORY: "directory", SYMLINK: "link"}
 _END = 4096
+_AT_HOME: "WeakValueDictionary[bytes, VlcarFileSystem]" = WeakValueDictionary()
 
 
 class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
@@ -35,6 +38,9 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
 
     `fo` is a path, a URL or a seekable binary file. `target_protocol` and `target_options` say how
     to reach it, and are filled in from a chained URL such as `vlcar://a.csv::s3://bucket/a.vlcar`.
+
+    No secret is ever pickled. Another process can open an encrypted archive only if it is given
+    `passphrase_file` or `identities` as paths, which it reads for itself.
     """
 
     protocol = "vlcar"
@@ -47,18 +53,24 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
         target_protocol: str | None = None,
         target_options: dict[str, Any] | None = None,
         generation: int | None = None,
+        passphrase: Passphrases = None,
+        passphrase_file: Name | None = None,
+        identities: Names = (),
         **options: Any,
     ) -> None:
         super().__init__(**options)
         if not fo:
             raise UsageError("name the archive too, as in vlcar://data/a.csv::archive.vlcar")
+        identities, self._ticket = listed(identities), os.urandom(16)
+        self._secret = passphrase is not None or any(map(is_secret, identities))
         with ExitStack() as stack, _as_os_errors():
+            typed = passphrase if passphrase_file is None else first_line(passphrase_file)
             if isinstance(fo, str | os.PathLike):
                 opening = open_url(os.fspath(fo), target_protocol, **target_options or {})
                 file = stack.enter_context(opening)
             else:
                 file = fo if hasattr(fo, "read") else stack.enter_context(fo)  # an OpenFile
-            self._snapshot = opened(file, generation, None)
+            self._snapshot = opened(file, generation, None, Keyring(typed, identities))
             self._identity = _identity(file, self._snapshot.source)
             self._closer = finalize(self, stack.pop_all().close)
         self._arguments = {
@@ -66,11 +78,25 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
             "target_protocol": target_protocol,
             "target_options": target_options,
             "generation": self._snapshot.commit.generation,
+            "passphrase_file": passphrase_file and os.path.abspath(passphrase_file),
+            "identities": [os.path.abspath(one) for one in identities if not self._secret],
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker reads this very generation, even if the archive has grown since."""
+        if self._secret:
+            _AT_HOME[self._ticket] = self
+            return _at_home, (self._ticket,)
         return make_instance, (type(self), (), self._arguments)
+
+    @property
+    def storage_options(self) -> dict[str, Any]:
+        """fsspec would keep the constructor's keywords here, and put them in `to_json`."""
+        return self._arguments
+
+    @storage_options.setter
+    def storage_options(self, _: object) -> None:
+        self.storage_args = ()
 
     @property
     def _fs_token(self) -> str:
@@ -262,6 +288,15 @@ def _identity(file: IO[bytes], source: Source) -> str:
         return uuid4().hex
     end = source.read(max(0, source.size - _END), min(source.size, _END))
     return xxh3_128_hexdigest(ascii((source.name, source.size, version)).encode() + end)
+
+
+def _at_home(ticket: bytes) -> VlcarFileSystem:
+    if (found := _AT_HOME.get(ticket)) is None:
+        raise AccessError(
+            "keys do not leave their process; for workers, give vlcar:// a passphrase_file or "
+            "identities as paths that they can read"
+        )
+    return found
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
+from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
 from vlcar.errors import FileError, UsageError, file_error, printable
 from vlcar.reading.snapshot import opened
 from vlcar.support.events import OnError, ignore
@@ -29,6 +30,9 @@ def mount(
     directory: Name,
     *,
     generation: int | None = None,
+    passphrase: Passphrases = None,
+    identities: Names = (),
+    ask: Ask | None = None,
     on_ready: Callable[[], None] | None = None,
     on_error: OnError | None = None,
 ) -> None:
@@ -46,7 +50,8 @@ def mount(
         if on_ready:
             on_ready()
 
-    with opened(file, generation, on_error) as snapshot, _signals_to_libfuse(), home:
+    keys = Keyring(passphrase, identities, (), ask)
+    with opened(file, generation, on_error, keys) as snapshot, _signals_to_libfuse(), home:
         home.enter_context(_returning())
         source = re.sub(r"[^\w./:@+-]", "_", snapshot.name[-200:], flags=re.A)  # no `,option`
         try:

@@ -10,7 +10,6 @@ from vlcar.container.bases import MOST_OVERHEAD
 from vlcar.member import Place, Range
 from vlcar.writing.relatives import Known, Look, Match, Relatives
 
-_LEAST_SHARE = 16  # a base must hold one in so many of the block's anchors
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)
 
 
@@ -38,7 +37,8 @@ def choose_base(relatives: Relatives, look: Look, hints: Iterable[Place], plan: 
         for depth in (room // 2, room // 4, 0):
             other = _cover([m for m in matches if _is_shallow(m.block, depth)], anchors, room)
             cover = other if other.anchors >= 0.97 * cover.anchors else cover
-    if not cover.anchors or _LEAST_SHARE * cover.anchors < anchors:
+    one_in = 64 if plan.effort.searches else 16  # of the anchors, which a base must hold
+    if not cover.anchors or one_in * cover.anchors < anchors:
         return Chosen()
     return _gather(relatives, _spans(cover, look))
 
@@ -55,7 +55,7 @@ def _cover(matches: list[Match], anchors: int, room: int) -> _Cover:
     ahead = [match for match in matches if match.met]
     while ahead:
         gains = [(match.met & ~covered).bit_count() for match in ahead]
-        ahead = [m for m, n in zip(ahead, gains, strict=True) if n + m.hinted > 1 + anchors // 1024]
+        ahead = [m for m, n in zip(ahead, gains, strict=True) if n >= _least(m) + anchors // 1024]
         if not ahead:
             break
         best = max(ahead, key=lambda m: ((m.met & ~covered).bit_count(), -len(m.block.closure)))
@@ -67,6 +67,11 @@ def _cover(matches: list[Match], anchors: int, room: int) -> _Cover:
             taken.append((best, best.met & ~covered))
             closure, covered = wider, covered | best.met
     return _Cover(taken, covered.bit_count(), cramped)
+
+
+def _least(match: Match) -> int:
+    """One anchor can be chance, and is not worth the decoding of a large block."""
+    return 1 if match.hinted or match.block.size <= 1 << 20 else 2
 
 
 def _spans(cover: _Cover, look: Look) -> list[tuple[Known, int, int]]:

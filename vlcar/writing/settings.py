@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from vlcar import levels
 from vlcar.coding import registry
 from vlcar.coding.plan import Plan
+from vlcar.container.encryption.keyring import Keyring
 from vlcar.errors import UsageError, printable
 from vlcar.support.events import Progress
 from vlcar.support.workers import thread_count
@@ -27,6 +28,7 @@ class Settings:
         executor: "Executor | None" = None,
         reproducible: bool = False,
         progress: Progress | None = None,
+        keys: Keyring | None = None,
     ) -> None:
         self.choice = registry.parse(registry.AUTO if codec is None else codec)
         thread_count(threads)
@@ -34,9 +36,17 @@ class Settings:
         if not isinstance(self.level, int) or not 1 <= self.level <= 9:
             raise UsageError("the level must be from 1 to 9")
         self.solid, self.threads, self.executor = solid, threads, executor
-        self.progress = progress
+        self.progress, self.keys = progress, Keyring() if keys is None else keys
         self.fixed_time = _fixed_time() if reproducible else None
         """The time that a reproducible archive gives every member."""
+        self.check_encryption(bool(self.keys))
+
+    def check_encryption(self, encrypted: bool) -> None:
+        if encrypted and self.fixed_time is not None:
+            raise UsageError(
+                "an encrypted archive cannot be reproducible: its keys and salts must be random, "
+                "or equal content would show"
+            )
 
     @property
     def coding_threads(self) -> int:

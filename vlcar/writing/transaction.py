@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from vlcar.coding import registry
 from vlcar.coding.plan import Plan
 from vlcar.container import limits
 from vlcar.container.commits import ACTIONS, Commit, pack_commit
+from vlcar.container.header import HEADER_SIZE, Header
 from vlcar.container.index import Index
-from vlcar.container.layouts import COMMIT, VERSION
+from vlcar.container.layouts import VERSION
 from vlcar.container.log import Appender, Log
 from vlcar.container.records import Spot
 from vlcar.container.sketches import append_sketches
@@ -19,7 +21,7 @@ from vlcar.member import DELETED, DIRECTORY, SYMLINK, Entry, ancestors
 from vlcar.reading.block_cache import BlockCache
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.snapshot import Snapshot
-from vlcar.support.events import OnNotice, ignore
+from vlcar.support.events import OnNotice
 from vlcar.writing.block_queue import BlockQueue
 from vlcar.writing.ingest import Ingest
 from vlcar.writing.output import Output
@@ -28,6 +30,9 @@ from vlcar.writing.settings import Settings
 from vlcar.writing.tally import Tally
 from vlcar.writing.versions import Versions
 from vlcar.writing.written import Echo, Written
+
+if TYPE_CHECKING:
+    from vlcar.container.encryption.slots import Lock
 
 BATCH_BYTES = 64 << 20
 """Pages follow at least this often, so that a cut-off archive loses only its tail."""
@@ -38,21 +43,27 @@ class Transaction:
     """Takes entries and their content. `old` is the archive to add to, if there is one."""
 
     def __init__(
-        self, output: Output, settings: Settings, old: Snapshot | None, notice: OnNotice = ignore
+        self,
+        output: Output,
+        settings: Settings,
+        old: Snapshot | None,
+        notice: OnNotice,
+        lock: "Lock | None",
     ) -> None:
         self.output, self.settings, self._base = output, settings, old.commit if old else None
-        self.version = old.log.version if old else VERSION
+        header = old.log.header if old else Header(VERSION, encrypted=bool(lock))
+        self.version = header.version
         if old:
             check_changeable(old)
-        self._log, self.tally = Appender(output, self.version), Tally(settings.progress)
+        self._log, self.tally = Appender(output, header, lock), Tally(settings.progress)
         echo = None if output.readable else Echo(output.name)
         if echo:
             self._log.echo = echo.note
             output.resources.callback(echo.close)
-        back = Log(echo or Source(output.file, output.name), self.version)
+        back = Log(echo or Source(output.file, output.name), header, lock)
         if not old:
-            self._log.begin(stream=False)
-        self._start = output.offset
+            self._log.begin()
+        self._start = output.offset if old else HEADER_SIZE
         index = Index(back, self._base.pages if self._base else ())
         self.members = PendingIndex(index, self._log, settings.level)
         threads, effort = settings.coding_threads, LEVELS[settings.level]
@@ -163,7 +174,8 @@ class Transaction:
         With `like`, it takes that commit's number, action, counts and time, and more may follow.
         """
         base, log = self._base, self._log
-        if base and not like and self._start == base.end and not (self._written or self._removed):
+        changed = like or self._written or self._removed or "keys" in self.actions
+        if base and self._start == base.end and not changed:
             return False
         self._flush()
         self.queue.drain()
@@ -179,10 +191,10 @@ class Transaction:
             based=self.queue.based,
             sketch=self._sketch,
         )
+        # A new archive is synced as a whole, before it gets its name.
+        sync = self.output.sync if base and not like else lambda: None
         payload = pack_commit(commit, self.version)
-        if base and not like:  # a new archive is synced as a whole, before it gets its name
-            self.output.sync()
-        offset, length, mark = log.append(COMMIT, payload)
+        offset, length, mark = log.commit(payload, commit.previous, commit.start, sync)
         self._base = commit._replace(offset=offset, end=offset + length, mark=mark)
         self._start, self._room = log.offset, BATCH_BYTES
         self._written = self._removed = self._weight = self.versions.shared = self.queue.based = 0

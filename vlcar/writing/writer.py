@@ -17,14 +17,14 @@ from vlcar.disk.walk import Walker
 from vlcar.errors import FileError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, Entry
 from vlcar.reading.selection import matches, topmost
-from vlcar.reading.snapshot import Snapshot, TornEnd, missing
+from vlcar.reading.snapshot import missing
 from vlcar.support.buffer import Buffer
 from vlcar.support.events import OnError, OnNotice, Progress, fail, ignore
-from vlcar.support.paths import Location, Name, glob_texts, listed, member_name, name_of, path_bytes
-from vlcar.writing import output
+from vlcar.support.paths import Location, Name, glob_texts, listed, member_name, path_bytes
 from vlcar.writing.from_disk import FromDisk, Inodes
 from vlcar.writing.ingest import WHOLE
 from vlcar.writing.settings import Settings
+from vlcar.writing.start import start
 from vlcar.writing.transaction import Transaction, check_entry
 
 
@@ -244,32 +244,6 @@ class Writer:
             raise FileError(f"{printable(obstacle)}: is a member, not a directory", errno.ENOTDIR)
         if self._is_directory(name):
             raise FileError(f"{printable(name)}: is a directory in the archive", errno.EISDIR)
-
-
-def start(
-    file: Location, mode: str, settings: Settings, report: OnError, notice: OnNotice
-) -> Transaction:
-    """Begin a change. Mode `a` creates a missing archive."""
-    if not isinstance(file, str | bytes | os.PathLike):
-        if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
-            raise UsageError("an archive is a path or a binary file")
-        target = output.adopt(file, name_of(file), appending=mode == "a")
-    elif mode == "a" and os.path.exists(path_bytes(file)):
-        target = output.append(path_bytes(file), notice)
-    else:
-        target, mode = output.create(path_bytes(file), mode == "w", notice), "w"
-    try:
-        if mode != "a":
-            return Transaction(target, settings, None, notice)
-        old = Snapshot(target.file, target.name, locked=True)
-        if isinstance(old.bad_end, TornEnd):
-            notice(f"{target.name}: ends in an unfinished write, which is kept but not used")
-        elif old.bad_end:
-            report(old.bad_end)
-        return Transaction(target, settings, old, notice)
-    except BaseException:
-        target.close()
-        raise
 
 
 def _is_left_out(root: Root, globs: Globs, follow: bool) -> bool:

@@ -1,0 +1,268 @@
+"""Every command on an encrypted archive."""
+
+import io
+import json
+import os
+import pickle
+import pty
+import select
+import subprocess
+import tempfile
+import unicodedata
+import zipfile
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import vlcar
+from tests.commands import COMMAND, ENVIRONMENT, ok, process, run
+from tests.safety.keys import age_pair, cheap, records  # noqa: F401
+from tests.trees import contents, make, noise, prose
+
+FILES = {"d/a.txt": prose(5000), "d/b": noise(3000)}
+KEY = ["--passphrase-file", "pass"]
+
+
+@pytest.fixture
+def archive(here):
+    make(".", FILES | {"pass": b"right\n", "wrong": b"wrong\n", "other": b"other"})
+    ok("create", "a.vlcar", "d", *KEY)
+    return here / "a.vlcar"
+
+
+def pair(name):
+    identity, recipient = age_pair()
+    make(".", {name: f"# a comment\n{identity}\n".encode()})
+    return recipient
+
+
+def typing(words, *answers, input=None):
+    """Run vlcar on a terminal, and answer each question. Return the status and the screen."""
+    child, fd = pty.fork()
+    if not child:
+        if input:
+            os.dup2(os.open(input, os.O_RDONLY), 0)
+        os.execve(COMMAND[0], [*COMMAND, *words], ENVIRONMENT)
+    screen, left = b"", list(answers)
+    while select.select([fd], [], [], 60)[0]:
+        try:
+            screen += os.read(fd, 4096)
+        except OSError:
+            break
+        if screen.endswith(b": ") and left:
+            os.write(fd, left.pop(0).encode() + b"\n")
+    os.close(fd)
+    return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), screen.decode()
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["list", "ls", "tree", "du", "stat", "sum", "log", "diff", "keys", "compact", "cat d/b",
+     "extract -C x", "salvage -C x", "explain d/a.txt", "convert x.tar", "add pass", "rm -f d/b",
+     "mv d/b d/c"],
+)  # fmt: skip
+def test_each_command_needs_the_right_key(archive, words):
+    command, *rest = words.split()
+    before = archive.read_bytes()
+    run(command, "a.vlcar", *rest).fails(2, "is encrypted", "--passphrase-file", "--identity")
+    run(command, "a.vlcar", *rest, "--passphrase-file", "wrong").fails(2, "wrong key")
+    assert archive.read_bytes() == before
+    ok(command, "a.vlcar", *rest, *KEY)
+    assert archive.read_bytes()[10] == 2
+    assert ok("cat", "a.vlcar", "d/a.txt", *KEY).output == FILES["d/a.txt"]
+
+
+def test_pipes_and_streams(archive):
+    key = ["--identity", "key"]
+    made = process("create", "-", "d", "--recipient", recipient := pair("key")).output
+    assert process("cat", "-", "d/b", *key, input=made).output == FILES["d/b"]
+    coded = process("encode", "--recipient", recipient, input=b"content").output
+    assert b"content" not in coded and process("decode", *key, input=coded).output == b"content"
+    process("decode", input=coded).fails(2, "--identity")
+    process("decode", *key, input=vlcar.encode(b"x")).fails(2, "not encrypted")
+
+
+def test_a_terminal_is_asked_twice_and_then_once(here):
+    make(".", FILES)
+    assert typing(["create", "a.vlcar", "d", "--encrypt"], "one", "two")[0] == 2
+    assert not os.path.exists("a.vlcar")
+    words = ["create", "a.vlcar", "--stdin-name", "piped", "--encrypt"]
+    status, screen = typing(words, "typed é", "typed é", input="d/b")
+    assert status == 0 and "typed" not in screen
+    status, screen = typing(["list", "a.vlcar"], "typed é")
+    assert status == 0 and screen.count("Passphrase") == 1 and "piped" in screen
+    run("create", "b.vlcar", "d", "--encrypt").fails(2, "--passphrase-file", "--recipient")
+
+
+@pytest.mark.parametrize("form", ["NFC", "NFD", "NFKD"])
+@pytest.mark.parametrize(
+    ("end", "encoding"), [("", "utf-8"), ("\r\nmore", "utf-8-sig"), ("\n", "utf-16")]
+)
+def test_one_passphrase_however_it_is_saved(here, form, end, encoding):
+    with vlcar.open("a.vlcar", "w", passphrase="caf\xe9 \ufb01n\n"):
+        pass
+    (here / "pass").write_bytes(
+        (unicodedata.normalize(form, "caf\xe9 \ufb01n") + end).encode(encoding)
+    )
+    ok("list", "a.vlcar", *KEY)
+
+
+def test_slips_are_refused_and_no_secret_is_echoed(archive):
+    identity, recipient = age_pair()
+    make(".", {"empty": b"\nsecond line"})
+    ok("create", "plain.vlcar", "d")
+    for words, said in (
+        ("create n.vlcar d --passphrase-file empty", "is empty"),
+        ("create n.vlcar d --passphrase-file pass --reproducible", "random"),
+        ("create n.vlcar d --encrypt --reproducible", "random"),
+        ("add a.vlcar d --passphrase-file pass --reproducible", "random"),
+        (f"create n.vlcar d --recipient {identity}", "private one"),
+        (f"create n.vlcar d --recipient {recipient[:-1]}", "not a usable public key"),
+        (f"list a.vlcar --identity {identity}", "not the key itself"),
+        (f"add a.vlcar d --recipient {recipient}", "--identity"),
+        (f"add a.vlcar d --recipient {recipient} --passphrase-file pass", "--add-recipient"),
+        ("list plain.vlcar --passphrase-file pass", "not encrypted"),
+        ("add plain.vlcar d --encrypt", "compact --encrypt"),
+        (f"add plain.vlcar d --recipient {recipient}", "compact --encrypt"),
+        ("compact plain.vlcar --passphrase-file pass", "compact --encrypt"),
+        ("convert plain.vlcar n.tar --encrypt", "cannot be encrypted"),
+        ("keys a.vlcar --revoke 1 --passphrase-file pass", "without a key"),
+    ):
+        result = run(*words.split())
+        result.fails(2, said)
+        assert identity[20:] not in result.errors
+    assert not os.path.exists("n.vlcar")
+
+
+@pytest.mark.parametrize(("kind", "lock"), [("ed25519", ""), ("ed25519", "right"), ("rsa", "")])
+def test_ssh_keys(archive, tool, kind, lock):
+    size = ["-b", "2048"] * (kind == "rsa")
+    subprocess.run(
+        [tool("ssh-keygen"), "-qt", kind, *size, "-a1", "-N", lock, "-f", "id"], check=True
+    )
+    ok("create", "s.vlcar", "d", "--recipient", "id.pub")
+    assert ok("cat", "s.vlcar", "d/b", "--identity", "id", *KEY * bool(lock)).output == FILES["d/b"]
+    if lock:
+        run("list", "s.vlcar", "--identity", "id").fails(2, "locked")
+
+
+def test_everyone_keeps_access_through_add_compact_and_revoking_another(archive):
+    first, second = pair("first"), pair("second")
+    adding = ["--add-recipient", first, "--add-recipient", second, "--add-passphrase-file", "other"]
+    ok("keys", "a.vlcar", *KEY, *adding)
+    assert "not added again" in ok("keys", "a.vlcar", *KEY, *adding).errors
+    ok("add", "a.vlcar", "wrong", "--identity", "first")
+    ok("compact", "a.vlcar", "--keep", "all", "--identity", "second")
+    listed = [json.loads(line) for line in ok("keys", "a.vlcar", "--json", *KEY).lines]
+    assert [key["recipient"] for key in listed] == [None, None, first, second]
+    assert [key["opened"] for key in listed] == [True, False, False, False]
+    before = archive.read_bytes()
+    run("keys", "a.vlcar", "--revoke", first, *KEY).fails(2, "key 2 is to stay")
+    assert archive.read_bytes() == before
+    ok("keys", "a.vlcar", "--revoke", first, *KEY, "--passphrase-file", "other")
+    run("list", "a.vlcar", "--identity", "first").fails(2, "wrong key")
+    assert not {payload for _, payload in records(before)} & {
+        p for _, p in records(archive.read_bytes())
+    }
+    for key in (KEY, ["--passphrase-file", "other"], ["--identity", "second"]):
+        assert ok("verify", "a.vlcar", *key).lines[0].endswith("3 generations")
+        assert ok("list", "a.vlcar", "--generation", "1", *key).lines == ["d", *FILES]
+
+
+def test_compact_encrypts_a_plain_archive_but_not_its_torn_end(archive):
+    ok("create", "p.vlcar", "d", "--codec", "store")
+    with open("p.vlcar", "ab") as file:
+        file.write(b"the start of a write")
+    run("compact", "p.vlcar", "--encrypt", *KEY).fails(2, "in the clear")
+    ok("compact", "p.vlcar")
+    ok("compact", "p.vlcar", "--encrypt", *KEY)
+    with open("p.vlcar", "rb") as file:
+        assert FILES["d/b"][:20] not in file.read()
+    assert ok("cat", "p.vlcar", "d/b", *KEY).output == FILES["d/b"]
+
+
+def test_verify_without_a_key_finds_every_accident(archive):
+    with open(archive, "ab") as file:
+        file.write(b"a torn end")
+    ok("add", "a.vlcar", "other", *KEY)
+    assert "only accidental damage" in ok("verify", "a.vlcar").errors
+    run("verify", "a.vlcar", "--passphrase-file", "wrong").fails(2, "wrong key")
+    data = archive.read_bytes()
+    gap = range(at := data.index(b"a torn end"), at + 10)
+    for at in set(range(0, len(data), 7)) - set(gap):
+        for spoilt in (data[:at] + bytes([data[at] ^ 4]) + data[at + 1 :], data[:at] + b"?"):
+            with pytest.raises((vlcar.DamageError, vlcar.FormatError)):
+                vlcar.verify_without_key(io.BytesIO(spoilt))
+
+
+def test_either_copy_of_the_keys_is_enough(archive):
+    data = archive.read_bytes()
+    last = data.rindex(records(data)[0][1])
+    for number, spoilt in enumerate((bytes(100) + data[100:], data[:last])):
+        archive.write_bytes(spoilt)
+        assert run("salvage", "a.vlcar", "-C", f"{number}", *KEY).status == 1
+        assert contents(f"{number}") == FILES
+    archive.write_bytes(data[: last + 9] + b"?" + data[last + 10 :])
+    assert ok("cat", "a.vlcar", "d/b", *KEY).output == FILES["d/b"]
+    run("verify", "a.vlcar", *KEY).fails(1, "key record", "damaged")
+
+
+def test_a_zip_from_a_pipe_reaches_no_temporary_file_in_the_clear(here, monkeypatch):
+    with zipfile.ZipFile(made := io.BytesIO(), "w") as source:
+        source.writestr("secret-name", FILES["d/b"])
+    reading, writing = os.pipe()
+    os.write(writing, made.getvalue())
+    os.close(writing)
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: io.FileIO("spool", "w+"))
+    with open(reading, "rb") as pipe:
+        vlcar.convert(pipe, "a.vlcar", passphrase="right")
+    spooled = (here / "spool").read_bytes()
+    assert len(spooled) == len(made.getvalue()) and b"secret-name" not in spooled
+    assert vlcar.open("a.vlcar", passphrase="right").read("secret-name") == FILES["d/b"]
+
+
+def test_workers_get_no_key_and_the_user_is_told_what_they_see(here):
+    said, sent = [], []
+
+    class Watching(ThreadPoolExecutor):
+        def submit(self, function, *arguments):
+            sent.append(pickle.dumps((function, arguments)))
+            return super().submit(function, *arguments)
+
+    with (
+        Watching() as pool,
+        vlcar.open(
+            "a.vlcar", "w", passphrase="right", executor=pool, on_notice=said.append
+        ) as archive,
+    ):
+        archive.write("f", FILES["d/b"])
+    key = vlcar.open("a.vlcar", passphrase="right")._snapshot.log.lock.cipher.key
+    assert sent and not any(key in one or b"right" in one for one in sent)
+    assert "unencrypted" in said[0]
+
+
+def test_fsspec_pickles_no_secret(archive):
+    fsspec = pytest.importorskip("fsspec")
+    code = "import pickle, sys; print(len(pickle.load(sys.stdin.buffer).cat_file('d/b')))"
+    for options, elsewhere in (
+        ({"passphrase": "right"}, b""),
+        ({"passphrase_file": "pass"}, b"3000\n"),
+    ):
+        system = fsspec.filesystem("vlcar", fo="a.vlcar", **options)
+        pickled = pickle.dumps(system)
+        assert b"right" not in pickled and "right" not in system.to_json()
+        assert pickle.loads(pickled).cat_file("d/b") == FILES["d/b"]
+        done = subprocess.run(
+            [COMMAND[0], "-c", code], input=pickled, capture_output=True, env=ENVIRONMENT
+        )
+        assert done.stdout == elsewhere and (elsewhere or b"passphrase_file" in done.stderr)
+
+
+def test_what_encryption_adds_to_the_size(here):
+    sizes = []
+    for keys in ({}, {"passphrase": "right", "recipients": age_pair()[1]}):
+        with vlcar.open(made := io.BytesIO(), "w", solid=False, **keys) as archive:
+            for number in range(100):
+                archive.write(f"{number}", noise(100, number), mtime_ns=0)
+        sizes.append(len(made.getvalue()))
+    assert sizes[1] - sizes[0] <= 2 * 1000 + 64 * 102

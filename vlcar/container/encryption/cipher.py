@@ -1,0 +1,50 @@
+"""Sealing records under an archive key. Every primitive is the `cryptography` library's."""
+
+import os
+from collections.abc import Sequence
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers import Cipher as Engine
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.ciphers.algorithms import AES
+from cryptography.hazmat.primitives.ciphers.modes import GCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from vlcar.container.records import mark_of
+from vlcar.errors import DamageError
+from vlcar.support.buffer import Buffer
+
+KEY_SIZE, SALT, TAG = 32, 24, 16
+NONCE = bytes(12)
+"""Each derived key seals one message, so the nonce need not vary. Nothing comes from an offset or a
+counter, which a copy of an archive would repeat."""
+
+_RECORD = b"vlcar record"
+
+
+class Cipher:
+    def __init__(self, key: bytes | None = None) -> None:
+        self.key = key or os.urandom(KEY_SIZE)
+
+    def derive(self, salt: bytes, purpose: bytes) -> bytes:
+        return HKDF(SHA256(), KEY_SIZE, salt, purpose).derive(self.key)
+
+    def seal(self, parts: Sequence[Buffer], context: bytes) -> list[bytes]:
+        """Return a salt, the parts encrypted, and a tag that also vouches for `context`."""
+        while not mark_of(salt := os.urandom(SALT)):
+            pass
+        engine = Engine(AES(self.derive(salt, _RECORD)), GCM(NONCE)).encryptor()
+        engine.authenticate_additional_data(context)
+        sealed = [salt, *map(engine.update, parts)]
+        return [*sealed, engine.finalize() + engine.tag]
+
+    def open(self, sealed: memoryview, context: bytes) -> memoryview:
+        """Return what was sealed. No byte of it is given out before all of it is authenticated."""
+        try:
+            if len(sealed) >= SALT + TAG:
+                key = self.derive(bytes(sealed[:SALT]), _RECORD)
+                return memoryview(AESGCM(key).decrypt(NONCE, sealed[SALT:], context))
+        except InvalidTag:
+            pass
+        raise DamageError("it fails authentication, so it was changed or moved on purpose")

@@ -1,0 +1,146 @@
+"""Reading passphrases, public keys and identities as people keep them."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from vlcar.errors import UsageError, file_error, printable
+from vlcar.support.paths import Name, path_bytes
+
+_LONGEST = 1 << 20
+_SECRET = re.compile(r"AGE-SECRET-KEY-|AGE-PLUGIN-|-----BEGIN", re.IGNORECASE)
+_PUBLIC = re.compile(r"(age1[0-9a-z]+$|(sk-|ssh-|ecdsa-)\S+\s)", re.IGNORECASE)
+
+
+class Recipient(NamedTuple):
+    text: str
+    """As it was given, with its comment."""
+    key: Any
+
+    @property
+    def name(self) -> str:
+        return bare(self.text)
+
+
+def is_secret(given: Name) -> bool:
+    """Say whether this is a private key itself, and not the name of its file."""
+    return isinstance(given, str) and bool(_SECRET.search(given))
+
+
+def bare(text: str) -> str:
+    """Return a public key without its comment."""
+    return text.lower() if text[:4].lower() == "age1" else " ".join(text.split()[:2])
+
+
+def passphrase_bytes(passphrase: str | bytes) -> bytes:
+    """One passphrase gives the same bytes, whatever its line end or Unicode normal form."""
+    import unicodedata
+
+    if not isinstance(passphrase, str | bytes):
+        raise UsageError("a passphrase is text or bytes")
+    text = (
+        passphrase.decode(errors="surrogateescape") if isinstance(passphrase, bytes) else passphrase
+    )
+    if not (text := text.removesuffix("\n").removesuffix("\r")):
+        raise UsageError("the passphrase is empty")
+    try:
+        return unicodedata.normalize("NFKC", text).encode(errors="surrogateescape")
+    except UnicodeError:
+        raise UsageError("the passphrase is not valid text") from None
+
+
+def first_line(path: Name) -> str:
+    if not (line := re.split("[\r\n]", _text_of(path))[0]):
+        raise UsageError(f"{printable(path_bytes(path))}: the passphrase, its first line, is empty")
+    return line
+
+
+def recipients_in(given: Name) -> Iterator[Recipient]:
+    """`given` is a public key, or a file that lists some."""
+    is_key = isinstance(given, str) and (_SECRET.search(given) or _PUBLIC.match(given.strip()))
+    if not is_key and not os.path.exists(path_bytes(given)):
+        raise UsageError("a recipient is neither an age or ssh public key, nor a file of them")
+    text = str(given) if is_key else _text_of(given)
+    if _SECRET.search(text):
+        raise UsageError("a recipient is a public key, and this is a private one")
+    if not (lines := _lines(text)):
+        raise UsageError(f"{printable(path_bytes(given))}: holds no public key")
+    return map(recipient, lines)
+
+
+def recipient(text: str) -> Recipient:
+    import pyrage
+
+    try:
+        if text[:4].lower() == "age1":
+            return Recipient(bare(text), pyrage.x25519.Recipient.from_str(bare(text)))
+        return Recipient(" ".join(text.split()), pyrage.ssh.Recipient.from_str(bare(text)))
+    except pyrage.RecipientError:
+        kinds = "age1..., ssh-ed25519, or ssh-rsa of 2048 to 4096 bits"
+        shown = printable(text[:24]) + "..." if _PUBLIC.match(text) else "a recipient"
+        raise UsageError(f"{shown} is not a usable public key; it must be {kinds}") from None
+
+
+class Identity(NamedTuple):
+    key: Any
+    public: str
+
+
+def identities_in(given: Name, unlocking: Callable[[str], Iterable[bytes]]) -> list[Identity]:
+    """`given` is a file of private keys, or their text. `unlocking` gives passphrases to try."""
+    import pyrage
+
+    is_text = is_secret(given)
+    text = str(given) if is_text else _text_of(given)
+    name = "the identity" if is_text else printable(path_bytes(given))
+    try:
+        if "PRIVATE KEY-----" in text:
+            return [_ssh_identity(text.encode(errors="replace"), name, unlocking)]
+        if keys := [pyrage.x25519.Identity.from_str(line.upper()) for line in _lines(text)]:
+            return [Identity(key, str(key.to_public())) for key in keys]
+    except pyrage.IdentityError:
+        pass
+    raise UsageError(f"{name}: holds no age key, nor an ssh key of type ed25519 or rsa")
+
+
+def _ssh_identity(data: bytes, name: str, unlocking: Callable[[str], Iterable[bytes]]) -> Identity:
+    import pyrage
+    from cryptography.exceptions import UnsupportedAlgorithm
+    from cryptography.hazmat.primitives import serialization as forms
+
+    def load(passphrase: bytes | None) -> Any:
+        loader = forms.load_ssh_private_key if b"OPENSSH" in data else forms.load_pem_private_key
+        try:
+            return loader(data, passphrase)
+        except (ValueError, TypeError, UnsupportedAlgorithm):
+            return None
+
+    if not (key := load(None) or next(filter(None, map(load, unlocking(name))), None)):
+        remedy = "type its passphrase on a terminal, or give it with --passphrase-file"
+        raise UsageError(f"{name}: cannot be read; if it is locked, {remedy}")
+    try:
+        plain = key.private_bytes(
+            forms.Encoding.PEM, forms.PrivateFormat.OpenSSH, forms.NoEncryption()
+        )
+        public = key.public_key().public_bytes(forms.Encoding.OpenSSH, forms.PublicFormat.OpenSSH)
+    except ValueError:
+        raise pyrage.IdentityError from None
+    return Identity(pyrage.ssh.Identity.from_buffer(plain), public.decode())
+
+
+def _lines(text: str) -> list[str]:
+    return [line for line in map(str.strip, text.splitlines()) if line and line[0] != "#"]
+
+
+def _text_of(path: Name) -> str:
+    if _SECRET.search(os.fsdecode(name := path_bytes(path))):
+        raise UsageError("name the file that holds a private key, and not the key itself")
+    try:
+        with open(name, "rb") as file:
+            data = file.read(_LONGEST)
+    except OSError as cause:
+        raise file_error(name, cause) from None
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):  # as PowerShell saves text
+        return data.decode("utf-16", "replace")
+    return data.decode("utf-8-sig", "surrogateescape")

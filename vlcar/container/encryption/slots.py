@@ -1,0 +1,139 @@
+"""The key record: the archive key, wrapped once for each passphrase and each recipient."""
+
+import hmac
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+from vlcar.container import limits
+from vlcar.container.columns import Columns
+from vlcar.container.encryption.cipher import KEY_SIZE, NONCE, Cipher
+from vlcar.container.layouts import PASSPHRASE_SLOT, SLOT_HEAD
+from vlcar.container.records import mark_of
+from vlcar.errors import DamageError, LimitError
+
+PASSPHRASE, RECIPIENT = 1, 2
+COST = {"memory_kib": 256 << 10, "passes": 3, "lanes": 4}
+"""Of Argon2id. The memory is that of age's scrypt."""
+
+_MAC = 32
+_LABELS, _COMMITMENT = b"vlcar labels", b"vlcar key record"
+
+
+class Slot(NamedTuple):
+    kind: int
+    body: bytes
+    label: str = ""
+    """A recipient's public key. It is stored encrypted."""
+
+
+class Lock(NamedTuple):
+    """An open key record."""
+
+    cipher: Cipher
+    slots: Sequence[Slot]
+    record: bytes
+
+    @property
+    def mark(self) -> int:
+        return record_mark(self.record)
+
+
+def record_mark(record: bytes) -> int:
+    return mark_of(record[-_MAC:])
+
+
+def for_passphrase(cipher: Cipher, passphrase: bytes) -> Slot:
+    fields: dict[str, Any] = {"salt": os.urandom(16), **COST}
+    fields["wrapped"] = _wrapper(fields, passphrase).encrypt(NONCE, cipher.key, None)
+    return Slot(PASSPHRASE, PASSPHRASE_SLOT.build(fields))
+
+
+def for_recipient(cipher: Cipher, recipient: Any, label: str) -> Slot:
+    import pyrage
+
+    return Slot(RECIPIENT, pyrage.encrypt(cipher.key, [recipient]), label)
+
+
+def by_passphrase(slot: Slot, passphrase: bytes) -> bytes | None:
+    fields = PASSPHRASE_SLOT.parse(slot.body)
+    try:
+        return _wrapper(fields, passphrase).decrypt(NONCE, fields.wrapped, None)
+    except InvalidTag:
+        return None
+
+
+def by_identities(slot: Slot, identities: Sequence[Any]) -> bytes | None:
+    import pyrage
+
+    try:
+        key: bytes = pyrage.decrypt(slot.body, list(identities))
+    except (pyrage.DecryptError, OSError):
+        return None
+    return key if len(key) == KEY_SIZE else None
+
+
+def make_lock(cipher: Cipher, slots: Sequence[Slot]) -> Lock:
+    if too_much := _excess(slots):
+        raise LimitError(f"the archive would have {too_much}")
+    heads = (SLOT_HEAD.build({"kind": s.kind, "length": len(s.body)}) + s.body for s in slots)
+    labels = cipher.seal(["\n".join(slot.label for slot in slots).encode()], _LABELS)
+    body = b"".join([bytes([len(slots)]), *heads, *labels])
+    return Lock(cipher, slots, body + _commitment(cipher, body))
+
+
+def parse_slots(record: bytes) -> list[Slot]:
+    """Return the slots without their labels, once it is shown that trying them all is cheap."""
+    columns, slots = Columns(record[:-_MAC]), []
+    for _ in range(columns.take(1)[0]):
+        head = SLOT_HEAD.parse(columns.take(SLOT_HEAD.sizeof()))
+        slots.append(Slot(head.kind, columns.take(head.length)))
+    if too_much := _excess(slots):
+        raise DamageError(f"it asks for {too_much}")
+    return slots
+
+
+def open_lock(record: bytes, key: bytes) -> Lock:
+    """The record commits to one key, so that no two people can be shown different archives."""
+    cipher, slots = Cipher(key), parse_slots(record)
+    if not hmac.compare_digest(_commitment(cipher, record[:-_MAC]), record[-_MAC:]):
+        raise DamageError("it fails authentication, so it was changed on purpose")
+    start = 1 + sum(SLOT_HEAD.sizeof() + len(slot.body) for slot in slots)
+    text = bytes(cipher.open(memoryview(record)[start:-_MAC], _LABELS)).decode(errors="replace")
+    if len(labels := text.split("\n")) != len(slots):
+        raise DamageError("it has the wrong number of labels")
+    labelled = [slot._replace(label=label) for slot, label in zip(slots, labels, strict=True)]
+    return Lock(cipher, labelled, record)
+
+
+def _commitment(cipher: Cipher, body: bytes) -> bytes:
+    return hmac.digest(cipher.derive(b"", _COMMITMENT), body, "sha256")
+
+
+def _wrapper(fields: Any, passphrase: bytes) -> AESGCM:
+    from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
+
+    cost = {"iterations": fields["passes"], "lanes": fields["lanes"]}
+    derivation = Argon2id(salt=fields["salt"], length=32, memory_cost=fields["memory_kib"], **cost)
+    return AESGCM(derivation.derive(passphrase))
+
+
+def _excess(slots: Sequence[Slot]) -> str:
+    """Say what passes a limit, if anything does."""
+    if not 0 < len(slots) <= limits.SLOTS or max(len(s.body) for s in slots) > limits.SLOT_SIZE:
+        return f"no key, more than {limits.SLOTS}, or one that is too long"
+    work = 0
+    for slot in slots:
+        if slot.kind == PASSPHRASE:
+            if len(slot.body) != PASSPHRASE_SLOT.sizeof():
+                return "a passphrase in a form that does not exist"
+            cost = PASSPHRASE_SLOT.parse(slot.body)
+            if not (cost.passes and 0 < cost.lanes <= 16 and 8 * cost.lanes <= cost.memory_kib):
+                return "a passphrase with a cost that does not exist"
+            work += cost.memory_kib * cost.passes
+            if cost.memory_kib > limits.DERIVATION_MEMORY_KIB or work > limits.DERIVATION_WORK_KIB:
+                return "more memory or time for its passphrases than the format allows"
+    return ""

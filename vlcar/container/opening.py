@@ -1,0 +1,43 @@
+"""From a file's bytes to its log: the header, and the keys if it is encrypted."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from vlcar.container.encryption.keyring import Keyring
+from vlcar.container.header import SNIFF_SIZE, Header, check_header
+from vlcar.container.layouts import COMMIT, KEY
+from vlcar.container.log import Log, Readable
+from vlcar.errors import DamageError
+
+
+def open_log(source: Readable, keys: Keyring) -> Log:
+    return unlocked(source, check_header(source.read(0, SNIFF_SIZE), source.name, False), keys)
+
+
+def unlocked(source: Readable, header: Header, keys: Keyring) -> Log:
+    """Only the newest intact key record is tried, so that many of them cost no more than one."""
+    log = Log(source, header)
+    if not header.encrypted:
+        keys.refuse_plain(source.name)
+        return log
+    for offset, record in key_records(log):
+        try:
+            return Log(source, header, keys.open(record, source.name))
+        except DamageError as reason:
+            raise log.damage(KEY, offset, reason) from None
+    raise DamageError(f"{source.name}: is encrypted, and every copy of its keys is damaged or lost")
+
+
+def key_records(log: Log) -> Iterator[tuple[int, bytes]]:
+    """Yield the intact key records with their offsets: the last commit's, then all from the end."""
+    with suppress(DamageError):
+        length = min(log.last_length(), log.size)
+        head = log.head(log.size - length)
+        if head and (post := log.record(head.offset, length, COMMIT).signpost):
+            yield (
+                post.key.offset,
+                bytes(log.read(min(post.key.offset, log.size), post.key.length, KEY)),
+            )
+    for head in log.backward(KEY, log.size):
+        with suppress(DamageError):
+            yield head.offset, bytes(log.read(head.offset, head.end - head.offset, KEY))

@@ -1,0 +1,70 @@
+"""Beginning a change: the output, the archive that is there, and the keys."""
+
+import io
+import os
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from vlcar.container.opening import key_records
+from vlcar.errors import DamageError, UsageError
+from vlcar.reading.snapshot import Snapshot, TornEnd
+from vlcar.support.events import OnError, OnNotice
+from vlcar.support.paths import Location, name_of, path_bytes
+from vlcar.writing import output
+from vlcar.writing.settings import Settings
+from vlcar.writing.transaction import Transaction
+
+if TYPE_CHECKING:
+    from vlcar.container.encryption.slots import Lock
+
+
+def start(
+    file: Location, mode: str, settings: Settings, report: OnError, notice: OnNotice
+) -> Transaction:
+    """Begin a change. Mode `a` creates a missing archive."""
+    if not isinstance(file, str | bytes | os.PathLike):
+        if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
+            raise UsageError("an archive is a path or a binary file")
+        target = output.adopt(file, name_of(file), appending=mode == "a")
+    elif mode == "a" and os.path.exists(path_bytes(file)):
+        target = output.append(path_bytes(file), notice)
+    else:
+        target, mode = output.create(path_bytes(file), mode == "w", notice), "w"
+    try:
+        old = existing(target, settings, report, notice) if mode == "a" else None
+        lock = current_lock(old, report) if old else settings.keys.new_lock()
+        if lock:
+            settings.check_encryption(True)
+            settings.keys.check_recipients(lock, target.name)
+            if settings.executor:
+                notice("the workers see the content unencrypted; only the keys stay here")
+        return Transaction(target, settings, old, notice, lock)
+    except BaseException:
+        target.close()
+        raise
+
+
+def existing(
+    target: output.Output, settings: Settings, report: OnError, notice: OnNotice
+) -> Snapshot:
+    old = Snapshot(target.file, target.name, settings.keys, locked=True)
+    if isinstance(old.bad_end, TornEnd):
+        notice(f"{target.name}: ends in an unfinished write, which is kept but not used")
+    elif old.bad_end:
+        report(old.bad_end)
+    return old
+
+
+def current_lock(old: Snapshot, report: OnError) -> "Lock | None":
+    """Return the keys that the newest commit vouches for, so that a change drops or adds none."""
+    lock = old.log.lock
+    if not lock or lock.mark == old.commit.key.mark:
+        return lock
+    from vlcar.container.encryption.slots import open_lock, record_mark
+
+    for _, record in key_records(old.log):
+        if record_mark(record) == old.commit.key.mark:
+            with suppress(DamageError):
+                return open_lock(record, lock.cipher.key)
+    report(DamageError(f"{old.name}: its newest key record is lost; check with `vlcar keys`"))
+    return lock
