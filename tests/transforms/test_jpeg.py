@@ -169,6 +169,13 @@ def test_runs_longer_than_one_symbol_holds():
     assert jpeg.tables(data)[1].counts[0xE0] == 1
 
 
+def test_tallies_that_fill_up():
+    """Over 4,096 flat blocks go through one tally, and then the picture needs its rare symbols."""
+    image = Image.new("L", (512, 600), 77)
+    image.paste(picture(), (0, 547))
+    check_whole(save(image))
+
+
 @both_kinds
 def test_extreme_coefficients(progressive):
     squares = Image.frombytes("1", (32, 24), random.Random(1).randbytes(96)).convert("L")

@@ -52,9 +52,9 @@ LANES_INLINE Lanes magnitude(Lanes a) { return (a ^ a >> 31) - (a >> 31); }
 
 /* Lane i gets what lane i + by had, modulo 8. */
 LANES_INLINE Lanes rotate(Lanes a, int by) {
-    Lanes twice[2] = {a, a};
-    memcpy(&a, (const int32_t *)twice + (by & 7), sizeof a);
-    return a;
+    Lanes twice[2] = {a, a}, result;
+    memcpy(&result, (const int32_t *)twice + (by & 7), sizeof result);
+    return result;
 }
 
 /* Returns 256 log2(a), on straight lines between the powers of two, for 1 <= a < 2^24. */

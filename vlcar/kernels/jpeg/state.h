@@ -41,9 +41,9 @@ typedef struct {
 /* What is fixed for a diagonal of a component. Lanes outside the block hold 0. */
 typedef struct {
     Lanes inside, step, inverse_step;
-    Lanes down, across;     /* what a unit adds to the wave at the top, and at the left */
-    Lanes comb;             /* the number of the comb's first tally, or 0 */
-    uint8_t zigzag[8];      /* the lane's number in zigzag order */
+    Lanes down, across; /* what a unit adds to the wave at the top, and at the left */
+    Lanes comb;         /* the number of the comb's first tally, or 0 */
+    uint8_t zigzag[8];  /* the lane's number in zigzag order */
 } Shape;
 
 typedef struct {
