@@ -399,6 +399,29 @@ def test_end_overwritten_with_the_end_of_another_archive(ten):
     assert_repairs(overwritten(ten, len(other) - 100_000, other[-100_000:-2000]), ten)
 
 
+def test_own_end_copied_over_an_earlier_part():
+    data = new().add(20_000).add(20_000).add(20_000).data
+    for at in (1000, 22_000, len(data) - 20_000):
+        assert_repairs(overwritten(data, at, data[-2000:]), data)
+
+
+def test_end_overwritten_with_bytes_from_a_little_further_on():
+    data = new().add(20_000).data
+    assert_repairs(overwritten(data, len(data) - 4000, data[-3000:-500] + bytes(1500)), data)
+
+
+def test_healing_finds_parity_that_moved_and_moved_back():
+    data = new().add(3000).data
+    damaged = data[:100] + b"shifted" + data[100:-900] + data[-893:]
+    assert_heals(damaged, data)
+
+
+def test_short_stretch_between_two_long_insertions(ten):
+    """Neither the records nor a look nearby give its shift, and parity cannot replace it."""
+    damaged = ten[:MB] + bytes(3 * MB) + ten[MB : 2 * MB]
+    assert_repairs(damaged + bytes(3 * MB) + ten[2 * MB :], ten)
+
+
 def test_healing_one_sector_reads_little_more_than_its_column(ten):
     lengths, read = [], reader(ten, {1000})
     view = parity.Healed(lambda at, length: lengths.append(length) or read(at, length), len(ten))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from vlcar.container.parity import code, records
 from vlcar.container.parity.finder import Finder
 from vlcar.container.parity.scratch import Scratch
+from vlcar.container.parity.search import search
 from vlcar.container.parity.span import MOST_ROWS
 from vlcar.support.buffer import Buffer
 
@@ -48,7 +49,7 @@ class Columns:
         for column in columns:
             self._places[column] = _HOPELESS
         unchecked = self._attempt(columns, suspect, trusting=False)
-        if self._unsolved(columns) and self._finder.search():
+        while self._unsolved(columns) and search(self._finder):
             unchecked = self._attempt(self._unsolved(columns), suspect, trusting=False)
         if self._unsolved(columns) and unchecked:
             self._attempt(self._unsolved(columns), suspect, trusting=True)

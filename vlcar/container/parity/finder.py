@@ -1,8 +1,6 @@
 """Finding what survives of one span: its records, and the cells that match their checksums."""
 
 import struct
-from array import array
-from bisect import bisect_left
 from typing import NamedTuple
 
 from vlcar.container.parity import code, records
@@ -13,16 +11,12 @@ from vlcar.container.parity.span import (
     ANCHOR_SIZE,
     CHECKSUM_SIZE,
     TABLE_CELLS,
-    ceil_div,
     chop,
 )
-from vlcar.kernels import parity as kernel
 from vlcar.support.buffer import Buffer
 from vlcar.support.cache import Cache
 
 _TABLES_KEPT = 1024
-_MOST_ANCHORS = 1 << 16
-_SEARCH_STEP = 8 << 20
 
 
 class Found(NamedTuple):
@@ -34,17 +28,21 @@ class Found(NamedTuple):
     unchecked: list[int]
     """Both copies of their table are lost."""
 
+    @property
+    def is_right(self) -> bool:
+        return not self.bad and not self.unchecked
+
 
 class Finder:
     def __init__(self, medium: Medium, place: Placement) -> None:
-        self.span, self.place, self._medium = place.span, place, medium
+        self.span, self.place, self.medium = place.span, place, medium
         self._description = code.describe(self.span)
         self._tables: Cache[bytes | None] = Cache(_TABLES_KEPT, lambda _: 1)
 
     def guess(self, offset: int, length: int) -> bytes:
         """Return the bytes at the likeliest place, unchecked."""
         parts = self.place.guesses(offset, offset + length)
-        return b"".join([self._medium.read(part.start + shift, len(part)) for part, shift in parts])
+        return b"".join([self.medium.read(part.start + shift, len(part)) for part, shift in parts])
 
     def build(self, number: int, content: Buffer) -> bytes:
         return records.build(self.span.record_offset(number), self._description, number, content)
@@ -53,7 +51,7 @@ class Finder:
         """Return the whole record, if it is intact."""
         offset, end = self.span.record_offset(number), self.span.record_offset(number + 1)
         for shift in self.place.shifts_near(offset, end):
-            data = self._medium.read(offset + shift, end - offset)
+            data = self.medium.read(offset + shift, end - offset)
             if data == records.build(offset, self._description, number, data[records.ENVELOPE :]):
                 return data
         return None
@@ -92,37 +90,6 @@ class Finder:
         self._look_elsewhere(wanted, cells.start, changed, hashes)
         return Found(changed, hashes, list(wanted), unchecked)
 
-    def search(self) -> bool:
-        """Look for cells that have moved, once. Say whether that has turned up anything."""
-        span, place = self.span, self.place
-        if place.searched:
-            return False
-        place.searched = True
-        known = len(place.landmarks) + len(place.hints)
-        step = ANCHOR_CELLS * ceil_div(span.cells, ANCHOR_CELLS * _MOST_ANCHORS)
-        cells = range(0, span.cells, step)
-        anchors = array("Q", sorted({a for a in map(self.anchor, cells) if a is not None}))
-        positions: array[int] | None = None
-        for cell in cells:
-            anchor, offset = self.anchor(cell), span.cell_offset(cell)
-            if anchor is None or self._is_at(cell, shift := place.shift_at(offset)):
-                continue
-            if positions is None:
-                positions = self._locate(anchors)
-            if (position := positions[bisect_left(anchors, anchor)]) >= 0:
-                self._note(cell, position - offset, shift)
-        return len(place.landmarks) + len(place.hints) > known
-
-    def _note(self, cell: int, shift: int, former: int) -> None:
-        """If the bytes found are in order where they are, the cell is only their duplicate."""
-        span, offset = self.span, self.span.cell_offset(cell)
-        there = offset + shift - former
-        taken = there < span.start or (
-            there < span.stop and self._is_at(span.cell_at(there), former)
-        )
-        if not taken or shift not in self.place.shifts_near(offset, offset):
-            self.place.note(offset, shift, sure=not taken)
-
     def _look_elsewhere(
         self, wanted: dict[int, int], first: int, data: bytearray, hashes: list[int]
     ) -> None:
@@ -141,10 +108,10 @@ class Finder:
                     del wanted[cell]
 
     def _read_at(self, cells: range, shift: int) -> bytes:
-        read = self._medium.read
+        read = self.medium.read
         return code.read_cells(self.span, cells, lambda at, length: read(at + shift, length))
 
-    def _is_at(self, cell: int, shift: int) -> bool:
+    def is_at(self, cell: int, shift: int) -> bool:
         run = range(cell, cell + 1)
         [has] = code.hash_cells(self.span, run, self._read_at(run, shift))
         return has & 0xFFFFFFFF == self.checksum(cell)
@@ -155,15 +122,3 @@ class Finder:
             return None
         at = CHECKSUM_SIZE * len(self.span.table_cells(table)) + index // ANCHOR_CELLS * ANCHOR_SIZE
         return int.from_bytes(content[at : at + ANCHOR_SIZE], "little")
-
-    def _locate(self, anchors: "array[int]") -> "array[int]":
-        """Look within a span's length of where the span should be, so the work is in proportion."""
-        span, positions = self.span, array("q", [-1]) * len(anchors)
-        reach, shift = span.end - span.start, self.place.shift_at(span.end)
-        start = max(0, span.start + shift - reach)
-        for part in chop(
-            range(start, min(span.end + shift + reach, self._medium.size)), _SEARCH_STEP
-        ):
-            data = self._medium.read(part.start, len(part) + span.cell_size - 1)
-            kernel.locate(data, span.cell_size, anchors, positions, part.start)
-        return positions

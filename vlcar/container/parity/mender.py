@@ -11,10 +11,12 @@ from vlcar.container.parity.medium import Medium
 from vlcar.container.parity.placement import Placement
 from vlcar.container.parity.ranges import Ranges
 from vlcar.container.parity.scratch import Scratch
+from vlcar.container.parity.search import search_nearby
 from vlcar.container.parity.span import chop
 from vlcar.support.buffer import Buffer
 
 _CACHE = 24 << 20
+_FEW_COLUMNS = 6
 
 
 class Cells(NamedTuple):
@@ -36,8 +38,9 @@ class Findings:
 class Mender:
     """Solves columns as they are needed.
 
-    With a `scratch` it expects to read the whole span: it solves whole stripes, and keeps them all.
-    Otherwise it solves as little as it can, and keeps a bounded amount in memory.
+    With a `scratch` it expects to read the whole span: it keeps every solution, and once a few
+    columns have been needed it solves whole stripes. Otherwise it solves as little as it can, and
+    keeps a bounded amount in memory.
     """
 
     def __init__(
@@ -47,6 +50,7 @@ class Mender:
         self.digest = 0
         """The sum of the hashes of the cells that `read` has given."""
         self._findings, self._thorough = findings, scratch is not None
+        self._needed = 0
         self._columns = Columns(self.finder, scratch or Scratch(math.inf))
 
     def read(self, start: int, stop: int) -> Iterator[Buffer]:
@@ -58,12 +62,14 @@ class Mender:
     def cells(self, cells: range) -> Cells:
         span, size = self.span, self.span.cell_size
         found = self.finder.cells(cells)
-        if not found.bad and not found.unchecked:
+        if found.is_right:
             return Cells(found.data, found.hashes, [], [])
-        searched = self.finder.place.searched
+        if self._thorough and search_nearby(self.finder):
+            return self.cells(cells)
+        known = self.finder.place.known
         self._solve({cell % span.columns for cell in found.bad + found.unchecked})
-        if self.finder.place.searched != searched:
-            found = self.finder.cells(cells)
+        if self.finder.place.known != known:
+            return self.cells(cells)
         data, bad = bytearray(found.data), set(found.bad)
         result = Cells(data, found.hashes, [], [])
         for cell in sorted(found.bad + found.unchecked):
@@ -137,13 +143,15 @@ class Mender:
         if not self._thorough and self._columns.size > _CACHE:
             self._columns.forget()
         stripe = self.span.stripe
-        for first in sorted(columns):
+        untried = {column for column in columns if not self._columns.is_tried(column)}
+        self._needed += len(untried)
+        for first in sorted(untried):
             if self._columns.is_tried(first):
                 continue
             stop = first + 1
-            if self._thorough:
+            while stop - first < stripe and stop in untried:
+                stop += 1
+            if self._thorough and self._needed > _FEW_COLUMNS:
                 first -= first % stripe
                 stop = min(first + stripe, self.span.columns)
-            while stop - first < stripe and stop in columns and not self._columns.is_tried(stop):
-                stop += 1
             self._columns.solve(range(first, stop))

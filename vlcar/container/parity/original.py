@@ -90,28 +90,27 @@ class Healed:
     """
 
     def __init__(self, read: ReadAt, size: int) -> None:
-        self._medium, self._findings = Medium(read, size), Findings()
-        shape = outline(self._medium, glance(self._medium) or survey(self._medium))
-        self.size, self.uncovered, self._parts = shape.size, shape.uncovered, shape.parts
+        self._medium, self._lock = Medium(read, size), threading.Lock()
+        claims = glance(self._medium)
+        self._glanced = claims is not None
+        shape = outline(self._medium, claims or survey(self._medium))
+        self.size, self.uncovered = shape.size, shape.uncovered
         self.spans = sum(bool(part.place) for part in shape.parts)
         """How many were found. Without any, this is the file as it is."""
-        self._menders: Cache[Mender] = Cache(_MENDERS_KEPT, lambda _: 1)
-        self._lock = threading.Lock()
+        self._use(shape.parts)
 
     def read(self, offset: int, length: int) -> bytes:
         """Return `length` bytes, or fewer where the original ends."""
-        stop, pieces = min(offset + length, self.size), list[Buffer]()
         with self._lock:
-            while offset < stop:
-                part = self._parts[bisect_right(self._parts, offset, key=lambda p: p.start) - 1]
-                wanted = part._replace(start=offset, stop=min(stop, part.stop))
-                if part.place:
-                    load = partial(Mender, self._medium, part.place, self._findings)
-                    pieces += self._menders.get(part.start, load).read(offset, wanted.stop)
-                else:
-                    pieces += _copy(self._medium, wanted, self._findings)
-                offset = wanted.stop
-        return b"".join(pieces)
+            data = b"".join(self._pieces(offset, min(offset + length, self.size)))
+            if self._glanced and self._findings.lost:
+                # Parity records may have moved, and then as many bytes moved them back.
+                self._glanced = False
+                shape = outline(self._medium, survey(self._medium))
+                if (shape.size, shape.uncovered) == (self.size, self.uncovered):
+                    self._use(shape.parts)
+                    data = b"".join(self._pieces(offset, offset + len(data)))
+            return data
 
     @property
     def mended(self) -> list[range]:
@@ -122,6 +121,21 @@ class Healed:
     def lost(self) -> list[range]:
         with self._lock:
             return self._findings.lost.sorted()
+
+    def _use(self, parts: list[Part]) -> None:
+        self._parts, self._findings = parts, Findings()
+        self._menders: Cache[Mender] = Cache(_MENDERS_KEPT, lambda _: 1)
+
+    def _pieces(self, start: int, stop: int) -> Iterator[Buffer]:
+        while start < stop:
+            part = self._parts[bisect_right(self._parts, start, key=lambda part: part.start) - 1]
+            wanted = part._replace(start=start, stop=min(stop, part.stop))
+            if part.place:
+                load = partial(Mender, self._medium, part.place, self._findings)
+                yield from self._menders.get(part.start, load).read(start, wanted.stop)
+            else:
+                yield from _copy(self._medium, wanted, self._findings)
+            start = wanted.stop
 
 
 def _restore(medium: Medium, part: Part, findings: Findings, scratch: Scratch) -> Iterator[Buffer]:

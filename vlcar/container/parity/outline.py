@@ -45,18 +45,21 @@ def outline(medium: Medium, claims: list[Claim]) -> Outline:
             pass
         elif claim.torn:
             reached = claim.seen
+        elif not after and span.end == medium.size and not (claim.closed and claim.followed):
+            # The size is right, so records that say otherwise are stray copies.
+            reached, shift, cut = _settle_end(medium, claim, 0)
         elif claim.intruder is not None and span.end + shift != medium.size:
             shift = min(shift, claim.intruder - span.end)  # bytes may be missing before it
         elif not after:
-            reached, shift, cut = _settle_end(medium, claim)
+            reached, shift, cut = _settle_end(medium, claim, shift)
         parts.append(Part(span.start, reached, claim.place))
     parts.append(Part(reached, medium.size - shift, None, shift))
     return Outline([part for part in parts if part.start < part.stop], medium.size - shift, cut)
 
 
-def _settle_end(medium: Medium, claim: Claim) -> tuple[int, int, bool]:
+def _settle_end(medium: Medium, claim: Claim, shift: int) -> tuple[int, int, bool]:
     """Return where the last span ends, the shift there, and whether its end is missing."""
-    span, shift = claim.span, claim.shift
+    span = claim.span
     surplus = medium.size - shift - span.end
     if not span.tail_size:  # a pipe's span that should have had another after it
         return span.end + min(surplus, 0), shift, True

@@ -23,8 +23,8 @@ class Placement:
     """Sorted, from the span's start on. Each is the best guess for the bytes up to the next."""
     hints: list[Landmark] = field(default_factory=list)
     """Where cells were found that may be mere duplicates. They are tried but never guessed."""
-    searched: bool = False
-    """Whether the anchors have been looked for."""
+    searches: int = 0
+    """How many of the searches for its anchors have been made."""
 
     def note(self, offset: int, shift: int, sure: bool = True) -> None:
         marks = self.landmarks if sure else self.hints
@@ -50,6 +50,11 @@ class Placement:
             last = min(bisect_left(marks, stop, key=_offset) + 2, first + _MOST_TRIES)
             shifts += [shift for _, shift in marks[first:last]]
         return list(dict.fromkeys(shifts))[:_MOST_TRIES]
+
+    @property
+    def known(self) -> int:
+        """Grows whenever there is a new place to look."""
+        return len(self.landmarks) + len(self.hints)
 
     @property
     def has_moved(self) -> bool:

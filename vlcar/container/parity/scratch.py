@@ -31,7 +31,10 @@ class Scratch:
             self._file.write(data)
         else:
             self._memory += bytes(max(0, offset - len(self._memory)))
-            self._memory[offset : offset + len(data)] = data
+            # Assigning to a slice of the bytearray itself would copy the data twice.
+            inside, view = min(len(data), len(self._memory) - offset), memoryview(data)
+            memoryview(self._memory)[offset : offset + inside] = view[:inside]
+            self._memory += view[inside:]
 
     def read(self, offset: int, length: int) -> bytes:
         if not self._file:

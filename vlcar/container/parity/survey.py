@@ -11,14 +11,18 @@ from vlcar.container.parity.medium import Medium
 from vlcar.container.parity.mender import Findings, Mender
 from vlcar.container.parity.placement import Placement
 from vlcar.container.parity.records import HEAD, PARITY
-from vlcar.container.parity.span import Span
+from vlcar.container.parity.search import search
+from vlcar.container.parity.span import Span, ceil_div
 from vlcar.container.parity.walk import Seen, Sighting, span_ending_at, walk
 
 MOST_SPANS = 1 << 16
 
 _MOST_TRIALS = 1024
 _TESTS_EACH = 4
+_MOST_SHIFTS = 8
 _SAMPLES = 16
+_TEST_COST = 64 << 10
+"""Testing a span counts as reading it and this much more, out of a multiple of the file's size."""
 
 
 @dataclass(slots=True, eq=False)
@@ -35,7 +39,7 @@ class Claim:
     intruder: int | None = None
     """The position of the first record after `seen` that is not its own, and has moved."""
     closed: bool = False
-    """Its commit or a later record has been seen, so it has no records to come."""
+    """Its commit or a later record has been seen."""
     tests: int = 0
 
     @property
@@ -45,6 +49,16 @@ class Claim:
     @property
     def followed(self) -> bool:
         return self.torn or self.intruder is not None
+
+    def may_own(self, sighting: Sighting) -> bool:
+        """A whole span's length further on, a record is part of a stored copy of this archive."""
+        span = self.span
+        is_copy = self.closed and sighting.shift - self.shift >= span.end - span.start
+        return sighting.span == span and not is_copy
+
+    def see(self, offset: int, closed: bool) -> None:
+        """Its own record shows that any others since the last were mere damage."""
+        self.seen, self.torn, self.intruder, self.closed = offset, False, None, closed
 
     def move(self, offset: int, shift: int) -> None:
         if shift != self.shift:
@@ -79,7 +93,7 @@ class _Survey:
         """The last head that was where the spans before it say it should be."""
         self._witness_offset = self._unmoved = -1
         self._unwitnessed: Claim | None = None
-        self._to_test = 32 * medium.size + (1 << 20)
+        self._to_test = 32 * (medium.size + _TEST_COST)
 
     def run(self) -> list[Claim]:
         for seen in walk(self._medium, self._shift):
@@ -99,10 +113,10 @@ class _Survey:
         """Add a parity record to its span's claim, and say whether that is admitted."""
         span, number, shift = sighting
         last = self._admitted[-1] if self._admitted else None
-        claim = last if last and last.span == span and not last.closed else self._trial(span)
+        claim = last if last and last.may_own(sighting) else self._trial(span)
         is_news = shift != claim.shift or not claim.tests
         claim.move(span.record_offset(number), shift)
-        claim.seen, claim.torn, claim.intruder = span.record_offset(number + 1), False, None
+        claim.see(span.record_offset(number + 1), closed=False)
         if claim is last:
             return True
         if not is_news or claim.tests == _TESTS_EACH or len(self._admitted) == MOST_SPANS:
@@ -111,7 +125,8 @@ class _Survey:
         if not self._is_own(claim):
             return False
         self._admitted.append(self._trials.pop(span))
-        self._by_end.setdefault(span.end, claim)
+        if self._by_end.setdefault(span.end, claim).span == span:
+            self._by_end[span.end] = claim
         return True
 
     def _trial(self, span: Span) -> Claim:
@@ -131,10 +146,12 @@ class _Survey:
         # A stored archive lies later than it was written for, as bytes do after an insertion. But
         # it does not hold the records that stand before it.
         witness = self._witness if self._witness_offset >= span.start else None
-        is_later = claim.shift > expected
-        if is_later and not witness and span.start and span.start not in self._by_end:
+        before = self._by_end.get(span.start)
+        linked_shift = before.shift if before else None if span.start else 0
+        is_later = claim.shift > expected and claim.shift != linked_shift
+        if is_later and not witness and linked_shift is None:
             return False
-        if (cost := span.end - span.start) > self._to_test:
+        if (cost := span.end - span.start + _TEST_COST) > self._to_test:
             return False
         self._to_test -= cost
         mender = Mender(self._medium, claim.place, Findings())
@@ -142,24 +159,23 @@ class _Survey:
             return False
         if is_later and not witness:
             self._unwitnessed = self._unwitnessed or claim
-        return _is_mostly_there(mender) or (mender.finder.search() and _is_mostly_there(mender))
+        return _is_mostly_there(mender)
 
     def _holds(self, mender: Mender, witness: Seen) -> bool:
         """Say whether the span has this head among its bytes, at a shift that it is known for."""
-        span, place, tried = mender.span, mender.finder.place, set()
-        for _ in range(2):
-            shifts = dict.fromkeys(shift for _, shift in place.landmarks if shift not in tried)
-            for shift in list(shifts)[:_TESTS_EACH]:
-                tried.add(shift)
-                start = witness.position - shift
-                if span.start <= start <= span.end - HEAD.size:
-                    findings = Findings()
-                    data = b"".join(
-                        Mender(self._medium, place, findings).read(start, start + HEAD.size)
-                    )
-                    if data == witness.head.raw and not findings.lost:
-                        return True
-            mender.finder.search()
+        span, place, tried = mender.span, mender.finder.place, set[int]()
+        while len(tried) < _MOST_SHIFTS:
+            shift = next((shift for _, shift in place.landmarks if shift not in tried), None)
+            if shift is None:
+                if search(mender.finder):
+                    continue
+                break
+            tried.add(shift)
+            start, findings = witness.position - shift, Findings()
+            if span.start <= start <= span.end - HEAD.size:
+                pieces = Mender(self._medium, place, findings).read(start, start + HEAD.size)
+                if b"".join(pieces) == witness.head.raw and not findings.lost:
+                    return True
         return False
 
     def _follow(self, claim: Claim, seen: Seen) -> None:
@@ -170,7 +186,7 @@ class _Survey:
             return
         if not claim.closed and like_commit and head.is_sealed(span.tail):
             claim.move(span.tail, seen.position - span.tail)
-            claim.seen, claim.torn, claim.intruder, claim.closed = span.tail, False, None, True
+            claim.see(span.tail, closed=True)
         elif head.is_sealed(span.end) and not claim.torn:
             claim.shift = seen.position - span.end
             claim.intruder, claim.closed = seen.position, True
@@ -220,8 +236,10 @@ def _is_own_place(span: Span, offset: int, length: int) -> bool:
 
 
 def _is_mostly_there(mender: Mender) -> bool:
-    cells = range(0, mender.span.cells, -(-mender.span.cells // _SAMPLES))
-    runs = [range(cell, cell + 1) for cell in cells]
-    doubtful = [run for run in runs if any(mender.finder.cells(run)[2:])]
-    allowed = (len(runs) - 1) // 2
-    return len(doubtful) <= allowed or sum(bool(mender.cells(r).lost) for r in doubtful) <= allowed
+    """Say whether most of a sample of the cells can be found, or failing that restored."""
+    finder, cells = mender.finder, mender.span.cells
+    runs = [range(cell, cell + 1) for cell in range(0, cells, ceil_div(cells, _SAMPLES))]
+    while 2 * sum(not finder.cells(run).is_right for run in runs) >= len(runs):
+        if not search(finder):
+            return 2 * sum(bool(mender.cells(run).lost) for run in runs) < len(runs)
+    return True
