@@ -26,6 +26,7 @@ _PIECES = [
     *(b"\x89PNG\r\n\x1a\n", b"stream\nx\x9c", b"ustar\0", b"IDAT", b"\x03\0"),
 ]
 _WRAPPERS = packed_files.gzipped, packed_files.zipped, packed_files.tarred
+_COMPARED = 64  # one case in so many goes to the independent reader, which is slow
 
 
 def run(seconds: float, seed: int) -> int:
@@ -35,11 +36,15 @@ def run(seconds: float, seed: int) -> int:
 def loop(seconds: float, seed: int) -> int:
     chance, end, cases = random.Random(seed), time.monotonic() + seconds, 0
     while time.monotonic() < end:
-        data, size = make_file(chance), None
-        if cases % 2:
-            data, size = make_material(chance)
+        data, size = make_material(chance) if cases % 2 else (make_file(chance), None)
         try:
-            check_file(data) if size is None else check_material(data, size)
+            if size is None:
+                check_file(data)
+            elif cases % _COMPARED == 1:
+                check_material(data, size)
+            else:
+                with suppress(DamageError):
+                    rebuild(data, size)
         except Exception as cause:
             FINDINGS.mkdir(parents=True, exist_ok=True)
             kind = "file" if size is None else f"material-for-{size}"

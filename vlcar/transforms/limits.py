@@ -1,4 +1,4 @@
-"""What bounds the memory and the time of one segment. The format fixes all but the last."""
+"""What bounds the memory and the time of one segment. The format fixes all but EXPANSION."""
 
 MAX_SEGMENT = 64 << 20
 MAX_MATERIAL = 256 << 20
