@@ -22,6 +22,7 @@ setup(
                 *("-std=gnu11", "-O3", "-g0", "-Wall", "-Wextra", "-fvisibility=hidden"),
                 # Encoders that estimate in floating point must choose alike on every CPU.
                 "-ffp-contract=off",
+                "-Wno-psabi",  # on passing vectors, which only inlined functions do
             ],
             libraries=["m"],
             py_limited_api=True,

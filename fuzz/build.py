@@ -14,7 +14,7 @@ FUZZ = Path(__file__).resolve().parent
 KERNELS = FUZZ.parent / "vlcar" / "kernels"
 BUILD = FUZZ.parent / "build" / "fuzz"
 
-_COMMON = ("-std=gnu11", "-Wall", "-Wextra", "-ffp-contract=off", f"-I{KERNELS}")
+_COMMON = ("-std=gnu11", "-Wall", "-Wextra", "-Wno-psabi", "-ffp-contract=off", f"-I{KERNELS}")
 
 
 class Toolchain(NamedTuple):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from vlcar.opening import open
     from vlcar.reading.diff import Difference
     from vlcar.reading.keyless import verify_without_key
+    from vlcar.reading.protection import Protection
     from vlcar.reading.reader import BlockUse, Generation, Reader
     from vlcar.stream import decode, encode
     from vlcar.study.compare.api import compare
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from vlcar.study.explain.report import Explanation
     from vlcar.upkeep.compact import compact
     from vlcar.upkeep.keys import Key, keys
+    from vlcar.upkeep.repair import Repair, repair
     from vlcar.upkeep.salvage import salvage
     from vlcar.views.mount import mount
     from vlcar.writing.writer import Writer
@@ -37,8 +39,9 @@ __version__ = "0.1.0"
 __all__ = [
     "AccessError", "BlockUse", "Comparison", "DamageError", "Difference", "Error", "Explanation",
     "FileError", "FormatError", "Generation", "Key", "LimitError", "Member", "MissingError",
-    "Reader", "UsageError", "Writer", "compact", "compare", "convert", "decode", "encode",
-    "explain", "keys", "mount", "open", "salvage", "verify_without_key",
+    "Protection", "Reader", "Repair", "UsageError", "Writer", "compact", "compare", "convert",
+    "decode", "encode", "explain", "keys", "mount", "open", "repair", "salvage",
+    "verify_without_key",
 ]  # fmt: skip
 
 _HOMES = {
@@ -49,7 +52,9 @@ _HOMES = {
     "Generation": "reading.reader",
     "Key": "upkeep.keys",
     "Member": "member",
+    "Protection": "reading.protection",
     "Reader": "reading.reader",
+    "Repair": "upkeep.repair",
     "Writer": "writing.writer",
     "compact": "upkeep.compact",
     "compare": "study.compare.api",
@@ -60,6 +65,7 @@ _HOMES = {
     "keys": "upkeep.keys",
     "mount": "views.mount",
     "open": "opening",
+    "repair": "upkeep.repair",
     "salvage": "upkeep.salvage",
     "verify_without_key": "reading.keyless",
 }

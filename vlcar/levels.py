@@ -1,8 +1,13 @@
 """What each level trades. docs/levels.md has the sizes, times and memory that result."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-DEFAULT = 3
+from vlcar.errors import UsageError
+from vlcar.member import DEFLATE, JPEG
+
+DEFAULT, MAX = 3, 10
+Named = int | Literal["max"]
+"""A level as a caller gives it."""
 
 GLANCE, BOTH, ALL = range(3)
 """How a codec picks among its own ways: by a glance, by trying the likely ones, or every one."""
@@ -33,25 +38,37 @@ class Level(NamedTuple):
     """The most content that reading one block makes a reader decode."""
     transforms: int = 0
     """The sum of what is undone."""
-    related: str = "zstd"
-    """The codec for a block that repeats earlier content."""
+    mixes: bool = False
+    """Whether `auto` uses context mixing."""
 
     @property
     def searches(self) -> bool:
         return bool(self.lzma_hope)
 
 
+_BOTH = JPEG + DEFLATE
+
 # fmt: off
 LEVELS = {
-    #        block  batch  page zstd lzma                            trials hope  reach undone
-    1: Level(4,     16384, 3,   1,   Search(False, False, 32, 1),    GLANCE, 0,    128),
-    2: Level(4,     16384, 3,   2,   Search(False, False, 32, 2),    GLANCE, 0,    128),
-    3: Level(8,     16384, 3,   3,   Search(False, False, 64, 3),    GLANCE, 0,    128),
-    4: Level(8,     65536, 9,   6,   Search(False, False, 64, 4),    BOTH,   0,    128),
-    5: Level(16,    65536, 9,   9,   Search(False, False, 128, 6),   BOTH,   0,    128),
-    6: Level(16,    65536, 9,   11,  Search(False, False, 128, 8),   BOTH,   1.05, 256),
-    7: Level(16,    65536, 9,   13,  Search(True, False, 32, 8),     BOTH,   1.00, 256),
-    8: Level(32,    65536, 17,  17,  Search(True, True, 32, 16),     BOTH,   0.95, 256),
-    9: Level(64,    65536, 17,  19,  Search(True, True, 128, 32),    ALL,    0.85, 256),
+    #       block  batch page zstd  lzma                         trials  hope  reach undone
+    1:   Level(4,  16384, 3,  1,  Search(False, False, 32, 1),  GLANCE, 0,    128),
+    2:   Level(4,  16384, 3,  2,  Search(False, False, 32, 2),  GLANCE, 0,    128),
+    3:   Level(8,  16384, 3,  3,  Search(False, False, 64, 3),  GLANCE, 0,    128),
+    4:   Level(8,  65536, 9,  6,  Search(False, False, 64, 4),  BOTH,   0,    128),
+    5:   Level(16, 65536, 9,  9,  Search(False, False, 128, 6), BOTH,   0,    128),
+    6:   Level(16, 65536, 9,  11, Search(False, False, 128, 8), BOTH,   1.05, 256),
+    7:   Level(16, 65536, 9,  13, Search(True, False, 32, 8),   BOTH,   1.00, 256, JPEG),
+    8:   Level(32, 65536, 17, 17, Search(True, True, 32, 16),   BOTH,   0.95, 256, JPEG),
+    9:   Level(64, 65536, 17, 19, Search(True, True, 128, 32),  ALL,    0.85, 256, _BOTH),
+    MAX: Level(32, 65536, 19, 19, Search(True, True, 128, 32),  ALL,    0.85, 256, _BOTH, True),
 }
 # fmt: on
+
+
+def number(level: object) -> int:
+    """Return the row for a level as a caller gives it."""
+    if level is None or level == "max":
+        return DEFAULT if level is None else MAX
+    if not isinstance(level, int) or not 1 <= level < MAX:
+        raise UsageError("the level must be from 1 to 9, or 'max'")
+    return level

@@ -138,10 +138,13 @@ class Entry(NamedTuple):
     @property
     def holes(self) -> list[range]:
         """Where the content is zeros that no block holds."""
-        holes, position = [], 0
+        holes, position, shift, reached = [], 0, 0, 0
+        segments = iter(self.segments)
         for place, _, length in self.extents:
+            while not place and reached <= position and (segment := next(segments, None)):
+                shift, reached = shift + segment.size - segment.material, reached + segment.material
             if not place:
-                holes.append(range(position, position + length))
+                holes.append(range(position + shift, position + shift + length))
             position += length
         return holes
 

@@ -34,8 +34,10 @@ def open(
     mode: Literal["w", "x", "a"],
     *,
     codec: str = "auto",
-    level: int = levels.DEFAULT,
+    level: levels.Named = levels.DEFAULT,
     solid: bool | None = None,
+    recompress: bool = True,
+    parity: int | str | None = None,
     reproducible: bool = False,
     threads: int | None = None,
     executor: "Executor | None" = None,
@@ -52,8 +54,10 @@ def open(
     mode: str = "r",
     *,
     codec: str = "auto",
-    level: int = levels.DEFAULT,
+    level: levels.Named = levels.DEFAULT,
     solid: bool | None = None,
+    recompress: bool = True,
+    parity: int | str | None = None,
     reproducible: bool = False,
     generation: int | None = None,
     threads: int | None = None,
@@ -73,6 +77,9 @@ def open(
     the work goes on; without, it is raised. `on_notice` is told of things that lose nothing.
     With `executor`, blocks are coded there, `threads + 1` at a time. A writer's `progress` follows
     content until it is coded, and so goes on while the archive is closed.
+
+    Without `recompress`, JPEG and deflate are never undone. `parity` is a percentage from 1 to 50,
+    which later changes keep.
 
     A new archive is encrypted for each `passphrase` and each of the `recipients`, which are age or
     ssh public keys. A passphrase or one of the `identities` opens it; these are files of private
@@ -94,6 +101,8 @@ def open(
         codec,
         level,
         solid=solid,
+        recompress=recompress,
+        parity=parity,
         threads=threads,
         executor=executor,
         reproducible=reproducible,

@@ -52,7 +52,7 @@ class _Gathered(Output):
 def encode(
     data: Buffer,
     codec: str = "auto",
-    level: int = levels.DEFAULT,
+    level: levels.Named = levels.DEFAULT,
     threads: int | None = None,
     *,
     passphrase: Passphrases = None,

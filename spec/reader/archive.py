@@ -6,6 +6,7 @@ from spec.reader.bits import require
 from spec.reader.blocks import Blocks, read_block
 from spec.reader.encryption import NO_SECRET, Records, Secret
 from spec.reader.pages import Member, name_order, read_page, unpack
+from spec.reader.parity import check_parity
 from spec.reader.records import (
     BLOCK,
     COMMIT,
@@ -27,6 +28,7 @@ class Commit(NamedTuple):
     """For each: offset, whole length, members, size, linked, first name, last name."""
     marks: list[int]
     previous_mark: int
+    parity: int
 
 
 def read_archive(data: bytes, secret: Secret = NO_SECRET) -> list[dict[bytes, Member]]:
@@ -36,11 +38,11 @@ def read_archive(data: bytes, secret: Secret = NO_SECRET) -> list[dict[bytes, Me
     require(not is_stream, "this is a stream")
     blocks: Blocks = {}
     pages: dict[tuple[object, ...], tuple[Record, list[Member]]] = {}
-    generations = []
+    generations, walked = [], []
     for commit in _read_commits(records):
         offset = commit.start
         while offset < commit.record.offset:
-            record = records.read(offset)
+            walked.append(record := records.read(offset))
             if record.kind == BLOCK:
                 blocks[offset] = read_block(record, blocks if version > 1 else None)
             elif record.kind == PAGE:
@@ -56,6 +58,10 @@ def read_archive(data: bytes, secret: Secret = NO_SECRET) -> list[dict[bytes, Me
         for (record, _), mark in zip(listed, commit.marks, strict=True):
             require(record.is_marked(mark), "a page is not as its commit says")
         generations.append(_overlay([members for _, members in listed]))
+        walked.append(commit.record)
+    if commit.parity:
+        spans = check_parity(data, walked)
+        require(bool(spans) and spans[-1][1] == len(data), "the parity is missing")
     return generations
 
 
@@ -97,8 +103,10 @@ def _read_commit(record: Record, version: int) -> Commit:
         further.column(number, values)
     require(columns[0] == sorted(set(columns[0])), "pages are out of order")
     pages: list[tuple[object, ...]] = list(zip(*columns, names[::2], names[1::2], strict=True))
+    [parity] = further.column(64, 1)
+    require(parity <= 50, "the parity is out of range")
     marks, [previous_mark] = further.column(1, count), further.column(2, 1)
-    return Commit(record, generation, previous, start, pages, marks, previous_mark)
+    return Commit(record, generation, previous, start, pages, marks, previous_mark, parity)
 
 
 def _describe(record: Record, members: list[Member]) -> tuple[object, ...]:

@@ -10,11 +10,9 @@ CODECS = (
     "store.store", "zstd.zstd", "lzma.lzma", "huffman.shannon_fano", "huffman.huffman",
     "adaptive.adaptive", "adaptive.adaptive_window", "adaptive.adaptive_two_pass",
     "adaptive.adaptive_block", "tuples.tuple2", "tuples.tuple3", "tuples.tuple4", "fax.fax",
-    "bwt.bwt", "image.image", "audio.audio", "floats.floats", "table.table",
+    "bwt.bwt", "image.image", "audio.audio", "floats.floats", "table.table", "mixing.mixing",
 )  # fmt: skip
-
-
-TAKE_BASES = (1,)
+TAKE_BASES = (1, 18)
 
 
 def decode(codec: int, parameters: bytes, body: bytes, size: int, base: bytes) -> bytes:

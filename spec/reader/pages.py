@@ -7,6 +7,7 @@ from xxhash import xxh3_64
 
 from spec.reader.bits import require, unfold
 from spec.reader.blocks import Blocks, find_block
+from spec.reader.recipe import rebuild
 from spec.reader.records import MIB, Fields, Further, Record
 from spec.reader.zstd import decode_zstd
 
@@ -115,18 +116,21 @@ def _read_segments(further: Further, members: int) -> list[list[tuple[int, ...]]
 
 def _rebuild(member: Member, segments: list[tuple[int, ...]]) -> None:
     """The subsection Segments."""
-    require(all(isinstance(part, bytes) for part in member.parts), "segments hold a hole")
     require(sum(row[0] for row in segments) == member.size, "segments do not make their member")
-    material, member.parts = Fields(member.content), []
+    ahead, member.parts = member.parts[::-1], []
     for size, length, transform in segments:
         fits = 1 <= size <= 64 * MIB and 1 <= length <= 256 * MIB
         require(fits if transform else 1 <= size == length, "a segment's size is out of range")
-        piece = material.take(length)
-        if transform:
-            from spec.reader.recipe import rebuild
-
-            piece = bytes(rebuild(piece, size))
-        member.parts.append(piece)
+        material: list[bytes | int] = []
+        while length:
+            if isinstance(part := ahead.pop(), int):
+                require(not transform and part <= length, "a hole is not within a plain segment")
+            elif len(part) > length:
+                ahead.append(part[length:])
+                part = part[:length]
+            material.append(part)
+            length -= part if isinstance(part, int) else len(part)
+        member.parts += [rebuild(b"".join(map(bytes, material)), size)] if transform else material
 
 
 class _Content:

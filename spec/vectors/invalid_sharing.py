@@ -95,7 +95,7 @@ def _segments() -> Iterator[tuple[str, bytes]]:
         "segments-fall-short": {"segments": [(size - 1, size - 1, 0)]},
         "segment-plain-of-two-sizes": {"segments": [(size, size - 1, 0)]},
         "segment-too-large": {"size": (64 << 20) + 1, "segments": [((64 << 20) + 1, size, 2)]},
-        "segment-over-a-hole": {"segments": [(size, size, 0)], "extents": [(1, 0, 1), (0, 0, 0)]},
+        "segment-over-a-hole": {"segments": [(size, size, 2)], "extents": [(1, 0, 1), (0, 0, 0)]},
     }
     for name, change in changes.items():
         forge = Forge(2)

@@ -28,6 +28,8 @@ def cases() -> Iterator[tuple[str, bytes]]:
     yield "every-feature-2", every_feature_2(Forge(2))
     yield "versions", _versions(reproducible=True)
     yield from _encrypted()
+    yield "versions-max", _versions(3000, ("max",), reproducible=True)
+    yield "parity", _versions(3000, parity=5, reproducible=True)
     yield "example", _example()
     yield "large-sparse", _large_sparse()
     for codec in (place.split(".")[1].replace("_", "-") for place in CODECS):
@@ -103,12 +105,12 @@ def every_feature_2(forge: Forge) -> bytes:
     return forge.commit([page, forge.page([Row(b"edited", kinds.DELETED)])], action=2)
 
 
-def _versions(**options: Any) -> bytes:
-    target, text = io.BytesIO(), _tides()[:20_000]
+def _versions(size: int = 20_000, levels: Any = (3, 9), **options: Any) -> bytes:
+    target, text = io.BytesIO(), _tides()[:size]
     for edit in range(4):
         mode = "a" if edit else "w"
-        with vlcar.open(target, mode, level=(3, 9)[edit % 2], **options) as archive:  # type: ignore[call-overload]
-            text = text[: 4000 * edit] + b"an edit" + text[4000 * edit :]
+        with vlcar.open(target, mode, level=levels[edit % len(levels)], **options) as archive:  # type: ignore[call-overload]
+            text = text[: size // 5 * edit] + b"an edit" + text[size // 5 * edit :]
             archive.write("tides.csv", text)
     return target.getvalue()
 
@@ -120,6 +122,7 @@ def _encrypted() -> Iterator[tuple[str, bytes]]:
         made = {
             "encrypted-passphrase": _versions(passphrase=PASSPHRASE),
             "encrypted-recipient": _versions(identities=IDENTITY),
+            "encrypted-parity": _versions(3000, identities=IDENTITY, parity=5),
             "encrypted-stream": vlcar.encode(
                 _tides()[:900], passphrase=PASSPHRASE, recipients=recipient
             ),

@@ -13,7 +13,8 @@ _TICK = 0.25  # seconds between drawings
 class Bar:
     """One line on standard error, which appears after `patience` seconds."""
 
-    def __init__(self, patience: float) -> None:
+    def __init__(self, patience: float, label: str = "") -> None:
+        self._label = label
         self._began = time.monotonic()
         self._due = self._began + patience
         self._state: tuple[int, int | None] = (0, None)
@@ -61,7 +62,14 @@ class Bar:
         plain = not sys.stderr.encoding.lower().startswith("utf")
         done, total = self._state
         line = tqdm.format_meter(
-            done, total or 0, now - self._began, columns - 1, ascii=plain, unit="B", unit_scale=True
+            done,
+            total or 0,
+            now - self._began,
+            columns - 1,
+            self._label,
+            ascii=plain,
+            unit="B",
+            unit_scale=True,
         )
         with self._lock:
             if not self._closed.is_set():

@@ -28,6 +28,8 @@ class Console:
         self.status = 0
         self.quiet = self.verbose = False
         self._bar: Bar | None = None
+        self.label = ""
+        """Stands before the progress bar."""
 
     @cached_property
     def output(self) -> IO[bytes]:
@@ -103,7 +105,7 @@ class Console:
             return None
         from vlcar.cli.bar import Bar
 
-        self._bar = self._bar or Bar(_PATIENCE)
+        self._bar = self._bar or Bar(_PATIENCE, self.label)
         return self._bar.advance
 
     def paused(self) -> AbstractContextManager[None]:

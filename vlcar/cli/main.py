@@ -40,6 +40,7 @@ GROUPS = {
         "diff": ("history", "compare with the disk or with another generation"),
         "compact": ("change", "rewrite without dead data, and recode"),
         "keys": ("keys", "list, add and revoke the keys of an encrypted archive"),
+        "repair": ("repair", "mend damage from the archive's parity"),
         "salvage": ("extract", "recover what is left of a damaged archive"),
         "convert": ("convert", "convert to and from tar and zip"),
     },

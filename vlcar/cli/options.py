@@ -16,7 +16,8 @@ from vlcar.cli.parser import Parser, count
 from vlcar.errors import UsageError, printable
 
 _CODEC_HELP = (
-    "auto (the default), store, zstd, lzma, bwt, image, audio, fax, huffman, shannon-fano, "
+    "auto (the default), store, zstd, lzma, bwt, mixing, image, audio, floats, table, fax, "
+    "huffman, shannon-fano, "
     "adaptive, adaptive-window, adaptive-two-pass, adaptive-block, tuple2, tuple3 or tuple4; "
     "parameters follow as in fax:width=1728"
 )
@@ -43,11 +44,17 @@ def add_threads(parser: Parser) -> None:
 def add_coding(parser: Parser, solid: bool = True) -> None:
     """Add --codec, the levels and -j. `codec` and `level` are None unless they are given."""
     parser.add_argument("--codec", metavar="NAME", help=_CODEC_HELP)
-    helps = {1: "fastest", 3: "the default level; every one from -1 to -9 exists", 9: "smallest"}
+    helps = {
+        1: "fastest",
+        3: "the default level; every one from -1 to -9 exists",
+        9: "small, and quick to extract",
+    }
     for level in range(1, 10):
         text = helps.get(level, SUPPRESS)
         parser.add_argument(f"-{level}", dest="level", action="store_const", const=level, help=text)
-    parser.add_argument("--level", type=count, metavar="N", help="the same as -N")
+    text = "smallest, but slow both ways: about 1 MB a second for each core"
+    parser.add_argument("--max", dest="level", action="store_const", const="max", help=text)
+    parser.add_argument("--level", type=_level, metavar="N", help="the same as -N, or --max")
     add_threads(parser)
     if solid:
         text = "share blocks and store identical files once (the default with auto)"
@@ -56,18 +63,31 @@ def add_coding(parser: Parser, solid: bool = True) -> None:
         parser.add_argument(
             "--no-solid", dest="solid", action="store_const", const=False, help=text
         )
+        text = "never undo JPEG (from -7) and deflate (from -9), which slows extraction"
+        parser.add_argument(
+            "--no-recompress", dest="recompress", action="store_const", const=False, help=text
+        )
+        text = "add this much parity, 1 to 50, from which `vlcar repair` mends damage"
+        parser.add_argument("--parity", metavar="PERCENT", help=text)
+
+
+def _level(text: str) -> int | str:
+    return text if text == "max" else count(text)
 
 
 def limit_level(arguments: Namespace, console: Console) -> None:
     """zstd counts to 22 and brotli to 11, and whoever asks for those wants the smallest."""
-    if (getattr(arguments, "level", None) or 0) > 9:
+    if isinstance(level := getattr(arguments, "level", None), int) and level > 9:
         console.notice(f"the highest level is 9, so level {arguments.level} is taken as -9")
         arguments.level = 9
+    if level == "max":
+        console.label = "--max, slow both ways"
 
 
 def coding(arguments: Namespace) -> dict[str, Any]:
     """Return those of the coding options that were given, as keywords for the API."""
-    given = {key: getattr(arguments, key, None) for key in ("codec", "level", "solid")}
+    keys = ("codec", "level", "solid", "recompress", "parity")
+    given = {key: getattr(arguments, key, None) for key in keys}
     return {key: value for key, value in given.items() if value is not None}
 
 

@@ -31,8 +31,10 @@ def run_verify(arguments: Namespace, console: Console) -> None:
         except vlcar.AccessError:
             if keys["passphrase"] or keys["identities"] or arguments.typed:
                 raise
-            vlcar.verify_without_key(location, progress=console.progress, on_error=console.error)
-            found = "as far as can be seen without a key"
+            parity = vlcar.verify_without_key(
+                location, progress=console.progress, on_error=console.error
+            )
+            found = "as far as can be seen without a key" + _margin(parity)
             console.notice(
                 f"{printable(arguments.archive)}: is encrypted, so only accidental damage was "
                 "looked for; --passphrase-file or --identity checks for forgery and every member"
@@ -44,9 +46,15 @@ def run_verify(arguments: Namespace, console: Console) -> None:
 
 def _with_keys(location: str | IO[bytes], arguments: Namespace, console: Console) -> str:
     with options.reader(location, arguments, console) as archive:
-        archive.verify(progress=console.progress)
+        parity = archive.verify(progress=console.progress)
         if console.status:
             return ""
         members = formats.counted(sum(1 for _ in archive.names()), "member")
         kept = sum(generation.number <= archive.generation for generation in archive.generations())
-        return f"{members}, {formats.counted(kept, 'generation')}"
+        return f"{members}, {formats.counted(kept, 'generation')}{_margin(parity)}"
+
+
+def _margin(parity: "vlcar.Protection | None") -> str:
+    return (
+        f"; {parity.percent}% parity, with {parity.margin:.0%} of its margin left" if parity else ""
+    )

@@ -1,5 +1,6 @@
 """What a codec is, and what it is given."""
 
+import sys
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -40,6 +41,11 @@ class Request(NamedTuple):
     @property
     def effort(self) -> Level:
         return LEVELS[self.level]
+
+
+def advance(gauge: bytearray | None, done: int) -> None:
+    if gauge is not None:
+        gauge[:] = max(done, int.from_bytes(gauge, sys.byteorder)).to_bytes(8, sys.byteorder)
 
 
 class Coded(NamedTuple):

@@ -5,7 +5,7 @@ Every choice rests on sizes, never on time, so that the same input gives the sam
 
 from typing import NamedTuple
 
-from vlcar.codecs.codec import Coded, Piece, Request
+from vlcar.codecs.codec import Coded, Piece, Request, advance
 from vlcar.codecs.general import zstd
 from vlcar.codecs.samples import sample
 from vlcar.coding import registry
@@ -15,7 +15,9 @@ from vlcar.recognise import kinds
 from vlcar.recognise.media import Layout
 from vlcar.support.buffer import Buffer
 
-GENERAL, PIXELS, SOUND, REPEATS, CONTEXTS, MACHINE_CODE, PACKED, FLOATS, COLUMNS = range(2, 11)
+GENERAL, PIXELS, SOUND, REPEATS, CONTEXTS, MACHINE_CODE, PACKED, FLOATS, COLUMNS, MIXED = range(
+    2, 12
+)
 
 REASONS = {
     GENERAL: "general data, which zstd codes well for its speed",
@@ -27,6 +29,7 @@ REASONS = {
     PACKED: "it is compressed already, so slower codecs would gain nothing",
     FLOATS: "floating-point numbers, whose exponents take few values",
     COLUMNS: "a table, whose columns are more alike than its rows",
+    MIXED: "context mixing was the smallest of the methods tried",
 }
 """Why `auto` chose as it did, by the number that the block records. 0 and 1 are in block.py."""
 
@@ -54,8 +57,11 @@ def encode(data: Buffer, request: Request) -> Outcome:
     """Return the chosen codec's name, the reason for it, and its output."""
     if not request.kind and not request.pieces:
         request = _recognise(data, request)
+    if request.kind == kinds.CODED:
+        return Outcome("zstd", PACKED, Coded(b"", zstd.compress(data, 1)))
     predicted = _predict(data, request)
-    if predicted and not _may_repeat(data, predicted.size, request.effort.searches):
+    mixes = _mixes(request, predicted)
+    if predicted and not (mixes or _may_repeat(data, predicted.size, request.effort.searches)):
         return predicted
     if not predicted and request.version >= 2:
         predicted = _model_numbers(data, request)
@@ -64,6 +70,12 @@ def encode(data: Buffer, request: Request) -> Outcome:
     if request.effort.searches:
         return _search(data, request, predicted)
     return _smaller(predicted, _run("zstd", REPEATS if predicted else GENERAL, data, request))
+
+
+def _mixes(request: Request, best: Outcome | None) -> bool:
+    """Context mixing does not beat the models of sound and of floats, and takes far longer."""
+    own = best is not None and best.codec in ("audio", "floats")
+    return request.effort.mixes and request.version >= 2 and not own
 
 
 def _recognise(data: Buffer, request: Request) -> Request:
@@ -154,16 +166,22 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
     # Tables of numbers can look like noise to zstd, but not to lzma.
     if dense and _lzma_over_zstd(sample(data, 8, 8 << 10), level) > 0.99:
         return _smaller(best, quick._replace(reason=PACKED))
-    best = _smaller(best, quick)
+    mixes, best = _mixes(request, best), _smaller(best, quick)
+    if mixes:
+        return _smaller(best, _run("mixing", MIXED, data, request))
     filter_id = lzma.choose_filter(data)
     if not (filter_id and request.kind == kinds.PROGRAM.kind):
         best = _smaller(best, _run("bwt", CONTEXTS, data, request))
-        expected = quick.size * _lzma_over_zstd(sample(data, 4, 64 << 10), level, filter_id)
+        advance(request.gauge, len(data) // 6)
+        part = sample(data, 4, 64 << 10)
+        expected = quick.size * _lzma_over_zstd(part, level, filter_id)
+        if 2 * quick.size * len(part) < len(zstd.compress(part, 4)) * len(data):
+            expected *= 0.7  # most of it repeats from afar, which lzma codes far better than zstd
         # On numbers in rows, a sample underrates lzma by up to a third.
         hope = 0.7 if best.codec == "table" else request.effort.lzma_hope
         if best.size < hope * expected:
             return best
-    coded = lzma.encode_filtered(data, level, filter_id)
+    coded = lzma.encode_filtered(data, level, filter_id, request.gauge)
     return _smaller(best, Outcome("lzma", MACHINE_CODE if filter_id else REPEATS, coded))
 
 

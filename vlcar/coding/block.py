@@ -1,5 +1,6 @@
 """Coding one block with whichever codec was asked for."""
 
+import math
 from typing import NamedTuple
 
 from vlcar import levels
@@ -7,12 +8,13 @@ from vlcar.codecs.codec import Request
 from vlcar.codecs.samples import sample
 from vlcar.coding import registry
 from vlcar.errors import DamageError
+from vlcar.recognise import kinds
 from vlcar.support.buffer import Buffer
 
 NAMED, WOULD_GROW, RELATED = 0, 1, 64
 
-_SURE = 0.4  # of what zstd makes of a sample: no codec gets below that without the base
-_HOPELESS = 0.75  # of what a quick zstd makes with the base: no effort gets below that
+_SURE = 0.4  # of what zstd makes of a sample: no general codec gets below that without the base
+_HOPELESS = 0.65  # of what a quick zstd makes with the base: no effort gets below that
 _NAMING = 48  # about the bytes that it takes to name a base
 
 
@@ -66,13 +68,18 @@ def _encode_after(data: Buffer, name: str, request: Request) -> Block:
         reason = RELATED if name == registry.AUTO else NAMED
         return Block(registry.IDS[codec], request.level, reason, len(data), *coded, True)
 
-    codec = request.effort.related if name == registry.AUTO else name
-    best = after("zstd", min(request.level, levels.DEFAULT))
-    part = sample(data, 16, 32 << 10)
-    share = best.stored * len(part) / (len(zstd.compress(part, 1)) * len(data))
-    alone = None if share < _SURE else encode_block(data, name, request._replace(base=b""))
-    if alone and alone.stored < _HOPELESS * best.stored:
-        return alone
+    best, part = after("zstd", min(request.level, levels.DEFAULT)), sample(data, 16, 32 << 10)
+    plain = len(zstd.compress(part, 1)) * len(data) / len(part)
+    mixes = request.effort.mixes and plain < 0.95 * len(data)
+    codec = name if name != registry.AUTO else "mixing" if mixes else "zstd"
+    # These have codecs or filters of their own, which take no base and may go far below zstd.
+    special = request.pieces or request.kind == kinds.PROGRAM.kind
+    sure = _SURE / 3 if special else math.inf if codec == "mixing" else _SURE
+    alone = None
+    if best.stored >= sure * plain:
+        alone = encode_block(data, name, request._replace(base=b""))
+        if alone.stored < _HOPELESS * best.stored and codec != "mixing":
+            return alone
     if codec != "zstd" or request.level > levels.DEFAULT or request.options:
         careful = after(codec, request.level)
         best = careful if name != registry.AUTO or careful.stored < best.stored else best

@@ -14,7 +14,7 @@ AUTO = "auto"
 DECODING_MEMORY = 6
 """About the most bytes that decoding takes for each byte of a block."""
 
-_QUICK_MEMORY = 4
+_QUICK_MEMORY, _SEARCH_MEMORY, _MIXING_MEMORY = 4, 15, 26
 
 
 class Row(NamedTuple):
@@ -25,7 +25,7 @@ class Row(NamedTuple):
     """The module under `vlcar.codecs`, and the name in it."""
     block_mib: int = 8
     """The size of its blocks when it is named, or 0 for the level's."""
-    memory: int = 15
+    memory: int = _SEARCH_MEMORY
     """About the most bytes that coding takes for each byte of a block."""
     kinds: tuple[str, ...] = ()
     """The kinds of content whose recognition it uses."""
@@ -34,6 +34,7 @@ class Row(NamedTuple):
     Larger ones would gain nothing, and keep threads idle."""
     since: int = 1
     """The first format version that may hold it."""
+    decoding: int = DECODING_MEMORY
 
 
 _ROWS = (
@@ -55,6 +56,7 @@ _ROWS = (
     Row(15, "audio", "media.audio.AUDIO", kinds=("audio",), quick_mib=4),
     Row(16, "floats", "numeric.floats.FLOATS", 0, kinds=("floats",), since=2),
     Row(17, "table", "numeric.table.TABLE", 0, kinds=("table",), since=2),
+    Row(18, "mixing", "general.mixing.MIXING", 0, _MIXING_MEMORY, since=2, decoding=_MIXING_MEMORY),
 )
 IDS = {row.name: row.number for row in _ROWS}
 PREFIX_CODECS = tuple(row.name for row in _ROWS if row.place.startswith("prefix."))
@@ -94,8 +96,15 @@ def coding_memory(codec: str, level: int) -> int:
     if codec != AUTO:
         each = _BY_NAME[codec].memory
     else:
-        each = max(row.memory for row in _ROWS) if LEVELS[level].searches else _QUICK_MEMORY
+        effort = LEVELS[level]
+        each = (
+            _MIXING_MEMORY if effort.mixes else _SEARCH_MEMORY if effort.searches else _QUICK_MEMORY
+        )
     return block_size(codec, level, "") * each
+
+
+def decoding_memory(number: int, size: int) -> int:
+    return size * (_BY_NAME[_NAMES[number]].decoding if number in _NAMES else DECODING_MEMORY)
 
 
 @cache

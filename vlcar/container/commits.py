@@ -16,7 +16,15 @@ from vlcar.member import sort_key
 
 ACTIONS = ("create", "add", "rm", "mv", "compact", "keys")
 
-_FURTHER = _FLAGS, _MARKS, _PREVIOUS_MARK, _TIME, _SHARED, _SKETCH = 0, 1, 2, 128, 129, 130
+_FURTHER = _FLAGS, _MARKS, _PREVIOUS_MARK, _PARITY, _TIME, _SHARED, _SKETCH = (
+    0,
+    1,
+    2,
+    64,
+    128,
+    129,
+    130,
+)
 _VERSION_2 = 1
 """The one required flag so far. Every commit of that version has it."""
 _NOWHERE = Spot()
@@ -39,6 +47,8 @@ class Commit(NamedTuple):
     end: int = 0
     mark: int = 0
     previous_mark: int = 0
+    parity: int = 0
+    """The percentage that it has, and that later changes keep."""
     time_ns: int = 0
     shared: int = 0
     """How much of the content that it took in was there already, and so was not stored."""
@@ -60,6 +70,7 @@ def pack_commit(commit: Commit, version: int) -> bytes:
                 _FLAGS: [_VERSION_2],
                 _MARKS: [page.mark for page in pages],
                 _PREVIOUS_MARK: [commit.previous_mark],
+                _PARITY: [commit.parity],
                 _TIME: [commit.time_ns],
                 _SHARED: [commit.shared, commit.based],
                 _SKETCH: commit.sketch,
@@ -110,7 +121,7 @@ def history(log: Log, commit: Commit, on_damage: Callable[[DamageError], None]) 
 
 
 def _previous(log: Log, commit: Commit) -> Commit:
-    if not (head := log.head(commit.previous)):
+    if not (head := log.head(commit.previous) or (log.heal() and log.head(commit.previous))):
         raise log.damage(COMMIT, commit.previous, "its header is wrong")
     older = read_commit(log, head.offset, head.end - head.offset, commit.previous_mark)
     if older.generation != commit.generation - 1 or not _precedes(older, commit):
@@ -182,6 +193,8 @@ def _parse(payload: memoryview, offset: int, version: int) -> Commit:
         raise FormatError("uses a feature that this vlcar does not know; upgrade vlcar")
     if version == 2 and not flags:
         raise DamageError("it is not of the header's version")
+    if (parity := further.numbers(_PARITY, 1)[0]) > 50:
+        raise DamageError("its parity is out of range")
     marks = further.numbers(_MARKS, head.pages)
     pages = list(map(PageRef._make, zip(*numbers, names[::2], names[1::2], marks, strict=True)))
     reached = HEADER_SIZE
@@ -196,6 +209,7 @@ def _parse(payload: memoryview, offset: int, version: int) -> Commit:
         pages=pages,
         offset=offset,
         previous_mark=further.numbers(_PREVIOUS_MARK, 1)[0],
+        parity=parity,
         time_ns=further.numbers(_TIME, 1)[0],
         shared=further.numbers(_SHARED, 2)[0],
         based=further.numbers(_SHARED, 2)[1],

@@ -1,7 +1,8 @@
 """The columns of a page that say where each member's content lies, and how it is rebuilt."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import islice
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 from vlcar.codecs.codec import MAX_BLOCK
@@ -90,7 +91,7 @@ class Extents:
         members = self._deal(places, counts, spans, version)
         for own, extents in zip(segments, members, strict=True):
             if own and not all(place for place, _, _ in extents):
-                raise DamageError("a transformed member has a hole")
+                _check_holes(own, extents)
         return members, segments
 
     def _deal(
@@ -127,6 +128,15 @@ class Extents:
                 raise DamageError("a member's extents repeat more than the format allows")
             members.append(tuple(extents))
         return members
+
+
+def _check_holes(segments: Sequence[Segment], extents: Sequence[Extent]) -> None:
+    ends, position = list(accumulate(segment.material for segment in segments)), 0
+    for place, _, length in extents:
+        at = bisect_right(ends, position)
+        position += length
+        if not place and (segments[at].transform or position > ends[at]):
+            raise DamageError("a hole does not lie within one plain segment")
 
 
 def _repeats_too_much(extents: list[Extent]) -> bool:

@@ -58,6 +58,15 @@ def check_header(start: bytes, name: str, stream: bool) -> Header:
 _SALVAGE = "; try `vlcar salvage`"
 
 
+def other_format(start: bytes) -> tuple[str, str] | None:
+    """Return what a file with this start is and what reads it, if it is of a known other format."""
+    if start.startswith(MAGIC):
+        return None
+    return next(
+        ((what, how) for at, sign, what, how in _OTHERS if start.startswith(sign, at)), None
+    )
+
+
 def _foreign(start: bytes, name: str, wanted: str) -> FormatError | DamageError:
     if not start:
         return FormatError(f"{name}: is empty, not a vlcar {wanted}")
@@ -67,7 +76,6 @@ def _foreign(start: bytes, name: str, wanted: str) -> FormatError | DamageError:
         return DamageError(f"{name}: the header is damaged{_SALVAGE * (wanted == 'archive')}")
     if start[1:4] == MAGIC[1:4]:
         return DamageError(f"{name}: was damaged by a transfer in text mode; copy it as binary")
-    for offset, magic, what, remedy in _OTHERS:
-        if start.startswith(magic, offset):
-            return FormatError(f"{name}: is {what}, not a vlcar {wanted}; {remedy}")
+    if other := other_format(start):
+        return FormatError(f"{name}: is {other[0]}, not a vlcar {wanted}; {other[1]}")
     return FormatError(f"{name}: is not a vlcar {wanted}")

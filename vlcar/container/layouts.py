@@ -21,7 +21,7 @@ ENCRYPTED = 2
 SYNC = b"\xb7VL\xc5"
 BLOCK, PAGE, COMMIT, END, KEY = 1, 2, 3, 4, 5
 IGNORABLE = 0x80
-SKETCH = 0xC0
+PARITY, SKETCH = 0x80, 0xC0
 
 HEADER = Struct(
     "magic" / Const(MAGIC),

@@ -1,11 +1,12 @@
 """The log: an archive as a row of records, which are appended and read here and nowhere else.
 
-Payloads are encrypted on their way in and authenticated on their way out, so no layer above sees
-the difference.
+Payloads are encrypted on their way in and authenticated on their way out. Parity is made as records
+are appended, and used when one fails its checks. No layer above sees the difference.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from xxhash import xxh3_64
@@ -20,6 +21,7 @@ from vlcar.container.layouts import (
     IGNORABLE,
     KEY,
     PAGE,
+    PARITY,
     SIGNPOST,
     SYNC,
     VERSION,
@@ -29,6 +31,7 @@ from vlcar.container.records import (
     Head,
     Spot,
     build_head,
+    build_record,
     check_payload,
     mark_of,
     parse_head,
@@ -38,9 +41,16 @@ from vlcar.support.buffer import Buffer
 
 if TYPE_CHECKING:
     from vlcar.container.encryption.slots import Lock
+    from vlcar.container.parity import Maker
 
-KIND_NAMES = {BLOCK: "block", PAGE: "index page", COMMIT: "commit", KEY: "key record"}
-_IN_THE_CLEAR = (KEY,)
+KIND_NAMES = {
+    BLOCK: "block",
+    PAGE: "index page",
+    COMMIT: "commit",
+    KEY: "key record",
+    PARITY: "parity",
+}
+_IN_THE_CLEAR = (KEY, PARITY)
 _SEARCH = 1 << 20
 _SHORT = 16 << 10
 _TAIL = COMMIT_TAIL.sizeof()
@@ -48,7 +58,9 @@ _TAIL = COMMIT_TAIL.sizeof()
 
 class Readable(Protocol):
     name: str
-    size: int
+
+    @property
+    def size(self) -> int: ...
 
     def read(self, offset: int, length: int) -> bytes: ...
 
@@ -80,6 +92,9 @@ class Log:
         """A version of 0 says that the header is lost. Without `lock`, nothing is decrypted."""
         self.source, self.name, self.header, self.lock = source, source.name, header, lock
         self.version = header.version
+        self.heal: Callable[[], bool] = bool
+        """Has the source give mended bytes from now on, if it can."""
+        self.advice = ""
 
     @property
     def size(self) -> int:
@@ -90,6 +105,14 @@ class Log:
 
     def record(self, offset: int, length: int, kind: int, mark: int = 0) -> Record:
         """Return a record whose whole length is known, checked, in one read."""
+        try:
+            return self._record(offset, length, kind, mark)
+        except DamageError:
+            if not self.heal():
+                raise
+        return self._record(offset, length, kind, mark)
+
+    def _record(self, offset: int, length: int, kind: int, mark: int) -> Record:
         try:
             if length > HEAD_SIZE + (limits.KEY_RECORD if kind == KEY else limits.RECORD_PAYLOAD):
                 raise DamageError("it is too long")
@@ -138,7 +161,9 @@ class Log:
 
     def damage(self, kind: int, offset: int, reason: object) -> DamageError:
         what = KIND_NAMES.get(kind, "record")
-        return DamageError(f"{self.name}: the {what} at byte {offset} is damaged: {reason}")
+        return DamageError(
+            f"{self.name}: the {what} at byte {offset} is damaged: {reason}{self.advice}"
+        )
 
 
 class Appender:
@@ -146,6 +171,7 @@ class Appender:
 
     def __init__(self, output: Writable, header: Header, lock: "Lock | None") -> None:
         self._output, self.header, self.lock = output, header._replace(encrypted=bool(lock)), lock
+        self.parity: Maker | None = None
         self.echo: Callable[[int, int, Sequence[Buffer]], None] | None = None
         """Is shown the kind, offset and bytes of each record."""
 
@@ -155,12 +181,14 @@ class Appender:
 
     def begin(self) -> None:
         """The keys come first, for a stream and for an archive that has lost its end."""
-        self._output.write(bytes(self.header))
+        self._put(bytes(self.header))
         if self.lock:
             self._write(KEY, [self.lock.record])
 
     def append(self, kind: int, *parts: Buffer, checksum: int | None = None) -> Spot:
         """The payload comes in parts, so that a body is never copied."""
+        if self.parity:
+            self._put_parity(self.parity.due(self.offset))
         if not self.lock:
             return self._write(kind, parts, checksum)
         sealed = self.lock.cipher.seal(parts, _context(self.header, kind, self.offset))
@@ -168,17 +196,33 @@ class Appender:
 
     def commit(self, payload: bytes, previous: int, start: int, sync: Callable[[], None]) -> Spot:
         """End a generation. `sync` is called when all but the commit is written."""
-        parts, mark = [payload], 0
+        signpost, mark = b"", 0
         if self.lock:
             offset, length, _ = self._write(KEY, [self.lock.record])
             key = {"key_offset": offset, "key_length": length, "key_mark": self.lock.mark}
             signpost = SIGNPOST.build({"previous": previous, "start": start} | key)
-            context = _context(self.header, COMMIT, self.offset) + signpost
-            parts = [*self.lock.cipher.seal(parts, context), signpost]
-            mark = mark_of(parts[0])
-        parts.append(COMMIT_TAIL.build(HEAD_SIZE + sum(map(len, parts)) + _TAIL))
+        overhead = self.lock.cipher.OVERHEAD if self.lock else 0
+        length = HEAD_SIZE + len(payload) + overhead + len(signpost) + _TAIL
+        offset = self.parity.commit_offset(self.offset, length) if self.parity else self.offset
+        if self.lock:
+            context = _context(self.header, COMMIT, offset) + signpost
+            payload = b"".join(self.lock.cipher.seal([payload], context))
+            mark = mark_of(payload)
+        record = build_record(offset, COMMIT, payload + signpost + COMMIT_TAIL.build(length))
+        if self.parity:  # which covers the commit, although that is written last
+            self._put_parity(self.parity.finish(self.offset, record))
         sync()
-        return self._write(COMMIT, [b"".join(parts)])._replace(mark=mark)
+        self._output.write(record)
+        return Spot(offset, length, mark)
+
+    def _put(self, data: Buffer) -> None:
+        if self.parity:
+            self.parity.feed(self.offset, data)
+        self._output.write(data)
+
+    def _put_parity(self, records: Iterator[bytes]) -> None:
+        while batch := b"".join(islice(records, 256)):
+            self._output.write(batch)
 
     def _write(self, kind: int, parts: Sequence[Buffer], checksum: int | None = None) -> Spot:
         offset, length = self.offset, sum(map(len, parts))
@@ -187,7 +231,7 @@ class Appender:
             short = len(part) < _SHORT > len(record[-1])
             record[-1:] = [b"".join((record[-1], part))] if short else [record[-1], part]
         for part in record:
-            self._output.write(part)
+            self._put(part)
         if self.echo:
             self.echo(kind, offset, record)
         return Spot(offset, HEAD_SIZE + length)

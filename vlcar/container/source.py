@@ -1,12 +1,13 @@
 """Reading an archive's bytes at any offset, from any thread."""
 
+import errno
 import io
 import os
 import threading
 from typing import IO
 
 from vlcar.disk import system
-from vlcar.errors import UsageError, file_error
+from vlcar.errors import FileError, UsageError, file_error
 
 _TAIL = 64 << 10
 
@@ -27,7 +28,11 @@ class Source:
         except OSError as cause:
             raise file_error(name, cause) from None
         start = max(0, self.size - _TAIL)
-        self._tail, self._tail_start = self.read(start, self.size - start), start
+        try:
+            self._tail, self._tail_start = self.read(start, self.size - start), start
+        except FileError as error:
+            if error.errno != errno.EIO:  # a bad sector is left to whoever needs it
+                raise
 
     def read(self, offset: int, length: int) -> bytes:
         """Return `length` bytes, or fewer where the file ends."""

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import IO
 
+from vlcar import levels
 from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
 from vlcar.container.header import SNIFF_SIZE
 from vlcar.container.layouts import MAGIC
@@ -49,8 +50,10 @@ def convert(
     format: str | None = None,
     overwrite: bool = False,
     codec: str | None = None,
-    level: int | None = None,
+    level: levels.Named | None = None,
     solid: bool | None = None,
+    recompress: bool = True,
+    parity: int | str | None = None,
     generation: int | None = None,
     encoding: str | None = None,
     max_size: int | None = None,
@@ -75,7 +78,10 @@ def convert(
     """
     format = _target_format(target, format)
     keys = Keyring(passphrase, identities, recipients, ask)
-    settings = Settings(codec, level, solid=solid, threads=threads, keys=keys)
+    settings = Settings(
+        codec, level, solid=solid, recompress=recompress, parity=parity, threads=threads, keys=keys
+    )
+    coded = (codec, solid, recompress, parity) != (None, None, True, None)
     with ExitStack() as stack:
         file, name = _open(source, stack)
         report, notice, meter = on_error or fail, on_notice or ignore, Meter(progress)
@@ -88,7 +94,7 @@ def convert(
         if not (kind := _source_kind(flow.peek(SNIFF_SIZE), name)):
             kind, file = "zip", _zip_after_program(file, flow, name, spool)
         format = format or ("tar" if kind == "vlcar" else "vlcar")
-        _check_request(name, kind, format, encoding, generation, (codec, solid) != (None, None))
+        _check_request(name, kind, format, encoding, generation, coded)
         if kind == "vlcar" and keys.recipients:
             raise UsageError(f"a {format} file cannot be encrypted; pipe it through age")
         if kind in ("vlcar", "zip") and not _is_seekable(file):
@@ -98,7 +104,8 @@ def convert(
                 meter = Meter(progress, measure(snapshot, ledger))
                 count = thread_count(threads)
                 items = export_items(snapshot, count, format != "zip", meter, ledger)
-                _export(items, _output(target, overwrite, notice), format, level, count, ledger)
+                effort = 9 if level == "max" else level
+                _export(items, _output(target, overwrite, notice), format, effort, count, ledger)
         else:
             try:
                 if kind == "zip":
@@ -202,7 +209,9 @@ def _check_request(
     if "vlcar" not in (kind, format):
         raise UsageError(f"{name}: is no vlcar archive, so the target must be one")
     if coded and format != "vlcar":
-        raise UsageError("a codec and solid blocks can be chosen only for a vlcar archive")
+        raise UsageError(
+            "a codec, solid blocks, transforms and parity can be chosen only for a vlcar archive"
+        )
     if generation is not None and kind != "vlcar":
         raise UsageError(f"{name}: has no generations, since it is no vlcar archive")
     if encoding is not None:

@@ -1,49 +1,58 @@
-"""Checking an encrypted archive without a key, which finds accidents but not forgery."""
+"""Checking an archive without a key and without decoding, which finds accidents but not forgery."""
 
 from collections.abc import Iterator
 
+from vlcar.container.commits import read_commit
 from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, check_header
+from vlcar.container.healing import Healing
 from vlcar.container.layouts import COMMIT
-from vlcar.container.log import Log
+from vlcar.container.log import Log, Readable
 from vlcar.container.source import Source
-from vlcar.errors import DamageError, UsageError
+from vlcar.errors import DamageError
+from vlcar.reading.protection import Protection, check_parity
 from vlcar.support.events import Meter, OnError, Progress, Troubles
 from vlcar.support.paths import Location, open_file
 
 
 def verify_without_key(
     file: Location, *, progress: Progress | None = None, on_error: OnError | None = None
-) -> None:
-    """Check the checksum of every record of an encrypted archive, and that none is missing.
+) -> Protection | None:
+    """Check the checksum of every record, that none is missing, and any parity.
 
     Damage goes to `on_error`. Without that, the first is raised.
     """
     stream, name, ours = open_file(file)
     try:
-        source, report = Source(stream, name), Troubles(on_error)
-        log = Log(source, check_header(source.read(0, SNIFF_SIZE), name, stream=False))
-        if not log.header.encrypted:
-            raise UsageError(f"{name}: is not encrypted, so all of it can be verified")
-        meter = Meter(progress, log.size)
-        for start, stop in _regions(log, report):
-            _check_records(log, start, stop, report, meter)
+        report = Troubles(on_error)
+        healing = Healing(Source(stream, name), report)
+        protection = check_parity(healing, report) if healing.shows_parity(0) else None
+        check_records(healing, report, progress)
         report.settle()
+        return protection
     finally:
         if ours:
             stream.close()
 
 
+def check_records(source: Readable, report: OnError, progress: Progress | None) -> None:
+    log = Log(source, check_header(source.read(0, SNIFF_SIZE), source.name, stream=False))
+    meter = Meter(progress, log.size)
+    for start, stop in _regions(log, report):
+        _check_region(log, start, stop, report, meter)
+
+
 def _regions(log: Log, report: OnError) -> Iterator[tuple[int, int]]:
-    """Yield the stretches that records must fill, the last first. Signposts say where gaps are."""
+    """Yield the stretches that records must fill, the last first. Commits say where gaps are."""
     offset, limit = log.size - min(log.last_length(), log.size), log.size
     try:
         if not (head := log.head(offset)) or head.end != limit:
             raise DamageError(f"{log.name}: is cut off, or its end is unfinished or damaged")
         while offset:
             head = log.head(offset)
-            post = log.record(offset, head.end - offset if head else 0, COMMIT).signpost
-            if not (head and post and post.previous < post.start <= offset < head.end <= limit):
-                raise log.damage(COMMIT, offset, "its signpost is wrong")
+            length = head.end - offset if head else 0
+            post = log.record(offset, length, COMMIT).signpost or read_commit(log, offset, length)
+            if not (head and post.previous < post.start <= offset < head.end <= limit):
+                raise log.damage(COMMIT, offset, "it points to the wrong place")
             yield post.start if post.previous else HEADER_SIZE, offset
             offset, limit = post.previous, post.start
     except DamageError as error:
@@ -51,7 +60,7 @@ def _regions(log: Log, report: OnError) -> Iterator[tuple[int, int]]:
         yield HEADER_SIZE, limit
 
 
-def _check_records(log: Log, start: int, stop: int, report: OnError, meter: Meter) -> None:
+def _check_region(log: Log, start: int, stop: int, report: OnError, meter: Meter) -> None:
     while start < stop:
         head = log.head(start)
         if not head or head.end > stop:

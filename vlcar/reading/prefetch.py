@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import islice
 
-from vlcar.coding.registry import DECODING_MEMORY
+from vlcar.coding.registry import decoding_memory
 from vlcar.errors import DamageError, Error, FormatError
 from vlcar.member import Extent, Place
 from vlcar.reading.blocks import Blocks
@@ -41,8 +41,8 @@ class Prefetch:
         self._firsts = _firsts(self._visits)
         # Where blocks have bases, any of them may be one, and is then better decoded once.
         self._keeps = any(visit.place.reach for visit in self._firsts)
-        largest = max((visit.place.size for visit in self._firsts), default=0)
-        self.workers = Workers(threads, DECODING_MEMORY * largest)
+        needs = (decoding_memory(visit.place.codec, visit.place.size) for visit in self._firsts)
+        self.workers = Workers(threads, max(needs, default=0))
         self._jobs: deque[Job[Buffer]] = deque()  # one for each of the next first visits
         self._current = _NONE
         self._ahead = self.workers.threads + 1 if self.workers.threads > 1 else 0

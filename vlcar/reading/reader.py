@@ -27,6 +27,7 @@ from vlcar.support.workers import thread_count
 
 if TYPE_CHECKING:
     from vlcar.reading.diff import Difference
+    from vlcar.reading.protection import Protection
 
 Globs = Iterable[Name] | Name
 
@@ -253,8 +254,8 @@ class Reader:
             job.run(entries, in_order=not strip_components)
         report.settle()
 
-    def verify(self, *, progress: Progress | None = None) -> None:
-        """Check every record and member of this generation and those before it.
+    def verify(self, *, progress: Progress | None = None) -> "Protection | None":
+        """Check every record and member of this generation and those before it, and any parity.
 
         Damage goes to `on_error`. Without that, the first is raised.
         """
@@ -263,8 +264,9 @@ class Reader:
         report = Troubles(self._on_error)
         if self._snapshot.bad_end and not self._end_told:
             report(self._snapshot.bad_end)
-        Verification(self._snapshot, self._threads, report, progress).run()
+        protection = Verification(self._snapshot, self._threads, report, progress).run()
         report.settle()
+        return protection
 
     def diff(
         self,

@@ -1,20 +1,15 @@
 """One generation of an open archive: what every way of reading starts from."""
 
 import errno
-import io
 import os
 from functools import cached_property, reduce
 from operator import or_
 from typing import IO, Self
 
 from vlcar.coding import registry
-from vlcar.container.commits import Commit, history, is_torn, last_commit
+from vlcar.container.commits import Commit, history
 from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.index import Index, implied_directory
-from vlcar.container.log import Log
-from vlcar.container.opening import open_log
-from vlcar.container.source import Source
-from vlcar.disk import locks
 from vlcar.errors import DamageError, FileError, MissingError, printable
 from vlcar.member import (
     DEFLATE,
@@ -30,6 +25,7 @@ from vlcar.member import (
 )
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Content
+from vlcar.reading.newest import TornEnd, find_newest
 from vlcar.reading.shares import Shares
 from vlcar.support.events import OnError, fail
 from vlcar.support.paths import Location, open_file
@@ -50,19 +46,9 @@ class Snapshot:
     ) -> None:
         """`locked` says that the caller holds the writer's lock."""
         self.file, self.name = file, name
-        while True:
-            self.source = source = Source(file, name)
-            self.log = log = open_log(source, keys)
-            self.newest = newest_commit(log)
-            self.bad_end = _bad_end(log, self.newest)
-            """Says so if the archive does not end in its newest intact commit."""
-            if not self.bad_end or locked or type(file) is not io.FileIO:
-                break
-            if locks.is_being_written(file.fileno()):
-                self.bad_end = None
-                break
-            if os.fstat(file.fileno()).st_size == source.size:  # else a writer has just ended
-                break
+        found = find_newest(file, name, keys, locked, _warn if report is fail else report)
+        self.healing, self.log, self.newest, self.bad_end = found
+        self.source, log = self.healing.raw, self.log
         self.commit = self.newest if generation is None else self.generation(generation, report)
         self.index = Index(log, self.commit.pages)
         self.content = Content(Blocks(log))
@@ -175,10 +161,6 @@ class Snapshot:
         )
 
 
-class TornEnd(DamageError):
-    """The archive ends as an interrupted write leaves it. No commit is known to be lost."""
-
-
 def opened(
     file: Location, generation: int | None, on_error: OnError | None, keys: Keyring
 ) -> Snapshot:
@@ -196,6 +178,12 @@ def opened(
         raise
 
 
+def _warn(error: DamageError) -> None:
+    import warnings
+
+    warnings.warn(str(error), RuntimeWarning, stacklevel=2)
+
+
 def _tell_of_end(error: DamageError, on_error: OnError | None, encrypted: bool) -> None:
     """In an encrypted archive, an older generation must not pass for the newest with a warning."""
     if on_error:
@@ -208,26 +196,5 @@ def _tell_of_end(error: DamageError, on_error: OnError | None, encrypted: bool) 
         raise error
 
 
-def newest_commit(log: Log) -> Commit:
-    if not (commit := last_commit(log)):
-        raise DamageError(f"{log.name}: is cut off or its end is damaged; try `vlcar salvage`")
-    return commit
-
-
 def missing(name: bytes, archive: str) -> MissingError:
     return MissingError(f"{printable(name)}: no such member in {archive}")
-
-
-def _bad_end(log: Log, commit: Commit) -> DamageError | None:
-    if commit.end == log.size:
-        return None
-    number = commit.generation
-    if is_torn(log, commit.end):
-        return TornEnd(
-            f"{log.name}: ends in an unfinished or cut-off write; generation {number} is the "
-            "last whole one, and `vlcar salvage` may recover more"
-        )
-    return DamageError(
-        f"{log.name}: its newest commit is damaged; generation {number} is the last whole one, "
-        "and `vlcar salvage` may recover more"
-    )

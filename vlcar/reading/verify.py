@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from vlcar.container.blocks import read_block
 from vlcar.container.commits import history
 from vlcar.container.header import HEADER_SIZE
 from vlcar.container.index import Index
-from vlcar.container.layouts import BLOCK, COMMIT, IGNORABLE, KEY, PAGE
+from vlcar.container.layouts import BLOCK, COMMIT, IGNORABLE, KEY, PAGE, PARITY
 from vlcar.container.pages import Page, PageRef
 from vlcar.container.records import Head, Spot
 from vlcar.errors import DamageError, Error, FormatError, printable
@@ -17,6 +18,9 @@ from vlcar.reading.content import Pass, about, windows
 from vlcar.reading.parts import in_block_order, whereabouts
 from vlcar.reading.snapshot import Snapshot
 from vlcar.support.events import Meter, OnError, Progress
+
+if TYPE_CHECKING:
+    from vlcar.reading.protection import Protection
 
 
 class Verification:
@@ -32,7 +36,12 @@ class Verification:
         self._regions: list[tuple[int, int]] = []  # of each generation's records, the newest first
         self._blocks, self._meter = snapshot.content.blocks, Meter(progress, snapshot.log.size)
 
-    def run(self) -> None:
+    def run(self, parity: bool = True) -> "Protection | None":
+        protection = None
+        if parity and self._snapshot.newest.parity:
+            from vlcar.reading.protection import check_parity
+
+            protection = check_parity(self._snapshot.healing, self._tell)
         pages: set[PageRef] = set()
         regions = self._regions
         for commit in history(self._log, self._snapshot.commit, self._tell):
@@ -56,6 +65,10 @@ class Verification:
         for offset in () if self._told else sorted(self._read):
             self._tell(self._log.damage(0, offset, "it lies outside every generation"))
         self._check_tree()
+        if protection and protection.unprotected and not (self._told or self._snapshot.bad_end):
+            lacking = f"{protection.unprotected:,} of its bytes have lost their parity"
+            self._tell(DamageError(f"{self._log.name}: {lacking}; `vlcar compact` makes it again"))
+        return protection
 
     def _entries(self, pages: list[PageRef], once: bool) -> Iterator[Entry]:
         seen = set()
@@ -124,7 +137,9 @@ class Verification:
                     self._tell(log.damage(0, start, "its header is wrong"))
                 start = head.offset if (head := log.find(start + 1, stop)) else stop
                 continue
-            if start not in self._read:
+            if head.kind == PARITY and self._snapshot.newest.parity:
+                self._meter.advance(head.end - start)  # which has been checked against the data
+            elif start not in self._read:
                 try:
                     self._check_record(head)
                 except (DamageError, FormatError) as error:
@@ -146,6 +161,8 @@ class Verification:
             page.entries(0, len(page.keys))
         elif head.kind == KEY and log.lock:
             self._check_keys(head, bytes(payload), log.lock.cipher.key)
+        elif head.kind == PARITY and log.lock:
+            raise log.damage(PARITY, head.offset, "no commit vouches for it")
         elif not head.kind & IGNORABLE:
             raise FormatError(
                 f"{log.name}: the record at byte {head.offset} is of a kind that this vlcar "

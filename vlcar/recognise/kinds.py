@@ -23,6 +23,8 @@ LONG_TEXT = Content("long text")
 _LONG = 1 << 20
 
 TABLE, FLOATS = "table", "floats"
+CODED = "coded"
+"""What a transform has coded already."""
 _TABLES = {number: Content(TABLE, Dialect(number)) for number in b"\1\2\t,;|"}
 
 _SIGNATURES = {

@@ -5,6 +5,7 @@ from contextlib import closing
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from vlcar import levels
 from vlcar.container.commits import ACTIONS, Commit, history
 from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
 from vlcar.container.header import SNIFF_SIZE, check_header
@@ -14,8 +15,9 @@ from vlcar.container.source import Source
 from vlcar.errors import UsageError, printable
 from vlcar.member import DELETED, Entry, sort_key
 from vlcar.reading.content import windows
+from vlcar.reading.newest import TornEnd
 from vlcar.reading.parts import in_block_order, whereabouts
-from vlcar.reading.snapshot import Snapshot, TornEnd
+from vlcar.reading.snapshot import Snapshot
 from vlcar.reading.verify import Verification
 from vlcar.support.events import OnNotice, Progress, fail, ignore
 from vlcar.support.paths import Name, path_bytes
@@ -35,8 +37,10 @@ def compact(
     *,
     keep: int | Literal["all"] | None = None,
     codec: str | None = None,
-    level: int | None = None,
+    level: levels.Named | None = None,
     solid: bool | None = None,
+    recompress: bool = True,
+    parity: int | str | None = None,
     threads: int | None = None,
     encrypt: bool = False,
     passphrase: Passphrases = None,
@@ -46,7 +50,7 @@ def compact(
     progress: Progress | None = None,
     on_notice: OnNotice | None = None,
 ) -> None:
-    """Drop dead data and older generations. With `codec`, `level` or `solid`, recode all else.
+    """Drop dead data and older generations. With any option on coding, recode all else.
 
     `keep` says how many of the newest generations stay, under their numbers. Without it the newest
     becomes generation 1. The new archive has the newest format version. It is verified, and then
@@ -57,7 +61,16 @@ def compact(
     """
     path, notice = path_bytes(file), on_notice or ignore
     keys = Keyring(passphrase, identities, recipients, ask)
-    settings = Settings(codec, level, solid=solid, threads=threads, progress=progress, keys=keys)
+    settings = Settings(
+        codec,
+        level,
+        solid=solid,
+        recompress=recompress,
+        parity=parity,
+        threads=threads,
+        progress=progress,
+        keys=keys,
+    )
     if keep not in (None, "all") and not (type(keep) is int and keep > 0):
         raise UsageError("the generations to keep must be a number from 1, or 'all'")
     with closing(output.append(path, notice)) as locked:
@@ -68,7 +81,7 @@ def compact(
         with Snapshot(locked.file, locked.name, Keyring() if newly else keys, locked=True) as old:
             if lock := keys.new_lock() if newly else current_lock(old, fail):
                 keys.check_recipients(lock, old.name)
-            recode = (codec, level, solid) != (None, None, None)
+            recode = (codec, level, solid, recompress) != (None, None, None, True)
             replace(path, locked, old, Rewriting(settings, lock, keep, recode), notice)
 
 
@@ -94,6 +107,7 @@ def replace(
             f"{'under the old key' if old.log.lock else 'in the clear'}; first run "
             "`vlcar compact --keep all`, and delete the old file that it keeps"
         )
+    settings.parity = settings.parity or old.commit.parity
     kept = list(islice(history(old.log, old.commit, fail), None if keep == "all" else keep or 1))
     transaction = Transaction(output.successor(path, locked), settings, None, notice, lock)
     try:

@@ -9,7 +9,7 @@ from vlcar.container.commits import Commit, read_commit
 from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, Header, check_header
 from vlcar.container.layouts import BLOCK, COMMIT, PAGE
-from vlcar.container.log import Log, Record
+from vlcar.container.log import Log, Readable, Record
 from vlcar.container.opening import key_records, unlocked
 from vlcar.container.pages import Page, PageRef, reference
 from vlcar.container.records import Head
@@ -50,7 +50,7 @@ class Remains:
     """The stretches that hold no intact record."""
 
 
-def open_remains(source: Source, keys: Keyring, report: OnError) -> Log:
+def open_remains(source: Readable, keys: Keyring, report: OnError) -> Log:
     """Return the log of an archive, whose header may be lost."""
     try:
         header = check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
+from vlcar.container.healing import Healing
 from vlcar.container.index import Index
 from vlcar.container.log import Log
 from vlcar.container.pages import PageRef, pack_pages, reference
@@ -53,8 +54,13 @@ def salvage(
     keys = Keyring(passphrase, identities, (), ask)
     opened, name, ours = open_file(file)
     try:
-        log = open_remains(FailingSource(opened, name), keys, report)
+        healing = Healing(FailingSource(opened, name), report)
+        healing.has_parity = healing.shows_parity(0)
+        healing.heal(quietly=True)
+        log = open_remains(healing, keys, report)
         remains = scan(log, report, Meter(progress, log.size))
+        if healing.healed and (healing.healed.mended or healing.size != healing.raw.size):
+            healing.heal()
         index = _index(log, remains)
         everything = Selection(index, (), name)
         limits = Limits(max_size, max_members)

@@ -57,6 +57,7 @@ class BlockQueue:
         self._waiting: deque[_Waiting | Callable[[], None]] = deque()
         self._longest = 4 * (threads + 1)  # coded blocks wait behind a slow one
         self._entering = 0
+        self.is_remote = executor is not None
         self.uncoded: dict[Place, Buffer] = {}
         """The content of the blocks that came in one part, until it has been coded."""
         self.based = 0

@@ -1,4 +1,4 @@
-"""The way in for a member's content: recognise it, find what is there already, and fill blocks."""
+"""The way in for a member's content: recognise, transform, deduplicate, and fill blocks."""
 
 import os
 import time
@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import accumulate, chain
+from typing import TYPE_CHECKING
 
 from xxhash import xxh3_64_intdigest
 
@@ -14,16 +15,36 @@ from vlcar.container.checksum import Checksum
 from vlcar.disk import system
 from vlcar.disk.sparse import GRAIN, file_chunks, punch_zeros
 from vlcar.errors import DamageError, FormatError
-from vlcar.member import BORROWED, COPY, FILE, OWN, Chunk, Entry, Place, Range, Stored
+from vlcar.member import (
+    BORROWED,
+    COPY,
+    FILE,
+    OWN,
+    Chunk,
+    Entry,
+    Extent,
+    Place,
+    Range,
+    Segment,
+    Stored,
+)
 from vlcar.reading.content import entry_chunks
 from vlcar.recognise.kinds import Content
+from vlcar.support.buffer import ReadAt
 from vlcar.writing.block_filler import BlockFiller
 from vlcar.writing.duplicates import Duplicates, same_chunks, untouched
 from vlcar.writing.ranges import SMALLEST_FILE, Near, RangeFinder
 from vlcar.writing.tally import Tally
 from vlcar.writing.versions import Versions
 
+if TYPE_CHECKING:
+    from vlcar.writing.transforming import Building, Transforming
+
 Advance = Callable[[int], None] | None
+_Seen = tuple[Content, bool]
+"""What some content is, and whether it may hold something to undo."""
+
+_NOTHING: Stored = (0, 0, (), OWN, ())
 
 WHOLE = 2 << 20
 """A file up to this size is always read in one piece."""
@@ -49,6 +70,14 @@ class Ingest:
         self._earlier: set[int] = set()  # the offsets of recalled blocks
         self._neighbour: Sequence[Place] = ()  # where the last duplicate lay
         self._began = time.time_ns()
+        self._transforming: Transforming | None = None
+        if plan.transforms:
+            from vlcar.writing import transforming
+
+            self._transforming = transforming.Transforming(
+                versions.queue, plan.transforms, self._put
+            )
+            tally.backlogs.append(self._transforming.backlog)
 
     def recall(self, entries: Iterable[Entry]) -> None:
         """Learn what earlier generations hold in this codec, so that it is not stored again."""
@@ -59,13 +88,19 @@ class Ingest:
             self._offer(entry)
 
     def flush(self) -> None:
+        if self._transforming:
+            self._transforming.settle()
         self._filler.flush()
+
+    def close(self) -> None:
+        if self._transforming:
+            self._transforming.close()
 
     def whole(self, data: bytes, path: bytes = b"", old: Entry | None = None) -> Stored:
         """Store content that is all in memory. `path` is where it can be read again."""
         size, checksum = len(data), xxh3_64_intdigest(data)
         if self._reproducible and size >= GRAIN and GRAIN in (parts := list(punch_zeros([data]))):
-            return self._large(size, lambda _: parts, self.plan.recognise(data, size), path, old)
+            return self._large(size, lambda _: parts, self._look(data, size), path, old)
         if old and old.size == size and (self._recalled or self.plan.shares):
             self._offer(old)  # or a twin's copy would make an unchanged file look changed
         findable = size >= self._least
@@ -73,12 +108,16 @@ class Ingest:
         if candidate and (found := self._confirm(size, [data], *candidate, old)):
             self._tally.taken += size
             return found
-        content = self.plan.recognise(data, size)
+        seen = content, holds = self._look(data, size)
         if size >= SMALLEST_FILE and self.plan.shares and size > self.plan.step(content) >> 1:
-            return self._large(size, lambda _: [data], content, path, old)
+            return self._large(size, lambda _: [data], seen, path, old)
         hints = self._hints(old) if size >= _WORTH_A_BASE and (old or self._neighbour) else ()
         self._tally.taken += size
-        stored = size, checksum, self._filler.pack_whole(data, content, hints), OWN, ()
+        if holds:
+            extents, segments = self._transformed([data], content, hints)
+            stored: Stored = size, checksum, extents, OWN, segments
+        else:
+            stored = size, checksum, self._filler.pack_whole(data, content, hints), OWN, ()
         if findable and self.plan.solid:
             self._duplicates.note(checksum, stored, path)
         return stored
@@ -94,14 +133,14 @@ class Ingest:
         def read(step: int) -> Iterator[Chunk]:
             return file_chunks(fd, size, step, self._reproducible)
 
-        content = self.plan.recognise(read_at(0, min(size, HEAD)), size, read_at)
+        seen = content, _ = self._look(read_at(0, min(size, HEAD)), size, read_at)
         dense = self._reproducible or not holes
         if self.plan.solid and dense and size <= self.plan.step(content) >> 1:  # may share a block
             if advance:
                 advance(size)
             data = file_chunks(fd, size, size, False, holes=False)
             return self.whole(b"".join(d for d in data if not isinstance(d, int)), path, old)
-        return self._large(size, read, content, path, old, advance)
+        return self._large(size, read, seen, path, old, advance)
 
     def chunks(self, chunks: Iterable[Chunk], size: int | None, old: Entry | None = None) -> Stored:
         """Store content that can be read only once. `size` is a hint."""
@@ -116,8 +155,8 @@ class Ingest:
         else:
             return self.whole(b"".join(start), b"", old)
         head = b"".join(start)
-        content = self.plan.recognise(head[:HEAD], size or ENDLESS)
-        return self._own_blocks(chain([head], rest), size or 0, content, old, None)
+        seen = self._look(head[:HEAD], size or ENDLESS)
+        return self._own_blocks(chain([head], rest), size or 0, seen, old, None)
 
     def piece(self, data: memoryview, hints: Sequence[Place]) -> Sequence[Range]:
         """Store bytes that are no member, and return where they lie."""
@@ -128,11 +167,44 @@ class Ingest:
         extents = self._filler.pack_whole(bytes(data), content, hints)
         return [(place, start, length) for place, start, length in extents if place]
 
+    def _look(self, head: bytes, size: int, read_at: ReadAt | None = None) -> _Seen:
+        holds = self._transforming is not None and self._transforming.wants(head)
+        return self.plan.recognise(head, size, read_at), holds
+
+    def _transformed(
+        self, chunks: Iterable[Chunk], content: Content, hints: Sequence[Place]
+    ) -> tuple[Sequence[Extent], Sequence[Segment]]:
+        from vlcar.writing.transforming import Building
+
+        assert self._transforming
+        member = Building(Content(content.kind), list(dict.fromkeys(hints)))
+        self._transforming.take(member, chunks)
+        return member.extents, member.segments
+
+    def _put(self, member: "Building", data: bytes, content: Content | None, worth: int) -> None:
+        """A piece goes the way of a small file, but is never taken apart again."""
+        size, checksum = len(data), xxh3_64_intdigest(data)
+        known, _ = self._duplicates.find(checksum) or (_NOTHING, b"")
+        plain = isinstance(known[2], tuple) and known[2] and not known[4]
+        if (
+            plain
+            and member.admits(known[2], size)
+            and self._confirm(size, [data], known, b"", None)
+        ):
+            member.add(known[2], size)
+            return
+        content = content or self.plan.recognise(data, size)
+        member.add(
+            extents := self._filler.pack_whole(data, content, member.hints, size - worth), size
+        )
+        if size >= _WORTH_FINDING and known is _NOTHING:
+            self._duplicates.note(checksum, (size, checksum, extents, OWN, ()), b"")
+
     def _large(
         self,
         size: int,
         read: Callable[[int], Iterable[Chunk]],
-        content: Content,
+        seen: _Seen,
         path: bytes,
         old: Entry | None,
         advance: Advance = None,
@@ -149,8 +221,8 @@ class Ingest:
                 if advance:
                     advance(size)
                 return found
-        stored = self._own_blocks(read(self.plan.step(content, size)), size, content, old, advance)
-        if self.plan.solid and stored[2]:
+        stored = self._own_blocks(read(self.plan.step(seen[0], size)), size, seen, old, advance)
+        if self.plan.solid and stored[0]:
             self._duplicates.note(stored[1], stored, path)
         return stored
 
@@ -158,13 +230,17 @@ class Ingest:
         self,
         chunks: Iterable[Chunk],
         size: int,
-        content: Content,
+        seen: _Seen,
         old: Entry | None,
         advance: Advance,
     ) -> Stored:
         """`size` is 0 if it is not known."""
+        content, holds = seen
         checksum, step, near = Checksum(), self.plan.step(content, size), self._near(old)
         pieces: Iterable[Chunk | Range] = (counted := self._counted(chunks, checksum, advance))
+        if holds:
+            later, segments = self._transformed(counted, content, self._hints(old))
+            return checksum.size, checksum.value, later, OWN, segments
         finder = RangeFinder(self._versions.relatives, self.plan, size, near)
         if self.plan.shares and not 0 < size < SMALLEST_FILE:
             pieces = finder.replace(counted, step)
@@ -197,6 +273,8 @@ class Ingest:
     ) -> Stored | None:
         """Compare with the first copy's file if that is untouched, and else with the archive."""
         known = Entry(b"", FILE).holding(stored)
+        if self._transforming:
+            self._transforming.settle(known.extents)
         places = [place for place, _, _ in known.extents if place]
         if size != known.size:
             return None

@@ -25,6 +25,8 @@ class Output:
         self.inodes: set[tuple[int, int]] = set()
         """The files that are this archive, which must not be added to it."""
         self.readable = False
+        self.folder: str | None = None
+        """Where large temporary files are best put."""
         self.resources = ExitStack()
         self._fd: int | None = None
         if isinstance(getattr(file, "raw", file), io.FileIO):
@@ -98,6 +100,7 @@ class _Drafted(_OnDisk):
             self._draft = Draft(self._directory, 0o666 if old is None else 0o600)
             resources.callback(self._draft.close)
             super().__init__(io.FileIO(self._draft.fd, "r+", closefd=False), name, 0)
+            self.folder = os.fsdecode(folder)
             if old is not None:
                 self.inodes.add(locks.inode(old))
                 system.copy_access(old, self._draft.fd)

@@ -21,9 +21,11 @@ class Settings:
     def __init__(
         self,
         codec: str | None = None,
-        level: int | None = None,
+        level: levels.Named | None = None,
         *,
         solid: bool | None = None,
+        recompress: bool = True,
+        parity: int | str | None = None,
         threads: int | None = None,
         executor: "Executor | None" = None,
         reproducible: bool = False,
@@ -32,10 +34,9 @@ class Settings:
     ) -> None:
         self.choice = registry.parse(registry.AUTO if codec is None else codec)
         thread_count(threads)
-        self.level = levels.DEFAULT if level is None else level
-        if not isinstance(self.level, int) or not 1 <= self.level <= 9:
-            raise UsageError("the level must be from 1 to 9")
+        self.level = levels.number(level)
         self.solid, self.threads, self.executor = solid, threads, executor
+        self.recompress, self.parity = recompress, 0 if parity is None else percent(parity)
         self.progress, self.keys = progress, Keyring() if keys is None else keys
         self.fixed_time = _fixed_time() if reproducible else None
         """The time that a reproducible archive gives every member."""
@@ -55,7 +56,16 @@ class Settings:
     def plan(self, version: int, choice: registry.Choice | None = None) -> Plan:
         choice = choice or self.choice
         solid = choice.name == registry.AUTO if self.solid is None else self.solid
-        return Plan(choice, self.level, solid, version)
+        return Plan(choice, self.level, solid, version, self.recompress)
+
+
+def percent(given: int | str) -> int:
+    text = str(given).strip().removesuffix("%").strip()
+    if not (text.isascii() and text.isdigit() and len(text) < 3 and 1 <= int(text) <= 50):
+        raise UsageError(
+            f"parity is a whole percentage from 1 to 50, not '{printable(str(given))}'"
+        )
+    return int(text)
 
 
 def _fixed_time() -> int:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from vlcar.container.opening import key_records
 from vlcar.errors import DamageError, UsageError
-from vlcar.reading.snapshot import Snapshot, TornEnd
+from vlcar.reading.newest import TornEnd
+from vlcar.reading.snapshot import Snapshot
 from vlcar.support.events import OnError, OnNotice
 from vlcar.support.paths import Location, name_of, path_bytes
 from vlcar.writing import output
@@ -50,6 +51,8 @@ def existing(
     old = Snapshot(target.file, target.name, settings.keys, locked=True)
     if isinstance(old.bad_end, TornEnd):
         notice(f"{target.name}: ends in an unfinished write, which is kept but not used")
+    elif old.bad_end and old.healing.shows_parity(old.commit.end):
+        raise DamageError(f"{target.name}: its end is damaged; run `vlcar repair` first")
     elif old.bad_end:
         report(old.bad_end)
     return old

@@ -61,6 +61,7 @@ class Transaction:
             self._log.echo = echo.note
             output.resources.callback(echo.close)
         back = Log(echo or Source(output.file, output.name), header, lock)
+        self._protect(old, back if output.readable else None)
         if not old:
             self._log.begin()
         self._start = output.offset if old else HEADER_SIZE
@@ -77,6 +78,18 @@ class Transaction:
         self._stores: dict[str, Ingest] = {}
         self._most_members, self._room = effort.batch, BATCH_BYTES
         self._written = self._removed = self._weight = 0
+
+    def _protect(self, old: Snapshot | None, back: Log | None) -> None:
+        """An archive's first parity covers all that is there, and any later its own generation."""
+        had = old.commit.parity if old else 0
+        self._parity = self.settings.parity or had
+        if self._parity and self.version == 1:
+            raise needs_upgrade(self.output.name, "parity")
+        if self._parity:
+            from vlcar.container.parity import Maker
+
+            start, read = old.commit.end if old and had else 0, back.source.read if back else None
+            self._log.parity = Maker(self._parity, start, read, self.output.folder)
 
     def store(self, codec: str | None = None) -> Ingest:
         """Return the way in for a codec, or else for that of the settings."""
@@ -175,7 +188,7 @@ class Transaction:
         """
         base, log = self._base, self._log
         changed = like or self._written or self._removed or "keys" in self.actions
-        if base and self._start == base.end and not changed:
+        if base and (self._start, self._parity) == (base.end, base.parity) and not changed:
             return False
         self._flush()
         self.queue.drain()
@@ -187,6 +200,7 @@ class Transaction:
             start=self._start,
             last_link=self.last_link,
             pages=pages,
+            parity=self._parity,
             shared=self.versions.shared,
             based=self.queue.based,
             sketch=self._sketch,
@@ -232,6 +246,8 @@ class Transaction:
             self._close()
 
     def _close(self) -> None:
+        for store in self._stores.values():
+            store.close()
         self._blocks.close()
         self.queue.close()
         self.output.close()

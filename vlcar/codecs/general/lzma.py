@@ -4,7 +4,7 @@ import lzma
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from vlcar.codecs.codec import Codec, Coded, Request
+from vlcar.codecs.codec import Codec, Coded, Request, advance
 from vlcar.codecs.general import zstd
 from vlcar.codecs.samples import sample
 from vlcar.errors import DamageError
@@ -15,6 +15,7 @@ from vlcar.support.buffer import Buffer
 PLAIN, X86, X86_64, ARM64 = _FILTERS = range(4)
 
 _LEAST_DICTIONARY = 4096
+_STEP = 256 << 10
 _SAMPLING_LEVEL = 7  # more effort would not change which model wins
 
 
@@ -56,11 +57,14 @@ def choose_filter(data: Buffer) -> int:
     return sizes.index(min(sizes))
 
 
-def _compress(data: Buffer, level: int, model: _Model) -> bytes:
+def _compress(data: Buffer, level: int, model: _Model, gauge: bytearray | None = None) -> bytes:
     options = {"id": lzma.FILTER_LZMA2, "dict_size": max(len(data), _LEAST_DICTIONARY)}
-    return lzma.compress(
-        data, lzma.FORMAT_RAW, filters=[options | _search(level) | model._asdict()]
-    )
+    options |= _search(level) | model._asdict()
+    compressor, parts = lzma.LZMACompressor(lzma.FORMAT_RAW, filters=[options]), []
+    for start in range(0, len(data), _STEP):
+        parts.append(compressor.compress(memoryview(data)[start : start + _STEP]))
+        advance(gauge, len(data) // 6 + start * 5 // 6)  # the choice of lzma took the first sixth
+    return b"".join([*parts, compressor.flush()])
 
 
 def _choose_model(data: Buffer, level: int) -> _Model:
@@ -68,15 +72,17 @@ def _choose_model(data: Buffer, level: int) -> _Model:
     return min(_MODELS, key=lambda model: len(_compress(part, min(level, _SAMPLING_LEVEL), model)))
 
 
-def encode_filtered(data: Buffer, level: int, filter_id: int) -> Coded:
+def encode_filtered(
+    data: Buffer, level: int, filter_id: int, gauge: bytearray | None = None
+) -> Coded:
     main, *addresses = _split(data, filter_id)
-    streams = [_compress(main, level, _choose_model(main, level))]
+    streams = [_compress(main, level, _choose_model(main, level), gauge)]
     streams += (_compress(stream, level, _WORDS) for stream in addresses)
     return Coded(bytes([filter_id]), b"".join(streams))
 
 
 def _encode(data: Buffer, request: Request) -> Coded:
-    return encode_filtered(data, request.level, choose_filter(data))
+    return encode_filtered(data, request.level, choose_filter(data), request.gauge)
 
 
 def _decompress(body: Buffer, limits: Sequence[int]) -> list[bytes]:

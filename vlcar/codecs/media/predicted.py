@@ -17,6 +17,7 @@ _LEVELS_OF_A_PLANE = 64
 _GROUP = 1 << 20
 """Small runs are judged together, up to so many bytes."""
 _GLANCE = 1 << 15
+_KERNEL_LEVELS = 9
 _PARSING_ZSTD = 16  # zstd's first level with an optimal parse
 
 
@@ -24,7 +25,8 @@ def _encode(name: str, data: Buffer, request: Request) -> Coded:
     view = memoryview(data)
 
     def predict(runs: list[Run]) -> Buffer:
-        return kernel.encode(name == "audio", view, pack_runs(runs), request.level) if runs else b""
+        level = min(request.level, _KERNEL_LEVELS)
+        return kernel.encode(name == "audio", view, pack_runs(runs), level) if runs else b""
 
     runs = find_runs(name, view, request.pieces)
     samples = predict(runs)

@@ -24,6 +24,8 @@ _RECORD = b"vlcar record"
 
 
 class Cipher:
+    OVERHEAD = SALT + TAG
+
     def __init__(self, key: bytes | None = None) -> None:
         self.key = key or os.urandom(KEY_SIZE)
 

@@ -18,7 +18,7 @@ from vlcar.study.compare.contenders.contender import Job, quoted
 from vlcar.study.compare.inputs.census import Digests, digests_of
 from vlcar.support.buffer import Buffer
 
-FLAGS = {level: f"-{level}" for level in levels.LEVELS}
+FLAGS = {level: f"-{level}" for level in levels.LEVELS} | {levels.MAX: "--max"}
 """Each level as the command line spells it. A contender is named and chosen by the same word."""
 
 USUAL_LEVELS = (levels.DEFAULT, 1, 6, 9)

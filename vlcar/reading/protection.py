@@ -1,0 +1,44 @@
+"""Checking an archive's parity, and saying how much more damage it would bear."""
+
+from dataclasses import dataclass
+
+from vlcar.container.healing import Healing
+from vlcar.errors import DamageError
+from vlcar.support.events import OnError
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Protection:
+    percent: int
+    margin: float
+    """The share of its parity that the worst place has left: 1 if all, below 0 if too little."""
+    unprotected: int
+    """The bytes that no parity covers."""
+
+
+def check_parity(healing: Healing, report: OnError) -> Protection | None:
+    """Report damage that parity shows, and have what is read from now on mended."""
+    from vlcar.container.parity import check
+
+    source = healing.raw
+    spans, uncovered, unreadable = check(source.read, source.size)
+    if not spans:
+        report(DamageError(f"{source.name}: its parity is lost; `vlcar compact` makes it again"))
+        return None
+    margin = min(span.margin / span.parity_rows for span in spans)
+    size = spans[-1].end + sum(len(part) for part in uncovered if part.start >= spans[-1].end)
+    if any(span.wrong for span in spans):
+        remedy = "`vlcar compact` makes it again"
+        report(DamageError(f"{source.name}: its parity does not match its data; {remedy}"))
+    elif unreadable or size != source.size or not all(span.intact for span in spans):
+        healing.has_parity = True
+        healing.heal(quietly=True)
+        report(healing.complaint(f", of which {margin_in_words(margin)}"))
+    unprotected = sum(map(len, uncovered))
+    return Protection(percent=spans[-1].percent, margin=margin, unprotected=unprotected)
+
+
+def margin_in_words(margin: float) -> str:
+    if margin < 0:
+        return "there is too little to mend all"
+    return "all is left" if margin == 1 else f"{int(100 * margin)}% is left at the worst place"
