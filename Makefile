@@ -27,7 +27,7 @@ lint: .venv/has-vlcar .venv/has-test .venv/has-lint
 	$(BIN)/lint-imports
 
 bench: .venv/has-vlcar .venv/has-test
-	$(BIN)/python -m bench "$(CORPUS)"
+	$(BIN)/python -m bench "$(CORPUS)" $(if $(EVERYDAY),"$(EVERYDAY)")
 
 SECONDS_EACH ?= 600
 fuzz: .venv/has-vlcar

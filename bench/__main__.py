@@ -1,30 +1,46 @@
-"""Measure vlcar beside its peers on a corpus, and print the tables of docs/ as Markdown."""
+"""Measure vlcar beside its peers on both corpora, and print the tables of docs/ as Markdown."""
 
 import argparse
 import subprocess
 import sys
 from pathlib import Path
 
+# Each part, with its title and the folders that it is run on.
 PARTS = {
-    "kernels": "The Huffman kernel",
-    "paper_codecs": "The codecs of the papers",
-    "media": "Pictures and sound",
-    "sizes": "Sizes and levels",
-    "archives": "Whole commands",
-    "adapters": "Convert, mount, URLs and Dask",
-    "papers": "The papers' experiments",
+    "sizes": ("Sizes", "{classic}", "{everyday}"),
+    "archives": ("Whole commands", "{classic}"),
+    "versions": ("Versions", "{everyday}"),
+    "parity": ("Parity", "{classic}"),
+    "jpeg": ("JPEG", "{everyday}/photos"),
+    "deflate": ("Deflate", "{everyday}"),
+    "numeric": ("Floats and tables", "{everyday}"),
+    "mixing": ("Context mixing", "{classic}"),
+    "kernels": ("The Huffman kernel", "{classic}"),
+    "paper_codecs": ("The codecs of the papers", "{classic}"),
+    "media": ("Pictures and sound", "{classic}"),
+    "codec_sizes": ("Each codec's sizes", "{classic}"),
+    "adapters": ("Convert, mount, URLs and Dask", "{classic}"),
+    "papers": ("The papers' experiments", "{classic}"),
 }
 
 parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
-parser.add_argument("corpus", type=Path, help="a folder with one folder for each class of data")
+parser.add_argument("classic", type=Path, help="a folder with one folder for each class of data")
+parser.add_argument(
+    "everyday", type=Path, nargs="?", help="likewise; without it, parts are left out"
+)
 parser.add_argument("--only", action="append", choices=list(PARTS))
 arguments = parser.parse_args()
-if not (arguments.corpus / "text/dickens").is_file():
-    parser.error(f"{arguments.corpus} is not the corpus; docs/performance.md says what it holds")
+if not (arguments.classic / "text/dickens").is_file():
+    parser.error(f"{arguments.classic} is not the corpus; docs/performance.md says what it holds")
+corpora = {
+    name: path and path.resolve() for name, path in vars(arguments).items() if name != "only"
+}
 status = 0
 for part in arguments.only or PARTS:
-    print(f"\n## {PARTS[part]}\n", flush=True)
-    # A process for each, since a child's peak memory is never reported as below its parent's.
-    command = [sys.executable, "-m", f"bench.{part}", str(arguments.corpus.resolve())]
-    status |= subprocess.call(command, cwd=Path(__file__).parent.parent)
+    title, *folders = PARTS[part]
+    for folder in (one for one in folders if arguments.everyday or "everyday" not in one):
+        print(f"\n## {title}\n", flush=True)
+        # A process for each, since a child's peak memory is never reported as below its parent's.
+        command = [sys.executable, "-m", f"bench.{part}", folder.format(**corpora)]
+        status |= subprocess.call(command, cwd=Path(__file__).parent.parent)
 sys.exit(bool(status))

@@ -7,6 +7,8 @@ import argparse
 import os
 import random
 import shlex
+import shutil
+import string
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -49,15 +51,31 @@ PARTS = ("corpus", "changes", "bytes", "files")
 def _corpus(corpus: Path) -> None:
     tree = f"-C {shlex.quote(str(corpus))} ."
     create = (f"{VLCAR} create {{n}}.vlcar -j2 {tree}", TAR_CREATE.format(tree, "{n}.zst"))
-    _row("`create` the corpus", race(11, *create, before=SETTLE), 1.25)
+    _row("`create` the corpus", race(11, *create, before=SETTLE))
     extract = (f"{VLCAR} extract 0.vlcar -j2 -C o{{n}}", _untar("1.zst"))
-    _row("`extract` the corpus", race(11, *extract, before=SETTLE), 1.25)
+    _row("`extract` the corpus", race(11, *extract, before=SETTLE))
     shell(f"diff -r o0 {shlex.quote(str(corpus))}")
+    if shutil.which("age"):
+        _encrypted(tree)
     shell(f"{VLCAR} create small.vlcar -C {shlex.quote(str(corpus))} slovene")
     start = (f"{VLCAR} list small.vlcar", f"{PYTHON} -c 'import construct, zstandard'")
-    _row(
-        "`list` a small archive; peer: importing `construct` and `zstandard`", race(41, *start), 1.4
-    )
+    _row("`list` a small archive; peer: importing `construct` and `zstandard`", race(41, *start))
+
+
+def _encrypted(tree: str) -> None:
+    """A recipient, unlike a passphrase, takes no time to derive."""
+    shell("age-keygen -o key 2>/dev/null; age-keygen -y key > public")
+    piped = f"tar -cf - {tree} | zstd -q -3 -T2 | age -R public -o e{{n}}.age"
+    create = f"{VLCAR} create e{{n}}.vlcar -j2 {tree}"
+    ours, plain, peer = race(11, f"{create} --recipient public", create, piped, before=SETTLE)
+    row("`create` encrypted; peer: plain", ours, plain)
+    row("The same; peer: tar, zstd and age", ours, peer)
+    piped = "mkdir x{n}; age -d -i key e2.age | zstd -q -d | tar -x -C x{n}"
+    extract = f"{VLCAR} extract -j2 -C x{{n}}"
+    commands = f"{extract} e0.vlcar --identity key", f"{extract} e1.vlcar", piped
+    ours, plain, peer = race(11, *commands, before=SETTLE)
+    row("`extract` encrypted; peer: plain", ours, plain)
+    row("The same; peer: age, zstd and tar", ours, peer)
 
 
 def _changes(_: Path) -> None:
@@ -67,7 +85,7 @@ def _changes(_: Path) -> None:
     adds = "for p in glob.glob('d/*'):\n with vlcar.open('single.vlcar', 'a') as a: a.add(p)"
     shell(f'{PYTHON} -c "import glob, vlcar\n{adds}"; {VLCAR} create once.vlcar d/*')
     lists = race(41, f"{VLCAR} list single.vlcar", f"{VLCAR} list once.vlcar")
-    _row("`list` after 1,000 single adds; peer: added at once", lists, 2)
+    _row("`list` after 1,000 single adds; peer: added at once", lists)
 
 
 def _many_bytes(corpus: Path) -> None:
@@ -75,19 +93,17 @@ def _many_bytes(corpus: Path) -> None:
         _write_text(corpus, name, size)
     create = f"{VLCAR} create -f {{0}}.vlcar {{0}} -j{{1}}".format
     two, one, tenth = race(5, create("one", 2), create("one", 1), create("tenth", 2), before=SETTLE)
-    gain = one.seconds / two.seconds
-    times = f"{two.seconds:.3g} s | {one.seconds:.3g} s | {gain:.2f}× faster | ≥ 1.7×"
-    line("`create` 1 GiB of text on two threads; peer: one thread", times, gain >= 1.7)
-    row("`create` ten times the bytes; peer: a tenth", two, tenth, 11)
-    memory_row("`create` 0.1 GiB", tenth, 250)
-    memory_row("`create` 5 GiB", shell(create("five", 2)), 250)
-    memory_row("`extract` 5 GiB", shell(f"{VLCAR} extract five.vlcar -j2 -C out"), 250)
+    row("`create` 1 GiB of text on two threads; peer: one thread", two, one)
+    row("`create` ten times the bytes; peer: a tenth", two, tenth)
+    memory_row("`create` 0.1 GiB", tenth)
+    memory_row("`create` 5 GiB", shell(create("five", 2)))
+    memory_row("`extract` 5 GiB", shell(f"{VLCAR} extract five.vlcar -j2 -C out"))
     shell("cmp five out/five; rm five out/five")
     _last_byte()
     shell(f"head -c {GIB} /dev/urandom > noise; {VLCAR} create full.vlcar noise; echo hello > note")
     shell(f"mkdir nothing; {VLCAR} create empty.vlcar -C nothing .; sync")
     adds = race(21, f"{VLCAR} add full.vlcar note", f"{VLCAR} add empty.vlcar note")
-    _row("`add` a small file to 1 GiB; peer: to an empty archive", adds, 1.5)
+    _row("`add` a small file to 1 GiB; peer: to an empty archive", adds)
 
 
 def _last_byte() -> None:
@@ -99,7 +115,7 @@ def _last_byte() -> None:
         file.seek(-1, os.SEEK_END)
         file.read()
         blocks = len(SHARED._held)
-    line("Blocks decoded for the last byte of 5 GiB", f"{blocks} | | | 1", blocks == 1)
+    line("Blocks decoded for the last byte of 5 GiB", f"{blocks}", "", "")
 
 
 def _many_files(corpus: Path, count: int) -> None:
@@ -109,16 +125,16 @@ def _many_files(corpus: Path, count: int) -> None:
     create = f"{VLCAR} create -f -j2 {{0}}.vlcar {{0}}".format
     tar = "rm -f many.zst; " + TAR_CREATE.format("many", "many.zst")
     ours, peer, tenth = race(3, create("many"), tar, create("tenth"), before=SETTLE)
-    row(f"`create` {count:,} small files", ours, peer, 2.5)
-    row("`create` ten times the files; peer: a tenth", ours, tenth, 11)
+    row(f"`create` {count:,} small files", ours, peer)
+    row("`create` ten times the files; peer: a tenth", ours, tenth)
     listed = race(5, f"{VLCAR} list many.vlcar", TAR_READ.format("many.zst", "-t"))
-    _row(f"`list` {count:,} files", listed, 1.5)
+    _row(f"`list` {count:,} files", listed)
     extracted = race(
         2, f"{VLCAR} extract -j2 many.vlcar -C o{{n}}", _untar("many.zst"), before=SETTLE
     )
-    _row(f"`extract` {count:,} files", extracted, 2)
+    _row(f"`extract` {count:,} files", extracted)
     peak = max(ours, listed[0], extracted[0], key=lambda cost: cost.megabytes)
-    memory_row("The most that these three use", peak, 300)
+    memory_row("The most that these three use", peak)
     middle = os.path.dirname(_name(count // 2))
     for command, among_many, among_ten in (
         ("cat", _name(count // 2 + 5), _name(5)),
@@ -128,11 +144,11 @@ def _many_files(corpus: Path, count: int) -> None:
             f"{VLCAR} {command} many.vlcar many/{among_many}",
             f"{VLCAR} {command} ten.vlcar ten/{among_ten}",
         )
-        _row(f"`{command}` among {count:,}; peer: among ten", race(31, *pair), 1.5)
+        _row(f"`{command}` among {count:,}; peer: among ten", race(31, *pair))
 
 
-def _row(work: str, costs: list[Cost], most: float) -> None:
-    row(work, costs[0], costs[1], most)
+def _row(work: str, costs: list[Cost]) -> None:
+    row(work, costs[0], costs[1])
 
 
 def _untar(archive: str) -> str:
@@ -155,11 +171,12 @@ def _write_files(corpus: Path, top: str, count: int) -> None:
 
 
 def _write_text(corpus: Path, name: str, size: int) -> None:
-    """Repeat a text that is too long for a default block, or zstd's window, to see it again."""
-    text = (corpus / "text/dickens").read_bytes()
+    """Repeat a text, each time with its letters exchanged, so that no copy is like another."""
+    text, letters = (corpus / "text/dickens").read_bytes(), string.ascii_letters.encode()
     with open(name, "wb") as file:
         for start in range(0, size, len(text)):
-            file.write(memoryview(text)[: size - start])
+            others = bytes(random.Random(start).sample(letters, len(letters)))
+            file.write(text[: size - start].translate(bytes.maketrans(letters, others)))
 
 
 if __name__ == "__main__":

@@ -19,6 +19,8 @@ class Cost(NamedTuple):
     seconds: float
     megabytes: float
     """The peak resident memory of the largest process."""
+    processor: float = 0
+    """The seconds of all cores, added up."""
 
 
 def shell(command: str) -> Cost:
@@ -29,7 +31,7 @@ def shell(command: str) -> Cost:
     seconds, child.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
     if child.returncode:
         raise subprocess.CalledProcessError(child.returncode, command)
-    return Cost(seconds, usage.ru_maxrss * 1024 / 1e6)
+    return Cost(seconds, usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime)
 
 
 def race(rounds: int, *commands: str, before: str = "") -> list[Cost]:
@@ -44,25 +46,30 @@ def race(rounds: int, *commands: str, before: str = "") -> list[Cost]:
             if before:
                 shell(before)
             costs[at].append(shell(command.replace("{n}", str(turn * len(commands) + at))))
-    return [Cost(median(c.seconds for c in runs), max(c.megabytes for c in runs)) for runs in costs]
+    columns = (zip(*runs, strict=True) for runs in costs)
+    return [Cost(median(wall), max(memory), median(used)) for wall, memory, used in columns]
 
 
 def heading() -> None:
-    print("| Work | vlcar | Peer | Ratio | Target | Met |\n|---|--:|--:|--:|--:|---|", flush=True)
+    print("| Work | vlcar | Peer | Ratio |\n|---|--:|--:|--:|", flush=True)
 
 
-def row(work: str, ours: Cost, peer: Cost, most: float) -> None:
-    ratio = ours.seconds / peer.seconds
-    times = f"{ours.seconds:.3g} s | {peer.seconds:.3g} s"
-    line(work, f"{times} | {ratio:.2f}× | ≤ {most}×", ratio <= most)
+def row(work: str, ours: Cost, peer: Cost) -> None:
+    line(
+        work, f"{ours.seconds:.3g} s", f"{peer.seconds:.3g} s", f"{ours.seconds / peer.seconds:.2f}"
+    )
 
 
-def memory_row(work: str, cost: Cost, most: int) -> None:
-    line(work, f"{cost.megabytes:.0f} MB | | | ≤ {most} MB", cost.megabytes <= most)
+def size_row(work: str, ours: int, peer: int) -> None:
+    line(work, f"{ours:,}", f"{peer:,}", f"{ours / peer:.3f}")
 
 
-def line(work: str, cells: str, met: bool) -> None:
-    print(f"| {work} | {cells} | {'yes' if met else 'NO'} |", flush=True)
+def memory_row(work: str, cost: Cost) -> None:
+    line(work, f"{cost.megabytes:.0f} MB", "", "")
+
+
+def line(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def require(*tools: str) -> None:

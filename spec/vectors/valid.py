@@ -12,6 +12,7 @@ import pyrage
 from xxhash import xxh3_64_intdigest
 
 import vlcar
+from fuzz.packed_files import every_kind
 from spec.reader.codecs import CODECS
 from spec.vectors import forge as kinds
 from spec.vectors.describe import IDENTITY, PASSPHRASE
@@ -29,6 +30,8 @@ def cases() -> Iterator[tuple[str, bytes]]:
     yield "versions", _versions(reproducible=True)
     yield from _encrypted()
     yield "versions-max", _versions(3000, ("max",), reproducible=True)
+    yield "transforms", _transformed(9, "jpeg", "png", "pdf", "zip", "gzip", "tar")
+    yield "transforms-max", _transformed("max", "png")
     yield "parity", _versions(3000, parity=5, reproducible=True)
     yield "example", _example()
     yield "large-sparse", _large_sparse()
@@ -112,6 +115,15 @@ def _versions(size: int = 20_000, levels: Any = (3, 9), **options: Any) -> bytes
         with vlcar.open(target, mode, level=levels[edit % len(levels)], **options) as archive:  # type: ignore[call-overload]
             text = text[: size // 5 * edit] + b"an edit" + text[size // 5 * edit :]
             archive.write("tides.csv", text)
+    return target.getvalue()
+
+
+def _transformed(level: Any, *wanted: str) -> bytes:
+    files = [data for kind, data in every_kind().items() if any(word in kind for word in wanted)]
+    target = io.BytesIO()
+    with vlcar.open(target, "w", level=level, reproducible=True) as archive:
+        for number, data in enumerate(files[: 1 if level == "max" else None]):
+            archive.write(f"{number}", data)
     return target.getvalue()
 
 

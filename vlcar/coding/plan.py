@@ -38,9 +38,9 @@ class Plan(NamedTuple):
         return name == registry.AUTO or registry.load(name).decode_after is not None
 
     @property
-    def transforms(self) -> int:
+    def transforms(self) -> bool:
         wanted = self.shares and self.recompress and self.choice.name == registry.AUTO
-        return self.effort.transforms if wanted else 0
+        return wanted and bool(self.effort.transforms)
 
     def accepts(self, codec: int) -> bool:
         """Say whether content that is stored in this codec will do."""

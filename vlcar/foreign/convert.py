@@ -84,7 +84,7 @@ def convert(
     coded = (codec, solid, recompress, parity) != (None, None, True, None)
     with ExitStack() as stack:
         file, name = _open(source, stack)
-        report, notice, meter = on_error or fail, on_notice or ignore, Meter(progress)
+        report, notice, meter = on_error or fail, on_notice or ignore, Meter(None)
         ledger = Ledger(name, report, notice, on_member, max_size, max_members)
         flow = Inflow(_pieces(file, name, meter))
 
@@ -107,6 +107,7 @@ def convert(
                 effort = 9 if level == "max" else level
                 _export(items, _output(target, overwrite, notice), format, effort, count, ledger)
         else:
+            settings.progress = progress and _Following(progress, meter)
             try:
                 if kind == "zip":
                     members: Iterable[Item] = ZipReader(file, ledger, encoding, meter)
@@ -115,13 +116,28 @@ def convert(
                 _import(members, target, overwrite, settings, ledger)
             except Corrupt as why:
                 raise ledger.damage(str(why)) from None
+            if progress:
+                progress(whole := max(meter.done, meter.total or 0), whole)
     ledger.tell()
+
+
+class _Following:
+    """Counts the source's bytes, less the share of those read that still waits to be coded."""
+
+    def __init__(self, progress: Progress, source: Meter) -> None:
+        self._progress, self._source, self._done = progress, source, 0
+
+    def __call__(self, coded: int, taken: int | None) -> None:
+        read, total = self._source.done, self._source.total
+        self._done = max(self._done, read * coded // taken if taken else 0)
+        self._progress(self._done, total and max(total, read))
 
 
 def _import(
     items: Iterable[Item], target: Location, overwrite: bool, settings: Settings, ledger: Ledger
 ) -> None:
     transaction = start(target, "w" if overwrite else "x", settings, fail, ledger.notice)
+    transaction.tally.total = 1  # so that it tells how much was taken
     try:
         import_items(items, transaction, ledger)
     except BaseException:

@@ -6,7 +6,7 @@ from vlcar.errors import DamageError
 from vlcar.support.buffer import Buffer
 from vlcar.transforms import limits
 from vlcar.transforms.finders import gzip, pdf, png, tar, zip
-from vlcar.transforms.parts import Undone
+from vlcar.transforms.parts import Hint, Undone
 from vlcar.transforms.rebuilding import rebuild
 from vlcar.transforms.recipe import lay_out
 from vlcar.transforms.search import Finder, Search, Sign
@@ -22,18 +22,21 @@ _ALL: dict[int, Finder] = _JPEG_ONLY | {
 
 
 class Apart(NamedTuple):
-    pieces: list[tuple[bytes, str]]
+    pieces: list[tuple[bytes, Hint]]
     """Joined, they are the material. Each has a hint that names its kind, or is empty."""
     what: Undone
 
 
-def take_apart(data: Buffer, deflate: bool) -> Apart | None:
-    """Undo the JPEGs in `data`, and its deflate streams if asked. Return None if there are none."""
+def take_apart(data: Buffer, deflate: bool, mixes: bool = False) -> Apart | None:
+    """Undo the JPEGs in `data`, and its deflate streams if asked. Return None if there are none.
+
+    `mixes` says that the pieces will go to the `mixing` codec.
+    """
     if len(data) > limits.MAX_SEGMENT:
         return None
     # A stream hardly ever fails, so each is checked by itself only after the whole has failed.
     for careful in False, True:
-        search = Search(_ALL if deflate else _JPEG_ONLY, len(data), careful)
+        search = Search(_ALL if deflate else _JPEG_ONLY, len(data), careful, mixes)
         tree = search.scan(memoryview(data), 0)
         if not search.undone:
             break

@@ -3,15 +3,20 @@
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
+from vlcar.recognise import kinds
+from vlcar.recognise.headers.png import Scanlines
 from vlcar.support.buffer import Buffer
 
 # Hints: the kinds of piece that `recognise` does not tell apart.
 RECIPE = "recipe"
 FRAME = "frame"  # the headers of zip and tar, and what stands between a PDF's streams
-CODED = "coded"  # no codec will shrink it
+CODED = kinds.CODED  # no codec will shrink it
 SCANLINES = "scanlines"
 PAGES = "pages"  # of a PDF
 MANUAL = "manual"
+
+Hint = str | Scanlines
+"""A kind, or the layout of one picture's scanlines."""
 
 
 class Undone(IntFlag):
@@ -46,7 +51,7 @@ class Scrap(NamedTuple):
 
 class Piece(NamedTuple):
     data: Buffer
-    hint: str = ""
+    hint: Hint = ""
 
 
 class Font(NamedTuple):

@@ -3,18 +3,18 @@
 from vlcar.recognise import kinds
 from vlcar.support.buffer import Buffer
 from vlcar.transforms import fields, parts
-from vlcar.transforms.parts import Part, Step
+from vlcar.transforms.parts import Hint, Part, Step
 
 _SMALL_LANE = 256  # is not worth a piece of its own
 _SMALL_PIECE = 32 << 10  # joins the piece before it if both have one hint
 
 
-def lay_out(tree: list[Part]) -> list[tuple[bytes, str]]:
+def lay_out(tree: list[Part]) -> list[tuple[bytes, Hint]]:
     """Return the pieces of the material, with their hints."""
     writer = _Writer()
     writer.write_list(tree)
     lanes = writer.recipe, writer.corrections, writer.frame
-    groups: list[tuple[list[Buffer], str]] = [
+    groups: list[tuple[list[Buffer], Hint]] = [
         ([*(_number(len(lane)) for lane in lanes), writer.recipe], parts.RECIPE)
     ]
     for lane, hint in (writer.corrections, parts.CODED), (writer.frame, parts.FRAME):
@@ -52,7 +52,7 @@ class _Directory:
 class _Writer:
     def __init__(self) -> None:
         self.recipe, self.corrections, self.frame = bytearray(), bytearray(), bytearray()
-        self.body: list[tuple[list[Buffer], str]] = []
+        self.body: list[tuple[list[Buffer], Hint]] = []
         self._model = b""
         self._scraps = 0
         """The bytes at the end of the frame that no step takes yet."""
@@ -100,8 +100,9 @@ class _Writer:
         for number in numbers:
             self.recipe += _number(number)
 
-    def _piece(self, data: Buffer, hint: str) -> None:
-        if hint and self.body and self.body[-1][1] == hint and len(data) < _SMALL_PIECE:
+    def _piece(self, data: Buffer, hint: Hint) -> None:
+        joins = hint and isinstance(hint, str) and len(data) < _SMALL_PIECE
+        if joins and self.body and self.body[-1][1] == hint:
             self.body[-1][0].append(data)
         elif len(data):
             self.body.append(([data], hint))

@@ -62,8 +62,10 @@ next_sign = deflate.find
 class Search:
     """One search of one segment. A `careful` one rebuilds each stream that it finds."""
 
-    def __init__(self, finders: Mapping[int, Finder], size: int, careful: bool) -> None:
-        self._finders, self._careful = finders, careful
+    def __init__(
+        self, finders: Mapping[int, Finder], size: int, careful: bool, mixes: bool
+    ) -> None:
+        self._finders, self._careful, self.mixes = finders, careful, mixes
         self._inner = limits.most_inner(size)
         self._growth = limits.most_material(size) - size - min(size + 1024, limits.MAX_RECIPE)
         self._patience = 2 * self._inner

@@ -74,9 +74,7 @@ class Ingest:
         if plan.transforms:
             from vlcar.writing import transforming
 
-            self._transforming = transforming.Transforming(
-                versions.queue, plan.transforms, self._put
-            )
+            self._transforming = transforming.Transforming(versions.queue, plan.effort, self._put)
             tally.backlogs.append(self._transforming.backlog)
 
     def recall(self, entries: Iterable[Entry]) -> None:

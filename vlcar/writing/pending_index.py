@@ -14,6 +14,8 @@ from vlcar.member import DELETED, Entry, ancestors, sort_key
 
 Batch = dict[bytes, Entry]
 
+_MERGED_WEIGHT = 4 << 20  # a few members with large attributes make a full page too
+
 
 class PendingIndex:
     def __init__(self, index: Index, log: Appender, level: int) -> None:
@@ -59,10 +61,13 @@ class PendingIndex:
         Small pages at the end are merged into it as the digits of a binary counter carry, so
         that n small changes leave about log n pages.
         """
-        pages, batch = list(self.index.pages), self.batch
+        pages, batch, room = list(self.index.pages), self.batch, _MERGED_WEIGHT
         while pages and pages[-1].members <= min(2 * len(batch), USUAL_MEMBERS - len(batch)):
             try:
-                older = self.index.page(pages[-1]).entries(0, pages[-1].members)
+                page = self.index.page(pages[-1])
+                if (room := room - page.weight) < 0:
+                    break
+                older = page.entries(0, pages[-1].members)
             except DamageError:
                 break  # it stays listed, and `verify` goes on reporting it
             batch = {entry.name: entry for entry in older} | batch

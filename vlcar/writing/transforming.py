@@ -3,16 +3,18 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from vlcar.container import limits
+from vlcar.levels import Level
 from vlcar.member import DEFLATE, Chunk, Extent, Place, Segment
 from vlcar.recognise.kinds import Content
 from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Pending
 from vlcar.transforms import windows
 from vlcar.transforms.apart import Apart, take_apart
-from vlcar.transforms.parts import CODED
+from vlcar.transforms.parts import CODED, SCANLINES, Hint
 from vlcar.transforms.search import may_hold
 from vlcar.writing.block_queue import BlockQueue
 
@@ -60,8 +62,9 @@ class _Waiting(NamedTuple):
 
 
 class Transforming:
-    def __init__(self, queue: BlockQueue, transforms: int, put: PutPiece) -> None:
-        self._queue, self._deflate, self._put = queue, bool(transforms & DEFLATE), put
+    def __init__(self, queue: BlockQueue, effort: Level, put: PutPiece) -> None:
+        self._queue, self._deflate, self._put = queue, bool(effort.transforms & DEFLATE), put
+        self._take = partial(take_apart, deflate=self._deflate, mixes=effort.mixes)
         self._waiting: deque[_Waiting] = deque()
         self._bytes = self._held = 0
         self._lock = threading.Lock()
@@ -77,8 +80,8 @@ class Transforming:
         for data in _segments(chunks):
             job = None
             if not isinstance(data, int):
-                work = take_apart if self._queue.is_remote else self._take_apart
-                job = self._queue.start(work, data, self._deflate, size=64 * len(data))
+                work = self._take if self._queue.is_remote else self._take_apart
+                job = self._queue.start(work, data, size=64 * len(data))
                 self._bytes += len(data)
             self._waiting.append(_Waiting(member, data, job, False))
             while self._bytes > _WAITING_BYTES or len(self._waiting) > _WAITING_SEGMENTS:
@@ -98,9 +101,9 @@ class Transforming:
             if job := self._waiting.pop().job:
                 job.cancel()
 
-    def _take_apart(self, data: bytes, deflate: bool) -> Apart | bool | None:
+    def _take_apart(self, data: bytes) -> Apart | bool | None:
         """Return False in place of a result for which there is no room until its turn comes."""
-        if not (apart := take_apart(data, deflate)):
+        if not (apart := self._take(data)):
             return None
         with self._lock:
             if self._held and self._held + _size(apart) > _HELD_MATERIAL:
@@ -121,7 +124,7 @@ class Transforming:
             return
         self._bytes -= len(data)
         if isinstance(apart, bool):
-            apart = take_apart(data, self._deflate)
+            apart = self._take(data)
         elif apart and not self._queue.is_remote:
             with self._lock:
                 self._held -= _size(apart)
@@ -133,7 +136,13 @@ class Transforming:
         share = len(data) / 2 / _size(apart)
         for piece, hint in filter(lambda pair: pair[0], apart.pieces):
             worth = 0 if hint == CODED else int(share * len(piece))
-            self._put(member, piece, Content(hint) if hint else None, worth)
+            self._put(member, piece, _content(hint), worth)
+
+
+def _content(hint: Hint) -> Content | None:
+    if isinstance(hint, str):
+        return Content(hint) if hint else None
+    return Content(SCANLINES, hint)
 
 
 def _size(apart: Apart) -> int:
@@ -162,7 +171,7 @@ def _cut(parts: list[Buffer], least: int) -> Generator[bytes, None, bytes]:
     parts.clear()
     at = 0
     while len(data) - at >= least:
-        length = windows.cut(memoryview(data)[at : at + windows.WINDOW])
+        length = windows.cut(memoryview(data)[at:], windows.SEGMENT, windows.WINDOW)
         yield data[at : at + length]
         at += length
     return data[at:]

@@ -93,7 +93,7 @@ def _take(search: Search, data: memoryview, packed: Packed, header: memoryview) 
         return None
     plain = memoryview(stream.plain)
     if chunk_type == b"IDAT":
-        parts = scanlines.take(plain, header, stream.used - len(stream.corrections))
+        parts = scanlines.take(plain, header, stream.used - len(stream.corrections), search.mixes)
     else:
         parts = scanlines.keep(plain) if chunk_type == b"fdAT" else left_over(plain, 0)
     inner, end = with_trailer(stream, parts, Step.ZLIB, rest)
