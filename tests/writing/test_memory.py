@@ -25,12 +25,12 @@ def test_pages_that_are_written_leave_memory(here, monkeypatch, to):
     transaction = start("a.vlcar" if to == "file" else Sink(), "w", Settings(), print, print)
     tracemalloc.start()
     try:
-        for number in range(500):
+        for number in range(999):
             transaction.put(
                 Entry(b"%03d" % number, FILE, xattrs=((b"user.a", noise(60_000, number)),))
             )
         assert transaction.members.get(b"100").xattrs == ((b"user.a", noise(60_000, 100)),)
         transaction.commit()
-        assert tracemalloc.get_traced_memory()[1] < 500 * 60_000 / 2
+        assert tracemalloc.get_traced_memory()[1] < 999 * 60_000 / 3
     finally:
         tracemalloc.stop()

@@ -1,13 +1,15 @@
 """Choosing the earlier content that a block's codec starts from."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import accumulate
 from typing import NamedTuple
 
 from vlcar.coding.plan import Plan
 from vlcar.container import limits
 from vlcar.container.bases import MOST_OVERHEAD
-from vlcar.member import Place, Range
+from vlcar.member import Extent, Place, Range
 from vlcar.writing.relatives import Known, Look, Match, Relatives
 
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)
@@ -27,7 +29,9 @@ class _Cover(NamedTuple):
     """Whether a block was left out because reading would have had to decode too much."""
 
 
-def choose_base(relatives: Relatives, look: Look, hints: Iterable[Place], plan: Plan) -> Chosen:
+def choose_base(
+    relatives: Relatives, look: Look, hints: Iterable[Place], earlier: Iterable[Extent], plan: Plan
+) -> Chosen:
     anchors, room = len(look.anchors) // 8, (plan.effort.reach_mib << 20) - len(look.data)
     matches = relatives.find(look, hints, plan)
     cover = _cover(matches, anchors, room)
@@ -40,7 +44,10 @@ def choose_base(relatives: Relatives, look: Look, hints: Iterable[Place], plan: 
     one_in = 64 if plan.effort.searches else 16  # of the anchors, which a base must hold
     if not cover.anchors or one_in * cover.anchors < anchors:
         return Chosen()
-    return _gather(relatives, _spans(cover, look))
+    known: dict[Known | None, list[tuple[int, int]]] = defaultdict(list)
+    for place, start, length in earlier:  # a small file may have no anchor of its own
+        known[place and relatives.known(place)].append((start, start + length))
+    return _gather(relatives, _spans(cover, look, known))
 
 
 def _is_shallow(block: Known, depth: int) -> bool:
@@ -74,7 +81,9 @@ def _least(match: Match) -> int:
     return 1 if match.hinted or match.block.size <= 1 << 20 else 2
 
 
-def _spans(cover: _Cover, look: Look) -> list[tuple[Known, int, int]]:
+def _spans(
+    cover: _Cover, look: Look, known: Mapping[Known | None, list[tuple[int, int]]]
+) -> list[tuple[Known, int, int]]:
     """Return the surroundings of the runs, as wide as a base may be. The best block's come last."""
     positions = memoryview(look.anchors).cast("I")[: len(look.anchors) // 8]
     cores = []
@@ -85,13 +94,15 @@ def _spans(cover: _Cover, look: Look) -> list[tuple[Known, int, int]]:
             for at, start, length in match.runs
             if marks.find(1, bisect_left(positions, at), bisect_left(positions, at + length)) >= 0
         )
-        cores.append((match.block, runs))
+        cores.append((match.block, sorted(runs + known.get(match.block, []))))
     most = min(limits.BASE_SIZE, 2 * len(look.data) + (256 << 10))
     for margin in _MARGINS:
         spans = [(b, *span) for b, runs in cores for span in _widened(runs, margin, b.size)]
         if sum(stop - start for _, start, stop in spans) <= most:
             break
-    return spans[-limits.BASE_RANGES :]
+    spans = spans[-limits.BASE_RANGES :]
+    sizes = accumulate(stop - start for _, start, stop in reversed(spans))
+    return spans[len(spans) - sum(size <= limits.BASE_SIZE for size in sizes) :]
 
 
 def _widened(runs: list[tuple[int, int]], margin: int, size: int) -> list[tuple[int, int]]:

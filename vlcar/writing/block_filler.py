@@ -1,7 +1,7 @@
 """Laying content out in blocks: small files of a kind together, large ones on their own."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from vlcar.codecs.codec import Piece
 from vlcar.coding.plan import Plan
@@ -13,11 +13,11 @@ from vlcar.writing.block_queue import Order
 Send = Callable[[Order, Iterable[Place]], None]
 """Takes a full block, and the blocks that its content may be related to."""
 
+_MOST_EARLIER = 3500  # each may be a range of the base, and the format limits those
+
 
 class _Filling:
     """A block that is being filled."""
-
-    __slots__ = ("hints", "kind", "limit", "parts", "pieces", "place", "size", "starts", "unpaid")
 
     def __init__(self, kind: str, limit: int) -> None:
         self.kind, self.limit, self.size, self.place = kind, limit, 0, Place()
@@ -25,6 +25,7 @@ class _Filling:
         self.pieces: list[Piece] = []
         self.starts = [0]  # of the parts, worked out when asked for
         self.hints: dict[int, Place] = {}
+        self.earlier: list[Extent] = []
         self.unpaid = 0  # the bytes that stand for no input, since a transform made them
 
     def take(self, data: Buffer, position: int, layout: object) -> Extent:
@@ -56,7 +57,12 @@ class BlockFiller:
         return sum(block.size - block.unpaid for block in (*self._shared.values(), self._own))
 
     def pack_whole(
-        self, data: Buffer, content: Content, hints: Iterable[Place] = (), unpaid: int = 0
+        self,
+        data: Buffer,
+        content: Content,
+        hints: Iterable[Place] = (),
+        unpaid: int = 0,
+        earlier: Sequence[Extent] = (),
     ) -> tuple[Extent, ...]:
         if not (size := len(data)):
             return ()
@@ -69,6 +75,7 @@ class BlockFiller:
             block = self._open(content)
         if hints:
             block.hints.update(_by_block(hints))
+            block.earlier += earlier
         block.unpaid += unpaid
         return (block.take(data, 0, content.layout),)
 
@@ -121,6 +128,8 @@ class BlockFiller:
 
     def _is_crowded(self, block: _Filling, hints: Iterable[Place]) -> bool:
         """Say whether the earlier versions of a block's files are more than its base can reach."""
+        if len(block.earlier) >= _MOST_EARLIER:
+            return True
         if not block.size or (news := dict(_by_block(hints))).keys() <= block.hints.keys():
             return False
         earlier = sum(place.size for key, place in (block.hints | news).items() if key > 0)
@@ -130,7 +139,9 @@ class BlockFiller:
         if block.size:
             request = self._plan.request(block.kind, _joined(block.pieces))
             worth = block.size - block.unpaid
-            order = Order(block.parts, self._plan.choice.name, request, block.place, worth)
+            order = Order(
+                block.parts, self._plan.choice.name, request, block.place, worth, block.earlier
+            )
             self._send_on(order, block.hints.values())
         self._filling.pop(block.place, None)
 

@@ -13,7 +13,7 @@ from vlcar.container.bases import base_of
 from vlcar.container.blocks import Packed, append_block, pack_block
 from vlcar.container.log import Appender
 from vlcar.errors import Error
-from vlcar.member import Place, Range
+from vlcar.member import Extent, Place, Range
 from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Job, Pending, Workers
 from vlcar.writing.tally import TICK, Tally
@@ -34,6 +34,8 @@ class Order(NamedTuple):
     """Is filled in when the block has been written."""
     worth: int
     """How much of the input it stands for, in the progress."""
+    earlier: Sequence[Extent] = ()
+    """Where the earlier versions of its small files lie."""
     base: Sequence[Range] = ()
     """Where the request's base comes from."""
 
@@ -65,7 +67,7 @@ class BlockQueue:
         tally.backlogs.append(self._backlog)
 
     def code(self, order: Order) -> None:
-        parts, codec, request, place, self._entering, base = order
+        parts, codec, request, place, self._entering, _, base = order
         while not self._slots.acquire(timeout=TICK if self._tally.shown else None):
             self._tally.tick()
         size, gauge = sum(map(len, parts)), bytearray(8)

@@ -49,7 +49,6 @@ _NOTHING: Stored = (0, 0, (), OWN, ())
 WHOLE = 2 << 20
 """A file up to this size is always read in one piece."""
 _WORTH_FINDING = 64  # a shorter file costs less than the reference to it
-_WORTH_A_BASE = 256
 _DRIFT = 256 << 10  # how far content may have moved, and still be looked for by its position
 
 
@@ -109,13 +108,20 @@ class Ingest:
         seen = content, holds = self._look(data, size)
         if size >= SMALLEST_FILE and self.plan.shares and size > self.plan.step(content) >> 1:
             return self._large(size, lambda _: [data], seen, path, old)
-        hints = self._hints(old) if size >= _WORTH_A_BASE and (old or self._neighbour) else ()
+        hints = self._hints(old) if size >= _WORTH_FINDING and (old or self._neighbour) else ()
         self._tally.taken += size
         if holds:
             extents, segments = self._transformed([data], content, hints)
             stored: Stored = size, checksum, extents, OWN, segments
         else:
-            stored = size, checksum, self._filler.pack_whole(data, content, hints), OWN, ()
+            earlier = old.extents if old and hints and len(old.extents) < 100 else ()
+            stored = (
+                size,
+                checksum,
+                self._filler.pack_whole(data, content, hints, 0, earlier),
+                OWN,
+                (),
+            )
         if findable and self.plan.solid:
             self._duplicates.note(checksum, stored, path)
         return stored

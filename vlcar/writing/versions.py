@@ -32,7 +32,11 @@ class Versions:
             parts = [parts[0] if len(parts) == 1 else b"".join(parts)]
             order.parts.clear()
             look = self.relatives.look(parts[0])
-            base = choose_base(self.relatives, look, hints, plan) if plan.takes_base else Chosen()
+            base = (
+                choose_base(self.relatives, look, hints, order.earlier, plan)
+                if plan.takes_base
+                else Chosen()
+            )
             codec = registry.IDS.get(order.codec, -1)
             self.relatives.enter(order.place, size, look, codec, base.parents)
             request = order.request._replace(base=base.content)
