@@ -45,7 +45,7 @@ class Records:
 
     def read(self, offset: int) -> Record:
         record = read_record(self.data, offset)
-        if not self._key or record.kind == PARITY:
+        if not self._key or (record.kind == PARITY and not self.header.is_stream):
             return record
         if record.kind == KEY:
             return record._replace(mark=_check_keys(record, self._key))

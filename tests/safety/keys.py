@@ -10,9 +10,8 @@ from vlcar.container.records import HEAD_SIZE, build_head, parse_head
 
 @pytest.fixture(autouse=True)
 def cheap(monkeypatch):
-    """A derivation that takes a millisecond."""
-    monkeypatch.setitem(slots.COST, "memory_kib", 32)
-    monkeypatch.setitem(slots.COST, "passes", 1)
+    """A derivation that takes no time, and starts no threads."""
+    monkeypatch.setattr(slots, "COST", {"memory_kib": 8, "passes": 1, "lanes": 1})
 
 
 def age_pair():

@@ -1,5 +1,6 @@
 """Every command on an encrypted archive."""
 
+import gzip
 import io
 import json
 import os
@@ -18,6 +19,10 @@ import vlcar
 from tests.commands import COMMAND, ENVIRONMENT, ok, process, run
 from tests.safety.keys import age_pair, cheap, records  # noqa: F401
 from tests.trees import contents, make, noise, prose
+from vlcar.container.encryption import slots
+from vlcar.container.encryption.secrets import first_line
+from vlcar.container.layouts import BLOCK, PAGE
+from vlcar.container.log import Log
 
 FILES = {"d/a.txt": prose(5000), "d/b": noise(3000)}
 KEY = ["--passphrase-file", "pass"]
@@ -207,6 +212,94 @@ def test_either_copy_of_the_keys_is_enough(archive):
     run("verify", "a.vlcar", *KEY).fails(1, "key record", "damaged")
 
 
+@pytest.mark.parametrize("parity", [[], ["--parity", "20"]])
+def test_damage_to_the_only_copy_of_a_new_key_is_not_taken_for_a_wrong_key(archive, parity):
+    ok("compact", "a.vlcar", *KEY, *parity)
+    ok("keys", "a.vlcar", *KEY, "--add-passphrase-file", "other")
+    data = bytearray(archive.read_bytes())
+    newest = [payload for kind, payload in records(bytes(data)) if kind == 5][-1]
+    data[data.index(newest) + 9] ^= 1
+    archive.write_bytes(data)
+    result = run("cat", "a.vlcar", "d/b", "--passphrase-file", "other")
+    assert result.status and "damaged" in result.errors
+    assert result.output == (FILES["d/b"] if parity else b"")
+    assert ok("cat", "a.vlcar", "d/b", *KEY).output == FILES["d/b"]
+
+
+def test_force_does_not_put_a_plain_archive_in_place_of_an_encrypted_one(archive):
+    before = archive.read_bytes()
+    ok("convert", "a.vlcar", "a.tar", *KEY)
+    for words in (["create", "a.vlcar", "d"], ["convert", "a.tar", "a.vlcar"]):
+        run(*words, "--force").fails(2, "in the clear", "--encrypt")
+    assert archive.read_bytes() == before
+    ok("convert", "a.tar", "a.vlcar", "--force", "--passphrase-file", "other")
+    assert ok("cat", "a.vlcar", "d/b", "--passphrase-file", "other").output == FILES["d/b"]
+
+
+def test_an_identity_beside_a_recipient_opens_the_new_archive(archive):
+    mine, theirs = pair("age-secret-key-1.txt"), pair("theirs")
+    keys = ["--identity", "age-secret-key-1.txt", "--recipient", theirs]
+    for _ in range(2):
+        ok("add", "n.vlcar", "d", *keys)
+    ok("create", "m.vlcar", "d", *keys, "--recipient", mine)
+    for name in ("n.vlcar", "m.vlcar"):
+        assert [key.recipient for key in vlcar.keys(name, identities="theirs")] == [mine, theirs]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"-----BEGIN OPENSSH PRIVATE KEY-----\nb3Bl", b"# created: 2026-01-01T10:00:00Z\n# public",
+     b"ssh-ed25519 AAAAC3Nz me@here\n", age_pair()[1].encode(), b"k\n\x93\x07\xe1 random bytes"],
+    ids=["ssh identity", "age identity", "ssh recipient", "age recipient", "random bytes"],
+)  # fmt: skip
+def test_a_first_line_that_anyone_can_guess_is_not_taken_for_a_passphrase(here, content):
+    make(".", {"pass": content})
+    run("create", "a.vlcar", "pass", *KEY).fails(2, "pass: ", "passphrase")
+
+
+def test_a_passphrase_from_a_pipe_takes_none_of_the_data(here):
+    reading, writing = os.pipe()
+    os.write(writing, b"right\r\nthe data")
+    assert first_line(f"/dev/fd/{reading}") == "right"  # although the pipe is still open
+    os.close(writing)
+    with open(reading, "rb") as rest:
+        assert rest.read() == b"the data"
+
+
+def test_a_comment_of_any_length_or_encoding_leaves_the_keys_readable(archive, tool):
+    subprocess.run([tool("ssh-keygen"), "-qt", "ed25519", "-N", "", "-f", "id"], check=True)
+    public = b" ".join((archive.parent / "id.pub").read_bytes().split()[:2])
+    make(".", {"odd.pub": public + b" Ren\xe9 " + b"x" * 500_000, "bad.pub": b"age1\xe9"})
+    ok("keys", "a.vlcar", *KEY, "--add-recipient", "odd.pub")
+    assert "Ren? xx" in ok("keys", "a.vlcar", "--identity", "id").lines[1]
+    assert archive.stat().st_size < 20_000
+    run("keys", "a.vlcar", *KEY, "--add-recipient", "bad.pub").fails(2, "not a usable")
+    run("list", "a.vlcar", "--identity", "bad.pub").fails(2, "holds no age key")
+
+
+def test_bases_and_transforms_name_every_record_by_its_mark(here, monkeypatch):
+    text = prose(60_000)
+    files = {"text": text[:30_000] + b"changed" + text[30_000:], "z.gz": gzip.compress(text[::-1])}
+    for version in ({"text": text}, files):
+        with vlcar.open("a.vlcar", "a", level=9, passphrase="right") as archive:
+            for name, content in version.items():
+                archive.write(name, content)
+    marks, read = [], Log.read
+
+    def watching(log, offset, length, kind, mark=0):
+        marks.extend([mark] * (kind in (BLOCK, PAGE)))
+        return read(log, offset, length, kind, mark)
+
+    for _ in range(2):
+        with monkeypatch.context() as patch, vlcar.open("a.vlcar", passphrase="right") as found:
+            patch.setattr(Log, "read", watching)
+            assert {name: found.read(name) for name in files} == files
+            changed, packed = found
+            assert changed.based and packed.transform == "deflate"
+        vlcar.compact("a.vlcar", keep="all", passphrase="right")
+    assert marks and all(marks)
+
+
 def test_a_zip_from_a_pipe_reaches_no_temporary_file_in_the_clear(here, monkeypatch):
     with zipfile.ZipFile(made := io.BytesIO(), "w") as source:
         source.writestr("secret-name", FILES["d/b"])
@@ -256,6 +349,15 @@ def test_fsspec_pickles_no_secret(archive):
             [COMMAND[0], "-c", code], input=pickled, capture_output=True, env=ENVIRONMENT
         )
         assert done.stdout == elsewhere and (elsewhere or b"passphrase_file" in done.stderr)
+
+
+def test_a_worker_derives_the_key_once_for_all_its_tasks(archive, monkeypatch):
+    fsspec = pytest.importorskip("fsspec")
+    pickled = pickle.dumps(fsspec.filesystem("vlcar", fo="a.vlcar", passphrase_file="pass"))
+    monkeypatch.setattr(slots, "_wrapper", lambda *_: pytest.fail("it was derived again"))
+    assert pickle.loads(pickled).cat_file("d/b") == FILES["d/b"]
+    with pytest.raises(vlcar.AccessError, match="is encrypted"):
+        fsspec.filesystem("vlcar", fo="a.vlcar")
 
 
 def test_what_encryption_adds_to_the_size(here):

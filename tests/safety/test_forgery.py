@@ -3,18 +3,22 @@
 import io
 import shutil
 import subprocess
+import warnings
 from contextlib import suppress
+from functools import cache
 from itertools import combinations, product
 
 import pytest
+from construct import Struct
 from xxhash import xxh3_64_intdigest
 
 import vlcar
 from tests.safety.keys import age_pair, cheap, framed, records  # noqa: F401
 from tests.trees import contents, noise, prose
+from vlcar.container import log
 from vlcar.container.encryption import slots
 from vlcar.container.layouts import COMMIT, KEY, PASSPHRASE_SLOT
-from vlcar.container.records import seal
+from vlcar.container.records import HEAD_SIZE, build_head, seal
 
 KEYS = {"passphrase": "right"}
 
@@ -27,20 +31,32 @@ def grown(data, files, **options):
     return file.getvalue()
 
 
+def opened(data, **options):
+    return vlcar.open(io.BytesIO(data), threads=1, **KEYS, **options)
+
+
+@pytest.fixture(autouse=True)
+def parsed_once(monkeypatch):
+    """Thousands of forgeries share most of their heads, and parsing them is most of the work."""
+    monkeypatch.setattr(log, "parse_head", cache(log.parse_head))
+    monkeypatch.setattr(Struct, "sizeof", cache(Struct.sizeof))
+
+
 def outcomes(data, truths):
     """Read in every way. Whatever gives no error must be true of the generation asked for."""
+    verdict = "refused"
     for asked in (None, *range(1, len(truths) + 1)):
         truth = truths[(asked or len(truths)) - 1]
-        with suppress(vlcar.Error), vlcar.open(io.BytesIO(data), generation=asked, **KEYS) as found:
+        with suppress(vlcar.Error), opened(data, generation=asked) as found:
             with suppress(vlcar.Error):
                 assert list(found.names()) == sorted(truth)
             for name, content in truth.items():
                 with suppress(vlcar.DamageError):
                     assert b"".join(found.stream(name, 3, 9)) == content[3:12]
-    with suppress(vlcar.Error):
-        vlcar.open(io.BytesIO(data), **KEYS).verify()
-        return "verified"
-    return "refused"
+            if not asked:
+                found.verify()
+                verdict = "verified"
+    return verdict
 
 
 @pytest.fixture
@@ -168,6 +184,35 @@ def test_a_key_that_was_added_cannot_be_rolled_back_through_a_writer(here):
     data[data.rindex(records(bytes(data))[-2][1]) + 9] ^= 1
     with pytest.raises(vlcar.DamageError, match="newest key record"):
         grown(bytes(data), {"b": b"y"})
+
+
+def test_false_heads_of_key_records_cost_no_more_than_the_file(two):
+    class Counting(io.BytesIO):
+        taken = 0
+
+        def read(self, size=-1):
+            self.taken += len(data := super().read(size))
+            return data
+
+    data, size = two[0][:18], 18 + 500 * HEAD_SIZE
+    data += b"".join(
+        build_head(at, KEY, size - at - HEAD_SIZE, 0) for at in range(18, size, HEAD_SIZE)
+    )
+    with pytest.raises(vlcar.DamageError, match="every copy of its keys"):
+        vlcar.open(file := Counting(data), **KEYS)
+    assert size <= file.taken < 20 * size
+
+
+@pytest.mark.parametrize("parity", [None, 20])
+def test_a_cut_anywhere_but_at_a_commit_is_told(parity):
+    first = grown(b"", {"a": b"old"}, parity=parity)
+    data = grown(first, {"a": b"new"})
+    for size in range(len(first) + 1, len(data), (len(data) - len(first)) // 25):
+        errors = []
+        with suppress(vlcar.DamageError), opened(data[:size], on_error=errors.append):
+            assert errors
+        with warnings.catch_warnings(action="ignore"), suppress(vlcar.DamageError):
+            assert opened(data[:size]).read("a") == b"new"  # which parity may have rebuilt
 
 
 def test_debians_age_unwraps_a_slot(here, tool):

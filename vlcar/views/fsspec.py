@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from typing import IO, Any, NoReturn
 from uuid import uuid4
 from weakref import WeakValueDictionary, finalize
@@ -64,16 +65,22 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
         identities, self._ticket = listed(identities), os.urandom(16)
         self._secret = passphrase is not None or any(map(is_secret, identities))
         with ExitStack() as stack, _as_os_errors():
-            typed = passphrase if passphrase_file is None else first_line(passphrase_file)
+            if passphrase_file is None:
+                keys = Keyring(passphrase, identities)
+            elif passphrase is None:
+                typed = first_line(passphrase_file)
+                keys = Keyring(typed, identities) if identities else _kept_keyring(typed)
+            else:
+                raise UsageError("give passphrase or passphrase_file, not both")
             if isinstance(fo, str | os.PathLike):
                 opening = open_url(os.fspath(fo), target_protocol, **target_options or {})
                 file = stack.enter_context(opening)
             else:
                 file = fo if hasattr(fo, "read") else stack.enter_context(fo)  # an OpenFile
-            self._snapshot = opened(file, generation, None, Keyring(typed, identities))
+            self._snapshot = opened(file, generation, None, keys)
             self._identity = _identity(file, self._snapshot.source)
             self._closer = finalize(self, stack.pop_all().close)
-        self._arguments = {
+        arguments = {
             "fo": fo,
             "target_protocol": target_protocol,
             "target_options": target_options,
@@ -81,6 +88,7 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
             "passphrase_file": passphrase_file and os.path.abspath(passphrase_file),
             "identities": [os.path.abspath(one) for one in identities if not self._secret],
         }
+        self._arguments = {key: value for key, value in arguments.items() if value is not None}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker reads this very generation, even if the archive has grown since."""
@@ -288,6 +296,12 @@ def _identity(file: IO[bytes], source: Source) -> str:
         return uuid4().hex
     end = source.read(max(0, source.size - _END), min(source.size, _END))
     return xxh3_128_hexdigest(ascii((source.name, source.size, version)).encode() + end)
+
+
+@lru_cache(4)
+def _kept_keyring(passphrase: str) -> Keyring:
+    """A worker opens the archive anew for each task, and must not derive its key each time."""
+    return Keyring(passphrase)
 
 
 def _at_home(ticket: bytes) -> VlcarFileSystem:

@@ -5,8 +5,9 @@ import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from vlcar.container.header import SNIFF_SIZE, check_header
 from vlcar.container.opening import key_records
-from vlcar.errors import DamageError, UsageError
+from vlcar.errors import DamageError, FormatError, UsageError, printable
 from vlcar.reading.newest import TornEnd
 from vlcar.reading.snapshot import Snapshot
 from vlcar.support.events import OnError, OnNotice
@@ -30,6 +31,11 @@ def start(
     elif mode == "a" and os.path.exists(path_bytes(file)):
         target = output.append(path_bytes(file), notice)
     else:
+        if mode == "w" and not settings.keys and _is_encrypted(path := path_bytes(file)):
+            raise UsageError(
+                f"{printable(path)}: is encrypted, and would be replaced by an archive in the "
+                "clear; give --encrypt or a key, or delete it first"
+            )
         target, mode = output.create(path_bytes(file), mode == "w", notice), "w"
     try:
         old = existing(target, settings, report, notice) if mode == "a" else None
@@ -43,6 +49,13 @@ def start(
     except BaseException:
         target.close()
         raise
+
+
+def _is_encrypted(path: bytes) -> bool:
+    if os.path.isfile(path):
+        with suppress(OSError, DamageError, FormatError), open(path, "rb") as file:
+            return check_header(file.read(SNIFF_SIZE), "", stream=False).encrypted
+    return False
 
 
 def existing(

@@ -79,10 +79,11 @@ class Keyring:
         return self.remember(slots.make_lock(fresh, self.slots_for(fresh)))
 
     def slots_for(self, cipher: "Cipher") -> "list[Slot]":
-        """Identities stand for their public keys where no recipient is named."""
+        """Every key that is given gets one. An identity stands for its public key."""
         from vlcar.container.encryption import secrets, slots
 
-        recipients = self.recipients or [secrets.recipient(own.public) for own in self.identities]
+        own = [secrets.recipient(identity.public) for identity in self.identities]
+        recipients = {r.name: r for r in own + self.recipients}.values()
         passphrases = (p for p in self.passphrases if p not in self._for_identities)
         return [
             *(slots.for_passphrase(cipher, passphrase) for passphrase in passphrases),

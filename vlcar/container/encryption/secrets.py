@@ -9,13 +9,18 @@ from vlcar.errors import UsageError, file_error, printable
 from vlcar.support.paths import Name, path_bytes
 
 _LONGEST = 1 << 20
-_SECRET = re.compile(r"AGE-SECRET-KEY-|AGE-PLUGIN-|-----BEGIN", re.IGNORECASE)
+_UTF_16 = b"\xff\xfe", b"\xfe\xff"  # as PowerShell saves text
+_LONGEST_COMMENT = 100
+_SECRET = re.compile(r"AGE-(SECRET-KEY|PLUGIN)-[\w-]*1[0-9a-z]{20}|-----BEGIN", re.IGNORECASE)
+_KEY_FILE = re.compile(r"-----BEGIN |# created: \d{4}-|age1[0-9a-z]{58}$|ssh-\S+ AAAA")
+"""The first lines of key files, which anyone can know or guess."""
+_BINARY = re.compile("[\0\udc80-\udcff]")
 _PUBLIC = re.compile(r"(age1[0-9a-z]+$|(sk-|ssh-|ecdsa-)\S+\s)", re.IGNORECASE)
 
 
 class Recipient(NamedTuple):
     text: str
-    """As it was given, with its comment."""
+    """With its comment."""
     key: Any
 
     @property
@@ -51,8 +56,14 @@ def passphrase_bytes(passphrase: str | bytes) -> bytes:
 
 
 def first_line(path: Name) -> str:
-    if not (line := re.split("[\r\n]", _text_of(path))[0]):
-        raise UsageError(f"{printable(path_bytes(path))}: the passphrase, its first line, is empty")
+    """Return the passphrase in a file, unless its first line is plainly not meant as one."""
+    text, name = _text_of(path, one_line=True), printable(path_bytes(path))
+    if not (line := re.split("[\r\n]", text)[0]):
+        raise UsageError(f"{name}: the passphrase, its first line, is empty")
+    if _KEY_FILE.match(line):
+        raise UsageError(f"{name}: holds a key, not a passphrase; use --identity or --recipient")
+    if text[len(line) :].strip() and _BINARY.search(text):
+        raise UsageError(f"{name}: is not text, and only its first line would be the passphrase")
     return line
 
 
@@ -75,8 +86,10 @@ def recipient(text: str) -> Recipient:
     try:
         if text[:4].lower() == "age1":
             return Recipient(bare(text), pyrage.x25519.Recipient.from_str(bare(text)))
-        return Recipient(" ".join(text.split()), pyrage.ssh.Recipient.from_str(bare(text)))
-    except pyrage.RecipientError:
+        comment = " ".join(text.split()[2:])[:_LONGEST_COMMENT].encode(errors="replace").decode()
+        label = f"{bare(text)} {comment}".strip()
+        return Recipient(label, pyrage.ssh.Recipient.from_str(bare(text)))
+    except (pyrage.RecipientError, UnicodeError):
         kinds = "age1..., ssh-ed25519, or ssh-rsa of 2048 to 4096 bits"
         shown = printable(text[:24]) + "..." if _PUBLIC.match(text) else "a recipient"
         raise UsageError(f"{shown} is not a usable public key; it must be {kinds}") from None
@@ -99,7 +112,7 @@ def identities_in(given: Name, unlocking: Callable[[str], Iterable[bytes]]) -> l
             return [_ssh_identity(text.encode(errors="replace"), name, unlocking)]
         if keys := [pyrage.x25519.Identity.from_str(line.upper()) for line in _lines(text)]:
             return [Identity(key, str(key.to_public())) for key in keys]
-    except pyrage.IdentityError:
+    except (pyrage.IdentityError, UnicodeError):
         pass
     raise UsageError(f"{name}: holds no age key, nor an ssh key of type ed25519 or rsa")
 
@@ -133,14 +146,17 @@ def _lines(text: str) -> list[str]:
     return [line for line in map(str.strip, text.splitlines()) if line and line[0] != "#"]
 
 
-def _text_of(path: Name) -> str:
+def _text_of(path: Name, one_line: bool = False) -> str:
+    """With `one_line`, nothing more is taken from a pipe, which may stay open or hold the data."""
     if _SECRET.search(os.fsdecode(name := path_bytes(path))):
         raise UsageError("name the file that holds a private key, and not the key itself")
     try:
         with open(name, "rb") as file:
-            data = file.read(_LONGEST)
+            data = file.raw.readline(_LONGEST) if one_line and not file.seekable() else b""
+            if not data or data[:2] in _UTF_16:
+                data += file.read(_LONGEST)
     except OSError as cause:
         raise file_error(name, cause) from None
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):  # as PowerShell saves text
+    if data[:2] in _UTF_16:
         return data.decode("utf-16", "replace")
     return data.decode("utf-8-sig", "surrogateescape")
