@@ -1,13 +1,15 @@
 """`verify`."""
 
 from argparse import Namespace
+from contextlib import ExitStack
 from typing import IO
 
 import vlcar
 from vlcar.cli import formats, options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
-from vlcar.errors import printable
+from vlcar.container.healing import NeedsRepair
+from vlcar.errors import Error, printable
 
 
 def configure_verify(parser: Parser) -> None:
@@ -45,9 +47,27 @@ def run_verify(arguments: Namespace, console: Console) -> None:
 
 
 def _with_keys(location: str | IO[bytes], arguments: Namespace, console: Console) -> str:
-    with options.reader(location, arguments, console) as archive:
-        parity = archive.verify(progress=console.progress)
-        if console.status:
+    held: list[Error] = []  # what opening says of damage, which verifying says with the margin
+
+    def hold(error: Error) -> None:
+        if not isinstance(error, NeedsRepair):
+            console.error(error)
+        else:
+            held[:] = [error]
+
+    with ExitStack() as stack:
+        stack.callback(lambda: held and console.error(held.pop()))
+        keys = secrets.for_opening(arguments, console)
+        archive = vlcar.open(
+            location,
+            generation=arguments.generation,
+            threads=arguments.threads,
+            **keys,
+            on_error=hold,
+            on_notice=console.notice,
+        )
+        parity = stack.enter_context(archive).verify(progress=console.progress)
+        if console.status or held:
             return ""
         members = formats.counted(sum(1 for _ in archive.names()), "member")
         kept = sum(generation.number <= archive.generation for generation in archive.generations())

@@ -5,37 +5,62 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from vlcar.container.header import SNIFF_SIZE, other_format
-from vlcar.container.layouts import MAGIC, PARITY, SYNC
-from vlcar.container.source import Source
+from vlcar.container import traces
+from vlcar.container.source import SECTOR, Source
 from vlcar.errors import DamageError, FileError
 
 if TYPE_CHECKING:
     from vlcar.container.parity import Healed
 
-_SIGN = SYNC + bytes([PARITY])
-_STEP = 1 << 20
+
+class NeedsRepair(DamageError):
+    """The archive is damaged, and what is read from it is mended in memory."""
 
 
 class Healing:
     def __init__(self, source: Source, tell: Callable[[DamageError], None]) -> None:
-        """`tell` hears once that the archive needs repair."""
+        """`tell` hears once that the archive needs repair, and once that it has bad sectors."""
         self.raw, self.name, self.tell = source, source.name, tell
+        self.end = source.size
+        """The bytes from here on are not looked at."""
         self.healed: Healed | None = None
-        self.has_parity = False
-        self._lock, self._told = threading.Lock(), False
+        """The mended bytes, while they are in use."""
+        self.has_parity = self.bears_holes = False
+        """With the latter, a bad sector that no parity mends is read as zeros."""
+        self.watching = True
+        """Whether to note signs of parity in what is read, which spares a search for them."""
+        self._last_sign = -1
+        self._view: Healed | None = None
+        self._lock, self._told, self._told_of_holes = threading.Lock(), False, False
 
     @property
     def size(self) -> int:
-        return (self.healed or self.raw).size
+        return self.healed.size if self.healed else self.end
 
     def read(self, offset: int, length: int) -> bytes:
+        if healed := self.healed:
+            return healed.read(offset, length)
         try:
-            return (self.healed or self.raw).read(offset, length)
+            data = self.raw.read(offset, length)
         except FileError as error:
-            if error.errno != errno.EIO or not self.heal():
+            if error.errno != errno.EIO or not (self.heal() or self.bears_holes):
                 raise
-        return (self.healed or self.raw).read(offset, length)
+            if self.healed:
+                return self.healed.read(offset, length)
+            self._tell_of_holes(error)
+            data = self.raw.read_with_holes(offset, length)
+        if self.watching and (at := data.rfind(traces.PARITY_SIGN)) >= 0:
+            self._last_sign = max(self._last_sign, offset + at)
+        return data
+
+    def shows_parity(self, start: int) -> bool:
+        """Say whether parity has been seen from `start` on, and not found useless."""
+        return self._last_sign >= start and not traces.is_foreign(self.raw)
+
+    def try_parity(self) -> bool:
+        """Heal without telling, where no commit says whether there is parity."""
+        self.has_parity = True
+        return self.heal(quietly=True)
 
     def heal(self, quietly: bool = False) -> bool:
         """Say whether what is read from now on is mended."""
@@ -43,43 +68,39 @@ class Healing:
             if self.has_parity and not self.healed:
                 from vlcar.container.parity import Healed
 
-                healed = Healed(self.raw.read, self.raw.size)
-                self.healed, self.has_parity = healed if healed.spans else None, bool(healed.spans)
+                self._view = self._view or Healed(self.raw.reader(), self.end)
+                self.healed = self._view if self._view.spans else None
             tells = self.healed and not (self._told or quietly)
             self._told = self._told or bool(tells)
         if tells:
             self.tell(self.complaint())
         return bool(self.healed)
 
-    def complaint(self, detail: str = "") -> DamageError:
+    def stop_healing(self) -> None:
+        self.healed, self.has_parity = None, False
+
+    def end_at(self, end: int) -> None:
+        """Leave out what follows the last commit: it is being written, or is of no use."""
+        self.end, self._view, self._last_sign = end, None, -1
+
+    def only_lacks_end(self) -> bool:
+        """Say whether the file stops short of its healed end, as after an interruption."""
+        if not self.healed or self.healed.size <= self.end:
+            return False
+        start = max(0, self.end - SECTOR)
+        last = start, self.end - start
+        return self.healed.read(*last) == self.raw.read_with_holes(*last)
+
+    def complaint(self, detail: str = "") -> NeedsRepair:
         """Return what says that repair is needed. That counts as having told."""
         self._told = True
-        return DamageError(
-            f"{self.name}: is damaged, and is read through its parity{detail}; run `vlcar repair`"
+        what = "ends in an unfinished or cut-off write" if self.only_lacks_end() else "is damaged"
+        return NeedsRepair(
+            f"{self.name}: {what}, and is read through its parity{detail}; run `vlcar repair`"
         )
 
-    def shows_parity(self, start: int, thorough: bool = False) -> bool:
-        """Look for a parity record from the end back to `start`, where no commit can say."""
-        head = self._readable(0, SNIFF_SIZE)
-        if other_format(head):  # which may well hold an archive
-            return False
-        if head and not (
-            thorough or head.startswith(MAGIC)
-        ):  # a large stranger is not searched through
-            start = max(start, self.raw.size - _STEP)
-        for stop in range(self.raw.size, start, -_STEP):
-            low = max(start, stop - _STEP)
-            if _SIGN in self._readable(low, stop - low + len(_SIGN)):
-                return True
-        return False
-
-    def _readable(self, offset: int, length: int) -> bytes:
-        try:
-            return self.raw.read(offset, length)
-        except FileError as error:
-            if error.errno != errno.EIO:
-                raise
-        half = length // 2
-        if half < 2048:
-            return b""
-        return self._readable(offset, half) + self._readable(offset + half, length - half)
+    def _tell_of_holes(self, error: FileError) -> None:
+        with self._lock:
+            told, self._told_of_holes = self._told_of_holes, True
+        if not told:
+            self.tell(DamageError(f"{error}; the sectors that cannot be read count as lost"))

@@ -8,8 +8,11 @@ from typing import IO
 
 from vlcar.disk import system
 from vlcar.errors import FileError, UsageError, file_error
+from vlcar.support.buffer import ReadAt
 
-_TAIL = 64 << 10
+SECTOR = 4096
+TAIL = 64 << 10
+_MOST_AHEAD = 1 << 20
 
 
 class Source:
@@ -27,7 +30,7 @@ class Source:
             self.size = self._tail_start = file.tell()
         except OSError as cause:
             raise file_error(name, cause) from None
-        start = max(0, self.size - _TAIL)
+        start = max(0, self.size - TAIL)
         try:
             self._tail, self._tail_start = self.read(start, self.size - start), start
         except FileError as error:
@@ -51,9 +54,50 @@ class Source:
             raise file_error(self.name, cause) from None
         return data
 
+    def read_with_holes(self, offset: int, length: int) -> bytes:
+        """Give zeros for the sectors that cannot be read. Checksums then tell what is lost."""
+        try:
+            return self.read(offset, length)
+        except FileError as error:
+            if error.errno != errno.EIO:
+                raise
+        stop = min(offset + length, self.size)
+        middle = max((offset + stop) // 2 // SECTOR, offset // SECTOR + 1) * SECTOR
+        if middle >= stop:
+            return bytes(max(0, stop - offset))
+        first = self.read_with_holes(offset, middle - offset)
+        return first + self.read_with_holes(middle, stop - middle)
+
+    def reader(self) -> ReadAt:
+        """Return a `read` for one thread that makes many short reads, which a URL makes dear."""
+        return self.read if self._positional else _Ahead(self).read
+
     def _read_some(self, offset: int, length: int) -> bytes:
         if self._positional:
             return system.read_at(self._file.fileno(), length, offset)
         with self._lock:
             self._file.seek(offset)
             return self._file.read(length)
+
+
+class _Ahead:
+    """Reads ever further ahead, for as long as each read goes on from the last."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._start, self._data = source, 0, b""
+
+    def read(self, offset: int, length: int) -> bytes:
+        at = offset - self._start
+        if 0 <= at <= len(self._data) - length:
+            return self._data[at : at + length]
+        ahead = min(2 * len(self._data), _MOST_AHEAD) if 0 <= at <= len(self._data) else 0
+        if length >= _MOST_AHEAD // 4:
+            return self._source.read(offset, length)
+        try:
+            self._start, self._data = offset, self._source.read(offset, length + ahead)
+        except FileError as error:
+            if error.errno != errno.EIO or not ahead:
+                raise
+            self._data = b""
+            return self.read(offset, length)
+        return self._data[:length]

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+from vlcar.container import traces
 from vlcar.container.commits import read_commit
-from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, check_header
+from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, Header, check_header
 from vlcar.container.healing import Healing
 from vlcar.container.layouts import COMMIT
 from vlcar.container.log import Log, Readable
 from vlcar.container.source import Source
 from vlcar.errors import DamageError
+from vlcar.reading.newest import is_being_written
 from vlcar.reading.protection import Protection, check_parity
 from vlcar.support.events import Meter, OnError, Progress, Troubles
 from vlcar.support.paths import Location, open_file
@@ -25,7 +27,12 @@ def verify_without_key(
     try:
         report = Troubles(on_error)
         healing = Healing(Source(stream, name), report)
-        protection = check_parity(healing, report) if healing.shows_parity(0) else None
+        healing.bears_holes, healing.watching = True, False
+        if not traces.ends_in_commit(healing.raw) and is_being_written(stream):
+            commits = Log(healing, Header(0)).backward(COMMIT, healing.size)
+            healing.end_at(next((c.end for c in commits if c.end <= healing.size), healing.size))
+        shown = traces.shows_parity(healing.raw, traces.Reach.RECORD, healing.end)
+        protection = check_parity(healing, report) if shown else None
         check_records(healing, report, progress)
         report.settle()
         return protection

@@ -7,14 +7,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, NamedTuple
 
+from vlcar.container import traces
 from vlcar.container.commits import Commit, is_torn, last_commit
 from vlcar.container.encryption.keyring import Keyring
+from vlcar.container.header import SNIFF_SIZE, check_header
 from vlcar.container.healing import Healing
+from vlcar.container.layouts import COMMIT, KEY, MAGIC
 from vlcar.container.log import Log
 from vlcar.container.opening import open_log
 from vlcar.container.source import Source
 from vlcar.disk import locks
-from vlcar.errors import DamageError, Error, FileError, FormatError
+from vlcar.errors import AccessError, DamageError, Error, FileError, FormatError
 
 
 class TornEnd(DamageError):
@@ -34,29 +37,65 @@ def find_newest(
 ) -> Newest:
     """`locked` says that the caller is a writer, which must not build on bytes mended in memory."""
     while True:
-        healing = Healing(Source(file, name), tell)
-        try:
-            found = _look(healing, keys)
-        except (DamageError, FormatError, FileError) as error:
-            if not (_may_be_damage(error) and healing.shows_parity(0)):
-                raise
-            if locked:
-                raise DamageError(f"{name}: is damaged; run `vlcar repair` first") from None
-            if not (healed := _look_healed(healing, keys, None)):
-                raise
-            found = healed
-        if not found.bad_end or locked or healing.healed:
-            break
-        if type(file) is io.FileIO and locks.is_being_written(file.fileno()):
-            found = found._replace(bad_end=None)
-            break
-        if type(file) is not io.FileIO or os.fstat(file.fileno()).st_size == healing.size:
-            if healing.shows_parity(found.commit.end):
-                found = _look_healed(healing, keys, found) or found
+        source = Source(file, name)
+        whole = traces.ends_in_commit(source)
+        busy = not (whole or locked) and is_being_written(file)
+        if whole or locked or busy or not _has_changed(file, source):
             break  # or else a writer has just ended
+    healing = Healing(source, tell)
+    found = None if whole or locked or busy else _restore_end(healing, keys)
+    found = found or _find(healing, keys, steps_over=locked or busy)
+    if healing.healed and locked:
+        raise DamageError(f"{name}: is damaged; run `vlcar repair` first")
+    if healing.healed:
+        healing.heal()
+    else:
+        healing.end_at(found.commit.end)
     healing.has_parity = bool(found.commit.parity) and not locked
+    healing.bears_holes, healing.watching = not locked, False
     found.log.heal = healing.heal
     found.log.advice = "; run `vlcar repair`" if found.commit.parity and locked else ""
+    return found._replace(bad_end=None) if busy and not healing.healed else found
+
+
+def is_being_written(file: IO[bytes]) -> bool:
+    return type(file) is io.FileIO and locks.is_being_written(file.fileno())
+
+
+def _has_changed(file: IO[bytes], source: Source) -> bool:
+    return type(file) is io.FileIO and os.fstat(file.fileno()).st_size != source.size
+
+
+def _restore_end(healing: Healing, keys: Keyring) -> Newest | None:
+    """Where parity stands at the end, this spares a search of the whole file for a commit."""
+    if traces.shows_parity(healing.raw, traces.Reach.END):
+        if (found := _look_healed(healing, keys)) and not found.bad_end:
+            return found
+        healing.stop_healing()
+    return None
+
+
+def _find(healing: Healing, keys: Keyring, steps_over: bool) -> Newest:
+    """Read through the parity only if that gives more than there is without.
+
+    With `steps_over`, a write that lacks no more than its end is not completed.
+    """
+    try:
+        found = _look(healing, keys)
+    except (AccessError, DamageError, FormatError, FileError) as error:
+        reach = traces.Reach.RECORD if isinstance(error, FileError) else traces.Reach.END
+        shown = _may_be_damage(error, healing) and (
+            healing.shows_parity(0) or traces.shows_parity(healing.raw, reach)
+        )
+        if shown and (healed := _look_healed(healing, keys)):
+            return healed
+        raise
+    if found.bad_end and healing.shows_parity(found.commit.end):
+        healed = _look_healed(healing, keys)
+        better = healed and (healed.commit.end > found.commit.end or not healed.bad_end)
+        if healed and better and not (steps_over and healing.only_lacks_end()):
+            return healed
+        healing.stop_healing()
     return found
 
 
@@ -67,22 +106,28 @@ def _look(healing: Healing, keys: Keyring) -> Newest:
     return Newest(healing, log, commit, _bad_end(log, commit))
 
 
-def _look_healed(healing: Healing, keys: Keyring, before: Newest | None) -> Newest | None:
-    """Read through the parity, if that gives more than there is without."""
-    healing.has_parity, found = True, None
+def _look_healed(healing: Healing, keys: Keyring) -> Newest | None:
     with suppress(DamageError, FormatError):
-        found = _look(healing, keys) if healing.heal(quietly=True) else None
-    if found and not (before and found.bad_end and found.commit.end <= before.commit.end):
-        healing.heal()
-        return found
-    healing.healed = None
+        return _look(healing, keys) if healing.try_parity() else None
     return None
 
 
-def _may_be_damage(error: Error) -> bool:
+def _may_be_damage(error: Error, healing: Healing) -> bool:
     if isinstance(error, FileError):
         return error.errno == errno.EIO
-    return isinstance(error, DamageError) or str(error).endswith("is not a vlcar archive")
+    start = healing.read(0, SNIFF_SIZE)
+    if isinstance(error, AccessError):  # an older key record lacks the keys that were added since
+        log = Log(healing, check_header(start, healing.name, stream=False))
+        return log.header.encrypted and not _has_newest_keys(log)
+    return isinstance(error, DamageError) or not start.startswith(MAGIC)
+
+
+def _has_newest_keys(log: Log) -> bool:
+    length = min(log.last_length(), log.size)
+    with suppress(DamageError):
+        if post := log.record(log.size - length, length, COMMIT).signpost:
+            return bool(log.read(min(post.key.offset, log.size), post.key.length, KEY))
+    return False
 
 
 def _bad_end(log: Log, commit: Commit) -> DamageError | None:

@@ -10,6 +10,7 @@ from vlcar.support.events import OnError
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Protection:
     percent: int
+    """The least that any part has."""
     margin: float
     """The share of its parity that the worst place has left: 1 if all, below 0 if too little."""
     unprotected: int
@@ -17,25 +18,25 @@ class Protection:
 
 
 def check_parity(healing: Healing, report: OnError) -> Protection | None:
-    """Report damage that parity shows, and have what is read from now on mended."""
+    """Report damage that parity shows, and have what is read from now on mended.
+
+    Return None if there is no parity.
+    """
     from vlcar.container.parity import check
 
-    source = healing.raw
-    spans, uncovered, unreadable = check(source.read, source.size)
+    spans, uncovered, unreadable = check(healing.raw.reader(), healing.end)
     if not spans:
-        report(DamageError(f"{source.name}: its parity is lost; `vlcar compact` makes it again"))
         return None
     margin = min(span.margin / span.parity_rows for span in spans)
     size = spans[-1].end + sum(len(part) for part in uncovered if part.start >= spans[-1].end)
     if any(span.wrong for span in spans):
         remedy = "`vlcar compact` makes it again"
-        report(DamageError(f"{source.name}: its parity does not match its data; {remedy}"))
-    elif unreadable or size != source.size or not all(span.intact for span in spans):
-        healing.has_parity = True
-        healing.heal(quietly=True)
+        report(DamageError(f"{healing.name}: its parity does not match its data; {remedy}"))
+    if unreadable or size != healing.end or not all(span.intact for span in spans):
+        healing.try_parity()
         report(healing.complaint(f", of which {margin_in_words(margin)}"))
-    unprotected = sum(map(len, uncovered))
-    return Protection(percent=spans[-1].percent, margin=margin, unprotected=unprotected)
+    percent, unprotected = min(span.percent for span in spans), sum(map(len, uncovered))
+    return Protection(percent=percent, margin=margin, unprotected=unprotected)
 
 
 def margin_in_words(margin: float) -> str:

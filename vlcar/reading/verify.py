@@ -22,6 +22,8 @@ from vlcar.support.events import Meter, OnError, Progress
 if TYPE_CHECKING:
     from vlcar.reading.protection import Protection
 
+_MAKE_AGAIN = "`vlcar compact` makes it again"
+
 
 class Verification:
     def __init__(
@@ -42,6 +44,8 @@ class Verification:
             from vlcar.reading.protection import check_parity
 
             protection = check_parity(self._snapshot.healing, self._tell)
+            if not protection:
+                self._tell(DamageError(f"{self._log.name}: its parity is lost; {_MAKE_AGAIN}"))
         pages: set[PageRef] = set()
         regions = self._regions
         for commit in history(self._log, self._snapshot.commit, self._tell):
@@ -67,7 +71,7 @@ class Verification:
         self._check_tree()
         if protection and protection.unprotected and not (self._told or self._snapshot.bad_end):
             lacking = f"{protection.unprotected:,} of its bytes have lost their parity"
-            self._tell(DamageError(f"{self._log.name}: {lacking}; `vlcar compact` makes it again"))
+            self._tell(DamageError(f"{self._log.name}: {lacking}; {_MAKE_AGAIN}"))
         return protection
 
     def _entries(self, pages: list[PageRef], once: bool) -> Iterator[Entry]:

@@ -1,6 +1,5 @@
 """Finding what is intact in a damaged archive, by scanning for its records."""
 
-import errno
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -13,27 +12,8 @@ from vlcar.container.log import Log, Readable, Record
 from vlcar.container.opening import key_records, unlocked
 from vlcar.container.pages import Page, PageRef, reference
 from vlcar.container.records import Head
-from vlcar.container.source import Source
 from vlcar.errors import DamageError, FormatError, printable
 from vlcar.support.events import Meter, OnError
-
-_SECTOR = 4096
-
-
-class FailingSource(Source):
-    """Gives zeros for the sectors that a disk cannot read. The checksums then tell what is lost."""
-
-    def _read_some(self, offset: int, length: int) -> bytes:
-        sector = min(length, _SECTOR - offset % _SECTOR)
-        while True:
-            try:
-                return super()._read_some(offset, length)
-            except OSError as cause:
-                if cause.errno != errno.EIO:
-                    raise
-            if length == sector:
-                return bytes(max(0, min(sector, self.size - offset)))
-            length = max(sector, length // 2)
 
 
 @dataclass

@@ -5,10 +5,11 @@ import os
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 
-from vlcar.container import parity
+from vlcar.container import parity, traces
 from vlcar.container.encryption.keyring import Keyring, Names, Passphrases
 from vlcar.container.header import SNIFF_SIZE, check_header
 from vlcar.container.healing import Healing
+from vlcar.container.layouts import MAGIC
 from vlcar.container.source import Source
 from vlcar.disk import locks
 from vlcar.errors import AccessError, DamageError, Error, FormatError, UsageError
@@ -62,6 +63,8 @@ def repair(
             except (DamageError, FormatError) as error:
                 flaws.append(error)
         complete = found.complete and not flaws
+        if in_place and complete:
+            _refuse_wrapped(source, source.size - found.size)
         if not in_place or (complete and found.changed):
             new.finish()
         if found.completed_commit and (complete or not in_place):
@@ -73,7 +76,7 @@ def repair(
             for loss in [*_losses(source.name, found), *flaws]:
                 report(loss)
             if new.readable:
-                _name_members(new, source.name, Keyring(passphrase, identities), report)
+                _name_members(new, source.name, Keyring(passphrase, identities), report, notice)
             if in_place:
                 notice(f"{source.name}: is left as it was; -o FILE writes what can be mended")
     report.settle()
@@ -109,18 +112,25 @@ def _open(
 
 
 def _mend(source: Source, new: output.Output, meter: Meter) -> parity.Report:
-    healing = Healing(source, ignore)
-    healing.has_parity = healing.shows_parity(0, thorough=True)
-    if not healing.heal(quietly=True):
+    if not (traces.shows_parity(source, traces.Reach.ALL) and Healing(source, ignore).try_parity()):
         with suppress(DamageError):
-            check_header(source.read(0, SNIFF_SIZE), source.name, stream=False)
+            check_header(source.read_with_holes(0, SNIFF_SIZE), source.name, stream=False)
         raise DamageError(f"{source.name}: has no parity, or none is left; try `vlcar salvage`")
 
     def write(data: Buffer) -> None:
         new.write(data)
         meter.advance(len(data))
 
-    return parity.repair(source.read, source.size, write, new.folder)
+    return parity.repair(source.reader(), source.size, write, new.folder)
+
+
+def _refuse_wrapped(source: Source, dropped: int) -> None:
+    """Bytes before an archive may be no damage, but the rest of a file that holds it."""
+    if dropped > 0 and source.read_with_holes(dropped, len(MAGIC)) == MAGIC:
+        raise UsageError(
+            f"{source.name}: holds an archive after {dropped:,} other bytes, which replacing it "
+            "would lose; -o FILE writes that archive"
+        )
 
 
 def _losses(name: str, found: parity.Report) -> list[DamageError]:
@@ -134,13 +144,22 @@ def _losses(name: str, found: parity.Report) -> list[DamageError]:
     return [DamageError(f"{name}: {text}") for text in texts]
 
 
-def _name_members(new: output.Output, name: str, keys: Keyring, report: OnError) -> None:
+def _name_members(
+    new: output.Output, name: str, keys: Keyring, report: OnError, notice: OnNotice
+) -> None:
+    losses = Troubles(report)
     try:
         with Snapshot(new.file, name, keys, locked=True) as snapshot:
             snapshot.log.advice = ""
-            Verification(snapshot, None, report, None).run(parity=False)
+            if snapshot.bad_end:
+                report(snapshot.bad_end)
+            Verification(snapshot, None, losses, None).run(parity=False)
+            if not losses.first:
+                notice(f"{name}: once mended, generation {snapshot.commit.generation} is whole")
     except AccessError as error:
         if keys:
             report(error)
+        else:
+            notice(f"{name}: is encrypted; with a key, the members that are lost are named")
     except (DamageError, FormatError):
         report(DamageError(f"{name}: its index is lost too; `vlcar salvage` names what is left"))

@@ -5,16 +5,26 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 
+from vlcar.container import traces
 from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
 from vlcar.container.healing import Healing
 from vlcar.container.index import Index
 from vlcar.container.log import Log
 from vlcar.container.pages import PageRef, pack_pages, reference
+from vlcar.container.source import Source
 from vlcar.disk import system
 from vlcar.disk.describe import make_policy
 from vlcar.disk.locks import inode_of
 from vlcar.disk.restore import Restorer
-from vlcar.errors import DamageError, FormatError, LimitError, file_error, printable
+from vlcar.errors import (
+    AccessError,
+    DamageError,
+    Error,
+    FormatError,
+    LimitError,
+    file_error,
+    printable,
+)
 from vlcar.member import DELETED, FILE, Entry, Place, link_key
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.room import Limits, check_room
@@ -22,7 +32,7 @@ from vlcar.reading.selection import Selection
 from vlcar.reading.to_disk import Extraction
 from vlcar.support.events import Meter, OnError, OnNotice, Progress, Troubles, ignore
 from vlcar.support.paths import Location, Name, open_file, path_bytes
-from vlcar.upkeep.remains import FailingSource, Remains, open_remains, scan
+from vlcar.upkeep.remains import Remains, open_remains, scan
 
 _FOUND = b"lost+found"
 
@@ -54,13 +64,7 @@ def salvage(
     keys = Keyring(passphrase, identities, (), ask)
     opened, name, ours = open_file(file)
     try:
-        healing = Healing(FailingSource(opened, name), report)
-        healing.has_parity = healing.shows_parity(0)
-        healing.heal(quietly=True)
-        log = open_remains(healing, keys, report)
-        remains = scan(log, report, Meter(progress, log.size))
-        if healing.healed and (healing.healed.mended or healing.size != healing.raw.size):
-            healing.heal()
+        log, remains = _search(Healing(Source(opened, name), report), keys, report, progress)
         index = _index(log, remains)
         everything = Selection(index, (), name)
         limits = Limits(max_size, max_members)
@@ -84,6 +88,35 @@ def salvage(
         if ours:
             opened.close()
     report.settle()
+
+
+def _search(
+    healing: Healing, keys: Keyring, report: OnError, progress: Progress | None
+) -> tuple[Log, Remains]:
+    """Scan through the parity, if the end shows any or a scan without it comes upon some."""
+    losses: list[Error] = []
+
+    def attempt() -> tuple[Log, Remains]:
+        losses.clear()
+        log = open_remains(healing, keys, losses.append)
+        return log, scan(log, losses.append, Meter(progress, log.size))
+
+    healing.bears_holes = True
+    if traces.shows_parity(healing.raw, traces.Reach.END):
+        healing.try_parity()
+    try:
+        found = attempt()
+    except (AccessError, DamageError, FormatError):
+        if healing.healed or not (healing.shows_parity(0) and healing.try_parity()):
+            raise
+        found = attempt()
+    if losses and not healing.healed and healing.shows_parity(0) and healing.try_parity():
+        found = attempt()
+    if healing.healed and healing.healed.differs:
+        healing.heal()
+    for loss in losses:
+        report(loss)
+    return found
 
 
 def _index(log: Log, remains: Remains) -> Index:

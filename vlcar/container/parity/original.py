@@ -118,6 +118,17 @@ class Healed:
             return self._findings.mended.sorted()
 
     @property
+    def differs(self) -> bool:
+        """Whether the file has so far been found to differ from the original."""
+        with self._lock:
+            moved = any(part.place and part.place.has_moved for part in self._parts)
+            medium = self._medium
+            return (
+                bool(self._findings.mended or medium.unreadable or moved)
+                or self.size != medium.size
+            )
+
+    @property
     def lost(self) -> list[range]:
         with self._lock:
             return self._findings.lost.sorted()
