@@ -23,7 +23,8 @@ def configure_compare(parser: Parser) -> None:
         "vlcar compare book.txt --sweep --html report.html",
         notes="The contenders are vlcar's levels and codecs, zstd, zip, gzip, bzip2 and xz, and\n"
         "where installed 7z, 7z-zip, rar, brotli, lz4 and bzip3. Each result is decoded\n"
-        "and checked.",
+        "and checked. 'vlcar --max' and mixing are slow, so over 2 MiB they run only if\n"
+        "--only names them.",
     )
     add = parser.add_argument
     add("paths", metavar="PATH", nargs="+", help="a file, a directory, or - for standard input")

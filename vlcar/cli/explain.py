@@ -28,6 +28,7 @@ def configure_explain(parser: Parser) -> None:
         "vlcar explain --code 0,10,110,111 --decode 010111000",
         "vlcar explain book.txt --tuples --max-length 11",
         "vlcar explain books.vlcar book.txt",
+        "vlcar explain photo.jpg --inside",
         notes="A LIST has commas or spaces between its items, which may be named, as in a=45.\n"
         "It may also name a file with a table, such as CSV or the output of uniq -c.\n"
         "- as FILE or LIST is standard input.",
@@ -46,19 +47,21 @@ def configure_explain(parser: Parser) -> None:
     )  # fmt: skip
     add(
         "--level",
-        type=count,
-        default=levels.DEFAULT,
+        type=_level,
         metavar="N",
-        help="the level for the stored size",
+        help="the level for the stored size: 1 to 9, or max (default: 3; 9 with --inside)",
     )
     add("--radix", type=count, metavar="N", help="build a code with N digits, not 2")
     add(
         "--max-length", type=count, metavar="N", help="allow no word over N bits, and show the cost"
     )
     parser.flag("--tuples", help="compare codes for groups of 1 to 4 symbols")
+    parser.flag(
+        "--inside", help="show the Huffman tables in a JPEG, PNG or gzip file, and what vlcar saves"
+    )
     add("--encode", metavar="TEXT", help="send TEXT in the code")
     add("--decode", metavar="DIGITS", help="read DIGITS in the code")
-    add("--top", type=count, metavar="N", help="list at most N symbols; 0 lists all")
+    add("--top", type=count, metavar="N", help="list at most N symbols or tables; 0 lists all")
     add("--generation", type=count, metavar="N", help="take MEMBER from generation N")
     secrets.add_opening(parser)
     view = parser.add_mutually_exclusive_group().add_argument
@@ -76,6 +79,10 @@ def run_explain(arguments: Namespace, console: Console) -> None:
         raise UsageError("standard input can be read only once")
     if arguments.generation is not None and arguments.member is None:
         raise UsageError("--generation goes with ARCHIVE MEMBER")
+    if arguments.inside and arguments.dot:
+        raise UsageError("--inside draws no tree, and does not go with --dot")
+    if arguments.inside and arguments.level == levels.DEFAULT:  # the API takes it as not given
+        raise UsageError("with --inside, --level is 9 or max")
     drawn = arguments.dot or arguments.html is not None
     usual_top = 256 if arguments.json else 40 if drawn else 30
     with ExitStack() as stack:
@@ -93,10 +100,11 @@ def run_explain(arguments: Namespace, console: Console) -> None:
             probabilities=_listed(arguments.probabilities),
             code=_listed(arguments.code, of_numbers=False),
             codec=arguments.codec,
-            level=arguments.level,
+            level=levels.DEFAULT if arguments.level is None else arguments.level,
             radix=arguments.radix,
             max_length=arguments.max_length,
             tuples=arguments.tuples,
+            inside=arguments.inside,
             encode=arguments.encode,
             decode=arguments.decode,
             top=usual_top if arguments.top is None else arguments.top,
@@ -113,6 +121,10 @@ def run_explain(arguments: Namespace, console: Console) -> None:
         console.write(found.to_dot().encode() + b"\n")
     else:
         views.show(found.to_text(), console)
+
+
+def _level(text: str) -> levels.Named:
+    return "max" if text == "max" else count(text)
 
 
 def _listed(typed: str | None, of_numbers: bool = True) -> str | bytes | None:

@@ -115,7 +115,8 @@ def test_temporary_files_are_no_part_of_the_input(tree):
 
 def test_breakdowns(tree):
     found = compare(tree, only="vlcar -3", by_file=True, by_kind=True, runs=1)
-    assert [part.source for part in found.by_kind] == ["audio", "binary", "image", "text"]
+    kinds = [part.source for part in found.by_kind]
+    assert kinds == ["audio", "binary", "image", "table", "text"]
     for parts in (found.by_kind, found.by_file):
         assert sum(part.size for part in parts) == found.size
         assert all(result.verified for part in parts for result in part.results)
@@ -124,7 +125,7 @@ def test_breakdowns(tree):
     assert named(part)["vlcar -3"].bytes == named(alone)["vlcar -3"].bytes
     assert isinstance(part, vlcar.Comparison) and "twin.csv" in part.to_text()
     rows = list(csv.DictReader(io.StringIO(found.to_csv())))
-    assert len(rows) == 2 * (1 + 4 + found.files)
+    assert len(rows) == 2 * (1 + 5 + found.files)
     assert max(map(len, found.to_text().splitlines())) <= 80
 
 

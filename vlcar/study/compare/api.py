@@ -55,7 +55,7 @@ def compare(
     given = [paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths)
     names = [path_bytes(path) for path in given]
     enlist = partial(_enlist, lineup.split(only), lineup.split(skip), base)
-    enlist(())  # refuse a wrong name before a pipe is used up
+    enlist((), 0)  # refuse a wrong name before a pipe is used up
     asked = {"by_file": by_file, "by_kind": by_kind, "sweep": sweep}
 
     with staging.workspace(names) as folder:
@@ -76,9 +76,10 @@ def compare(
 
 
 def _enlist(
-    only: list[str], skip: list[str], base: lineup.Entry, kinds: Collection[str]
+    only: list[str], skip: list[str], base: lineup.Entry, kinds: Collection[str], size: int
 ) -> tuple[list[Contender], tuple[str, ...]]:
     """The baseline runs first, so that even a few results have their ratios."""
-    found = {entry: lineup.enlist(entry) for entry in (base, *lineup.choose(only, skip, kinds))}
+    chosen = lineup.choose(only, skip, kinds, size)
+    found = {entry: lineup.enlist(entry) for entry in (base, *chosen)}
     absent = dict.fromkeys(entry.tool for entry in found if not found[entry])
     return [contender for contender in found.values() if contender], tuple(absent)

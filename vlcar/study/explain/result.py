@@ -110,14 +110,28 @@ class StoredTable:
 @dataclass(frozen=True)
 class StoredBlock:
     codec: str
-    level: int
+    level: int | str
     reason: str
     size: int
     used: int
-    """How many of its bytes are the member's."""
+    """How many bytes the member takes from it. What it takes twice counts twice."""
     stored: int
     table_count: int
     tables: tuple[StoredTable, ...]
+    reach: int = 0
+    """How much earlier content must be decoded first, since the block has a base."""
+
+
+@dataclass(frozen=True)
+class Holding:
+    """How a member's content relates to its blocks. All but `used` is as in its `Member`."""
+
+    stored: int
+    used: int
+    """The bytes that it takes from blocks: without holes, and after any transform."""
+    shared: int
+    based: int
+    transform: str | None
 
 
 @dataclass(frozen=True)
@@ -132,6 +146,76 @@ class Stored:
     """The bytes without the records' headers, which a member gives as `stored`."""
     block_count: int
     blocks: tuple[StoredBlock, ...] = ()
+    member: Holding | None = None
+
+
+@dataclass(frozen=True)
+class InsideRow:
+    symbol: int
+    meaning: str
+    extra_bits: int
+    """The plain bits that follow its word."""
+    count: int
+    information: float
+    code: str
+    length: int
+    best_length: int
+    """Its length in the best code that the format allows."""
+
+
+@dataclass(frozen=True)
+class InsideTable:
+    """A table of another format, as one scan or block uses it."""
+
+    label: str
+    alphabet: str
+    """literals, distances, DC or AC."""
+    role: str
+    words: int
+    distinct: int
+    """How many of its words are used."""
+    sent: int
+    longest: int
+    kraft_sum: float
+    bits: int
+    limited_bits: int
+    """What the same symbols take in the best code that the format allows."""
+    best_bits: int
+    """And in Huffman's code."""
+    entropy_bits: float
+    extra_bits: int
+    symbols: tuple[InsideRow, ...] = ()
+
+
+@dataclass(frozen=True)
+class Saving:
+    """What an archive of the one file came to."""
+
+    level: int | str
+    transform: str | None
+    stored: int
+    archive_bytes: int
+    stored_without: int
+    """With `recompress=False`."""
+
+
+@dataclass(frozen=True)
+class Inside:
+    """A JPEG, PNG or gzip file. The bits are sums over all its tables, listed or not."""
+
+    format: str
+    bytes: int
+    limit: int
+    bits: int
+    limited_bits: int
+    best_bits: int
+    entropy_bits: float
+    extra_bits: int
+    other_bits: int
+    """What the file has besides `bits` and `extra_bits`."""
+    table_count: int
+    tables: tuple[InsideTable, ...]
+    saving: Saving
 
 
 @dataclass(frozen=True)
@@ -169,3 +253,4 @@ class Findings:
     marks: tuple[Row, ...] = ()
     """ESC and EOF, which have words in an adaptive code but are not in the input."""
     coded: Coded | None = None
+    inside: Inside | None = None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from vlcar.coding import registry
 from vlcar.errors import UsageError, printable
-from vlcar.levels import DEFAULT
+from vlcar.levels import DEFAULT, MAX
 from vlcar.study.compare.contenders import own, programs
 from vlcar.study.compare.contenders.contender import Contender
 from vlcar.study.compare.contenders.libraries import Stream, Zip
@@ -48,10 +48,13 @@ class Entry(NamedTuple):
     codec: str = registry.AUTO
 
 
-def choose(only: Iterable[str], skip: Iterable[str], kinds: Collection[str]) -> list[Entry]:
-    """`kinds` are the kinds of data that the input has."""
+def choose(
+    only: Iterable[str], skip: Iterable[str], kinds: Collection[str], size: int = 0
+) -> list[Entry]:
+    """`kinds` are the kinds of data that the input has, and `size` is that of all of it."""
     usual = [Entry(name, level) for name, tool in _TOOLS.items() for level in sorted(tool.usual)]
-    usual += [Entry("vlcar", DEFAULT, codec) for codec in own.codecs_for(kinds)]
+    usual += [Entry("vlcar", MAX)] * (size <= own.MIXING_FITS)
+    usual += [Entry("vlcar", DEFAULT, codec) for codec in own.codecs_for(kinds, size)]
     chosen = [entry for name in split(only) for entry in _matching(name, usual)] or usual
     skipped = {entry for name in split(skip) for entry in _matching(name, chosen)}
     return [entry for entry in dict.fromkeys(chosen) if entry not in skipped]
@@ -60,6 +63,7 @@ def choose(only: Iterable[str], skip: Iterable[str], kinds: Collection[str]) -> 
 def parse(name: str) -> Entry:
     """Read a name such as `zstd -19`, `xz:6`, `vlcar huffman -9` or `tuple3`."""
     text = " ".join(name.lower().split())
+    text = "vlcar max" if text.lstrip("-") == "max" else text
     head, level = text, None
     if parted := re.fullmatch(rf"(.+?)(?: -*|[:-])0?([0-9]{{1,2}}|{'|'.join(_OWN_LEVELS)})", text):
         head, level = parted.groups()

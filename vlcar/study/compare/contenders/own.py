@@ -13,6 +13,7 @@ from vlcar.coding.block import WOULD_GROW
 from vlcar.coding.registry import PREFIX_CODECS
 from vlcar.opening import open as open_archive
 from vlcar.reading.reader import coded_blocks
+from vlcar.recognise.kinds import FLOATS, TABLE
 from vlcar.study.blocks import forced
 from vlcar.study.compare.contenders.contender import Job, quoted
 from vlcar.study.compare.inputs.census import Digests, digests_of
@@ -23,12 +24,18 @@ FLAGS = {level: f"-{level}" for level in levels.LEVELS} | {levels.MAX: "--max"}
 
 USUAL_LEVELS = (levels.DEFAULT, 1, 6, 9)
 
+MIXING_FITS = 2 << 20
+"""Context mixing runs unasked on so much input. On more, it would crowd out a terminal's budget."""
 
-def codecs_for(kinds: Collection[str]) -> list[str]:
+_KIND_NEEDED = {row.name: kind for kind, row in registry.SPECIALISTS.items()}
+_KIND_NEEDED |= {"floats": FLOATS, "table": TABLE}
+
+
+def codecs_for(kinds: Collection[str], size: int) -> list[str]:
     """Return every codec, but a specialist only where the input has its kind of data."""
-    specialists = registry.SPECIALISTS
-    wanted = {row.name for kind, row in specialists.items() if kind in kinds}
-    idle = {row.name for row in specialists.values()} - wanted
+    idle = {name for name, kind in _KIND_NEEDED.items() if kind not in kinds}
+    if size > MIXING_FITS:
+        idle.add("mixing")
     return [name for name in registry.IDS if name not in idle]
 
 
@@ -90,7 +97,7 @@ class Vlcar:
             target,
             "w",
             codec=self.codec,
-            level=self.level,
+            level="max" if self.level == levels.MAX else self.level,
             threads=job.threads,
             on_error=lambda _: None,  # the survey has named the files that cannot be read
         ) as archive:

@@ -27,8 +27,8 @@ _LEAST_WINDOWS = 4
 class Trial:
     subject: Subject
     race: Race
-    enlist: Callable[[Collection[str]], tuple[list[Contender], tuple[str, ...]]]
-    """Given the kinds of data, returns the contenders and the programs that are absent."""
+    enlist: Callable[[Collection[str], int], tuple[list[Contender], tuple[str, ...]]]
+    """Given the kinds of data and its size, returns the contenders and the programs that are absent."""
     breakdowns: tuple[str, ...]
     """Those asked for, by the names of their fields."""
     found: Standings | None = None
@@ -75,7 +75,7 @@ class Trial:
     def _round(self, source: Input, directory: bytes, windows: int, hurried: bool) -> None:
         subject, race, earlier = self.subject, self.race, self.found
         kinds = {item.kind for item in (*subject.source.files, *source.files)}
-        race.contenders, absent = self.enlist(kinds)
+        race.contenders, absent = self.enlist(kinds, subject.size)
         repeats = 1 + len(self.breakdowns) + ("sweep" in self.breakdowns)
         race.meter.total = race.meter.done + source.size * len(race.contenders) * repeats
         skipped, left = tuple(map(str, subject.source.skipped)), list(self.breakdowns)

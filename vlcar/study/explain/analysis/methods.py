@@ -4,6 +4,7 @@ import re
 import sys
 from dataclasses import dataclass, replace
 
+from vlcar import levels
 from vlcar.codes.adaptive import VARIANTS
 from vlcar.coding.registry import PREFIX_CODECS, Choice
 from vlcar.errors import UsageError
@@ -43,13 +44,14 @@ class Method:
 def choose(
     words: Words,
     codec: str | None,
-    level: int,
+    level: levels.Named,
     radix: int | None,
     max_length: int | None,
     top: int,
 ) -> Method:
     """Check that the options go together."""
-    choice = Settings("huffman" if codec is None else codec, level).choice
+    settings = Settings("huffman" if codec is None else codec, level)
+    choice = settings.choice
     if words is not None and (codec is not None or max_length is not None):
         raise UsageError("--code gives the words, so it goes with neither --codec nor --max-length")
     if radix is not None and radix < 2:
@@ -63,7 +65,7 @@ def choose(
         raise UsageError(f"--radix and --max-length go with huffman or a tuple, not {choice.name}")
     if max_length is not None and not binary:
         raise UsageError("--max-length is for binary codes; leave out --radix")
-    return Method(choice, level, words, radix, max_length, top or sys.maxsize)
+    return Method(choice, settings.level, words, radix, max_length, top or sys.maxsize)
 
 
 def apply(method: Method, source: Source, real: Stored | None) -> tuple[Findings, Words]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from vlcar import levels
 from vlcar.codecs.codec import Anatomy, Table
 from vlcar.codes import canonical, fax
 from vlcar.codes.adaptive import VARIANTS
@@ -66,7 +67,7 @@ def _block(block: Block, used: int, tables: tuple[Table, ...], top: int) -> Stor
     codec = registry.name_of(block.codec)
     return StoredBlock(
         codec=codec,
-        level=block.level,
+        level="max" if block.level == levels.MAX else block.level,
         reason=describe_reason(block.reason),
         size=block.size,
         used=used,

@@ -1,25 +1,27 @@
 """One function for each kind of thing that can be explained."""
 
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
+from vlcar import levels
 from vlcar.coding.registry import PREFIX_CODECS
 from vlcar.container.layouts import MAGIC
 from vlcar.errors import UsageError, printable
 from vlcar.opening import open as open_archive
 from vlcar.reading.reader import Reader
 from vlcar.study.blocks import blocks_of
-from vlcar.study.explain.analysis import members, methods, stored, typed
+from vlcar.study.explain.analysis import inside, members, methods, stored, typed
 from vlcar.study.explain.analysis.measures import noted
 from vlcar.study.explain.analysis.methods import Method, Words
-from vlcar.study.explain.inputs import lists
-from vlcar.study.explain.inputs.files import Readable, Tap, tap_member
+from vlcar.study.explain.inputs import lists, packed
+from vlcar.study.explain.inputs.files import Readable, Tap, tap_member, tapped
 from vlcar.study.explain.inputs.lists import Listed
 from vlcar.study.explain.inputs.source import Source, as_bytes, characters_of
 from vlcar.study.explain.result import Findings, Stored
 from vlcar.study.wording import plural
 from vlcar.support.events import Progress
+from vlcar.transforms.limits import MAX_SEGMENT
 
 
 class Outcome(NamedTuple):
@@ -39,21 +41,41 @@ def of_file(tap: Tap, method: Method) -> Outcome:
     found, words, _ = _apply(method, source, real, tap.name)
     if isinstance(source.message, bytes) and source.message.startswith(MAGIC):
         found = noted(found, "This is vlcar's own output. To see inside an archive, name a member.")
-    return Outcome(found, words, source)
+    return Outcome(_with_hint(found, source), words, source)
 
 
 def of_member(
     file: Readable | Reader, name: str, method: Method, as_stored: bool, progress: Progress | None
 ) -> Outcome:
-    if isinstance(file, bytes | bytearray | memoryview):
-        raise UsageError("an archive is a path, a binary file or a Reader")
-    with nullcontext(file) if isinstance(file, Reader) else open_archive(file) as archive:
+    with _archive(file) as archive:
         tap = tap_member(archive, name, progress)
         if not as_stored:
             return of_file(tap, method)
         source = tap.finish()
         found, words = members.by_member(archive, name, source, method.top)
-    return Outcome(replace(found, source=f"{tap.name}, as stored"), words, source)
+    found = replace(found, source=f"{tap.name}, as stored")
+    return Outcome(_with_hint(found, source), words, source)
+
+
+def of_inside(
+    file: Readable | Reader, name: str | None, method: Method, progress: Progress | None
+) -> Outcome:
+    with ExitStack() as stack:
+        if name is not None or isinstance(file, Reader):
+            tap = tap_member(stack.enter_context(_archive(file)), name or "", None)
+        else:
+            tap = stack.enter_context(tapped(file, None))
+        data = tap.read(packed.SIGNATURE_SIZE)
+        if not (form := packed.format_of(data)):
+            what = "an archive; name a member" if data.startswith(MAGIC) else "none of these"
+            refusal = f"--inside takes a JPEG, PNG or gzip file, and this is {what}"
+            raise UsageError(": ".join(filter(None, (tap.name, refusal))))
+        data += tap.read(MAX_SEGMENT - len(data))
+        cut = [f"All figures are for the first {MAX_SEGMENT >> 20} MiB."] if tap.read(1) else []
+    level: levels.Named = "max" if method.level == levels.MAX else 9
+    seen = inside.examine(data, form, method.top, level, progress)
+    found = Findings(source=tap.name, inside=seen)
+    return Outcome(noted(found, *cut, *inside.remarks(data, seen)), None, None)
 
 
 def of_text(text: str, method: Method) -> Outcome:
@@ -86,6 +108,19 @@ def of_list(counts: Listed | None, probabilities: Listed | None, method: Method)
 def of_code(method: Method) -> Outcome:
     found, words = typed.by_words(None, method.words or {}, method.top, method.radix)
     return Outcome(found, words, None)
+
+
+def _archive(file: Readable | Reader) -> AbstractContextManager[Reader]:
+    if isinstance(file, bytes | bytearray | memoryview):
+        raise UsageError("an archive is a path, a binary file or a Reader")
+    return nullcontext(file) if isinstance(file, Reader) else open_archive(file)
+
+
+def _with_hint(found: Findings, source: Source) -> Findings:
+    if not (isinstance(source.message, bytes) and (form := packed.format_of(source.message))):
+        return found
+    hint = "--inside shows its own Huffman tables, and what vlcar saves by undoing them."
+    return noted(found, f"The symbols are the bytes of a {form.name} file. {hint}")
 
 
 def _apply(method: Method, source: Source, real: Stored | None, title: str) -> Outcome:

@@ -10,10 +10,12 @@ from typing import IO, cast
 
 from vlcar.errors import UsageError, file_error, printable
 from vlcar.kernels import histogram
+from vlcar.member import Member
 from vlcar.reading.reader import Reader
 from vlcar.study.explain.inputs.source import Source, bytes_of
 from vlcar.support.buffer import Buffer
 from vlcar.support.events import Meter, Progress
+from vlcar.support.paths import member_name
 
 Readable = str | os.PathLike[str] | Buffer | IO[bytes]
 
@@ -32,12 +34,14 @@ class Tap:
 
     def read(self, length: int) -> bytes:
         """Return `length` bytes, or fewer at the end."""
+        pieces = []
         try:
-            data = self._file.read(length)
-            while len(data) < length and (more := self._file.read(length - len(data))):
-                data += more
+            while length and (piece := self._file.read(length)):
+                pieces.append(piece)
+                length -= len(piece)
         except OSError as cause:
             raise file_error(self.name, cause) from None
+        data = b"".join(pieces)
         self._counts.update(dict(enumerate(histogram.count(data))))
         self._start += data[: KEPT - len(self._start)]
         self._meter.advance(len(data))
@@ -64,9 +68,15 @@ def tapped(given: Readable, progress: Progress | None) -> Iterator[Tap]:
         yield Tap(given, printable(name) if isinstance(name, str) else "", _size(given), progress)
 
 
+def file_member(archive: Reader, name: str) -> Member:
+    """Return the file that a name leads to, through any symlinks."""
+    snapshot = archive._snapshot
+    return snapshot.member(snapshot.regular_file(member_name(name)))
+
+
 def tap_member(archive: Reader, name: str, progress: Progress | None) -> Tap:
     pieces = cast(IO[bytes], _Pieces(archive, name))
-    return Tap(pieces, printable(name), archive.member(name).size, progress)
+    return Tap(pieces, printable(name), file_member(archive, name).size, progress)
 
 
 class _Pieces:

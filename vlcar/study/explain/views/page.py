@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 from vlcar.study import pages
 from vlcar.study.explain.notation import visible
-from vlcar.study.explain.result import Findings
-from vlcar.study.explain.views import sections, steps
+from vlcar.study.explain.result import Findings, Inside, InsideTable
+from vlcar.study.explain.views import inside, sections, steps
 
 
 def render(found: Findings) -> str:
@@ -17,7 +17,8 @@ def render(found: Findings) -> str:
         idea=steps.idea(found) if found.steps else "",
         step_note=steps.step_note(found),
         tree_note=steps.tree_note(found),
-        bars=_bars(found),
+        sizes=_sizes(found.inside) if found.inside else [],
+        bars=_bars(_shares(found)),
         caption=_caption(found),
         coded=[(visible(row.symbol), row.code) for row in found.coded.symbols]
         if found.coded
@@ -34,6 +35,11 @@ def render(found: Findings) -> str:
 
 def _caption(found: Findings) -> str:
     """Say what the lines of the histogram have to do with the redundancy."""
+    if found.inside and found.inside.tables:
+        return (
+            f"This is the table that sends the most bits: {_largest(found.inside).label}. A bar "
+            "over its line deserves a shorter word, and one under it a longer."
+        )
     if steps.changes(found):
         return (
             "These are the words of the last tree only, so the gaps do not make the redundancy. "
@@ -49,13 +55,32 @@ def _caption(found: Findings) -> str:
     )
 
 
-def _bars(found: Findings) -> list[dict[str, object]]:
+def _sizes(found: Inside) -> list[dict[str, object]]:
+    rows = inside.sizes(found)
+    most = max(size for _, size in rows)
+    return [{"name": name, "bytes": f"{n:,}", "width": f"{n / most:.1%}"} for name, n in rows]
+
+
+def _largest(found: Inside) -> InsideTable:
+    return max(found.tables, key=lambda table: table.bits)
+
+
+def _shares(found: Findings) -> list[tuple[str, float, float]]:
     """For each symbol, its probability and the one that its word would suit exactly."""
-    rows = [
+    if found.inside and found.inside.tables:
+        table = _largest(found.inside)
+        return [
+            (inside.symbol_name(table, row.symbol), row.count / table.sent, 2**-row.length)
+            for row in table.symbols
+        ]
+    return [
         (row.symbol, row.probability, found.radix**-row.length if row.length else 0)
         for row in found.symbols
         if row.probability
     ]
+
+
+def _bars(rows: list[tuple[str, float, float]]) -> list[dict[str, object]]:
     tallest = max((max(real, suited) for _, real, suited in rows), default=1)
     return [
         {

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 from vlcar.study.document import Section, Table
 from vlcar.study.explain.result import Findings
-from vlcar.study.explain.views import messages, steps, stored, symbols
+from vlcar.study.explain.views import inside, messages, steps, stored, symbols
 from vlcar.study.wording import plural
 
 
 def title(found: Findings) -> str:
+    if found.inside:
+        return ": ".join(filter(None, (f"Inside a {found.inside.format} file", found.source)))
     radix = f" in radix {found.radix}" if found.radix != 2 else ""
     limit = f" within {plural(found.limit.bits, 'bit')}" if found.limit else ""
     code = "Your code" if found.check else f"{found.codec}{radix}{limit}"
@@ -17,6 +19,8 @@ def title(found: Findings) -> str:
 
 def opening(found: Findings) -> Iterator[Section]:
     """Yield what stands before the tree."""
+    if found.inside:
+        yield from inside.opening(found.inside)
     if found.check:
         yield Section("Can it be read back?", list(messages.verdict(found)))
     if found.symbols:
@@ -39,5 +43,7 @@ def closing(found: Findings) -> Iterator[Section]:
         yield Section("Decoded", list(messages.read(found.decoded)))
     if found.stored:
         yield from stored.sections(found)
+    if found.inside:
+        yield from inside.closing(found.inside)
     if found.notes:
         yield Section("Notes", found.notes)
