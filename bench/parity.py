@@ -1,82 +1,82 @@
-"""Making parity and repairing with it, at 5%, beside par2, in processor time on one thread."""
+"""Making parity and repairing with it, at 5%, as whole commands beside par2.
+
+It runs in a temporary folder, which needs 25 GB. TMPDIR says where.
+"""
 
 import argparse
 import os
-import random
-import resource
+import shlex
 import shutil
-import subprocess
 import tempfile
-import time
 from collections.abc import Callable
-from functools import partial
+from contextlib import chdir
 from pathlib import Path
-from typing import IO
 
-from xxhash import xxh3_64
+from bench.processes import VLCAR, heading, line, race, require, row, shell, size_row
 
-from bench.processes import heading, line, require
-from vlcar.container import parity
-from vlcar.container.header import Header
-from vlcar.container.layouts import BLOCK, COMMIT
-from vlcar.container.records import HEAD_SIZE, build_record
-
-_PERCENT = 5
 _MIB = 1 << 20
+_CREATE = VLCAR + " create -q -f -j2 {}"
 
 
-def report(folder: Path, size: int, peer: bool) -> None:
-    """The file is records of noise, as a well-coded archive is."""
-    ours, theirs, out = folder / "ours", folder / "theirs", folder / "out"
-    _write_records(ours, size)
-    plain, floor = ours.stat().st_size, _peak_megabytes()
-    par2 = None
-    if peer:
-        shutil.copyfile(ours, theirs)
-        par2 = _par2("create", f"-r{_PERCENT}", theirs)
+def report(corpus: Path, large: int) -> None:
+    require("par2")
     heading()
-    _row("Making parity", _seconds(partial(_protect, ours)), par2)
-    more = (ours.stat().st_size / plain - 1) * 100
-    line("Size", f"{more:.2f}% more | | | ≤ 5.6%", more <= 5.6)
-    digests = _digest(ours), _digest(theirs) if peer else None
-    for work, damage in (("a burst of 4.5%", _burst), ("shifted bytes", _shift)):
-        damage(ours)
-        seconds = _seconds(partial(_repair, ours, out))
-        out.replace(ours)
-        if peer:
-            damage(theirs)
-            par2 = _par2("repair", f"{theirs}.par2")
-        if (_digest(ours), _digest(theirs) if peer else None) != digests:
-            raise SystemExit(f"{work}: a repair gave other bytes")
-        _row(f"Repairing {work}", seconds, par2)
-    grown = _peak_megabytes() - floor
-    line("Memory", f"{grown:.0f} MB more | | | ≤ 200 MB", grown <= 200)
+    _create("the corpus", f"-C {shlex.quote(str(corpus))} .", 11)
+    _beside_par2("its archive")
+    _noise(200)
+    _create("200 MB of noise", "noise", 5)
+    _beside_par2("that")
+    _noise(large)
+    _create(f"{large:,} MB of noise", "noise", 1, keep=False)
+    os.unlink("noise")
+    _burst(Path("guarded"))
+    cost = shell(f"{VLCAR} repair -q guarded")
+    line(
+        "`repair` of a burst of 4.5% in that", f"{cost.seconds:.3g} s, {cost.megabytes:.0f} MB | |"
+    )
 
 
-def _write_records(path: Path, size: int) -> None:
-    chance = random.Random(1)
-    with path.open("wb") as file:
-        file.write(bytes(Header(2)))
-        for at in range(0, size, _MIB):
-            file.write(build_record(file.tell(), BLOCK, chance.randbytes(min(_MIB, size - at))))
+def _noise(megabytes: int) -> None:
+    shell(f"head -c {megabytes * 10**6} /dev/urandom > noise; sync")
 
 
-def _protect(path: Path) -> None:
-    with path.open("r+b") as file:
-        end, payload = file.seek(0, os.SEEK_END), bytes(100)
-        maker = parity.Maker(_PERCENT, 0, partial(_read, file), path.parent)
-        commit = build_record(maker.commit_offset(end, HEAD_SIZE + len(payload)), COMMIT, payload)
-        file.writelines(maker.finish(end, commit))
-        file.write(commit)
+def _create(what: str, paths: str, rounds: int, keep: bool = True) -> None:
+    plain = _CREATE.format(f"plain {paths}")
+    guarded = _CREATE.format(f"guarded {paths} --parity 5")
+    if keep:
+        without, ours = race(rounds, plain, guarded, before="sync")
+        size = os.path.getsize("plain")
+    else:  # there is room for one archive
+        without, size = shell(plain), os.path.getsize("plain")
+        shell("rm plain; sync")
+        ours = shell(guarded)
+    row(f"`create --parity 5` of {what}; peer: without parity", ours, without)
+    size_row("Its bytes", os.path.getsize("guarded"), size)
+    line("Its memory", f"{ours.megabytes:.0f} MB", f"{without.megabytes:.0f} MB", "")
 
 
-def _repair(path: Path, out: Path) -> None:
-    with path.open("rb") as file, out.open("wb") as target:
-        parity.repair(partial(_read, file), path.stat().st_size, target.write, path.parent)
-
-
-def _read(file: IO[bytes], offset: int, length: int) -> bytes:
-    return os.pread(file.fileno(), length, offset)
+def _beside_par2(what: str) -> None:
+    """Each tool protects the same plain archive, and has both cores if it can use them."""
+    shell("mkdir -p nothing")
+    ours = f"{VLCAR} add -q ours -C nothing . --parity 5"
+    fresh = "rm -f theirs*; cp plain ours; cp plain theirs; sync"
+    theirs = "par2 create -qq -r5 theirs"
+    costs = race(3, ours, theirs, before=fresh)
+    row(f"`add --parity 5` to {what}; peer: `par2 create -r5`", *costs)
+    shell(f"{fresh}; {ours}; {theirs}; cp ours ours.whole")
+    damages: dict[str, Callable[[Path], None]] = {
+        "a burst of 4.5%": _burst,
+        "shifted bytes": _shift,
+    }
+    for work, damage in damages.items():
+        shell("cp ours.whole ours.bad; cp plain theirs.bad")
+        for name in ("ours.bad", "theirs.bad"):
+            damage(Path(name))
+        fresh = "rm -f theirs.1; cp ours.bad ours; cp theirs.bad theirs; sync"
+        commands = f"{VLCAR} repair -q ours", "par2 repair -qq theirs.par2"
+        row(f"`repair` of {work}; peer: `par2 repair`", *race(3, *commands, before=fresh))
+        shell(f"{fresh}; {commands[0]}; cmp ours ours.whole")
+    shell("rm ours* theirs* plain guarded")
 
 
 def _burst(path: Path) -> None:
@@ -100,44 +100,11 @@ def _shift(path: Path) -> None:
     shifted.replace(path)
 
 
-def _digest(path: Path) -> int:
-    state = xxh3_64()
-    with path.open("rb") as file:
-        while piece := file.read(_MIB):
-            state.update(piece)
-    return state.intdigest()
-
-
-def _seconds(work: Callable[[], None]) -> float:
-    began = time.process_time()
-    work()
-    return time.process_time() - began
-
-
-def _par2(command: str, *arguments: str | Path) -> float:
-    began = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    subprocess.run(["par2", command, "-qq", "-t1", *arguments], check=True, capture_output=True)
-    return float(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - began)
-
-
-def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
-
-
-def _row(work: str, ours: float, peer: float | None) -> None:
-    if peer is None:
-        print(f"| {work} | {ours:.3g} s | | | | |", flush=True)
-    else:
-        line(work, f"{ours:.3g} s | {peer:.3g} s | {ours / peer:.3f}× | ≤ 0.1×", ours <= peer / 10)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m bench.parity", description=__doc__)
-    parser.add_argument("corpus", nargs="?", help="not needed, as parity is blind to content")
-    parser.add_argument("--megabytes", type=int, default=34, help="the file's size (default: 34)")
-    parser.add_argument("--alone", action="store_true", help="without par2")
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--large", type=int, default=10_000, metavar="MB", help="default: 10,000")
     arguments = parser.parse_args()
-    if not arguments.alone:
-        require("par2")
-    with tempfile.TemporaryDirectory() as scratch:
-        report(Path(scratch), arguments.megabytes * 10**6, not arguments.alone)
+    corpus = arguments.corpus.resolve()
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        report(corpus, arguments.large)

@@ -33,6 +33,15 @@ def test_examples_run(command):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.parametrize("command", ["keys", "repair"])
+def test_examples_for_guarded_archives_run(command):
+    make(".", {"secret.txt": b"one", "new.txt": b"two"})
+    ok("create", "private.vlcar", "site", "--passphrase-file", "secret.txt")
+    ok("create", "guarded.vlcar", "site", "--parity", "5")
+    done = shell(" && ".join(examples(command)))
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize("change", ["none", "added", "edited", "damaged"])
 def test_the_example_that_removes_a_tree_first_proves_it_safe(change):
     if change == "added":

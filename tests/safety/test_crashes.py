@@ -22,6 +22,7 @@ OLD = {"d/a": prose(5000), "d/b": noise(5000)}
 NEW = {"e/c": prose(7000, 1)}
 CHANGES = {
     "add a.vlcar e": OLD | NEW,
+    "add a.vlcar e --parity 5": OLD | NEW,
     "rm a.vlcar d/a": {"d/b": OLD["d/b"]},
     "mv a.vlcar d/a z": {"z": OLD["d/a"], "d/b": OLD["d/b"]},
     "compact a.vlcar --codec huffman": OLD,
@@ -93,8 +94,24 @@ def test_a_change_happens_wholly_or_not_at_all(work, tool, command, fault):
             assert set(os.listdir()) <= names
 
 
-def test_data_is_synced_before_its_commit_and_the_commit_after(work, tool):
-    process("add", "a.vlcar", "e", before=[tool("strace"), "-xo", "trace", "-y", "-e", CALLS])
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_stopped_repair_leaves_the_archive_as_it_was_or_whole(work, tool, fault):
+    ok("compact", "a.vlcar", "--parity", "5")
+    whole, names = (path := work / "a.vlcar").read_bytes(), set(os.listdir())
+    damaged = bytes(2000) + whole[2000:]
+    for _ in each_fault(
+        tool("strace"), ["repair", path.name], fault, lambda: path.write_bytes(damaged)
+    ):
+        assert path.read_bytes() in (damaged, whole)
+        assert fault == "signal=KILL" or set(os.listdir()) == names
+        ok("repair", path.name)
+        assert path.read_bytes() == whole
+
+
+@pytest.mark.parametrize("parity", [[], ["--parity", "5"]])
+def test_data_is_synced_before_its_commit_and_the_commit_after(work, tool, parity):
+    tracing = [tool("strace"), "-xo", "trace", "-y", "-e", CALLS]
+    process("add", "a.vlcar", "e", *parity, before=tracing)
     lines = [line for line in (work / "trace").read_text().splitlines() if "a.vlcar" in line]
     assert [line[:5] for line in lines[-4:]] == ["write", "fsync", "write", "fsync"]
     assert "\\xc5\\x03" in lines[-2]

@@ -13,11 +13,11 @@ from pathlib import Path
 import pytest
 
 import vlcar
-from tests.commands import ok, process, run
+from tests.commands import COMMAND, ok, process, run
 from tests.remote.servers import http_server
 from tests.safety.keys import age_pair, cheap  # noqa: F401
 from tests.trees import ROOT, contents, make, noise, prose
-from tests.views.test_mount import in_foreground, view  # noqa: F401
+from tests.views.test_mount import view  # noqa: F401
 from vlcar.container.parity import making
 
 SECTOR = 4096
@@ -426,16 +426,13 @@ def test_a_url(ten, here, kind):
         result = process("cat", f"{server.url}/{A}", "noise")
         result.fails(1, "vlcar repair")
         assert result.output == noise(10**7)
-        print(server.requests, server.sent)
-        server.requests = server.sent = 0
         assert process("repair", f"{server.url}/{A}", "-o", "-").output == ten
-        print(server.requests, server.sent)
 
 
 @pytest.mark.parametrize("kind", ["header", "data"])
 def test_a_mount(whole, view, kind):  # noqa: F811
     A.write_bytes(DAMAGE[kind](whole))
-    words = [*__import__("tests.commands").commands.COMMAND, "mount", "-f", A, view]
+    words = [*COMMAND, "mount", "-f", A, view]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as mount:
         try:
             said = []
