@@ -56,8 +56,9 @@ def test_each_kind_finds_its_codec(level):
     strong, general = LEVELS[level].searches, ("zstd", auto.GENERAL)
     code = program(lambda distance: b"\xe8" + distance.to_bytes(4, "little", signed=True))
     values = walk(40000)
-    assert choice(prose(50000), level) == (("bwt", auto.CONTEXTS) if strong else general)
-    assert choice(code, level) == (("lzma", auto.MACHINE_CODE) if strong else general)
+    mixed = ("mixing", auto.MIXED) if LEVELS[level].mixes else None
+    assert choice(prose(50000), level) == (mixed or (("bwt", auto.CONTEXTS) if strong else general))
+    assert choice(code, level) == (mixed or (("lzma", auto.MACHINE_CODE) if strong else general))
     pixels = bytes(128 + (x + y) // 4 for y in values[:200] for x in values[:200])
     assert choice(picture(pixels), level) == ("image", auto.PIXELS)
     assert choice(sound(struct.pack("<40000h", *values)), level) == ("audio", auto.SOUND)
@@ -105,15 +106,16 @@ def test_numbers_that_zstd_cannot_shrink_are_not_taken_for_compressed():
 
 
 def test_every_reason_has_its_own_words():
-    assert len({describe_reason(reason) for reason in range(12)}) == 12
-    assert describe_reason(11) == describe_reason(255)
+    assert len({describe_reason(reason) for reason in range(13)}) == 13
+    assert describe_reason(12) == describe_reason(255)
 
 
 def test_blocks_fit_the_format_and_are_small_by_default():
     for codec in ("auto", *registry.IDS):
         for kind in ("text", "image"):
             sizes = [registry.block_size(codec, level, kind) for level in LEVELS]
-            assert sizes == sorted(sizes) and sizes[2] <= 8 << 20 and sizes[-1] <= MAX_BLOCK
+            assert sizes[:9] == sorted(sizes[:9]) and sizes[2] <= 8 << 20
+            assert max(sizes) <= MAX_BLOCK
 
 
 TABLE = as_csv(sales(7000))

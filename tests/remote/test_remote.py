@@ -29,15 +29,14 @@ def read(url, name="b", **options):
 @pytest.fixture(scope="module")
 def gibibyte(tmp_path_factory):
     """Nothing in it compresses, and the small member shares a full block: the dearest case."""
-    path, data = tmp_path_factory.mktemp("large") / "large.vlcar", noise(8 << 20)
+    path = tmp_path_factory.mktemp("large") / "large.vlcar"
     with vlcar.open(path, "w") as archive:
         for part in range(128):
             for number in range(128):
-                start = number << 16
-                content = bytes([part]) + data[start + 1 : start + (1 << 16)]
+                content = noise(1 << 16, 128 * part + number)
                 archive.write(f"part-{part:03}/small-{number}", content)
     assert path.stat().st_size >= 1 << 30
-    yield path, bytes([64]) + data[(17 << 16) + 1 : 18 << 16]
+    yield path, noise(1 << 16, 128 * 64 + 17)
     path.unlink()
 
 

@@ -1,4 +1,4 @@
-"""Parity through the commands and the API: keeping it, repairing with it, and reading through it."""
+"""Parity through the commands and the API: keeping it, repairing and reading with it."""
 
 import errno
 import io
@@ -163,8 +163,7 @@ def test_parity_added_later_protects_what_was_there(work, words):
 
 
 def test_version_1_is_refused_until_it_is_compacted(work):
-    vectors = sorted(ROOT.glob("spec/vectors/files/**/valid/**/generations.vlcar"))
-    old = next(data for data in map(Path.read_bytes, vectors) if data[10] == 1)
+    old = (ROOT / "spec/vectors/files/valid/every-feature.vlcar").read_bytes()
     A.write_bytes(old)
     run("add", A, "e", "--parity", "5").fails(2, "compact --keep all")
     assert A.read_bytes() == old
@@ -236,7 +235,7 @@ def test_too_much_damage_is_mended_in_part_and_its_members_named(whole):
     assert "too little" in run("verify", A).errors
 
 
-@pytest.mark.parametrize("kept", [0, 10, 500_000, 1_060_000])
+@pytest.mark.parametrize("kept", [0, 10, 500_000, 1_000_000])
 def test_a_cut_that_is_too_long_is_left_alone(whole, kept):
     A.write_bytes(whole[:kept])
     for command in ("repair", "list", "verify"):
@@ -374,7 +373,7 @@ def test_readers_heal_and_say_so_once(whole, kind):
     A.write_bytes(damaged := DAMAGE[kind](whole))
     run("verify", A).fails(1, "left", "vlcar repair")
     for command in ("extract", "salvage"):
-        run(command, A, "-C", command).fails(1, "vlcar repair")
+        run(command, A, "-q", "-C", command).fails(1, "vlcar repair")
         assert contents(command) == FILES
     with pytest.warns(RuntimeWarning, match="vlcar repair"), vlcar.open(A) as archive:
         assert {name: archive.read(name) for name in FILES} == FILES
@@ -492,7 +491,7 @@ def test_a_file_that_holds_an_archive_is_never_replaced_by_it(whole, kind):
         with zipfile.ZipFile(holder, "w") as archive:
             archive.write(A)
     elif kind == "stream":
-        ok("encode", A, "-o", holder, "--codec", "store")
+        holder.write_bytes(vlcar.encode(whole, "store"))
     else:
         ok("create", "b.vlcar", "e", "--parity", "5")
         before = Path("b.vlcar").read_bytes() if kind == "two archives" else prose(1000)
@@ -501,17 +500,19 @@ def test_a_file_that_holds_an_archive_is_never_replaced_by_it(whole, kind):
     assert run("repair", holder).status in (1, 2)
     assert holder.read_bytes() == data
     if kind in ("tar", "zip", "stream"):
-        for command, *words in (["list"], ["salvage", "-C", "out"], ["repair", "-o", "out"]):
+        salvage = [["salvage", "-C", "out"]] * (kind != "stream")  # it keeps a stream's blocks
+        for command, *words in (["list"], ["repair", "-o", "out"], *salvage):
             assert run(command, holder, *words).status == 2
         assert not os.path.exists("out")
 
 
 def test_the_parity_of_a_stored_archive_is_not_the_outer_ones(whole):
     for keys in ((), KEY):
-        ok("create", "b.vlcar", A, "--codec", "store", "--force", *keys)
+        ok("create", "b.vlcar", A, "--codec", "store", *keys)
         assert vlcar.verify_without_key("b.vlcar") is None
         run("repair", "b.vlcar").fails(2, "has no parity")
-    ok("create", "b.vlcar", A, "--codec", "store", "--force")
+        os.unlink("b.vlcar")
+    ok("create", "b.vlcar", A, "--codec", "store")
     outer = Path("b.vlcar").read_bytes()
     for damaged in (overwritten(outer, 0), outer[:-100], outer[:-20_000]):
         Path("b.vlcar").write_bytes(damaged)

@@ -73,7 +73,9 @@ def test_a_large_file_costs_its_edit_the_hundredth_time_too(here, small, monkeyp
     chance, data = random.Random(1), noise(12 * BLOCK)
     add({"f": data})
     costs = [add({"f": (data := edited(data, chance, 200))}) for _ in range(100)]
-    assert max(costs) < 8000
+    *usual, restart = sorted(costs)  # a chain of bases that fills the reach starts again
+    assert max(usual) < 3000
+    assert restart < 100 * 200
     assert read_all() == {"f": data}
 
 

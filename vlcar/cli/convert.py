@@ -44,9 +44,10 @@ def configure_convert(parser: Parser) -> None:
 def run_convert(arguments: Namespace, console: Console) -> None:
     if options.is_url(arguments.target):
         raise UsageError(f"{printable(arguments.target)}: the target must be a local file or -")
-    format = arguments.format or format_of(os.fsencode(arguments.target)) or "vlcar"
-    if arguments.encrypt and format != "vlcar":
-        raise UsageError(f"a {format} file cannot be encrypted; pipe it through age")
+    if arguments.encrypt:
+        named = arguments.target != "-" and format_of(os.fsencode(arguments.target))
+        if (format := arguments.format or named or "vlcar") != "vlcar":
+            raise UsageError(f"a {format} file cannot be encrypted; pipe it through age")
     keys = secrets.for_writing(arguments, console, new=True)
     with ExitStack() as stack:
         source: str | IO[bytes] = arguments.source

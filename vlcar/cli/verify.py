@@ -56,7 +56,7 @@ def _with_keys(location: str | IO[bytes], arguments: Namespace, console: Console
             held[:] = [error]
 
     with ExitStack() as stack:
-        stack.callback(lambda: held and console.error(held.pop()))
+        stack.callback(lambda: console.error(held.pop()) if held else None)
         keys = secrets.for_opening(arguments, console)
         archive = vlcar.open(
             location,

@@ -33,7 +33,8 @@ def shows_parity(source: Source, reach: Reach, end: int | None = None) -> bool:
     stop, start = commit, min(end - TAIL, commit - _TWO_RECORDS)
     while stop > 0:
         start = max(start, 0)
-        data, at = source.read_with_holes(start, stop - start + HEAD_SIZE), stop - start
+        data = source.read_with_holes(start, min(stop + HEAD_SIZE, source.size) - start)
+        at = stop - start
         while (at := data.rfind(SYNC, 0, at + len(SYNC) - 1)) >= 0:
             head = parse_head(data[at : at + HEAD_SIZE], start + at)
             if data.startswith(PARITY_SIGN, at) and (head or not foreign):

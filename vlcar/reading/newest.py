@@ -83,9 +83,8 @@ def _find(healing: Healing, keys: Keyring, steps_over: bool) -> Newest:
     try:
         found = _look(healing, keys)
     except (AccessError, DamageError, FormatError, FileError) as error:
-        reach = traces.Reach.RECORD if isinstance(error, FileError) else traces.Reach.END
         shown = _may_be_damage(error, healing) and (
-            healing.shows_parity(0) or traces.shows_parity(healing.raw, reach)
+            healing.shows_parity(0) or traces.shows_parity(healing.raw, _reach(error, healing))
         )
         if shown and (healed := _look_healed(healing, keys)):
             return healed
@@ -110,6 +109,19 @@ def _look_healed(healing: Healing, keys: Keyring) -> Newest | None:
     with suppress(DamageError, FormatError):
         return _look(healing, keys) if healing.try_parity() else None
     return None
+
+
+def _reach(error: Error, healing: Healing) -> traces.Reach:
+    """With a sound header, the search for a commit has passed all parity already."""
+    if isinstance(error, FileError):
+        return traces.Reach.RECORD
+    try:
+        check_header(healing.read(0, SNIFF_SIZE), healing.name, stream=False)
+    except DamageError:
+        return traces.Reach.ALL
+    except FormatError:
+        pass
+    return traces.Reach.END
 
 
 def _may_be_damage(error: Error, healing: Healing) -> bool:

@@ -46,7 +46,7 @@ def choose_base(
         return Chosen()
     known: dict[Known | None, list[tuple[int, int]]] = defaultdict(list)
     for place, start, length in earlier:  # a small file may have no anchor of its own
-        known[place and relatives.known(place)].append((start, start + length))
+        known[relatives.known(place) if place else None].append((start, start + length))
     return _gather(relatives, _spans(cover, look, known))
 
 

@@ -114,7 +114,7 @@ class FromDisk:
             for entry in transaction.entries(root.name):
                 parent, _, base = entry.name[len(root.name) :].lstrip(b"/").rpartition(b"/")
                 try:
-                    os.stat(base or b".", dir_fd=cursor.enter(parent), follow_symlinks=False)
+                    system.status(base or b".", cursor.enter(parent))
                 except (FileNotFoundError, NotADirectoryError):
                     above = (entry.name, *ancestors(entry.name))
                     nearest = next((name for name in above if name in tops), b"")

@@ -172,8 +172,10 @@ class Ingest:
         return [(place, start, length) for place, start, length in extents if place]
 
     def _look(self, head: bytes, size: int, read_at: ReadAt | None = None) -> _Seen:
-        holds = self._transforming is not None and self._transforming.wants(head)
-        return self.plan.recognise(head, size, read_at), holds
+        """Samples and numbers are left to their codecs: a signature among them is chance."""
+        content = self.plan.recognise(head, size, read_at)
+        searched = self._transforming if content.layout is None else None
+        return content, searched is not None and searched.wants(head)
 
     def _transformed(
         self, chunks: Iterable[Chunk], content: Content, hints: Sequence[Place]

@@ -28,6 +28,7 @@ _ANCHOR_MEMORY = 24 << 20  # serves 3 GiB of content
 _MOST_CANDIDATES = 32
 _SMALL = 1 << 20  # content that has few samples, and is compared with the last blocks instead
 _STORED_FOR_A_PRINT = 8000
+_NOISE_FOR_A_PRINT = 48 << 10  # so that what cannot shrink grows by under 0.01%
 _LEAST_SKETCH = 8
 
 
@@ -152,6 +153,8 @@ class Relatives:
         for block in self._unsketched:
             place = block.place
             count = max(place.stored // _STORED_FOR_A_PRINT, _LEAST_SKETCH * (block.size >= _SMALL))
+            if place.stored >= block.size >= _SMALL:
+                count = block.size // _NOISE_FOR_A_PRINT
             if count >= _LEAST_SKETCH and len(block.samples) > PRINT:
                 spot = Spot(place.offset, place.length, place.mark)
                 sketches.append(Sketch(spot, thinned(block.samples, count)))

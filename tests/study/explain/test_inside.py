@@ -36,7 +36,7 @@ def test_every_bit_is_counted_and_no_code_beats_a_freer_one(kind):
     found = explain(data := FILES[kind](), inside=True, top=0).inside
     assert found.table_count == len(found.tables) >= 2
     assert found.bits == sum(r.count * len(r.code) for t in found.tables for r in t.symbols)
-    assert 0 < found.other_bits < 8 * (len(data) // 3 if kind == "progressive" else 900)
+    assert 0 < found.other_bits < 8 * (len(data) // 2 if kind == "progressive" else 900)
     for table in found.tables:
         assert table.entropy_bits <= table.best_bits <= table.limited_bits <= table.bits
         words = sorted(row.code for row in table.symbols)

@@ -46,7 +46,7 @@ def make_plan(data: Buffer, request: Request) -> Plan:
         weights = [(1 << 20) // (3 * min(symbol, 256 - symbol) + 2) for symbol in range(256)]
         return Plan(SCANLINES, shape_for(weights) if shaped else b"", pictures)
     # Long runs take the shortcut, so they have no say in the tree.
-    counts = histogram.count(_RUN.sub(rb"\1\1\1", sample(data, 64, 2048)))
+    counts = histogram.count(_RUN.sub(rb"\1\1\1", bytes(sample(data, 64, 2048))))
     total = sum(counts)
     shape = shape_for([8192 * count + total for count in counts]) if shaped else b""
     if 500 * sum(counts[control] for control in _CONTROLS) <= total:

@@ -1,5 +1,6 @@
 """Reading passphrases, public keys and identities as people keep them."""
 
+import io
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -151,8 +152,8 @@ def _text_of(path: Name, one_line: bool = False) -> str:
     if _SECRET.search(os.fsdecode(name := path_bytes(path))):
         raise UsageError("name the file that holds a private key, and not the key itself")
     try:
-        with open(name, "rb") as file:
-            data = file.raw.readline(_LONGEST) if one_line and not file.seekable() else b""
+        with io.FileIO(name) as raw, io.BufferedReader(raw) as file:
+            data = raw.readline(_LONGEST) if one_line and not file.seekable() else b""
             if not data or data[:2] in _UTF_16:
                 data += file.read(_LONGEST)
     except OSError as cause:

@@ -28,7 +28,7 @@ class Trial:
     subject: Subject
     race: Race
     enlist: Callable[[Collection[str], int], tuple[list[Contender], tuple[str, ...]]]
-    """Given the kinds of data and its size, returns the contenders and the programs that are absent."""
+    """Given the kinds of data and its size, returns the contenders and the absent programs."""
     breakdowns: tuple[str, ...]
     """Those asked for, by the names of their fields."""
     found: Standings | None = None

@@ -130,8 +130,11 @@ def _overview(found: Inside) -> Iterator[str | Table]:
         "allowed code, Huffman's and the entropy would save."
     )
     rows = [
-        (t.label, f"{t.bits:,}")
-        + tuple(_saved(bits, t.bits) for bits in (t.limited_bits, t.best_bits, t.entropy_bits))
+        (
+            t.label,
+            f"{t.bits:,}",
+            *(_saved(bits, t.bits) for bits in (t.limited_bits, t.best_bits, t.entropy_bits)),
+        )
         for t in found.tables
     ]
     yield Table("<>>>>", ("Table", "Bits", "Allowed", "Huffman's", "Entropy"), rows)

@@ -7,7 +7,6 @@ from vlcar.study.explain.result import Findings, Holding, StoredBlock, StoredTab
 from vlcar.study.explain.views.symbols import more, symbol_table
 from vlcar.study.wording import plural
 
-
 _UNDONE = {
     "jpeg": "JPEG's Huffman codes were undone, and vlcar's own model coded the coefficients. No "
     "codec shrinks that model's output further, so it may lie in a block of store.",
@@ -108,7 +107,8 @@ def _block(block: StoredBlock, found: Findings) -> Iterator[str | Table]:
         f"{block.stored:,}{share}. Why {block.codec}: {block.reason}."
     )
     if block.reach:
-        yield f"It has a base, so {plural(block.reach, 'byte')} of earlier blocks are decoded first."
+        earlier = plural(block.reach, "byte")
+        yield f"It has a base, so {earlier} of earlier blocks are decoded first."
     for table in block.tables:
         yield from table_parts(table, with_words=not any(row.code for row in found.symbols))
     yield from more(len(block.tables), block.table_count, "table")
