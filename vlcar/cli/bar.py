@@ -50,9 +50,13 @@ class Bar:
             self._draw()
 
     def _draw(self) -> None:
-        if (now := time.monotonic()) < self._due:
-            return
-        self._due = now + _TICK
+        if time.monotonic() >= self._due:
+            with self._lock:
+                if (now := time.monotonic()) >= self._due and not self._closed.is_set():
+                    self._due = now + _TICK
+                    self._show(now)
+
+    def _show(self, now: float) -> None:
         from tqdm import tqdm
 
         try:
@@ -71,10 +75,8 @@ class Bar:
             unit="B",
             unit_scale=True,
         )
-        with self._lock:
-            if not self._closed.is_set():
-                self._write("\r" + line.ljust(min(self._drawn, columns - 1)))
-                self._drawn = len(line)
+        self._write("\r" + line.ljust(min(self._drawn, columns - 1)))
+        self._drawn = len(line)
 
     def _write(self, text: str) -> None:
         with suppress(OSError):  # there is nowhere left to complain
