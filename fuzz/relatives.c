@@ -10,7 +10,12 @@ static Anchors anchors_of(Fuzz *f, Bytes data) {
     Anchors anchors = {0};
     anchors.positions = numbers(f, most);
     anchors.prints = numbers(f, most);
-    size_t sampled = relatives_anchors(data.data, data.size, &anchors, numbers(f, most));
+    uint32_t *samples = numbers(f, most);
+    size_t sampled = relatives_anchors(data.data, data.size, &anchors, samples, fuzz_cpu());
+    Anchors plain = {numbers(f, most), numbers(f, most), 0};
+    FUZZ_CHECK(relatives_anchors(data.data, data.size, &plain, samples, 0) == sampled);
+    FUZZ_CHECK(plain.count == anchors.count &&
+               !memcmp(plain.positions, anchors.positions, 4 * plain.count));
     FUZZ_CHECK(sampled <= anchors.count);
     return anchors;
 }

@@ -14,6 +14,7 @@ from vlcar.cli import options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import Error, UsageError, file_error, printable
+from vlcar.kernels import memory
 
 # A command's module has configure_NAME(parser) and run_NAME(arguments, console).
 GROUPS = {
@@ -72,6 +73,7 @@ def run() -> NoReturn:
     """Run as a process of its own, which ends without tearing the interpreter down."""
     gc.freeze()
     gc.set_threshold(200_000, 50, 100)  # entries by the million hold no cycles
+    memory.reuse()
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _terminate)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import islice
 
-from vlcar.coding.registry import decoding_memory
+from vlcar.coding.registry import IDS, decoding_memory
 from vlcar.errors import DamageError, Error, FormatError
 from vlcar.member import Extent, Place
 from vlcar.reading.blocks import Blocks
@@ -15,6 +15,7 @@ from vlcar.support.workers import Job, Workers
 _HORIZON = 192 << 20
 """What a block holds is set aside for the visits within so much content after the first."""
 _GAP = 64
+_SLOW = {IDS[name] for name in ("lzma", "bwt", "mixing")}
 
 
 class _Visit:
@@ -39,8 +40,7 @@ class Prefetch:
     def __init__(self, blocks: Blocks, threads: int | None, extents: Iterable[Extent]) -> None:
         self._blocks, self._visits = blocks, _visits(extents)
         self._firsts = _firsts(self._visits)
-        # Where blocks have bases, any of them may be one, and is then better decoded once.
-        self._keeps = any(visit.place.reach for visit in self._firsts)
+        self._kept_before = _kept_before([visit.place for visit in self._firsts])
         needs = (decoding_memory(visit.place.codec, visit.place.size) for visit in self._firsts)
         self.workers = Workers(threads, max(needs, default=0))
         self._jobs: deque[Job[Buffer]] = deque()  # one for each of the next first visits
@@ -85,7 +85,9 @@ class Prefetch:
         return visit
 
     def _load(self, place: Place) -> Buffer:
-        return self._blocks.get(place, 0, place.size) if self._keeps else self._blocks.load(place)
+        if place.offset < self._kept_before:
+            return self._blocks.get(place, 0, place.size)
+        return self._blocks.load(place)
 
     def _fill(self, visit: _Visit, job: Job[Buffer] | None) -> None:
         later, visit.later, visit.job = visit.later, [], None
@@ -100,6 +102,18 @@ class Prefetch:
         for each in later:
             part = data[each.start : each.stop]
             each.data = part if whole else memoryview(bytes(part))
+
+
+def _kept_before(places: list[Place]) -> int:
+    """Return the offset below which blocks go through the cache, since any may be a base.
+
+    Fresh memory for all costs more than decoding a few quick ones twice.
+    """
+    based = [place for place in places if place.reach]
+    few = 4 * sum(place.reach for place in based) < sum(place.size for place in places)
+    if few and not any(place.codec in _SLOW for place in places):
+        return 0
+    return max((place.offset for place in based), default=0)
 
 
 def _visits(extents: Iterable[Extent]) -> deque[_Visit]:

@@ -1,6 +1,9 @@
 #include "memory.h"
 
 #include <sys/mman.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 PyObject *bind_large_bytes(Py_ssize_t size, uint8_t **data) {
     PyObject *bytes = bind_bytes(size, data);
@@ -19,4 +22,16 @@ static PyObject *blank(PyObject *Py_UNUSED(self), PyObject *args) {
     return PyArg_ParseTuple(args, "n", &size) ? bind_large_bytes(size, &data) : NULL;
 }
 
-PyMethodDef memory_methods[] = {{"blank", blank, METH_VARARGS, NULL}, {NULL, NULL, 0, NULL}};
+static PyObject *reuse(PyObject *Py_UNUSED(self), PyObject *Py_UNUSED(args)) {
+#ifdef __GLIBC__
+    mallopt(M_MMAP_THRESHOLD, 12 << 20);
+    mallopt(M_TRIM_THRESHOLD, 48 << 20);
+#endif
+    Py_RETURN_NONE;
+}
+
+PyMethodDef memory_methods[] = {
+    {"blank", blank, METH_VARARGS, NULL},
+    {"reuse", reuse, METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};

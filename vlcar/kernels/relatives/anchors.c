@@ -1,5 +1,9 @@
 #include "relatives.h"
 
+#ifdef VLC_X86
+#include <immintrin.h>
+#endif
+
 enum {
     CHOSEN = 0x2d5,       /* the top ten bits of an anchor's hash; zeros give 0 */
     STRIDE = 64,          /* positions that are tested at once */
@@ -40,6 +44,22 @@ VLC_INLINE int any_chosen(const uint8_t *at) {
     return (((Halves)any)[0] | ((Halves)any)[1]) != 0;
 }
 
+#ifdef VLC_X86
+VLC_INLINE VLC_TARGET_AVX2 int any_chosen_avx2(const uint8_t *at) {
+    typedef uint16_t Wide __attribute__((vector_size(32)));
+    Wide any = {0};
+    for (int i = 0; i < 4; i++) {
+        Wide sum = {0}, lanes;
+        for (int word = 0; word < 4; word++) {
+            memcpy(&lanes, at + 32 * (i / 2) + i % 2 + 2 * word, sizeof lanes);
+            sum += lanes * FACTORS[word];
+        }
+        any |= (Wide)(sum >> 6 == CHOSEN);
+    }
+    return _mm256_movemask_epi8((__m256i)any);
+}
+#endif
+
 static uint64_t hash_span(const uint8_t *at) {
     uint64_t hash = 0;
     for (int i = 0; i < ANCHOR_SPAN; i += 8) {
@@ -53,11 +73,12 @@ static uint64_t hash_span(const uint8_t *at) {
     return hash;
 }
 
-size_t relatives_anchors(const uint8_t *data, size_t size, Anchors *anchors, uint32_t *samples) {
+VLC_INLINE size_t scan(const uint8_t *data, size_t size, Anchors *anchors, uint32_t *samples,
+                       int any_in_stride(const uint8_t *)) {
     size_t count = 0, sampled = 0, last = 0;
     /* A stride reads less than ANCHOR_SPAN bytes, and an anchor's span starts within it. */
     for (size_t at = 0; at + STRIDE + ANCHOR_SPAN <= size;) {
-        if (any_chosen(data + at)) {
+        if (any_in_stride(data + at)) {
             while (!is_chosen(data + at)) at++;
         } else if (at - last < MOST_GAP) {
             at += STRIDE;
@@ -72,4 +93,20 @@ size_t relatives_anchors(const uint8_t *data, size_t size, Anchors *anchors, uin
     }
     anchors->count = count;
     return sampled;
+}
+
+#ifdef VLC_X86
+static VLC_TARGET_AVX2 size_t scan_avx2(const uint8_t *data, size_t size, Anchors *anchors,
+                                        uint32_t *samples) {
+    return scan(data, size, anchors, samples, any_chosen_avx2);
+}
+#endif
+
+size_t relatives_anchors(const uint8_t *data, size_t size, Anchors *anchors, uint32_t *samples,
+                         unsigned cpu) {
+#ifdef VLC_X86
+    if (cpu & VLC_CPU_AVX2) return scan_avx2(data, size, anchors, samples);
+#endif
+    (void)cpu;
+    return scan(data, size, anchors, samples, any_chosen);
 }

@@ -19,7 +19,7 @@ static PyObject *anchors(PyObject *Py_UNUSED(self), PyObject *args) {
     if (room) {
         Anchors found = {room, room + most, 0};
         Py_BEGIN_ALLOW_THREADS
-        sampled = relatives_anchors(data.buf, size, &found, room + 2 * most);
+        sampled = relatives_anchors(data.buf, size, &found, room + 2 * most, bind_cpu());
         memmove(room + found.count, found.prints, found.count * sizeof *room);
         Py_END_ALLOW_THREADS
         result = Py_BuildValue("y#y#", room, (Py_ssize_t)(8 * found.count), room + 2 * most,

@@ -23,7 +23,8 @@ VLC_INLINE size_t relatives_most_anchors(size_t size) { return size / ANCHOR_SPA
 
 /* Fills `anchors`, and `samples` with the first print and about one in 32. Each has room for the
  * most anchors. Returns the number of samples. */
-size_t relatives_anchors(const uint8_t *data, size_t size, Anchors *anchors, uint32_t *samples);
+size_t relatives_anchors(const uint8_t *data, size_t size, Anchors *anchors, uint32_t *samples,
+                         unsigned cpu);
 
 /* Sets found[i] to the last j with wanted[i] == known[j], or else to UINT32_MAX. */
 ptrdiff_t relatives_search(const uint32_t *wanted, size_t count, const uint32_t *known,
