@@ -1,5 +1,6 @@
 """The checksummed frame of a record. `log` alone puts records into an archive and gets them out."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from xxhash import xxh3_64_intdigest
@@ -57,7 +58,11 @@ def build_record(offset: int, kind: int, payload: bytes) -> bytes:
 
 def parse_head(data: bytes, offset: int) -> Head | None:
     """Return the head that `data` starts with, if it was written for this offset."""
-    data = data[:HEAD_SIZE]
+    return _parse_head(bytes(data[:HEAD_SIZE]), offset)
+
+
+@lru_cache(maxsize=1)  # who walks the records looks at each head before reading its record
+def _parse_head(data: bytes, offset: int) -> Head | None:
     if len(data) < HEAD_SIZE or not data.startswith(SYNC) or not is_sealed(data, offset):
         return None
     fields = RECORD.parse(data)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from vlcar.container import parity, traces
 from vlcar.container.encryption.keyring import Keyring, Names, Passphrases
 from vlcar.container.header import SNIFF_SIZE, check_header
-from vlcar.container.healing import Healing
 from vlcar.container.layouts import MAGIC
 from vlcar.container.source import Source
 from vlcar.disk import locks
@@ -112,7 +111,7 @@ def _open(
 
 
 def _mend(source: Source, new: output.Output, meter: Meter) -> parity.Report:
-    if not (traces.shows_parity(source, traces.Reach.ALL) and Healing(source, ignore).try_parity()):
+    def refuse() -> None:
         with suppress(DamageError):
             check_header(source.read_with_holes(0, SNIFF_SIZE), source.name, stream=False)
         raise DamageError(f"{source.name}: has no parity, or none is left; try `vlcar salvage`")
@@ -121,7 +120,9 @@ def _mend(source: Source, new: output.Output, meter: Meter) -> parity.Report:
         new.write(data)
         meter.advance(len(data))
 
-    return parity.repair(source.reader(), source.size, write, new.folder)
+    if not traces.shows_parity(source, traces.Reach.ALL):
+        refuse()
+    return parity.repair(source.reader(), source.size, write, new.folder, refuse)
 
 
 def _refuse_wrapped(source: Source, dropped: int) -> None:

@@ -53,11 +53,21 @@ class Report:
 
 
 def repair(
-    read: ReadAt, size: int, write: Callable[[Buffer], object], folder: Folder = None
+    read: ReadAt,
+    size: int,
+    write: Callable[[Buffer], object],
+    folder: Folder = None,
+    if_none: Callable[[], None] | None = None,
 ) -> Report:
-    """Give the original bytes to `write`. Mended cells beyond 64 MiB wait in a file in `folder`."""
+    """Give the original bytes to `write`. Mended cells beyond 64 MiB wait in a file in `folder`.
+
+    Where no span is found, `if_none` is called before anything is written.
+    """
     medium, findings = Medium(read, size), Findings()
     shape = outline(medium, survey(medium))
+    places = [part.place for part in shape.parts if part.place]
+    if if_none and not places:
+        if_none()
     scratch = Scratch(_MENDED_MEMORY, folder)
     try:
         for part in shape.parts:
@@ -66,7 +76,6 @@ def repair(
     finally:
         scratch.clear()
     findings.mended.add(shape.found_size, shape.size)  # even if only zeros were cut off
-    places = [part.place for part in shape.parts if part.place]
     mended, lost = findings.mended.sorted(), findings.lost.sorted()
     tail = places[-1].span.tail if places and places[-1].span.end == shape.size else shape.size
     return Report(
