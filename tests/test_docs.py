@@ -15,7 +15,10 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob(
 
 
 def examples(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    text = page.read_text()
+    typed = [("sh", line) for line in re.findall(r"^\$ (vlcar .*)", text, re.MULTILINE)]
+    blocks = re.findall(r"^```(sh|python)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    return (typed if page.name == "README.md" else []) + blocks
 
 
 def name(page):

@@ -1,4 +1,4 @@
-"""What each level trades. docs/levels.md has the sizes, times and memory that result."""
+"""What each level trades. docs/levels.md has the sizes, and docs/performance.md the times."""
 
 from typing import Literal, NamedTuple
 
