@@ -40,12 +40,14 @@ def report(corpus: Path, parts: tuple[str, ...] = (), files: int = 1_000_000) ->
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             if part == "files":
                 _many_files(corpus, files)
+            elif part == "unlike":
+                _unlike_files(corpus, files // 5)
             else:
                 {"corpus": _corpus, "changes": _changes, "bytes": _many_bytes}[part](corpus)
             shell("rm -rf ./*")
 
 
-PARTS = ("corpus", "changes", "bytes", "files")
+PARTS = ("corpus", "changes", "bytes", "files", "unlike")
 
 
 def _corpus(corpus: Path) -> None:
@@ -147,6 +149,20 @@ def _many_files(corpus: Path, count: int) -> None:
         _row(f"`{command}` among {count:,}; peer: among ten", race(31, *pair))
 
 
+def _unlike_files(corpus: Path, count: int) -> None:
+    """The passages of `_many_files` overlap, so their blocks get bases. These have no relatives."""
+    _write_files(corpus, "many", count, unlike=True)
+    create = f"{VLCAR} create -j2 {{n}}.vlcar many", TAR_CREATE.format("many", "{n}.zst")
+    created = race(5, *create, before=SETTLE)
+    _row(f"`create` {count:,} small files without relatives", created)
+    extracted = race(3, f"{VLCAR} extract -j2 0.vlcar -C o{{n}}", _untar("1.zst"), before=SETTLE)
+    _row("`extract` them", extracted)
+    memory_row(
+        "The most that these two use",
+        max(created[0], extracted[0], key=lambda cost: cost.megabytes),
+    )
+
+
 def _row(work: str, costs: list[Cost]) -> None:
     row(work, costs[0], costs[1])
 
@@ -159,24 +175,29 @@ def _name(number: int) -> str:
     return f"{number // 50_000:02}/{number // 500 % 100:02}/note-{number:07}.txt"
 
 
-def _write_files(corpus: Path, top: str, count: int) -> None:
+def _write_files(corpus: Path, top: str, count: int, unlike: bool = False) -> None:
     """Write passages of 50 to 1,000 bytes, 500 to a directory."""
     text, chance = (corpus / "text/dickens").read_bytes(), random.Random(1)
     for number in range(count):
         path, start = f"{top}/{_name(number)}", chance.randrange(len(text) - 1000)
         if number % 500 == 0:
             os.makedirs(os.path.dirname(path))
+            exchange = _exchange(number) if unlike else None
         with open(path, "wb", buffering=0) as file:
-            file.write(text[start : start + chance.randint(50, 1000)])
+            file.write(text[start : start + chance.randint(50, 1000)].translate(exchange))
 
 
 def _write_text(corpus: Path, name: str, size: int) -> None:
     """Repeat a text, each time with its letters exchanged, so that no copy is like another."""
-    text, letters = (corpus / "text/dickens").read_bytes(), string.ascii_letters.encode()
+    text = (corpus / "text/dickens").read_bytes()
     with open(name, "wb") as file:
         for start in range(0, size, len(text)):
-            others = bytes(random.Random(start).sample(letters, len(letters)))
-            file.write(text[: size - start].translate(bytes.maketrans(letters, others)))
+            file.write(text[: size - start].translate(_exchange(start)))
+
+
+def _exchange(seed: int) -> bytes:
+    letters = string.ascii_letters.encode()
+    return bytes.maketrans(letters, bytes(random.Random(seed).sample(letters, len(letters))))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ class _Filling:
         self.pieces: list[Piece] = []
         self.starts = [0]  # of the parts, worked out when asked for
         self.hints: dict[int, Place] = {}
+        self.last_hints: Iterable[Place] = ()  # a run of new files comes with the same ones
         self.earlier: list[Extent] = []
         self.unpaid = 0  # the bytes that stand for no input, since a transform made them
 
@@ -70,10 +71,13 @@ class BlockFiller:
         if not self._plan.solid or size > block.limit >> 1:
             step = self._plan.step(content, size)
             return self.pack([memoryview(data)], content, step, lambda *_: hints, unpaid / size)
-        if block.size + size > block.limit or (hints and self._is_crowded(block, hints)):
+        if block.size + size > block.limit or (
+            hints and hints is not block.last_hints and self._is_crowded(block, hints)
+        ):
             self._send(self._shared.pop(content.kind))
             block = self._open(content)
-        if hints:
+        if hints and hints is not block.last_hints:
+            block.last_hints = hints
             block.hints.update(_by_block(hints))
             block.earlier += earlier
         block.unpaid += unpaid
