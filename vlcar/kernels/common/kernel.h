@@ -12,7 +12,7 @@ enum { VLC_DAMAGED = -1, VLC_NO_MEMORY = -2, VLC_NO_ROOM = -3 };
 enum { VLC_MAX_BLOCK = 64 << 20 };
 
 /* A kernel with several paths takes these bits as an argument. All paths give the same bytes. */
-enum { VLC_CPU_AVX2 = 1, VLC_CPU_AVX512 = 2 };
+enum { VLC_CPU_AVX2 = 1, VLC_CPU_AVX512 = 2, VLC_CPU_NEON = 4 };
 
 #define VLC_INLINE static inline __attribute__((always_inline))
 #define VLC_LIKELY(x) __builtin_expect(!!(x), 1)
@@ -24,6 +24,8 @@ enum { VLC_CPU_AVX2 = 1, VLC_CPU_AVX512 = 2 };
 #define VLC_TARGET_AVX512                                                                  \
     __attribute__((target("avx2,bmi,bmi2,popcnt,avx512f,avx512bw,avx512vl,avx512vbmi," \
                           "avx512vbmi2")))
+#elif defined(__aarch64__) && __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__
+#define VLC_NEON 1
 #endif
 
 static inline unsigned vlc_detect_cpu(void) {
@@ -35,6 +37,8 @@ static inline unsigned vlc_detect_cpu(void) {
         return VLC_CPU_AVX2 | VLC_CPU_AVX512;
     return VLC_CPU_AVX2;
 #undef HAS
+#elif defined(VLC_NEON)
+    return VLC_CPU_NEON;
 #else
     return 0;
 #endif

@@ -11,6 +11,8 @@ static Path choose_path(unsigned cpu) {
 #ifdef VLC_X86
     if (cpu & VLC_CPU_AVX512) return (Path){lanes_decode_avx512, AVX512_LOOKUP_BITS};
     if (cpu & VLC_CPU_AVX2) return (Path){lanes_decode_avx2, AVX2_LOOKUP_BITS};
+#elif defined(VLC_NEON)
+    if (cpu & VLC_CPU_NEON) return (Path){lanes_decode_neon, NEON_LOOKUP_BITS};
 #endif
     (void)cpu;
     return (Path){lanes_decode_portable, LONGEST};

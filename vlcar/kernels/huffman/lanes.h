@@ -79,4 +79,9 @@ EncodeRounds lanes_encode_bmi2, lanes_encode_avx512;
 DecodeRounds lanes_decode_avx2, lanes_decode_avx512;
 #endif
 
+#ifdef VLC_NEON
+enum { NEON_LOOKUP_BITS = 6 };
+DecodeRounds lanes_decode_neon;
+#endif
+
 #endif

@@ -6,7 +6,7 @@
 
 #ifdef VLC_X86
 #include <immintrin.h>
-#elif defined(__aarch64__)
+#elif defined(VLC_NEON)
 #include <arm_neon.h>
 #endif
 
@@ -49,9 +49,9 @@ VECTOR_FUNCTION Vector look_up(const uint8_t table[16], Vector nibbles) {
     Vector twice = _mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)table));
     return _mm256_shuffle_epi8(twice, nibbles);
 }
-#elif defined(__aarch64__)
+#elif defined(VLC_NEON)
 #define VECTOR_TARGET
-#define HAS_VECTORS(cpu) 1 /* NEON is part of the architecture */
+#define HAS_VECTORS(cpu) ((cpu) & VLC_CPU_NEON)
 typedef uint8x16_t Vector;
 VLC_INLINE Vector load(const uint8_t *from) { return vld1q_u8(from); }
 VLC_INLINE void store(uint8_t *to, Vector bytes) { vst1q_u8(to, bytes); }
