@@ -17,8 +17,9 @@ from statistics import geometric_mean
 from typing import NamedTuple
 
 import vlcar
-from vlcar.codecs.codec import Request
+from vlcar.codecs.codec import Codec, Request
 from vlcar.codecs.prefix.huffman import HUFFMAN
+from vlcar.codecs.prefix.shannon_fano import SHANNON_FANO
 from vlcar.coding.registry import block_size
 from vlcar.kernels import _native
 
@@ -68,12 +69,13 @@ def report(corpus: Path, rounds: int = 3) -> None:
 
 
 def _contenders() -> list[_Contender]:
-    paths = {3: "AVX-512", 1: "AVX2", 0: "portable"}
+    paths = {4: "NEON", 3: "AVX-512", 1: "AVX2", 0: "portable"}
     found = [_Contender(f"kernel, {paths[_native.cpu]}", "kernel")]
-    if _native.cpu > 1:
+    if _native.cpu == 3:
         found.append(_Contender("kernel, AVX2", "kernel", "avx2"))
     if _native.cpu:
         found.append(_Contender("kernel, portable", "kernel", "1"))
+    found.append(_Contender("`shannon-fano`, in the serial layout", "serial"))
     found.append(_Contender("`vlcar.encode`, `vlcar.decode`", "stream"))
     return [*found, _Contender("`memcpy`", "copy")]
 
@@ -107,20 +109,20 @@ def _row(label: str, cells: Iterable[str]) -> None:
     print(f"| {label} | {' | '.join(cells)} |")
 
 
-def _time_kernel(data: bytes) -> _Result:
+def _time_kernel(codec: Codec, data: bytes) -> _Result:
     """Code the blocks that an archive would have. Each result is dropped, as if written out."""
     step = block_size("huffman", Request().level, "")
     blocks = [memoryview(data)[start : start + step] for start in range(0, len(data), step)]
-    coded = [(*HUFFMAN.encode(block, Request()), len(block)) for block in blocks]
-    _check(b"".join(HUFFMAN.decode(*block) for block in coded), data)
+    coded = [(*codec.encode(block, Request()), len(block)) for block in blocks]
+    _check(b"".join(codec.decode(*block) for block in coded), data)
 
     def encode() -> None:
         for block in blocks:
-            HUFFMAN.encode(block, Request())
+            codec.encode(block, Request())
 
     def decode() -> None:
         for block in coded:
-            HUFFMAN.decode(*block)
+            codec.decode(*block)
 
     stored = sum(len(parameters) + len(body) for parameters, body, _ in coded)
     return _Result(stored, _speed(encode, len(data)), _speed(decode, len(data)))
@@ -140,7 +142,12 @@ def _time_copy(data: bytes) -> _Result:
     return _Result(len(data), speed, speed)
 
 
-_WORK = {"kernel": _time_kernel, "stream": _time_stream, "copy": _time_copy}
+_WORK: dict[str, Callable[[bytes], _Result]] = {
+    "kernel": partial(_time_kernel, HUFFMAN),
+    "serial": partial(_time_kernel, SHANNON_FANO),
+    "stream": _time_stream,
+    "copy": _time_copy,
+}
 
 
 def _check(decoded: bytes, data: bytes) -> None:

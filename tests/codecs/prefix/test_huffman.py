@@ -272,3 +272,25 @@ def test_lanes_made_by_hand():
 )
 def test_invalid_lanes_are_refused(change):
     assert by_hand(**change) is None
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [
+        [1, 1],
+        [1] * 8,  # one length, so that a scout out of step would stay so
+        [8] * 7 + [1] * 8,  # lengths of 3 and 6
+        [2] + [1] * 254,  # nearly one length, so that scouts find the step late
+        [2.0**-n for n in range(24)],  # words too long for the quick table
+    ],
+)
+def test_long_serial_blocks_come_back_whatever_their_code(weights):
+    chance, codec = random.Random(1), SHANNON_FANO
+    for size in (32_959, 32_960, 33_000, 150_001):
+        mixed = bytes(chance.choices(range(len(weights)), weights, k=size))
+        # In a run of one symbol, a scout may never fall into step.
+        for data in (mixed, bytes(sorted(mixed))):
+            parameters, body = codec.encode(data, Request())
+            assert codec.decode(parameters, body, size) == data
+            with pytest.raises(DamageError):
+                codec.decode(parameters, bytes(body)[: len(body) // 2], size)

@@ -1,0 +1,137 @@
+/* Decoding the serial layout.
+ *
+ * Each lookup waits for the one before it, so several scouts start at guessed places of the one
+ * stream and run abreast. A prefix code that is entered in the middle of a word soon falls into
+ * step: once a scout stands where a true word starts, all that it reads from there on is right. */
+#include "huffman.h"
+#include "ranks.h"
+
+enum { QUICK_BITS = 11, QUICK_WORDS = 5 }; /* five such words fit in one window of 57 bits */
+
+enum {
+    SCOUTS = 4,
+    SCOUT_WORDS = 8192, /* the most that start within a scout's stretch */
+    SCOUT_MOST = SCOUT_WORDS + QUICK_WORDS,
+};
+
+typedef struct {
+    Ranks ranks;
+    uint16_t quick[1 << QUICK_BITS]; /* symbol << 8 | length, or 0 before a longer word */
+} Decoder;
+
+VLC_INLINE uint8_t read_any_word(const Decoder *d, BitReader *r) {
+    uint64_t window = bits_window(r);
+    unsigned length = d->quick[window >> (64 - QUICK_BITS)] & 63;
+    if (!length)
+        for (length = QUICK_BITS + 1; window >> 32 >= d->ranks.end[length];) length++;
+    r->position += length;
+    return d->ranks.symbols[(uint8_t)((window >> (64 - length)) + d->ranks.base[length])];
+}
+
+/* Both of these read QUICK_WORDS words, and return the new position. */
+static __attribute__((noinline)) size_t read_slowly(const Decoder *d, BitReader r, uint8_t *data) {
+    for (unsigned i = 0; i < QUICK_WORDS; i++) data[i] = read_any_word(d, &r);
+    return r.position;
+}
+
+VLC_INLINE size_t read_group(const Decoder *d, BitReader r, uint8_t *data) {
+    uint64_t window = bits_window(&r);
+    unsigned entry = 0, bits = 0;
+    /* A long word has length 0 here, so the lookups after it repeat it. */
+    for (unsigned i = 0; i < QUICK_WORDS; i++) {
+        entry = d->quick[window >> (64 - QUICK_BITS)];
+        data[i] = (uint8_t)(entry >> 8);
+        window <<= entry & 63;
+        bits += entry;
+    }
+    return VLC_LIKELY(entry) ? r.position + (bits & 63) : read_slowly(d, r, data);
+}
+
+static void read_words(const Decoder *d, BitReader *r, uint8_t *data, size_t size) {
+    BitReader own = *r; /* which no store to `data` can change */
+    size_t at = 0;
+    for (; at + QUICK_WORDS <= size; at += QUICK_WORDS)
+        own.position = read_group(d, own, data + at);
+    while (at < size) data[at++] = read_any_word(d, &own);
+    *r = own;
+}
+
+typedef struct {
+    size_t start, stop, count;
+    uint8_t symbols[SCOUT_MOST];
+} Scout;
+
+/* Each scout reads on until it has passed the next one's start. */
+static void send_scouts(const Decoder *d, BitReader r, size_t stretch, Scout *restrict scouts) {
+    size_t first = r.position, at[SCOUTS], count = 0;
+    for (unsigned k = 0; k < SCOUTS; k++) at[k] = scouts[k].start = first + k * stretch;
+    for (int passed = 0; !passed; count += QUICK_WORDS) {
+#pragma GCC unroll 8
+        for (unsigned k = 0; k < SCOUTS; k++) {
+            r.position = at[k];
+            at[k] = read_group(d, r, scouts[k].symbols + count);
+            passed |= at[k] >= first + (k + 1) * stretch;
+        }
+    }
+    for (unsigned k = 0; k < SCOUTS; k++) {
+        Scout *s = scouts + k;
+        r.position = at[k];
+        for (s->count = count; r.position < s->start + stretch; s->count += QUICK_WORDS)
+            r.position = read_group(d, r, s->symbols + s->count);
+        s->stop = r.position;
+    }
+}
+
+/* Reads true words until they meet the scout's, and then takes the rest of those. */
+static uint8_t *follow(const Decoder *d, const uint8_t *lengths, const Scout *s, BitReader *r,
+                       uint8_t *data) {
+    size_t position = s->start, taken = 0;
+    while (position != r->position) {
+        if (position > r->position) *data++ = read_any_word(d, r);
+        else if (taken < s->count) position += lengths[s->symbols[taken++]];
+        else return data;
+    }
+    memcpy(data, s->symbols + taken, s->count - taken);
+    r->position = s->stop;
+    return data + s->count - taken;
+}
+
+/* Returns how many of the `size` symbols it has read. */
+static size_t read_abreast(const Decoder *d, const uint8_t *lengths, BitReader *r, uint8_t *data,
+                           size_t size) {
+    /* A multiple of the shortest length is one of every common divisor of the lengths, so the
+     * scouts of a code with just one length start in step. */
+    size_t shortest = 1;
+    while (!d->ranks.count[shortest]) shortest++;
+    size_t stretch = SCOUT_WORDS * shortest;
+    size_t most = SCOUTS * SCOUT_WORDS + (QUICK_WORDS + 1) * CODE_MAX_LENGTH;
+    Scout scouts[SCOUTS];
+    uint8_t *next = data;
+    while (size - (size_t)(next - data) >= most) {
+        send_scouts(d, *r, stretch, scouts);
+        for (unsigned k = 0; k < SCOUTS; k++) next = follow(d, lengths, scouts + k, r, next);
+    }
+    return (size_t)(next - data);
+}
+
+int huffman_serial_decode(const uint8_t *body, size_t body_size, uint8_t *data, size_t size,
+                          HuffmanObserver *observer) {
+    uint8_t lengths[256];
+    BitReader r = bits_reader(body, body_size);
+    ptrdiff_t used = code_read_table(&r, lengths, 256, CODE_MAX_LENGTH);
+    if (used < 1 || size > body_size * 8) return VLC_DAMAGED;
+    size_t table_bits = r.position;
+    Decoder d;
+    ranks_build(lengths, &d.ranks);
+    if (used == 1) {
+        memset(data, d.ranks.symbols[0], size);
+        r.position += size;
+    } else {
+        ranks_lookup(&d.ranks, QUICK_BITS, d.quick);
+        size_t at = read_abreast(&d, lengths, &r, data, size);
+        read_words(&d, &r, data + at, size - at);
+    }
+    if (!bits_at_end(&r)) return VLC_DAMAGED;
+    if (observer) observer->see(observer, lengths, table_bits, r.position - table_bits, size);
+    return 0;
+}
