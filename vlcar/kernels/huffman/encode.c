@@ -8,7 +8,7 @@
 static EncodeRounds *choose_path(unsigned cpu) {
 #ifdef VLC_X86
     if (cpu & VLC_CPU_AVX512) return lanes_encode_avx512;
-    if (cpu & VLC_CPU_AVX2) return lanes_encode_bmi2;
+    if (cpu & VLC_CPU_AVX2) return lanes_encode_avx2;
 #endif
     (void)cpu;
     return lanes_encode_portable;

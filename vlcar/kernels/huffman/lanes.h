@@ -75,7 +75,7 @@ DecodeRounds lanes_decode_portable;
 
 #ifdef VLC_X86
 enum { AVX2_LOOKUP_BITS = 4, AVX512_LOOKUP_BITS = 7 };
-EncodeRounds lanes_encode_bmi2, lanes_encode_avx512;
+EncodeRounds lanes_encode_avx2, lanes_encode_avx512;
 DecodeRounds lanes_decode_avx2, lanes_decode_avx512;
 #endif
 

@@ -1,9 +1,9 @@
 /* The rounds of the lanes layout in plain C. */
 #include "lanes.h"
 
-VLC_INLINE uint8_t *encode_rounds(Lanes *restrict lanes, const uint8_t *lengths,
-                                  const uint32_t *words, const uint8_t *data, size_t rounds,
-                                  uint8_t *out) {
+uint8_t *lanes_encode_portable(Lanes *restrict lanes, const uint8_t lengths[256],
+                               const uint32_t words[256], const uint8_t *data, size_t rounds,
+                               uint8_t *out) {
     uint64_t entries[256]; /* the word at the top, its length at the bottom */
     for (unsigned byte = 0; byte < 256; byte++)
         entries[byte] = (uint64_t)words[byte] << 1 << (63 - lengths[byte]) | lengths[byte];
@@ -26,19 +26,6 @@ VLC_INLINE uint8_t *encode_rounds(Lanes *restrict lanes, const uint8_t *lengths,
     }
     return out;
 }
-
-uint8_t *lanes_encode_portable(Lanes *lanes, const uint8_t lengths[256], const uint32_t words[256],
-                               const uint8_t *data, size_t rounds, uint8_t *out) {
-    return encode_rounds(lanes, lengths, words, data, rounds, out);
-}
-
-#ifdef VLC_X86
-VLC_TARGET_AVX2 uint8_t *lanes_encode_bmi2(Lanes *lanes, const uint8_t lengths[256],
-                                           const uint32_t words[256], const uint8_t *data,
-                                           size_t rounds, uint8_t *out) {
-    return encode_rounds(lanes, lengths, words, data, rounds, out);
-}
-#endif
 
 /* The decoder keeps a lane in one word: its unread bits, a one as a marker, then zeros. The marker
  * stands at bit 7 plus the number of bits used, and so counts them for free. */
