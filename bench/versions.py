@@ -147,9 +147,9 @@ def _long_input(everyday: Path, _: int) -> None:
 PARTS: dict[str, Callable[[Path, int], None]] = {
     "releases": _releases,
     "small": _small_files,
-    "edits": _edits,
     "repeats": _repeats,
     "long": _long_input,
+    "edits": _edits,  # last, since this process's peak memory would count for each later child
 }
 
 if __name__ == "__main__":
@@ -161,6 +161,6 @@ if __name__ == "__main__":
     require("zpaq", "borg")
     corpus = arguments.everyday.resolve()
     heading()
-    for part in arguments.only or PARTS:
+    for part in (part for part in PARTS if part in (arguments.only or PARTS)):
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             PARTS[part](corpus, arguments.edits)
