@@ -9,7 +9,7 @@ import sysconfig
 from fuzz.build import BUILD, FUZZ, KERNELS
 from fuzz.run import Finding
 
-_FLAGS = ("-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+_FLAGS = ("-O1", "-g", "-Wno-psabi", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
 
 def run_sanitized(code: str) -> str:
