@@ -6,7 +6,10 @@ KERNELS := $(wildcard vlcar/kernels/*/*.[ch] vlcar/kernels/*/*/*.[ch])
 # The tests start Python hundreds of times, so it must be free to keep its bytecode.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench fuzz clean
+# These compile every kernel three more times, so they have a target of their own.
+KERNEL_TESTS := tests/fuzz/test_targets.py
+
+.PHONY: demo test test-kernels lint bench fuzz clean
 
 demo: .venv/has-vlcar
 	rm -rf demo
@@ -18,7 +21,10 @@ demo: .venv/has-vlcar
 	@echo "demo/samples is restored. Next, try: $(BIN)/vlcar explain --text ABRACADABRA"
 
 test: .venv/has-vlcar .venv/has-test
-	$(BIN)/pytest -q -n auto --dist worksteal
+	$(BIN)/pytest -q -n auto --dist worksteal --ignore $(KERNEL_TESTS)
+
+test-kernels: .venv/has-vlcar .venv/has-test
+	$(BIN)/pytest -q -n auto --dist worksteal $(KERNEL_TESTS)
 
 lint: .venv/has-vlcar .venv/has-test .venv/has-lint
 	$(BIN)/ruff check
