@@ -35,12 +35,14 @@ class Row(NamedTuple):
     since: int = 1
     """The first format version that may hold it."""
     decoding: int = DECODING_MEMORY
+    slow: bool = False
+    """Whether decoding a block again costs far more than keeping it."""
 
 
 _ROWS = (
     Row(0, "store", "general.store.STORE"),
     Row(1, "zstd", "general.zstd.ZSTD", 0, _QUICK_MEMORY),
-    Row(2, "lzma", "general.lzma.LZMA", 0, kinds=("program",)),
+    Row(2, "lzma", "general.lzma.LZMA", 0, kinds=("program",), slow=True),
     Row(3, "shannon-fano", "prefix.shannon_fano.SHANNON_FANO"),
     Row(4, "huffman", "prefix.huffman.HUFFMAN"),
     Row(5, "adaptive", "prefix.adaptive.ADAPTIVE"),
@@ -51,14 +53,24 @@ _ROWS = (
     Row(10, "tuple3", "prefix.tuples.TUPLE3"),
     Row(11, "tuple4", "prefix.tuples.TUPLE4"),
     Row(12, "fax", "prefix.fax.FAX", kinds=("binary",)),
-    Row(13, "bwt", "general.bwt.BWT", 0),
+    Row(13, "bwt", "general.bwt.BWT", 0, slow=True),
     Row(14, "image", "media.image.IMAGE", kinds=("image",), quick_mib=4),
     Row(15, "audio", "media.audio.AUDIO", kinds=("audio",), quick_mib=4),
     Row(16, "floats", "numeric.floats.FLOATS", 0, kinds=("floats",), since=2),
     Row(17, "table", "numeric.table.TABLE", 0, kinds=("table",), since=2),
-    Row(18, "mixing", "general.mixing.MIXING", 0, _MIXING_MEMORY, since=2, decoding=_MIXING_MEMORY),
+    Row(
+        18,
+        "mixing",
+        "general.mixing.MIXING",
+        0,
+        _MIXING_MEMORY,
+        since=2,
+        decoding=_MIXING_MEMORY,
+        slow=True,
+    ),
 )
 IDS = {row.name: row.number for row in _ROWS}
+SLOW_IDS = {row.number for row in _ROWS if row.slow}
 PREFIX_CODECS = tuple(row.name for row in _ROWS if row.place.startswith("prefix."))
 _NAMES = {row.number: row.name for row in _ROWS}
 _BY_NAME = {row.name: row for row in _ROWS}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import islice
 
-from vlcar.coding.registry import IDS, decoding_memory
+from vlcar.coding.registry import SLOW_IDS, decoding_memory
 from vlcar.errors import DamageError, Error, FormatError
 from vlcar.member import Extent, Place
 from vlcar.reading.blocks import Blocks
@@ -15,7 +15,6 @@ from vlcar.support.workers import Job, Workers
 _HORIZON = 192 << 20
 """What a block holds is set aside for the visits within so much content after the first."""
 _GAP = 64
-_SLOW = {IDS[name] for name in ("lzma", "bwt", "mixing")}
 
 
 class _Visit:
@@ -111,7 +110,7 @@ def _kept_before(places: list[Place]) -> int:
     """
     based = [place for place in places if place.reach]
     few = 4 * sum(place.reach for place in based) < sum(place.size for place in places)
-    if few and not any(place.codec in _SLOW for place in places):
+    if few and not any(place.codec in SLOW_IDS for place in places):
         return 0
     return max((place.offset for place in based), default=0)
 
