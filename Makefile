@@ -1,7 +1,7 @@
 # Each target sets up what it needs in .venv. Only Python, make and a C compiler are required.
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard vlcar/kernels/*/*.[ch] vlcar/kernels/*/*/*.[ch])
+KERNELS := $(wildcard vlcar/kernels/*/*.[ch] vlcar/kernels/*/*/*.[ch] vlcar/disk/batches/*.[ch])
 
 # The tests start Python hundreds of times, so it must be free to keep its bytecode.
 unexport PYTHONDONTWRITEBYTECODE
@@ -40,7 +40,7 @@ fuzz: .venv/has-vlcar
 	$(BIN)/python -m fuzz --seconds $(SECONDS_EACH)
 
 clean:
-	rm -rf .venv build demo dist vlcar.egg-info vlcar/kernels/*.so
+	rm -rf .venv build demo dist vlcar.egg-info vlcar/kernels/*.so vlcar/disk/batches/*.so
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,18 +1,17 @@
-"""Whole commands beside tar with zstd: the corpus, many files, and large files.
+"""How whole commands scale, and what encryption and starting cost.
 
 They run in a temporary folder, which needs 20 GB. TMPDIR says where.
 """
 
 import argparse
 import os
-import random
 import shlex
 import shutil
-import string
 import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+from bench import made
 from bench.processes import (
     PYTHON,
     VLCAR,
@@ -40,23 +39,16 @@ def report(corpus: Path, parts: tuple[str, ...] = (), files: int = 1_000_000) ->
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             if part == "files":
                 _many_files(corpus, files)
-            elif part == "unlike":
-                _unlike_files(corpus, files // 5)
             else:
                 {"corpus": _corpus, "changes": _changes, "bytes": _many_bytes}[part](corpus)
             shell("rm -rf ./*")
 
 
-PARTS = ("corpus", "changes", "bytes", "files", "unlike")
+PARTS = ("corpus", "changes", "bytes", "files")
 
 
 def _corpus(corpus: Path) -> None:
     tree = f"-C {shlex.quote(str(corpus))} ."
-    create = (f"{VLCAR} create {{n}}.vlcar -j2 {tree}", TAR_CREATE.format(tree, "{n}.zst"))
-    _row("`create` the corpus", race(11, *create, before=SETTLE))
-    extract = (f"{VLCAR} extract 0.vlcar -j2 -C o{{n}}", _untar("1.zst"))
-    _row("`extract` the corpus", race(11, *extract, before=SETTLE))
-    shell(f"diff -r o0 {shlex.quote(str(corpus))}")
     if shutil.which("age"):
         _encrypted(tree)
     shell(f"{VLCAR} create small.vlcar -C {shlex.quote(str(corpus))} slovene")
@@ -92,7 +84,7 @@ def _changes(_: Path) -> None:
 
 def _many_bytes(corpus: Path) -> None:
     for name, size in (("tenth", GIB // 10), ("one", GIB), ("five", 5 * GIB)):
-        _write_text(corpus, name, size)
+        made.long_text(corpus, name, size)
     create = f"{VLCAR} create -f {{0}}.vlcar {{0}} -j{{1}}".format
     two, one, tenth = race(5, create("one", 2), create("one", 1), create("tenth", 2), before=SETTLE)
     row("`create` 1 GiB of text on two threads; peer: one thread", two, one)
@@ -122,25 +114,18 @@ def _last_byte() -> None:
 
 def _many_files(corpus: Path, count: int) -> None:
     for name, files in (("many", count), ("tenth", count // 10), ("ten", 10)):
-        _write_files(corpus, name, files)
-    shell(f"tar -cf - many tenth | cat; {VLCAR} create ten.vlcar ten")
+        made.small_files(corpus, name, files)
+    shell(f"{VLCAR} create ten.vlcar ten")
     create = f"{VLCAR} create -f -j2 {{0}}.vlcar {{0}}".format
-    tar = "rm -f many.zst; " + TAR_CREATE.format("many", "many.zst")
-    ours, peer, tenth = race(3, create("many"), tar, create("tenth"), before=SETTLE)
-    row(f"`create` {count:,} small files", ours, peer)
+    ours, tenth = race(2, create("many"), create("tenth"), before=SETTLE)
     row("`create` ten times the files; peer: a tenth", ours, tenth)
+    shell(TAR_CREATE.format("many", "many.zst"))
     listed = race(5, f"{VLCAR} list many.vlcar", TAR_READ.format("many.zst", "-t"))
     _row(f"`list` {count:,} files", listed)
-    extracted = race(
-        2, f"{VLCAR} extract -j2 many.vlcar -C o{{n}}", _untar("many.zst"), before=SETTLE
-    )
-    _row(f"`extract` {count:,} files", extracted)
-    peak = max(ours, listed[0], extracted[0], key=lambda cost: cost.megabytes)
-    memory_row("The most that these three use", peak)
-    middle = os.path.dirname(_name(count // 2))
+    middle = os.path.dirname(made.small_name(count // 2))
     for command, among_many, among_ten in (
-        ("cat", _name(count // 2 + 5), _name(5)),
-        ("ls", middle, os.path.dirname(_name(0))),
+        ("cat", made.small_name(count // 2 + 5), made.small_name(5)),
+        ("ls", middle, os.path.dirname(made.small_name(0))),
     ):
         pair = (
             f"{VLCAR} {command} many.vlcar many/{among_many}",
@@ -149,55 +134,8 @@ def _many_files(corpus: Path, count: int) -> None:
         _row(f"`{command}` among {count:,}; peer: among ten", race(31, *pair))
 
 
-def _unlike_files(corpus: Path, count: int) -> None:
-    """The passages of `_many_files` overlap, so their blocks get bases. These have no relatives."""
-    _write_files(corpus, "many", count, unlike=True)
-    create = f"{VLCAR} create -j2 {{n}}.vlcar many", TAR_CREATE.format("many", "{n}.zst")
-    created = race(5, *create, before=SETTLE)
-    _row(f"`create` {count:,} small files without relatives", created)
-    extracted = race(3, f"{VLCAR} extract -j2 0.vlcar -C o{{n}}", _untar("1.zst"), before=SETTLE)
-    _row("`extract` them", extracted)
-    memory_row(
-        "The most that these two use",
-        max(created[0], extracted[0], key=lambda cost: cost.megabytes),
-    )
-
-
 def _row(work: str, costs: list[Cost]) -> None:
     row(work, costs[0], costs[1])
-
-
-def _untar(archive: str) -> str:
-    return "mkdir o{n}; " + TAR_READ.format(archive, "-x -C o{n}")
-
-
-def _name(number: int) -> str:
-    return f"{number // 50_000:02}/{number // 500 % 100:02}/note-{number:07}.txt"
-
-
-def _write_files(corpus: Path, top: str, count: int, unlike: bool = False) -> None:
-    """Write passages of 50 to 1,000 bytes, 500 to a directory."""
-    text, chance = (corpus / "text/dickens").read_bytes(), random.Random(1)
-    for number in range(count):
-        path, start = f"{top}/{_name(number)}", chance.randrange(len(text) - 1000)
-        if number % 500 == 0:
-            os.makedirs(os.path.dirname(path))
-            exchange = _exchange(number) if unlike else None
-        with open(path, "wb", buffering=0) as file:
-            file.write(text[start : start + chance.randint(50, 1000)].translate(exchange))
-
-
-def _write_text(corpus: Path, name: str, size: int) -> None:
-    """Repeat a text, each time with its letters exchanged, so that no copy is like another."""
-    text = (corpus / "text/dickens").read_bytes()
-    with open(name, "wb") as file:
-        for start in range(0, size, len(text)):
-            file.write(text[: size - start].translate(_exchange(start)))
-
-
-def _exchange(seed: int) -> bytes:
-    letters = string.ascii_letters.encode()
-    return bytes.maketrans(letters, bytes(random.Random(seed).sample(letters, len(letters))))
 
 
 if __name__ == "__main__":

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
         UsageError,
     )
     from vlcar.foreign.convert import convert
-    from vlcar.member import Member
     from vlcar.opening import open
     from vlcar.reading.diff import Difference
     from vlcar.reading.keyless import verify_without_key
     from vlcar.reading.protection import Protection
-    from vlcar.reading.reader import BlockUse, Generation, Reader
+    from vlcar.reading.reader import Reader
+    from vlcar.results import BlockUse, Generation, Member
     from vlcar.stream import decode, encode
     from vlcar.study.compare.api import compare
     from vlcar.study.compare.report import Comparison
@@ -45,13 +45,13 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "BlockUse": "reading.reader",
+    "BlockUse": "results",
     "Comparison": "study.compare.report",
     "Difference": "reading.diff",
     "Explanation": "study.explain.report",
-    "Generation": "reading.reader",
+    "Generation": "results",
     "Key": "upkeep.keys",
-    "Member": "member",
+    "Member": "results",
     "Protection": "reading.protection",
     "Reader": "reading.reader",
     "Repair": "upkeep.repair",

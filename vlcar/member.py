@@ -1,8 +1,8 @@
-"""What an archive holds: `Member` as callers see it, and `Entry` as the layers pass it."""
+"""What an archive holds, as the layers pass it. `results.Member` is what callers see."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 DELETED, FILE, DIRECTORY, SYMLINK, FIFO, CHARACTER_DEVICE, BLOCK_DEVICE = range(7)
@@ -14,56 +14,31 @@ Chunk = bytes | memoryview | int
 """A stretch of a file's content. A number is a hole of that length."""
 
 
-@dataclass(frozen=True, kw_only=True, slots=True)
-class Member:
-    """One name in an archive, and what is known about it."""
-
-    path: str
-    """The name, decoded as `os.fsdecode` does."""
-    type: str
-    """file, directory, symlink, hardlink, fifo, character-device or block-device."""
-    size: int
-    stored: int
-    """Tables plus coded bits, or the share of a shared block. What members share counts once."""
-    codec: str | None
-    checksum: str | None
-    """The XXH3-64 of the content, in hexadecimal."""
-    mode: int
-    """The permission bits, without the type."""
-    mtime_ns: int
-    uid: int
-    gid: int
-    user: str
-    group: str
-    target: str | None
-    """Where a symlink points, or the first name of a hard link's file."""
-    device: tuple[int, int] | None
-    """A device's major and minor number."""
-    xattrs: tuple[tuple[str, bytes], ...]
-    shared: int = 0
-    """How much of its size is stored for another member, or for another part of itself."""
-    based: int = 0
-    """How much of its size is coded as changes to earlier content."""
-    transform: str | None = None
-    """What was undone before it was coded: jpeg, deflate or jpeg+deflate."""
-
-
-@dataclass(eq=False, slots=True)
 class Place:
     """Where a block lies. A writer fills this in once the block is written."""
 
-    offset: int = 0
-    length: int = 0
-    """The length of the whole record."""
-    size: int = 0
-    codec: int = 0
-    stored: int = 0
-    mark: int = 0
-    """What tells an encrypted record from any other that might stand at its offset."""
-    reach: int = 0
-    """How much content of other blocks must be decoded before it."""
-    lineage: Mapping[int, int] | None = None
-    """The sizes of those blocks, by offset. Pages do not say, so only a writer knows."""
+    __slots__ = ("codec", "length", "lineage", "mark", "offset", "reach", "size", "stored")
+
+    def __init__(
+        self,
+        offset: int = 0,
+        length: int = 0,
+        size: int = 0,
+        codec: int = 0,
+        stored: int = 0,
+        mark: int = 0,
+        reach: int = 0,
+        lineage: Mapping[int, int] | None = None,
+    ) -> None:
+        self.offset, self.length = offset, length
+        """The length is that of the whole record."""
+        self.size, self.codec, self.stored = size, codec, stored
+        self.mark = mark
+        """What tells an encrypted record from any other that might stand at its offset."""
+        self.reach = reach
+        """How much content of other blocks must be decoded before it."""
+        self.lineage = lineage
+        """The sizes of those blocks, by offset. Pages do not say, so only a writer knows."""
 
 
 Extent = tuple[Place | None, int, int]
@@ -153,6 +128,10 @@ class Entry(NamedTuple):
         """The stretches between the holes."""
         edges = [0, *(edge for hole in self.holes for edge in (hole.start, hole.stop)), self.size]
         return [span for span in map(range, edges[::2], edges[1::2]) if span]
+
+
+make_entry = partial(tuple.__new__, Entry)
+"""Takes all the fields in a row, and is several times as quick as the class."""
 
 
 def plain_name(path: str | bytes | os.PathLike[str]) -> tuple[bytes, bytes]:

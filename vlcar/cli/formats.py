@@ -5,7 +5,7 @@ import stat
 import time
 
 from vlcar.errors import printable
-from vlcar.member import Member
+from vlcar.results import Member
 
 _LETTERS = {
     "directory": "d",

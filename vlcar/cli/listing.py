@@ -9,7 +9,7 @@ from vlcar.cli import formats, lists, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import UsageError, printable
-from vlcar.member import Member
+from vlcar.results import Member
 
 
 def configure_list(parser: Parser) -> None:

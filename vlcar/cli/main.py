@@ -1,6 +1,5 @@
 """The `vlcar` command: finds the subcommand, runs it, and turns errors into one line each."""
 
-import gc
 import os
 import signal
 import sys
@@ -10,11 +9,10 @@ from types import ModuleType
 from typing import NoReturn
 
 import vlcar
-from vlcar.cli import options
+from vlcar.cli import options, startup
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import Error, UsageError, file_error, printable
-from vlcar.kernels import memory
 
 # A command's module has configure_NAME(parser) and run_NAME(arguments, console).
 GROUPS = {
@@ -54,6 +52,7 @@ GROUPS = {
     "Shell": {"completion": ("completion", "print a completion script for bash or zsh")},
 }
 COMMANDS = {name: details for group in GROUPS.values() for name, details in group.items()}
+_WITHOUT_ARCHIVES = {"explain", "completion"}
 
 _EXAMPLES = """\
 examples:
@@ -71,9 +70,9 @@ class Terminated(KeyboardInterrupt):
 
 def run() -> NoReturn:
     """Run as a process of its own, which ends without tearing the interpreter down."""
-    gc.freeze()
-    gc.set_threshold(200_000, 50, 100)  # entries by the million hold no cycles
-    memory.reuse()
+    startup.tune()
+    if sys.argv[1:2] and sys.argv[1] in COMMANDS.keys() - _WITHOUT_ARCHIVES:
+        startup.import_construct()
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _terminate)

@@ -9,7 +9,7 @@ from vlcar.cli import formats, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import printable
-from vlcar.member import Member
+from vlcar.results import Member
 
 _MOST_BLOCKS = 20
 

@@ -11,7 +11,7 @@ from vlcar.cli import formats, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count
 from vlcar.errors import printable
-from vlcar.member import Member
+from vlcar.results import Member
 
 _LINES = ("├── ", "└── ", "│   ")
 _ASCII = ("|-- ", "`-- ", "|   ")

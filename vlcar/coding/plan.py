@@ -49,6 +49,11 @@ class Plan(NamedTuple):
     def recognise(self, head: bytes, size: int, read_at: ReadAt | None = None) -> Content:
         return recognise(head, size, read_at) if self.choice.uses_kinds else _UNSEEN
 
+    def recognise_all(self, files: list[bytes]) -> list[Content]:
+        if not self.choice.uses_kinds:
+            return [_UNSEEN] * len(files)
+        return list(map(recognise, files, map(len, files)))
+
     def step(self, content: Content, size: int = 0) -> int:
         """Return the size of a file's blocks, or without `size`, of any block of its kind."""
         limit = registry.block_size(self.choice.name, self.level, content.kind)

@@ -17,13 +17,23 @@ from vlcar.container.layouts import PAGE, PAGE_HEAD
 from vlcar.container.log import Log
 from vlcar.errors import DamageError, FormatError, LimitError, printable
 from vlcar.levels import LEVELS
-from vlcar.member import BLOCK_DEVICE, BORROWED, COPY, FILE, SYMLINK, Entry, Extent, Segment, Xattrs
+from vlcar.member import (
+    BLOCK_DEVICE,
+    BORROWED,
+    COPY,
+    FILE,
+    SYMLINK,
+    Entry,
+    Extent,
+    Segment,
+    Xattrs,
+    make_entry,
+)
 
 USUAL_MEMBERS = 4096
 _USUAL_SIZE = 4 << 20
 _SECOND = 10**9
 _SWAP = bytes.maketrans(b"/\0", b"\0/")
-_make_entry = partial(tuple.__new__, Entry)
 
 
 class PageRef(NamedTuple):
@@ -189,7 +199,7 @@ class Page:
             self.names(start, stop), self.kinds[start:stop], mode, uid, gid, user, group, mtime,
             size, checksum, extents, copy, segments, link, target, device, xattrs,
         )  # fmt: skip
-        return list(map(_make_entry, zip(*columns, strict=True)))
+        return list(map(make_entry, zip(*columns, strict=True)))
 
     @cached_property
     def _details(self) -> "_Details":

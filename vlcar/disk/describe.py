@@ -13,7 +13,7 @@ from vlcar.disk.metadata import owner_ids
 from vlcar.errors import Error, FileError, UsageError, printable
 from vlcar.member import SYMLINK, Entry
 
-_SET_ID = stat.S_ISUID | stat.S_ISGID
+SET_ID = stat.S_ISUID | stat.S_ISGID
 
 
 class Policy(NamedTuple):
@@ -33,6 +33,12 @@ def make_policy(
     return Policy(overwrite, skip_existing, privileged, numeric_owner)
 
 
+def owner(entry: Entry, policy: Policy) -> tuple[int, int]:
+    if policy.numeric_owner or not policy.privileged:
+        return entry.uid, entry.gid
+    return owner_ids(entry.user, entry.group, entry.uid, entry.gid)
+
+
 class Describer:
     """What cannot be set goes to the callbacks; the file itself is kept."""
 
@@ -40,7 +46,8 @@ class Describer:
         self, policy: Policy, report: Callable[[Error], None], notice: Callable[[str], None]
     ) -> None:
         self._policy, self._report, self._notice = policy, report, notice
-        self._inherits = False
+        self.inherits = False
+        """Whether new files may be born with an ACL."""
         self._last_born: tuple[object, bool] = (None, False)
         self._noticed: set[str] = set()
         self._now = time.time_ns()
@@ -48,7 +55,7 @@ class Describer:
     def meet_directory(self, name: bytes, directory: int | None = None) -> None:
         """Note whether a directory that was there before hands an ACL to new files."""
         with suppress(OSError):
-            self._inherits |= bool(system.get_xattr(name, directory, system.ACLS[1]))
+            self.inherits |= bool(system.get_xattr(name, directory, system.ACLS[1]))
 
     def new_file(self, entry: Entry, parent: bytes, fd: int) -> None:
         if self._is_born_right(entry, parent, fd):
@@ -58,33 +65,28 @@ class Describer:
 
     def _is_born_right(self, entry: Entry, parent: bytes, fd: int) -> bool:
         """Say whether a new file has its owner and mode already, as will the next one like it."""
-        if entry.xattrs or self._inherits:
+        if entry.xattrs or self.inherits:
             return False
         kind = (parent, entry.mode, entry.uid, entry.gid, entry.user, entry.group)
         if kind != self._last_born[0]:
             status = os.fstat(fd)
-            owned = not self._policy.privileged or self._owner(entry) == status[4:6]
+            owned = not self._policy.privileged or owner(entry, self._policy) == status[4:6]
             self._last_born = kind, owned and stat.S_IMODE(status.st_mode) == entry.mode
         return self._last_born[1]
-
-    def _owner(self, entry: Entry) -> tuple[int, int]:
-        if self._policy.numeric_owner:
-            return entry.uid, entry.gid
-        return owner_ids(entry.user, entry.group, entry.uid, entry.gid)
 
     def describe(self, entry: Entry, file: int | bytes, directory: int | None = None) -> None:
         """Set the metadata of a descriptor, or of a name in `directory`.
 
         The owner comes first, since changing it clears set-id bits and capabilities.
         """
-        mode = entry.mode & ~_SET_ID
+        mode = entry.mode & ~SET_ID
         if self._policy.privileged:
             try:
-                system.set_owner(file, directory, *self._owner(entry))
+                system.set_owner(file, directory, *owner(entry, self._policy))
                 mode = entry.mode
             except OSError as cause:
                 self._trouble(entry, "owner", cause)
-        if entry.xattrs or self._inherits:
+        if entry.xattrs or self.inherits:
             self._set_xattrs(entry, file, directory)
         try:
             if entry.kind != SYMLINK:
@@ -103,7 +105,7 @@ class Describer:
         if not system.HAS_XATTRS:
             self.notice_once("extended attributes are not restored on this system")
             return
-        for key in system.ACLS if self._inherits else ():  # the member's own, if any, are set below
+        for key in system.ACLS if self.inherits else ():  # the member's own, if any, are set below
             with suppress(OSError):
                 system.remove_xattr(file, directory, key)
         # ACLs come last: they may take away the write permission that the others need.

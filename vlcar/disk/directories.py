@@ -1,5 +1,7 @@
 """Moving about a tree by directory descriptors, so that neither depth nor symlinks matter."""
 
+from contextlib import suppress
+
 from vlcar.disk import system
 
 _ALWAYS_OPEN, _MOST_OPEN = 3, 48
@@ -14,6 +16,7 @@ class Cursor:
         self._kept = 0  # how many levels stay open; worked out once a tree turns out deep
         self._parts: list[bytes] = []
         self._fds = [system.open_directory(root)]  # one for each depth; -1 where it was closed
+        self.top = self._fds[0]
 
     def enter(self, path: bytes, create: bool = False) -> int:
         """Return a descriptor for the directory, which is good until the next call."""
@@ -43,7 +46,8 @@ class Cursor:
         except FileNotFoundError:
             if not create:
                 raise
-            system.make_directory(part, self._fds[-1])
+            with suppress(FileExistsError):  # a batch may have been first
+                system.make_directory(part, self._fds[-1])
             fd = system.open_directory(part, self._fds[-1], self._follow)
         self._parts.append(part)
         self._fds.append(fd)

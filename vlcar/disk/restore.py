@@ -8,16 +8,19 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Iterable
+from itertools import compress
+from typing import TYPE_CHECKING
 
-from vlcar.disk import system
+from vlcar.disk import batches, system
 from vlcar.disk.describe import Describer, Policy
 from vlcar.disk.directories import Cursor
 from vlcar.disk.draft import Draft, replace_with
 from vlcar.disk.metadata import FORMATS
 from vlcar.errors import Error, file_error
-from vlcar.member import FIFO, SYMLINK, Chunk, Entry, link_key
+from vlcar.member import FIFO, FILE, SYMLINK, Chunk, Entry, link_key
 
-__all__ = ["Restorer", "link_key"]
+if TYPE_CHECKING:
+    from vlcar.disk.batches.writing import Batches
 
 # A directory has this odd mode until its contents are in, so that a later run can finish it.
 _UNFINISHED = 0o1700
@@ -48,6 +51,26 @@ class Restorer:
         self._unfinished: dict[bytes, Entry] = {}
         self._links: dict[tuple[object, ...], bytes] = {}
         self._made: set[int] = set()  # files, which --overwrite must not replace
+        self.batches: Batches | None = None
+
+    def start_batches(self, threads: int) -> None:
+        if threads := batches.affordable(threads):
+            from vlcar.disk.batches.writing import Batches
+
+            self.batches = self.batches or Batches(
+                self._cursor.top, self._policy, threads, self._made
+            )
+
+    def suits_batch(self, entry: Entry) -> bool:
+        """Say whether nothing about a member is likely to need this class."""
+        if entry.kind != FILE or entry.xattrs or self._describer.inherits:
+            return False
+        may_exist = self._policy.overwrite and entry.name.rpartition(b"/")[0] not in self._empty
+        return not may_exist and -1 << 63 <= entry.mtime_ns < 1 << 63
+
+    def note_batch(self, entries: list[Entry]) -> None:
+        """Learn of files that a batch has made."""
+        self._links.update({link_key(entry): entry.name for entry in entries if entry.link})
 
     def wanted(self, entry: Entry) -> bool:
         """Say whether something other than a directory should be restored, before it is decoded."""
@@ -134,6 +157,15 @@ class Restorer:
     def has_link(self, entry: Entry) -> bool:
         return link_key(entry) in self._links
 
+    def link_batch(self, entries: list[Entry]) -> set[int]:
+        """Make the links that need no more than one call. Return the ids of those entries."""
+        if not self.batches:
+            return set()
+        firsts = list(map(self._links.get, map(link_key, entries)))
+        entries = list(compress(entries, firsts))
+        done = self.batches.link(list(filter(None, firsts)), [entry.name for entry in entries])
+        return set(map(id, compress(entries, done)))
+
     def link(self, entry: Entry) -> bool:
         """Link to another name of the same inode. Return False if the member needs its own."""
         if not (first := self._links.get(link_key(entry))):
@@ -172,6 +204,8 @@ class Restorer:
                 self._report(file_error(name, cause))
 
     def close(self) -> None:
+        if self.batches:
+            self.batches.close()
         self._cursor.close()
         self._link_cursor.close()
 
@@ -192,6 +226,8 @@ class Restorer:
             raise OSError(errno.EEXIST, "already exists; use --overwrite or --skip-existing")
         if (status.st_dev, status.st_ino) == self._archive:
             raise OSError(errno.EEXIST, "is the archive itself, which was kept")
+        if self.batches:
+            self.batches.wait()
         if _number(status) in self._made:
             raise OSError(errno.EEXIST, "another member has just been restored under this name")
         return True

@@ -3,9 +3,9 @@
 import errno
 import os
 import stat
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Generator, Iterable, Iterator
+from itertools import groupby
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from vlcar.disk import system
 from vlcar.disk.directories import Cursor
@@ -18,24 +18,34 @@ from vlcar.member import Xattrs
 if TYPE_CHECKING:
     from vlcar.disk.gitignore import Ignores
 
+T = TypeVar("T")
+
 Found = tuple[bytes, bytes, os.stat_result, int, bytes, Xattrs]
 """A member's name, its path, its status, an open descriptor if it is a regular file (else -1), a
 symlink's target, and its attributes. The descriptor is closed when the walk goes on."""
 
+List = Callable[[int], tuple[list[bytes], set[bytes]]]
+"""Does what `system.list_directory` does."""
 
-@dataclass(slots=True)
-class _Level:
+
+class Listed(NamedTuple):
+    """Regular files that follow each other in one directory, and have not been looked at."""
+
+    prefix: bytes
+    """Leads from the tree's top to their directory."""
+    bases: list[bytes]
+
+
+class _Level(NamedTuple):
     path: bytes
     """From the root."""
-    names: Iterator[bytes]
-    others: set[bytes]
-    """Those of the names that are not regular files."""
+    items: Iterator[bytes | list[bytes]]
+    """The names, with regular files in lists."""
     inode: tuple[int, int]
     ignores: "Ignores | None"
 
 
-@dataclass(frozen=True)
-class Walker:
+class Walker(NamedTuple):
     report: Callable[[Error], None]
     exclude: Globs | None = None
     gitignore: bool = False
@@ -46,8 +56,15 @@ class Walker:
 
     def walk(self, root: Root) -> Iterator[Found]:
         """Yield the root, unless it has no name, and everything under it."""
+        return self.walk_with(root, Tree.one_by_one)
+
+    def walk_with(
+        self, root: Root, inside: "Callable[[Tree], Iterable[T]]"
+    ) -> Generator[Found | T, None, None]:
+        """Leave it to `inside` to yield what is under a directory."""
         try:
-            found = self._examine(None, root.path, root.name, root.path, False)
+            found = _examine(self, None, root.path, root.name, root.path)
+            found = found or _open(self, None, root.path, root.name, root.path)
         except OSError as cause:
             self.report(file_error(root.path, cause))
             return
@@ -65,122 +82,157 @@ class Walker:
             self.report(file_error(root.path, cause))
             return
         try:
-            yield from self._descend(cursor, root, found[2])
+            yield from inside(Tree(self, root, cursor, found[2]))
         finally:
             cursor.close()
 
-    def _descend(self, cursor: Cursor, root: Root, status: os.stat_result) -> Iterator[Found]:
-        top_name = root.name + b"/" if root.name else b""
-        top_path = os.path.join(root.path, b"")
-        exclude, examine = self.exclude, self._examine
-        levels: list[_Level] = []
-        ignores = self._ignores(root) if self.gitignore else None
-        self._push(levels, cursor, b"", root.path, status, ignores)
+
+class Tree:
+    """A root that is a directory, while it is walked."""
+
+    def __init__(self, walker: Walker, root: Root, cursor: Cursor, status: os.stat_result) -> None:
+        self._walker, self._root, self._cursor, self._status = walker, root, cursor, status
+        self.top, self.follow = cursor.top, walker.follow
+        self.name = root.name + b"/" if root.name else b""
+        self.path = os.path.join(root.path, b"")
+        """These two go before a path from the top."""
+        self._levels: list[_Level] = []
+
+    def one_by_one(self) -> Iterator[Found]:
+        for item in self.listing(system.list_directory):
+            if isinstance(item, Listed):
+                for base in item.bases:
+                    yield from self.open(item.prefix + base)
+            else:
+                yield item
+
+    def open(self, below: bytes) -> Iterator[Found]:
+        """Yield a file that was listed, unless that fails."""
+        parent, _, base = below.rpartition(b"/")
+        name, path = self.name + below, self.path + below
+        try:
+            found = _open(self._walker, self._cursor.enter(parent), base, name, path)
+        except OSError as cause:
+            self._walker.report(file_error(path, cause))
+            return
+        try:
+            yield found
+        finally:
+            if found[3] >= 0:
+                os.close(found[3])
+
+    def listing(self, list_directory: List) -> Iterator[Found | Listed]:
+        walker, levels = self._walker, self._levels
+        ignores = self._ignores() if walker.gitignore else None
+        self._push(list_directory, b"", self._root.path, self._status, ignores)
         while levels:
             level = levels[-1]
             prefix = level.path + b"/" if level.path else b""
-            name_prefix, path_prefix = top_name + prefix, top_path + prefix
-            others, ignores = level.others, level.ignores
-            try:
-                directory = cursor.enter(level.path)
-            except OSError as cause:
-                self.report(file_error(path_prefix, cause))
-                levels.pop()
-                continue
-            for base in level.names:
-                name, path = name_prefix + base, path_prefix + base
-                if exclude and exclude.match(
-                    name, base in others and _is_directory(directory, base, self.follow), root.lead
-                ):
+            for item in level.items:
+                if isinstance(item, list):
+                    yield Listed(prefix, item)
                     continue
-                if ignores and ignores.ignore(
-                    base, base in others and _is_directory(directory, base, False)
-                ):
-                    continue
+                name, path = self.name + prefix + item, self.path + prefix + item
                 try:
-                    found = examine(directory, base, name, path, base not in others)
+                    found = _examine(walker, self._cursor.enter(level.path), item, name, path)
                 except OSError as cause:
-                    self.report(file_error(path, cause))
+                    walker.report(file_error(path, cause))
                     continue
-                if found[3] >= 0:
-                    try:
-                        yield found
-                    finally:
-                        os.close(found[3])
-                    continue
-                yield found
-                if stat.S_ISDIR(found[2].st_mode):
-                    self._push(levels, cursor, prefix + base, path, found[2], ignores)
+                yield found or Listed(prefix, [item])
+                if found and stat.S_ISDIR(found[2].st_mode):
+                    self._push(list_directory, prefix + item, path, found[2], level.ignores)
                     break
             else:
                 levels.pop()
 
-    def _ignores(self, root: Root) -> "Ignores | None":
+    def _ignores(self) -> "Ignores | None":
         from vlcar.disk.gitignore import Ignores
 
-        ignores = Ignores.of(root.path, self.report)
-        if ignores and ignores.shut and self.notice:
-            self.notice(f"{printable(root.path)}: git ignores it, so only tracked files are stored")
+        path, notice = self._root.path, self._walker.notice
+        ignores = Ignores.of(path, self._walker.report)
+        if ignores and ignores.shut and notice:
+            notice(f"{printable(path)}: git ignores it, so only tracked files are stored")
         return ignores
 
     def _push(
         self,
-        levels: list[_Level],
-        cursor: Cursor,
+        list_directory: List,
         below: bytes,
         path: bytes,
         status: os.stat_result,
         ignores: "Ignores | None",
     ) -> None:
-        inode = (status.st_dev, status.st_ino)
-        if self.follow and any(level.inode == inode for level in levels):
-            self.report(FileError(f"{printable(path)}: not entered, since it leads to itself"))
+        inode, (report, exclude, *_) = (status.st_dev, status.st_ino), self._walker
+        if self.follow and any(level.inode == inode for level in self._levels):
+            report(FileError(f"{printable(path)}: not entered, since it leads to itself"))
             return
         try:
-            directory = cursor.enter(below)
-            names, others = system.list_directory(directory)
+            directory = self._cursor.enter(below)
+            names, others = list_directory(directory)
         except OSError as cause:
-            self.report(file_error(path, cause))
+            report(file_error(path, cause))
             return
-        names.sort()
         if ignores and below:
             ignores = ignores.enter(os.path.basename(below), path, directory)
-        levels.append(_Level(below, iter(names), others, inode, ignores))
 
-    def _examine(
-        self, directory: int | None, base: bytes, name: bytes, path: bytes, regular: bool
-    ) -> Found:
-        """Open nothing but regular files, since opening a device can have effects."""
-        follow = self.follow
-        if self.glance:
-            return name, path, system.status(base, directory, follow), -1, b"", ()
-        if not regular:
-            try:
-                status = system.status(base, directory, follow)
-            except OSError as cause:
-                if not follow or cause.errno not in (errno.ENOENT, errno.ELOOP):
-                    raise
-                follow = False  # a link that leads nowhere can only be kept as a link
-                status = system.status(base, directory)
-            if not stat.S_ISREG(status.st_mode):
-                target = b""
-                if stat.S_ISLNK(status.st_mode):
-                    target = system.read_symlink(base, directory)
-                try:
-                    return name, path, status, -1, target, read_xattrs(base, directory, follow)
-                except OSError as cause:
-                    cause.strerror = f"its attributes cannot be read: {cause.strerror}"
-                    self.report(file_error(path, cause))
-                    return name, path, status, -1, target, ()
-        fd = system.open_file(base, directory, follow)
-        try:
-            status = os.fstat(fd)
-            if status.st_mode & 0o170000 != stat.S_IFREG:
-                raise OSError(errno.EAGAIN, "was replaced while it was read")
-            return name, path, status, fd, b"", read_xattrs(fd)
-        except BaseException:
-            os.close(fd)
+        def is_directory(base: bytes, follow: bool) -> bool:
+            return base in others and _is_directory(directory, base, follow)
+
+        if exclude:
+            prefix, lead = self.name + (below and below + b"/"), self._root.lead
+            names = [
+                base
+                for base in names
+                if not exclude.match(prefix + base, is_directory(base, self.follow), lead)
+            ]
+        if ignores:
+            names = [base for base in names if not ignores.ignore(base, is_directory(base, False))]
+        self._levels.append(_Level(below, _grouped(names, others), inode, ignores))
+
+
+def _grouped(names: list[bytes], others: set[bytes]) -> Iterator[bytes | list[bytes]]:
+    for other, group in groupby(names, others.__contains__):
+        run = list(group)
+        yield from run if other else [run]
+
+
+def _examine(
+    walker: Walker, directory: int | None, base: bytes, name: bytes, path: bytes
+) -> Found | None:
+    """Return None for a regular file. Nothing else is opened, since that can have effects."""
+    follow = walker.follow
+    try:
+        status = system.status(base, directory, follow)
+    except OSError as cause:
+        if not follow or cause.errno not in (errno.ENOENT, errno.ELOOP):
             raise
+        follow = False  # a link that leads nowhere can only be kept as a link
+        status = system.status(base, directory)
+    if walker.glance:
+        return name, path, status, -1, b"", ()
+    if stat.S_ISREG(status.st_mode):
+        return None
+    target = system.read_symlink(base, directory) if stat.S_ISLNK(status.st_mode) else b""
+    try:
+        return name, path, status, -1, target, read_xattrs(base, directory, follow)
+    except OSError as cause:
+        cause.strerror = f"its attributes cannot be read: {cause.strerror}"
+        walker.report(file_error(path, cause))
+        return name, path, status, -1, target, ()
+
+
+def _open(walker: Walker, directory: int | None, base: bytes, name: bytes, path: bytes) -> Found:
+    if walker.glance:
+        return name, path, system.status(base, directory, walker.follow), -1, b"", ()
+    fd = system.open_file(base, directory, walker.follow)
+    try:
+        status = os.fstat(fd)
+        if not stat.S_ISREG(status.st_mode):
+            raise OSError(errno.EAGAIN, "was replaced while it was read")
+        return name, path, status, fd, b"", read_xattrs(fd)
+    except BaseException:
+        os.close(fd)
+        raise
 
 
 def _is_directory(directory: int, base: bytes, follow: bool) -> bool:

@@ -13,7 +13,7 @@ from vlcar.container.checksum import Checksum
 from vlcar.errors import DamageError, FormatError, printable
 from vlcar.member import FILE, Chunk, Entry, Extent, Place
 from vlcar.reading.blocks import Blocks
-from vlcar.reading.parts import Chart, Part, extents_of, in_block_order, uses
+from vlcar.reading.parts import Chart, Part, extents_of, in_block_order, is_whole, uses
 from vlcar.reading.prefetch import Prefetch
 from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Job, Workers
@@ -109,13 +109,21 @@ class Pass:
         """Return a member's content. If it is wrong, an error comes in place of the last chunk."""
         if self._rebuilder:
             return _checked(entry, self._rebuilder.chunks(self._numbers[id(entry)]))
-        if len(entry.extents) == 1 and (place := entry.extents[0][0]):
-            _, start, length = entry.extents[0]
-            chunk = self._get(place, start, length)
-            if len(chunk) != length or xxh3_64_intdigest(chunk) != entry.checksum:
-                raise wrong_checksum()
-            return (chunk,)
+        if entry.size and is_whole(entry):
+            return (self.whole(entry),)
         return _checked(entry, extent_chunks(entry.extents, self._get))
+
+    def whole(self, entry: Entry) -> bytes | memoryview:
+        """Return the checked content of a member that `is_whole`."""
+        chunk: bytes | memoryview = b""
+        if self._rebuilder:
+            chunk = b"".join(filled(self.chunks(entry)))
+        else:
+            for place, start, length in entry.extents:
+                chunk = self._get(place, start, length) if place else b""
+        if len(chunk) != entry.size or xxh3_64_intdigest(chunk) != entry.checksum:
+            raise wrong_checksum()
+        return chunk
 
     def close(self) -> None:
         if self._rebuilder:

@@ -59,6 +59,12 @@ def extents_of(entries: Iterable[Entry | Part]) -> Iterator[Extent]:
     return (extent for entry in entries for extent in entry.extents)
 
 
+def is_whole(entry: Entry) -> bool:
+    """Say whether a member's content is empty, or lies in one piece as it is."""
+    extents = entry.extents
+    return not extents or (len(extents) == 1 and extents[0][0] is not None and not entry.segments)
+
+
 def uses(entry: Entry) -> list[tuple[Place, int]]:
     """Return the blocks that hold a member, each with how much of it."""
     used: dict[int, tuple[Place, int]] = {}

@@ -5,7 +5,6 @@ import io
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Self
 
 from vlcar.coding import registry
@@ -16,7 +15,7 @@ from vlcar.container.index import Index
 from vlcar.container.pages import Page
 from vlcar.disk import locks
 from vlcar.errors import FileError, UsageError, printable
-from vlcar.member import DIRECTORY, FILE, Member
+from vlcar.member import DIRECTORY, FILE
 from vlcar.reading.content import filled
 from vlcar.reading.parts import uses
 from vlcar.reading.selection import Selection, matches
@@ -28,39 +27,9 @@ from vlcar.support.workers import thread_count
 if TYPE_CHECKING:
     from vlcar.reading.diff import Difference
     from vlcar.reading.protection import Protection
+    from vlcar.results import BlockUse, Generation, Member
 
 Globs = Iterable[Name] | Name
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
-class Generation:
-    number: int
-    action: str
-    """create, add, rm, mv, compact or keys."""
-    written: int
-    """How many members it added or replaced."""
-    removed: int
-    stored: int
-    """The bytes that it added to the archive."""
-    time_ns: int | None = None
-    """When the change was made. A new archive and a reproducible change have no time."""
-    shared: int = 0
-    """How much of the content that it took in was there already, and so was not stored."""
-    based: int = 0
-    """How much of it was coded as changes to earlier content."""
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
-class BlockUse:
-    """A block, and how much of a member it holds."""
-
-    offset: int
-    codec: str
-    size: int
-    stored: int
-    used: int
-    reach: int = 0
-    """How much earlier content must be decoded first, since the block has a base."""
 
 
 class Reader:
@@ -95,7 +64,7 @@ class Reader:
     def close(self) -> None:
         self._snapshot.close()
 
-    def __iter__(self) -> Iterator[Member]:
+    def __iter__(self) -> Iterator["Member"]:
         return self.members()
 
     def __contains__(self, name: Name) -> bool:
@@ -103,7 +72,7 @@ class Reader:
 
     def members(
         self, *patterns: Name, recursive: bool = True, exclude: Globs = ()
-    ) -> Iterator[Member]:
+    ) -> Iterator["Member"]:
         """Yield members in the order of their names: all, or those that names or globs select.
 
         Without `recursive`, a directory that is selected does not bring its contents. `exclude`
@@ -122,12 +91,12 @@ class Reader:
         batches = self._select(patterns, exclude).scan(Page.names, self._on_error)
         return (name for names in batches for name in os.fsdecode(b"\0".join(names)).split("\0"))
 
-    def member(self, name: Name) -> Member:
+    def member(self, name: Name) -> "Member":
         if not (entry := self._snapshot.lookup(member_name(name))):
             raise missing(path_bytes(name), self._name)
         return self._snapshot.member(entry)
 
-    def listdir(self, name: Name = ".") -> Iterator[Member]:
+    def listdir(self, name: Name = ".") -> Iterator["Member"]:
         """Yield what lies directly in a directory."""
         entry = self._snapshot.resolve(member_name(name))
         if entry.kind != DIRECTORY:
@@ -156,7 +125,7 @@ class Reader:
         stop = entry.size if length is None else min(entry.size, start + length)
         return filled(self._snapshot.content.stream(entry, start, stop, self._threads))
 
-    def contents(self, *patterns: Name) -> Iterator[tuple[Member, Iterator[bytes | memoryview]]]:
+    def contents(self, *patterns: Name) -> Iterator[tuple["Member", Iterator[bytes | memoryview]]]:
         """Yield each selected file with its content, in the order that decodes each block once.
 
         A file's content can be read until the next one is yielded.
@@ -165,8 +134,10 @@ class Reader:
         found = self._snapshot.content.each(files, self._threads)
         return ((self._snapshot.member(entry), filled(chunks)) for entry, chunks in found)
 
-    def blocks(self, name: Name) -> list[BlockUse]:
+    def blocks(self, name: Name) -> list["BlockUse"]:
         """Return the blocks that hold a member."""
+        from vlcar.results import BlockUse
+
         if not (entry := self._snapshot.lookup(member_name(name))):
             raise missing(path_bytes(name), self._name)
         return [
@@ -181,8 +152,10 @@ class Reader:
             for place, used in uses(entry)
         ]
 
-    def generations(self) -> list[Generation]:
+    def generations(self) -> list["Generation"]:
         """Return every generation, the oldest first. A damaged commit goes to `on_error`."""
+        from vlcar.results import Generation
+
         snapshot = self._snapshot
         return [
             Generation(

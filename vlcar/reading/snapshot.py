@@ -2,36 +2,31 @@
 
 import errno
 import os
-from functools import cached_property, reduce
-from operator import or_
-from typing import IO, Self
+from functools import cached_property
+from typing import IO, TYPE_CHECKING, Self
 
-from vlcar.coding import registry
 from vlcar.container.commits import Commit, history
 from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.index import Index, implied_directory
 from vlcar.errors import DamageError, FileError, MissingError, printable
 from vlcar.member import (
-    DEFLATE,
     DIRECTORY,
     FILE,
-    JPEG,
     SYMLINK,
     TYPES,
     Entry,
-    Member,
-    link_key,
-    sort_key,
 )
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Content
 from vlcar.reading.newest import TornEnd, find_newest
-from vlcar.reading.shares import Shares
 from vlcar.support.events import OnError, fail
 from vlcar.support.paths import Location, open_file
 
+if TYPE_CHECKING:
+    from vlcar.reading.members import Members
+    from vlcar.results import Member
+
 _MOST_SYMLINKS = 40
-_TRANSFORMS = {0: None, JPEG: "jpeg", DEFLATE: "deflate", JPEG + DEFLATE: "jpeg+deflate"}
 
 
 class Snapshot:
@@ -52,7 +47,6 @@ class Snapshot:
         self.commit = self.newest if generation is None else self.generation(generation, report)
         self.index = Index(log, self.commit.pages)
         self.content = Content(Blocks(log))
-        self._shares = Shares(self.index)
         self.owns_file = False
 
     def __enter__(self) -> Self:
@@ -121,44 +115,14 @@ class Snapshot:
             raise FileError(f"{printable(name or b'.')}: is a {what}, not a file", number)
         return entry
 
-    def first_name(self, entry: Entry) -> bytes:
-        """Return the first of the names that are hard links to this member."""
-        return self._first_names.get(entry.name, entry.name) if entry.link else entry.name
+    def member(self, entry: Entry) -> "Member":
+        return self.members.member(entry)
 
     @cached_property
-    def _first_names(self) -> dict[bytes, bytes]:
-        groups: dict[object, list[bytes]] = {}
-        for entry in self.index.linked():
-            groups.setdefault(link_key(entry), []).append(entry.name)
-        firsts = ((min(names, key=sort_key), names) for names in groups.values())
-        return {name: first for first, names in firsts for name in names if name != first}
+    def members(self) -> "Members":
+        from vlcar.reading.members import Members
 
-    def member(self, entry: Entry) -> Member:
-        kind, decode = entry.kind, os.fsdecode
-        first = self.first_name(entry)
-        further = first != entry.name
-        stored, shared, based, codec = self._shares.of(entry)
-        undone = reduce(or_, (segment.transform for segment in entry.segments), 0)
-        return Member(
-            path=decode(entry.name) or ".",
-            type="hardlink" if further else TYPES[kind],
-            size=entry.size,
-            stored=0 if further else stored,
-            codec=registry.name_of(codec) if kind == FILE else None,
-            checksum=f"{entry.checksum:016x}" if kind == FILE else None,
-            mode=entry.mode,
-            mtime_ns=entry.mtime_ns,
-            uid=entry.uid,
-            gid=entry.gid,
-            user=decode(entry.user),
-            group=decode(entry.group),
-            target=decode(first) if further else decode(entry.target) if entry.target else None,
-            device=divmod(entry.device, 1 << 32) if TYPES[kind].endswith("device") else None,
-            xattrs=tuple((decode(k), v) for k, v in entry.xattrs) if entry.xattrs else (),
-            shared=0 if further else shared,
-            based=0 if further else based,
-            transform=_TRANSFORMS.get(undone, "other"),
-        )
+        return Members(self.index)
 
 
 def opened(

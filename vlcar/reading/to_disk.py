@@ -8,11 +8,12 @@ from contextlib import closing, suppress
 from vlcar.container.index import Index
 from vlcar.disk.restore import Restorer
 from vlcar.errors import DamageError, FormatError, file_error
-from vlcar.member import DIRECTORY, FILE, Entry, link_key, new_parents
+from vlcar.member import DIRECTORY, FILE, Chunk, Entry, link_key, new_parents
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Pass, about, windows
-from vlcar.reading.parts import in_block_order
+from vlcar.reading.parts import in_block_order, is_whole
 from vlcar.support.events import Meter, OnError, OnNotice
+from vlcar.support.workers import thread_count
 
 _ON_THE_WAY = -1
 """The kind of a directory that was not selected, but holds a member that was."""
@@ -30,12 +31,15 @@ class Extraction:
     ) -> None:
         self._blocks, self._restorer, self._threads = blocks, restorer, threads
         self._report, self._meter, self._on_member = report, meter, on_member
+        self._distinct = True  # if two members have one name, the first must get it
         self.broken: list[Entry] = []
         """The members with several blocks that were lost to damage."""
 
     def run(self, entries: Iterable[Entry], in_order: bool) -> None:
         """With `in_order`, a directory is known to be complete once the names have passed it."""
+        self._restorer.start_batches(thread_count(self._threads))
         for window in windows(entries):
+            self._distinct = in_order or len({entry.name for entry in window}) == len(window)
             self._restore(window)
             if in_order:
                 self._restorer.finish_directories(window[-1].name)
@@ -63,6 +67,10 @@ class Extraction:
             except OSError as cause:
                 self._failed(entry, cause)
         self._create(files)
+        if later and self._distinct:
+            linked = restorer.link_batch(later)
+            self._all_done([entry for entry in later if id(entry) in linked])
+            later = [entry for entry in later if id(entry) not in linked]
         while later := [entry for entry in later if not self._link(entry)]:
             # A name that cannot be linked gets the content, and the rest try to link to that.
             firsts = {link_key(entry): entry for entry in reversed(later)}
@@ -81,24 +89,55 @@ class Extraction:
 
     def _create(self, entries: list[Entry]) -> None:
         entries, restorer = in_block_order(entries), self._restorer
+        batches = restorer.batches if self._distinct else None
         with closing(Pass(self._blocks, entries, self._threads)) as reading:
             for entry in entries:
+                due = False
                 try:
-                    if entry.kind != FILE:
+                    if (
+                        batches
+                        and batches.useful
+                        and is_whole(entry)
+                        and restorer.suits_batch(entry)
+                    ):
+                        due = batches.add(entry, reading.whole(entry))
+                    elif entry.kind != FILE:
                         restorer.special(entry)
-                    else:
-                        chunks = reading.chunks(entry)
-                        restorer.file(
-                            entry, self._meter.follow(chunks) if self._meter.shown else chunks
-                        )
-                    if self._on_member:
                         self._done(entry)
+                    else:
+                        self._file(entry, reading.chunks(entry))
                 except (DamageError, FormatError) as error:
                     if len(entry.extents) > 1:
                         self.broken.append(entry)
                     self._report(about(entry, error))
                 except OSError as cause:
                     self._failed(entry, cause)
+                if due:
+                    self._follow_batches()
+        self._follow_batches(last=True)
+
+    def _file(self, entry: Entry, chunks: Iterable[Chunk]) -> None:
+        self._restorer.file(entry, self._meter.follow(chunks) if self._meter.shown else chunks)
+        self._done(entry)
+
+    def _follow_batches(self, last: bool = False) -> None:
+        batches = self._restorer.batches
+        for done, failed, left in batches.outcomes(last) if batches else ():
+            self._restorer.note_batch(done)
+            self._all_done(done)
+            for entry, cause in failed:
+                self._failed(entry, cause)
+            for entry, content in left:
+                try:
+                    self._file(entry, [content])
+                except OSError as cause:
+                    self._failed(entry, cause)
+
+    def _all_done(self, entries: list[Entry]) -> None:
+        if self._meter.shown:
+            self._meter.advance(sum(entry.size for entry in entries))
+        for entry in entries if self._on_member else ():
+            self._done(entry)
 
     def _done(self, entry: Entry) -> None:
         if self._on_member:

@@ -1,7 +1,7 @@
 """Running block jobs on threads. `concurrent.futures` would add a tenth to a short command."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from queue import SimpleQueue
@@ -26,12 +26,12 @@ class Pending(Protocol[T_co]):
 
 
 class Job(Generic[T]):
-    __slots__ = ("_error", "_running", "_value", "_work")
+    __slots__ = ("_ended", "_error", "_running", "_value", "_work")
 
     def __init__(self, work: Callable[[], T]) -> None:
         self._work: Callable[[], T] | None = work
         self._error: BaseException | None = None
-        self._running = threading.Lock()
+        self._ended, self._running = False, threading.Lock()
         self._running.acquire()
 
     def run(self) -> "Job[T]":
@@ -42,16 +42,22 @@ class Job(Generic[T]):
         except Exception as error:
             self._error = error
         finally:
+            self._ended = True
             self._running.release()
         return self
 
     def done(self) -> bool:
-        return not self._running.locked()
+        return self._ended
 
-    def result(self, timeout: float | None = None) -> T:
+    def wait(self, timeout: float | None = None) -> None:
+        if self._ended:  # the lock would stay taken if Ctrl-C came right after the line below
+            return
         if not self._running.acquire(timeout=-1 if timeout is None else timeout):
             raise TimeoutError
         self._running.release()
+
+    def result(self, timeout: float | None = None) -> T:
+        self.wait(timeout)
         if self._error:
             raise self._error
         return self._value
@@ -82,6 +88,15 @@ class Workers:
             return job.run()
         self._queue.put(job)
         return job
+
+    def stop(self, jobs: Iterable[Job[Any]]) -> None:
+        """Close, once none of these jobs runs any more. They may use what is closed next."""
+        pending = list(jobs)
+        for job in pending:
+            job.cancel()
+        for job in pending:
+            job.wait()
+        self.close()
 
     def close(self) -> None:
         while self._started:

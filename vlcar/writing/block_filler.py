@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, repeat
 
 from vlcar.codecs.codec import Piece
 from vlcar.coding.plan import Plan
@@ -13,6 +14,8 @@ from vlcar.writing.block_queue import Order
 Send = Callable[[Order, Iterable[Place]], None]
 """Takes a full block, and the blocks that its content may be related to."""
 
+SMALL = 64 << 10
+"""Only files under this size go through `pack_many`."""
 _MOST_EARLIER = 3500  # each may be a range of the base, and the format limits those
 
 
@@ -82,6 +85,25 @@ class BlockFiller:
             block.earlier += earlier
         block.unpaid += unpaid
         return (block.take(data, 0, content.layout),)
+
+    def room(self, content: Content, hints: Iterable[Place]) -> int:
+        """Return how much of small files `pack_many` can take now."""
+        block = self._shared.get(content.kind)
+        if not block or block.limit < 2 * SMALL or (hints and hints is not block.last_hints):
+            return 0
+        return block.limit - block.size
+
+    def pack_many(
+        self, contents: list[bytes], sizes: list[int], content: Content
+    ) -> tuple[Place, list[int]]:
+        """Do what `pack_whole` would for each. Return their block and their starts."""
+        block = self._shared[content.kind]
+        starts = list(accumulate(sizes, initial=block.size))
+        block.size = starts.pop()
+        block.parts += contents
+        if content.layout is not None:
+            block.pieces += map(Piece, starts, sizes, repeat(0), repeat(content.layout))
+        return block.place, starts
 
     def pack(
         self,

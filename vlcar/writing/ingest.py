@@ -5,8 +5,8 @@ import time
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import accumulate, chain
-from typing import TYPE_CHECKING
+from itertools import accumulate, chain, compress, groupby, repeat
+from typing import TYPE_CHECKING, Any
 
 from xxhash import xxh3_64_intdigest
 
@@ -31,7 +31,7 @@ from vlcar.member import (
 from vlcar.reading.content import entry_chunks
 from vlcar.recognise.kinds import Content
 from vlcar.support.buffer import ReadAt
-from vlcar.writing.block_filler import BlockFiller
+from vlcar.writing.block_filler import SMALL, BlockFiller
 from vlcar.writing.duplicates import Duplicates, same_chunks, untouched
 from vlcar.writing.ranges import SMALLEST_FILE, Near, RangeFinder
 from vlcar.writing.tally import Tally
@@ -49,6 +49,7 @@ _NOTHING: Stored = (0, 0, (), OWN, ())
 WHOLE = 2 << 20
 """A file up to this size is always read in one piece."""
 _WORTH_FINDING = 64  # a shorter file costs less than the reference to it
+_FEWEST = 3
 _DRIFT = 256 << 10  # how far content may have moved, and still be looked for by its position
 
 
@@ -102,7 +103,11 @@ class Ingest:
             self._offer(old)  # or a twin's copy would make an unchanged file look changed
         findable = size >= self._least
         candidate = self._duplicates.find(checksum) if findable else None
+        if candidate and self._duplicates.is_confirmed(checksum, data):
+            self._tally.taken += size
+            return self._share(candidate[0], old)
         if candidate and (found := self._confirm(size, [data], *candidate, old)):
+            self._duplicates.confirm(checksum, data)
             self._tally.taken += size
             return found
         seen = content, holds = self._look(data, size)
@@ -125,6 +130,50 @@ class Ingest:
         if findable and self.plan.solid:
             self._duplicates.note(checksum, stored, path)
         return stored
+
+    def many(self, contents: list[bytes], paths: list[bytes]) -> list[Stored]:
+        """Do what `whole` would for each new file, but for a run of like ones at once."""
+        if self._transforming or not self.plan.solid or len(contents) < _FEWEST:
+            return list(map(self.whole, contents, paths))
+        sizes = list(map(len, contents))
+        heads = contents if max(sizes) < SMALL else [c if len(c) < SMALL else b"" for c in contents]
+        checksums = list(map(xxh3_64_intdigest, heads))
+        kinds: list[Content | None] = [*self.plan.recognise_all(heads)]
+        if (suspects := self._duplicates.suspects(checksums)) or not all(heads):
+            rows = zip(kinds, heads, checksums, strict=True)
+            kinds = [kind if head and n not in suspects else None for kind, head, n in rows]
+        ends, stop = list(accumulate(sizes, initial=0)), 0
+        stored: list[Stored] = []
+        for content, group in groupby(kinds):
+            stop += len(list(group))
+            while (at := len(stored)) < stop:
+                room = self._filler.room(content, self._hints(None)) if content else 0
+                part = slice(at, bisect_right(ends, ends[at] + room, at, stop + 1) - 1)
+                if content and room and part.stop > at:
+                    stored += self._run(
+                        content, contents[part], sizes[part], checksums[part], paths[part]
+                    )
+                else:
+                    stored.append(self.whole(contents[at], paths[at]))
+        return stored
+
+    def _run(
+        self,
+        content: Content,
+        contents: list[bytes],
+        sizes: list[int],
+        checksums: list[int],
+        paths: list[bytes],
+    ) -> Iterator[Stored]:
+        place, starts = self._filler.pack_many(contents, sizes, content)
+        self._tally.taken += sum(sizes)
+        columns: Sequence[list[Any]] = checksums, starts, sizes, paths
+        if min(sizes) < self._least:
+            findable = [size >= self._least for size in sizes]
+            columns = [list(compress(column, findable)) for column in columns]
+        self._duplicates.note_many(place, *columns)
+        extents = zip(zip(repeat(place), starts, sizes), strict=True)
+        return zip(sizes, checksums, extents, repeat(OWN), repeat(()))
 
     def file(
         self, fd: int, size: int, holes: bool, path: bytes, old: Entry | None, advance: Advance
@@ -295,17 +344,21 @@ class Ingest:
             except (DamageError, FormatError) as error:
                 self._versions.warn(error)
                 same = False
-        if not same:
-            return None
+        return self._share(stored, old) if same else None
+
+    def _share(self, stored: Stored, old: Entry | None) -> Stored:
+        size, checksum, extents, _, segments = stored
+        places = [place for place, _, _ in extents if place]
         self._versions.shared += size
-        self._neighbour = places[:1]
+        if places[:1] != self._neighbour:  # the filler knows hints that it has seen by identity
+            self._neighbour = places[:1]
         if not any(place.offset in self._earlier for place in places):
             copy = COPY
-        elif old and old.checksum == known.checksum:
+        elif old and old.checksum == checksum:
             copy = old.copy if self.plan.version > 1 else OWN
         else:
             copy = BORROWED if self.plan.version > 1 else OWN
-        return size, known.checksum, known.extents, copy, known.segments
+        return size, checksum, extents, copy, segments
 
     def _hints(self, old: Entry | None) -> Sequence[Place]:
         """An edited file is likely to lie where it did, or where the files beside it do."""

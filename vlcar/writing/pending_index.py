@@ -8,7 +8,7 @@ from itertools import islice
 from vlcar.container.index import Index
 from vlcar.container.layouts import PAGE
 from vlcar.container.log import Appender
-from vlcar.container.pages import USUAL_MEMBERS, PageRef, pack_pages
+from vlcar.container.pages import USUAL_MEMBERS, Page, PageRef, pack_pages
 from vlcar.errors import DamageError
 from vlcar.member import DELETED, Entry, ancestors, sort_key
 
@@ -37,6 +37,21 @@ class PendingIndex:
         if entry:
             return entry if entry.kind != DELETED else None
         return self.index.get(name)
+
+    def get_many(self, names: list[bytes]) -> list[Entry | None]:
+        """Do what `get` would for each of some names, which are in order and close together."""
+        if not all(batch.keys().isdisjoint(names) for batch in (self.batch, *self._sealed)):
+            return list(map(self.get, names))
+        pages = self.index.scan(Page.entries, sort_key(names[0]), sort_key(names[-1]) + b"\0")
+        found: list[Entry | None] = []
+        for entries in pages:
+            there = [entry.name for entry in entries]
+            stop = bisect_right(names, sort_key(there[-1]), key=sort_key)
+            if (wanted := names[len(found) : stop]) == there:
+                found += entries
+            else:
+                found += map(dict(zip(there, entries, strict=True)).get, wanted)
+        return found + [None] * (len(names) - len(found))
 
     def pending_under(self, name: bytes) -> bytes | None:
         """Return a name under this one about which the index alone may be wrong, if any."""

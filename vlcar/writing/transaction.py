@@ -1,7 +1,9 @@
 """One change to an archive, from its first block to its commit."""
 
 import time
+from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from vlcar.coding import registry
@@ -17,7 +19,7 @@ from vlcar.container.sketches import append_sketches
 from vlcar.container.source import Source
 from vlcar.errors import FormatError, LimitError, UsageError, printable
 from vlcar.levels import LEVELS
-from vlcar.member import DELETED, DIRECTORY, SYMLINK, Entry, ancestors
+from vlcar.member import DELETED, DIRECTORY, SYMLINK, Entry, ancestors, make_entry
 from vlcar.reading.block_cache import BlockCache
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.snapshot import Snapshot
@@ -130,18 +132,36 @@ class Transaction:
         if len(batch) >= self._most_members or self._weight > _BATCH_WEIGHT:
             self._end_batch()
 
+    def fitting(self, sizes: list[int], each: int) -> int:
+        """Return for how many files `reserve`, and `put` so many times each, ends no batch."""
+        members = (self._most_members - 1 - len(self.members.batch)) // each
+        if self._weight > _BATCH_WEIGHT // 2 or self._room < 0:
+            return 0
+        if sum(sizes) > self._room:
+            members = min(members, bisect_right(list(accumulate(sizes)), self._room))
+        return min(members, len(sizes))
+
+    def put_many(self, names: list[bytes], entries: list[Entry], weight: int) -> None:
+        """Enter members that are `fitting`."""
+        self.members.batch.update(zip(names, entries, strict=True))
+        self._written += len(names)
+        self._weight += weight
+
     def delete(self, name: bytes) -> None:
         self.put(Entry(name, DELETED))
         self._written -= 1
         self._removed += 1
 
+    def numbered(self, first: Entry) -> Entry:
+        """Give a member a link number, since its file is about to get a further name."""
+        self.last_link += 1
+        self.put(first := make_entry((*first[:13], self.last_link, *first[14:])))
+        self._written -= 1
+        return first
+
     def link(self, first: Entry, name: bytes) -> Entry:
-        """Return the entry for a further name of `first`, which gets a link number if need be."""
-        if not first.link:
-            self.last_link += 1
-            self.put(first := first._replace(link=self.last_link))
-            self._written -= 1
-        return first._replace(name=name)
+        """Return the entry for a further name of `first`."""
+        return make_entry((name, *(first if first.link else self.numbered(first))[1:]))
 
     def settled(self) -> Index:
         """Write out all that is pending, and return an index that has it."""

@@ -21,8 +21,10 @@ from vlcar.reading.snapshot import missing
 from vlcar.support.buffer import Buffer
 from vlcar.support.events import OnError, OnNotice, Progress, fail, ignore
 from vlcar.support.paths import Location, Name, glob_texts, listed, member_name, path_bytes
-from vlcar.writing.from_disk import FromDisk, Inodes
+from vlcar.writing.from_disk import FromDisk
+from vlcar.writing.hard_links import HardLinks, Inodes
 from vlcar.writing.ingest import WHOLE
+from vlcar.writing.one_file import OneFile
 from vlcar.writing.settings import Settings
 from vlcar.writing.start import start
 from vlcar.writing.transaction import Transaction, check_entry
@@ -112,10 +114,11 @@ class Writer:
         if left_out := Globs(globs) if (globs := glob_texts(exclude)) else None:
             roots = [root for root in roots if not _is_left_out(root, left_out, dereference)]
         walker = Walker(self._report, left_out, gitignore, dereference, notice=self._notice)
-        collector = FromDisk(
-            transaction, walker, self._inodes, self._notice, on_member, codec, codec_for or {},
-            update or checksum, checksum,
+        one = OneFile(
+            transaction, HardLinks(transaction, self._inodes), self._report, self._notice,
+            on_member, codec, codec_for or {}, update or checksum, checksum,
         )  # fmt: skip
+        collector = FromDisk(one, walker)
         with self._changing("add"):
             collector.collect(roots, progress)
             if delete:

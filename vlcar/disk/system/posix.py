@@ -34,7 +34,7 @@ close_directory = os.close
 
 
 def list_directory(directory: int) -> tuple[list[bytes], set[bytes]]:
-    """Return the names in no order, and those of them that are not regular files."""
+    """Return the names in order, and those of them that are not regular files."""
     names, others = [], set()
     fd = os.open(b".", os.O_RDONLY | os.O_DIRECTORY, dir_fd=directory)
     try:
@@ -45,7 +45,7 @@ def list_directory(directory: int) -> tuple[list[bytes], set[bytes]]:
                     others.add(names[-1])
     finally:
         os.close(fd)
-    return names, others
+    return sorted(names), others
 
 
 def sync_directory(directory: int) -> None:

@@ -7,8 +7,8 @@ from xxhash import xxh3_64_hexdigest
 from vlcar.codes.adaptive import VARIANTS
 from vlcar.coding import registry
 from vlcar.coding.block import Block, decode_block
-from vlcar.member import Member
 from vlcar.reading.reader import Reader, coded_blocks
+from vlcar.results import Member
 from vlcar.study.explain.analysis import changing, static, stored, trees
 from vlcar.study.explain.analysis.measures import describe, noted
 from vlcar.study.explain.analysis.methods import Words

@@ -10,8 +10,8 @@ from typing import IO, cast
 
 from vlcar.errors import UsageError, file_error, printable
 from vlcar.kernels import histogram
-from vlcar.member import Member
 from vlcar.reading.reader import Reader
+from vlcar.results import Member
 from vlcar.study.explain.inputs.source import Source, bytes_of
 from vlcar.support.buffer import Buffer
 from vlcar.support.events import Meter, Progress

@@ -1,0 +1,151 @@
+#define _GNU_SOURCE
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/statfs.h>
+#include <sys/syscall.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#include "batches.h"
+
+enum { MOST_KEYS = 1024, MOST_XATTRS = 4096 }; /* in bytes */
+
+char *heap_room(Heap *heap, size_t more) {
+    if (!heap->data || more > heap->capacity - heap->size) {
+        size_t capacity = 2 * (heap->size + more) + 4096;
+        char *data = realloc(heap->data, capacity);
+        if (!data) return NULL;
+        heap->data = data, heap->capacity = capacity;
+    }
+    return heap->data + heap->size;
+}
+
+/* As getdents64 gives it. */
+typedef struct {
+    uint64_t inode, offset;
+    unsigned short length;
+    unsigned char type;
+    char name[];
+} Listed;
+
+ptrdiff_t list_entries(int directory, Heap *heap) {
+    int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0) return -errno;
+    _Alignas(Listed) char buffer[32 << 10];
+    ptrdiff_t count = 0;
+    long size;
+    while ((size = syscall(SYS_getdents64, fd, buffer, sizeof buffer)) > 0) {
+        if (!heap_room(heap, (size_t)size)) {
+            errno = ENOMEM;
+            break;
+        }
+        for (char *at = buffer; at < buffer + size; at += ((Listed *)at)->length) {
+            const Listed *entry = (Listed *)at;
+            if (!strcmp(entry->name, ".") || !strcmp(entry->name, "..")) continue;
+            heap->data[heap->size] = (char)entry->type;
+            heap->size = (size_t)(stpcpy(heap->data + heap->size + 1, entry->name) + 1 - heap->data);
+            count++;
+        }
+    }
+    if (size && errno != ENOENT) count = -errno; /* a directory that was removed is empty */
+    close(fd);
+    return count;
+}
+
+static int nanoseconds(struct timespec time, uint64_t *result) {
+    if (time.tv_sec < 0 || (uint64_t)time.tv_sec >= UINT64_MAX / 1000000000) return -1;
+    *result = (uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec;
+    return 0;
+}
+
+static int describe(const struct stat *status, Examined *row) {
+    row->mode = status->st_mode, row->uid = status->st_uid, row->gid = status->st_gid;
+    row->size = (uint64_t)status->st_size, row->links = status->st_nlink;
+    row->device = status->st_dev, row->inode = status->st_ino;
+    return !S_ISREG(status->st_mode) || nanoseconds(status->st_mtim, &row->mtime_ns) ||
+           nanoseconds(status->st_ctim, &row->ctime_ns);
+}
+
+/* Files in /proc and /sys take no blocks, and reading some of them uses their content up. */
+static int size_is_unreliable(int fd, const struct stat *status) {
+    struct statfs volume;
+    char end[2];
+    if (status->st_blocks) return 0;
+    if (fstatfs(fd, &volume) || !volume.f_blocks) return 1;
+    off_t last = status->st_size ? status->st_size - 1 : 0;
+    return pread(fd, end, 2, last) != status->st_size - last;
+}
+
+/* Appends each as its name, a NUL, the length of its value in 16 bits, and the value. */
+static int read_xattrs(int fd, Heap *heap) {
+    char keys[MOST_KEYS];
+    ssize_t size = flistxattr(fd, NULL, 0); /* with a buffer, Linux would allocate one too */
+    if (size > 0) size = flistxattr(fd, keys, sizeof keys);
+    if (size <= 0) return size < 0 && errno != ENOTSUP;
+    if (keys[size - 1] || !heap_room(heap, MOST_XATTRS)) return -1;
+    char *out = heap->data + heap->size, *end = out + MOST_XATTRS;
+    for (const char *key = keys; key < keys + size; key += strlen(key) + 1) {
+        if ((size_t)(end - out) <= strlen(key) + 3) return -1;
+        out = stpcpy(out, key) + 3;
+        ssize_t length = fgetxattr(fd, key, out, (size_t)(end - out));
+        if (length < 0 || length > end - out) return -1;
+        out[-2] = (char)length, out[-1] = (char)(length >> 8);
+        out += length;
+    }
+    heap->size = (size_t)(out - heap->data);
+    return 0;
+}
+
+static int read_content(int fd, const struct stat *status, Heap *heap) {
+    off_t size = status->st_size;
+    if (status->st_blocks * 512 < size && lseek(fd, 0, SEEK_HOLE) != size) return -1;
+    char *out = heap_room(heap, (size_t)size + 1);
+    if (!out || (size && pread(fd, out, (size_t)size + 1, 0) != size)) return -1;
+    heap->size += (size_t)size;
+    return 0;
+}
+
+static int read_open(int fd, Reading how, Examined *row, Heap *heap) {
+    struct stat status;
+    if (fstat(fd, &status) || describe(&status, row)) return LEFT;
+    if (row->links > 1 && !how.linked_too) return STATUS;
+    if (size_is_unreliable(fd, &status) || read_xattrs(fd, heap)) return LEFT;
+    row->xattrs_size = heap->size - row->start;
+    if (how.wanted < CONTENT || row->size > how.largest || heap->size + row->size > how.room)
+        return ATTRIBUTES;
+    return read_content(fd, &status, heap) ? ATTRIBUTES : CONTENT;
+}
+
+/* With `glance`, the file is likely to need no opening. */
+static int read_one(int directory, const char *base, Reading how, int glance, Examined *row,
+                    Heap *heap) {
+    if (glance) {
+        struct stat status;
+        int flags = how.follow ? 0 : AT_SYMLINK_NOFOLLOW;
+        if (fstatat(directory, base, &status, flags) || describe(&status, row)) return LEFT;
+        if (how.wanted == STATUS || row->links > 1) return STATUS;
+    }
+    int flags = O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC | (how.follow ? 0 : O_NOFOLLOW);
+    int fd = openat(directory, base, flags);
+    if (fd < 0) return LEFT;
+    int known = read_open(fd, how, row, heap);
+    close(fd);
+    return known;
+}
+
+void read_files(int top, const Path *paths, size_t count, Reading how, Examined *rows, Heap *heap) {
+    Cursor cursor = cursor_at(top, how.follow, 0);
+    for (size_t i = 0; i < count; i++) {
+        const char *base;
+        int glance = how.wanted == STATUS || (i && rows[i - 1].known == STATUS);
+        int directory = cursor_enter(&cursor, paths[i], &base);
+        rows[i] = (Examined){.start = heap->size};
+        if (directory >= 0)
+            rows[i].known = (uint64_t)read_one(directory, base, how, glance, &rows[i], heap);
+    }
+    cursor_close(&cursor);
+}

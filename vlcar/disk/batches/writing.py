@@ -1,0 +1,104 @@
+"""Creating whole files and further names behind the back of whoever decodes them."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import compress
+from typing import NamedTuple
+
+from vlcar.disk.batches import _native
+from vlcar.disk.describe import SET_ID, Policy, owner
+from vlcar.member import Entry
+from vlcar.support.workers import Job, Workers
+
+Content = bytes | memoryview
+
+_MOST = 512
+_ROOM = 2 << 20
+_HELD = 16 << 20  # of the blocks that one batch keeps in memory
+
+
+class Outcome(NamedTuple):
+    done: list[Entry]
+    failed: list[tuple[Entry, OSError]]
+    left: list[tuple[Entry, Content]]
+
+
+class Batches:
+    def __init__(self, top: int, policy: Policy, threads: int, made: set[int]) -> None:
+        """If existing files may be replaced, `made` gets the identity of each new one."""
+        self._top, self._policy, self._made = top, policy, made
+        self._workers, self._now = Workers(threads), time.time_ns()
+        self._ahead = 2 * threads if threads > 1 else 0
+        self._jobs: deque[Job[Outcome]] = deque()
+        self._linking: list[Job[bytes]] = []
+        self._entries: list[Entry] = []
+        self._contents: list[Content] = []
+        self._room, self._held, self._block = _ROOM, 0, -1
+        self.useful = True
+        """Whether the file system lets batches do anything."""
+
+    def add(self, entry: Entry, content: Content) -> bool:
+        """Take a file that has no attributes. Say whether `outcomes` is due."""
+        self._entries.append(entry)
+        self._contents.append(content)
+        self._room -= entry.size
+        if entry.size and (place := entry.extents[0][0]) and place.offset != self._block:
+            self._block, self._held = place.offset, self._held + place.size
+        return self._room < 0 or self._held > _HELD or len(self._entries) == _MOST
+
+    def outcomes(self, last: bool = False) -> Iterator[Outcome]:
+        """Start on the files taken, and yield what has become of earlier ones, or of all."""
+        if entries := self._entries:
+            work = partial(self._write, entries, self._contents)
+            size = _ROOM - self._room + (len(entries) << 12)
+            self._entries, self._contents = [], []
+            self._room, self._held, self._block = _ROOM, 0, -1
+            self._jobs.append(self._workers.submit(work, size))
+        while self._jobs and (last or len(self._jobs) > self._ahead or self._jobs[0].done()):
+            outcome = self._jobs[0].result()
+            self._jobs.popleft()
+            self.useful = bool(outcome.done) or len(outcome.left) < _MOST
+            yield outcome
+
+    def link(self, firsts: Sequence[bytes], names: Sequence[bytes]) -> bytes:
+        """Give files further names. Return a byte for each, which is 1 if that was done."""
+        self._linking = []
+        for at in range(0, len(names), _MOST):
+            pairs = tuple(firsts[at : at + _MOST]), tuple(names[at : at + _MOST])
+            work = partial(_native.link, self._top, *pairs)
+            self._linking.append(self._workers.submit(work, len(pairs[0]) << 10))
+        return b"".join(job.result() for job in self._linking)
+
+    def wait(self) -> None:
+        for job in self._jobs:
+            job.result()
+
+    def close(self) -> None:
+        self._workers.stop([*self._jobs, *self._linking])
+
+    def _write(self, entries: list[Entry], contents: list[Content]) -> Outcome:
+        policy = self._policy
+        kept = 0o7777 if policy.privileged else ~SET_ID
+        files = [
+            (e.name, content, e.mode & kept, *owner(e, policy), e.mtime_ns)
+            for e, content in zip(entries, contents, strict=True)
+        ]
+        made = memoryview(_native.write(self._top, tuple(files), policy.privileged, self._now))
+        done, errors, devices, inodes = (made.cast("Q")[field::4] for field in range(4))
+        if policy.overwrite:
+            identities = zip(devices, inodes, strict=True)
+            self._made.update([device << 64 | n for device, n in compress(identities, done)])
+        if all(done) and not any(errors):
+            return Outcome(entries, [], [])
+        outcome = Outcome([], [], [])
+        for entry, content, named, error in zip(entries, contents, done, errors, strict=True):
+            if not named:
+                outcome.left.append((entry, content))
+            elif error:
+                outcome.failed.append((entry, OSError(error, os.strerror(error))))
+            else:
+                outcome.done.append(entry)
+        return outcome
