@@ -8,6 +8,7 @@ from pathlib import Path
 # Each part, with its title and the folders that it is run on.
 PARTS = {
     "sizes": ("Sizes", "{classic}", "{everyday}"),
+    "trees": ("Beside tar with zstd", "{classic}"),
     "archives": ("Whole commands", "{classic}"),
     "versions": ("Versions", "{everyday}"),
     "parity": ("Parity", "{classic}"),
@@ -42,5 +43,7 @@ for part in arguments.only or PARTS:
         print(f"\n## {title}\n", flush=True)
         # A process for each, since a child's peak memory is never reported as below its parent's.
         command = [sys.executable, "-m", f"bench.{part}", folder.format(**corpora)]
+        if part == "trees" and arguments.everyday:
+            command += ["--everyday", str(corpora["everyday"])]
         status |= subprocess.call(command, cwd=Path(__file__).parent.parent)
 sys.exit(bool(status))

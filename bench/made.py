@@ -44,8 +44,9 @@ def mixed_files(corpus: Path, top: str, size: int) -> None:
     os.mkdir(top)
     originals = [(corpus / name).read_bytes() for name in _LARGE]
     for turn in count():
-        exchange = _exchange(turn, bytes(range(1, 256)).decode("latin-1").replace("\n", ""))
-        copies = [original.translate(exchange) for original in originals]
+        binary = _exchange(turn, "".join(map(chr, range(1, 256))))
+        text = _exchange(turn, string.ascii_letters + string.digits)
+        copies = [data.translate(binary if 0 in data[:1024] else text) for data in originals]
         for number, data in enumerate([*copies, random.Random(turn).randbytes(20_000_000)]):
             Path(top, f"{turn:02}-{number}").write_bytes(data[:size])
             if (size := size - len(data)) <= 0:

@@ -69,7 +69,17 @@ def encode(data: Buffer, request: Request) -> Outcome:
             return predicted
     if request.effort.searches:
         return _search(data, request, predicted)
+    if not predicted and request.effort.zstd == 3 and _is_words(data, request):
+        return Outcome("zstd", GENERAL, Coded(b"", zstd.compress_words(data)))
     return _smaller(predicted, _run("zstd", REPEATS if predicted else GENERAL, data, request))
+
+
+def _is_words(data: Buffer, request: Request) -> bool:
+    """Say whether a block is much text that is not source code."""
+    if request.kind not in (kinds.TEXT.kind, kinds.LONG_TEXT.kind) or len(data) < 16 * _SLICE:
+        return False
+    part = bytes(sample(data, 32, 512))
+    return len(part.translate(None, b"(){}[]<>=_")) > 0.99 * len(part)
 
 
 def _mixes(request: Request, best: Outcome | None) -> bool:

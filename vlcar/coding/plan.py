@@ -5,7 +5,7 @@ from typing import NamedTuple
 from vlcar.codecs.codec import Piece, Request
 from vlcar.coding import registry
 from vlcar.levels import LEVELS, Level
-from vlcar.recognise.kinds import Content, recognise
+from vlcar.recognise.kinds import Content, recognise, recognise_all
 from vlcar.support.buffer import ReadAt
 
 HEAD = 256 << 10
@@ -50,9 +50,7 @@ class Plan(NamedTuple):
         return recognise(head, size, read_at) if self.choice.uses_kinds else _UNSEEN
 
     def recognise_all(self, files: list[bytes]) -> list[Content]:
-        if not self.choice.uses_kinds:
-            return [_UNSEEN] * len(files)
-        return list(map(recognise, files, map(len, files)))
+        return recognise_all(files) if self.choice.uses_kinds else [_UNSEEN] * len(files)
 
     def step(self, content: Content, size: int = 0) -> int:
         """Return the size of a file's blocks, or without `size`, of any block of its kind."""

@@ -1,13 +1,16 @@
 """The columns of a page that say where each member's content lies, and how it is rebuilt."""
 
+from array import array
 from bisect import bisect_right
-from collections.abc import Sequence
-from itertools import accumulate, islice
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, groupby, islice
+from operator import add, sub
 from typing import NamedTuple
 
 from vlcar.codecs.codec import MAX_BLOCK
 from vlcar.container import limits
 from vlcar.container.columns import Columns, Further, pack_numbers
+from vlcar.container.rows import Rows
 from vlcar.errors import DamageError
 from vlcar.member import Extent, Place, Segment
 
@@ -22,40 +25,42 @@ class Placing(NamedTuple):
     further: dict[int, Sequence[int]]
 
 
-def pack_extents(
-    members: Sequence[Sequence[Extent]], segments: Sequence[Sequence[Segment]]
-) -> Placing:
+def pack_extents(rows: Rows) -> Placing:
     numbers: dict[int, int] = {}
     places: list[Place] = []
     ends = [0]  # by block number: where its last extent ended, which is where most start
-    blocks, skips, lengths = [], [], []
-    for extents in members:
-        for place, start, length in extents:
-            number = skip = 0
-            if place:
-                number = numbers.get(place.offset, 0)
-                if not number:
-                    places.append(place)
-                    ends.append(0)
-                    number = numbers[place.offset] = len(places)
-                skip = start - ends[number]
-                ends[number] = start + length
-            blocks.append(number)
-            skips.append(2 * skip if skip >= 0 else -2 * skip - 1)
-            lengths.append(length)
-        if extents:
-            lengths[-1] = 0  # the member's size gives it
+    blocks, skips, zero = array("Q"), array("Q"), array("Q", [0])
+    starts, stops = rows.start.tolist(), list(map(add, rows.start, rows.length))
+    for place, run in groupby(rows.place):
+        at, count, number = len(blocks), len(list(run)), 0
+        if place and not (number := numbers.get(place.offset, 0)):
+            places.append(place)
+            ends.append(0)
+            number = numbers[place.offset] = len(places)
+        blocks += array("Q", [number]) * count
+        before = [ends[number], *stops[at : at + count - 1]]
+        if not place or before == starts[at : at + count]:
+            skips += zero * count
+        else:
+            gaps = map(sub, starts[at : at + count], before)
+            skips.extend([2 * gap if gap >= 0 else -2 * gap - 1 for gap in gaps])
+        ends[number] = stops[at + count - 1]
+    lengths, segments = zero * len(blocks), rows.segments
+    if rows.extents.count(1) < len(blocks):
+        lengths = rows.length[:]
+        for end in filter(None, accumulate(rows.extents)):
+            lengths[end - 1] = 0  # the member's size gives it
     table = [(p.offset, p.length, p.size, p.codec, p.stored) for p in places]
     columns = [*(zip(*table, strict=True) if table else [()] * 5), blocks, skips, lengths]
     further: dict[int, Sequence[int]] = {
         _MARK: [place.mark for place in places],
         _REACH: [place.reach for place in places],
     }
-    if rows := [row for member in filter(None, segments) for row in member]:
+    if parts := [row for member in filter(None, segments) for row in member]:
         further[_SEGMENTS] = list(map(len, segments))
-        further[_SIZE], further[_MATERIAL], further[_TRANSFORM] = zip(*rows, strict=True)
+        further[_SIZE], further[_MATERIAL], further[_TRANSFORM] = zip(*parts, strict=True)
     packed = b"".join(map(pack_numbers, columns))
-    return Placing(len(places), len(blocks), len(rows), packed, further)
+    return Placing(len(places), len(blocks), len(parts), packed, further)
 
 
 class Extents:
@@ -99,11 +104,20 @@ class Extents:
     ) -> list[tuple[Extent, ...]]:
         ends = [0] * (len(places) + 1)
         rows = zip(*self._rows, strict=True)
-        members = []
+        members: list[tuple[Extent, ...]] = []
         for count, left in zip(counts, spans, strict=True):
+            own: Iterable[tuple[int, int, int]] = (
+                (row := next(rows),) if count == 1 else islice(rows, count)
+            )
+            if count == 1 and (number := row[0]) and left and not row[2]:  # as nearly all are
+                place, start = places[number - 1], ends[number] + (row[1] >> 1 ^ -(row[1] & 1))
+                if 0 <= start <= place.size - left:
+                    ends[number] = start + left
+                    members.append(((place, start, left),))
+                    continue
             extents: list[Extent] = []
             reached, goes_back = (0, 0), False
-            for number, skip, length in islice(rows, count):
+            for number, skip, length in own:
                 length = length or left
                 if not 0 < length <= left:
                     raise DamageError("a member's extents do not add up to its size")

@@ -79,6 +79,15 @@ class Index:
                     return page.entries(row, row + 1)[0] if page.kinds[row] != DELETED else None
         return None
 
+    def stretches(self, first: bytes, last: bytes) -> Iterator[tuple[Page, int, int]]:
+        """Yield the rows from one name to another, of each page that has any. Later ones count."""
+        low, high = sort_key(first), sort_key(last)
+        for run in self._runs:
+            for listed in run.pages[bisect_left(run.lasts, low) : bisect_right(run.firsts, high)]:
+                page = self.page(listed)
+                if (start := bisect_left(page.keys, low)) < (stop := bisect_right(page.keys, high)):
+                    yield page, start, stop
+
     def has_children(self, name: bytes) -> bool:
         key = sort_key(name)
         return any(self.scan(_keys, key + b"\0", after(key)))

@@ -3,10 +3,11 @@
 The names are apart from the details, so that listing and searching unpack only what they use.
 """
 
+from array import array
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
-from itertools import accumulate, repeat
-from operator import floordiv, lt, mod
+from itertools import accumulate, compress
+from operator import lt
 from typing import NamedTuple
 
 from vlcar.codecs.general import zstd
@@ -15,6 +16,7 @@ from vlcar.container.columns import Columns, pack_further, pack_numbers, pack_st
 from vlcar.container.extents import FURTHER, Extents, pack_extents
 from vlcar.container.layouts import PAGE, PAGE_HEAD
 from vlcar.container.log import Log
+from vlcar.container.rows import SECOND, Rows
 from vlcar.errors import DamageError, FormatError, LimitError, printable
 from vlcar.levels import LEVELS
 from vlcar.member import (
@@ -32,8 +34,12 @@ from vlcar.member import (
 
 USUAL_MEMBERS = 4096
 _USUAL_SIZE = 4 << 20
-_SECOND = 10**9
 _SWAP = bytes.maketrans(b"/\0", b"\0/")
+_IS_SYMLINK = bytes(kind == SYMLINK for kind in range(256))
+_IS_NO_FILE = bytes(kind != FILE for kind in range(256))
+
+Metadata = list[Sequence[object]]
+"""The columns name, kind, mode, uid, gid, user, group, seconds, nanoseconds, size, link, xattrs."""
 
 
 class PageRef(NamedTuple):
@@ -51,16 +57,15 @@ class PageRef(NamedTuple):
     mark: int = 0
 
 
-def pack_pages(entries: Sequence[Entry], level: int) -> Iterator[tuple[PageRef, bytes]]:
-    """Cut sorted entries into pages. Yield each one's payload, and its reference but for place."""
-    if not entries:
+def pack_pages(rows: Rows, level: int) -> Iterator[tuple[PageRef, bytes]]:
+    """Cut sorted rows into pages. Yield each one's payload, and its reference but for place."""
+    if not (count := len(rows.name)):
         return
-    if len(entries) <= USUAL_MEMBERS and (page := _pack(entries, level)):
+    if count <= USUAL_MEMBERS and (page := _pack(rows, level)):
         yield page
         return
-    middle = len(entries) // 2
-    yield from pack_pages(entries[:middle], level)
-    yield from pack_pages(entries[middle:], level)
+    yield from pack_pages(rows.cut(0, count // 2), level)
+    yield from pack_pages(rows.cut(count // 2, count), level)
 
 
 def reference(entries: Sequence[Entry]) -> PageRef:
@@ -73,45 +78,43 @@ def _reference(names: Sequence[bytes], sizes: Sequence[int], links: Sequence[int
     return PageRef(0, 0, len(names), total, linked, names[0], names[-1])
 
 
-def _pack(entries: Sequence[Entry], level: int) -> tuple[PageRef, bytes] | None:
-    """Return None if the entries should be spread over several pages."""
-    (name, kind, mode, uid, gid, user, group, mtime, size, checksum, extents, copy, segments, link,
-     target, device, xattrs) = zip(*entries, strict=True)  # fmt: skip
-    attributes = [_pack_xattrs(pairs) if pairs else b"" for pairs in xattrs]
-    placing = pack_extents(extents, segments)
-    nanoseconds = map(mod, mtime, repeat(_SECOND))
-    counts = map(len, extents), map(len, attributes)
-    numbers = (nanoseconds, mode, uid, gid, size, copy, link, device, *counts, checksum)
-    names = bytes(kind) + pack_strings(name)
+def _pack(rows: Rows, level: int) -> tuple[PageRef, bytes] | None:
+    """Return None if the rows should be spread over several pages."""
+    name, placing = rows.name, pack_extents(rows)
+    attributes = list(map(_pack_xattrs, rows.xattrs)) if any(rows.xattrs) else []
+    numbers = (
+        *(rows.nanoseconds, rows.mode, rows.uid, rows.gid, rows.size, rows.copy, rows.link),
+        *(rows.device, rows.extents, map(len, attributes), rows.checksum),
+    )
+    names = bytes(rows.kind.tolist()) + pack_strings(name)
     details = b"".join(
         [
-            pack_numbers(map(floordiv, mtime, repeat(_SECOND)), signed=True),
+            pack_numbers(rows.seconds, signed=True),
             *map(pack_numbers, numbers),
             placing.columns,
             *attributes,
-            pack_strings(user + group + target),
+            pack_strings(rows.user + rows.group + rows.target),
             pack_further(placing.further),
         ]
     )
     most = max(placing.extents, placing.segments)
     too_large = len(details) > limits.PAGE_PART or most > limits.PAGE_EXTENTS
-    if len(entries) > 1 and (too_large or len(names) + len(details) > _USUAL_SIZE):
+    if len(name) > 1 and (too_large or len(names) + len(details) > _USUAL_SIZE):
         return None
     if too_large:
         raise LimitError(f"{printable(name[0])}: has more extents than the format allows")
     effort = LEVELS[level].page_zstd
     packed = zstd.compress(names, effort)
     head = {
-        "members": len(entries),
+        "members": len(name),
         "blocks": placing.blocks,
         "extents": placing.extents,
         "names_size": len(names),
         "names_packed": len(packed),
         "details_size": len(details),
     }
-    return _reference(name, size, link), PAGE_HEAD.build(head) + packed + zstd.compress(
-        details, effort
-    )
+    payload = PAGE_HEAD.build(head) + packed + zstd.compress(details, effort)
+    return _reference(name, rows.size, rows.link), payload
 
 
 def _pack_xattrs(pairs: Xattrs) -> bytes:
@@ -181,7 +184,9 @@ class Page:
     def names(self, start: int, stop: int) -> list[bytes]:
         if stop - start == len(self.keys):
             return self._names.split(b"\0")[:-1]
-        return [key.translate(_SWAP) for key in self.keys[start:stop]]
+        return (
+            b"/".join(self.keys[start:stop]).translate(_SWAP).split(b"\0")[: max(0, stop - start)]
+        )
 
     def entries(self, start: int, stop: int) -> list[Entry]:
         try:
@@ -194,12 +199,24 @@ class Page:
             raise self._damage(reason) from None
         except FormatError as reason:
             raise FormatError(f"{self._log.name}: {reason}") from None
-        mtime = [s * _SECOND + n for s, n in zip(seconds, nanoseconds, strict=True)]  # type: ignore[operator]
+        mtime = [s * SECOND + n for s, n in zip(seconds, nanoseconds, strict=True)]  # type: ignore[operator]
         columns = (
             self.names(start, stop), self.kinds[start:stop], mode, uid, gid, user, group, mtime,
             size, checksum, extents, copy, segments, link, target, device, xattrs,
         )  # fmt: skip
         return list(map(make_entry, zip(*columns, strict=True)))
+
+    def metadata(self, start: int, stop: int) -> Metadata:
+        """Return what tells whether files have changed, much sooner than `entries` would."""
+        try:
+            (seconds, nanoseconds, mode, uid, gid, size, _, link, _, _, _, _, user, group,
+             _) = (column[start:stop] for column in self._details.columns)  # fmt: skip
+            xattrs = self._details.xattrs(start, stop)
+        except (DamageError, FormatError):
+            self.entries(start, stop)  # which says where
+            raise
+        names, kinds = self.names(start, stop), self.kinds[start:stop]
+        return [names, kinds, mode, uid, gid, user, group, seconds, nanoseconds, size, link, xattrs]
 
     @cached_property
     def _details(self) -> "_Details":
@@ -239,17 +256,18 @@ class _Details:
         self.columns: list[Sequence[int] | Sequence[bytes]] = [*numbers, user, group, target]
 
         most_copy = COPY if version == 1 else BORROWED
-        if max(nanoseconds) >= _SECOND or max(mode) > 0o7777 or max(copy) > most_copy:
+        if max(nanoseconds) >= SECOND or _most(mode) > 0o7777 or _most(copy) > most_copy:
             raise DamageError("a time, mode or flag is out of range")
-        if max(uid) >> 32 or max(gid) >> 32 or max(size) > limits.MEMBER_SIZE:
+        if _most(uid) >> 32 or _most(gid) >> 32 or max(size) > limits.MEMBER_SIZE:
             raise DamageError("an owner or size is out of range")
-        if max(xattr_sizes) > limits.XATTRS or max(map(len, strings)) > limits.NAME:
+        if _most(xattr_sizes) > limits.XATTRS or max(map(len, set(strings))) > limits.NAME:
             raise DamageError("an attribute, owner or link target is too long")
         if sum(counts) != extents:
             raise DamageError("it has the wrong number of extents")
-        for row, kind in enumerate(kinds):
-            if (kind != FILE and size[row]) or (kind == SYMLINK) != bool(target[row]):
-                raise DamageError("a member's size or link target does not suit its type")
+        links = list(compress(target, kinds.translate(_IS_SYMLINK)))
+        wrong_target = not all(links) or len(links) != count - target.count(b"")
+        if wrong_target or any(compress(size, kinds.translate(_IS_NO_FILE))):
+            raise DamageError("a member's size or link target does not suit its type")
         found = (min(sum(size), limits.MEMBER_SIZE), count - link.count(0))
         if listed and found != (listed.size, listed.linked):
             raise DamageError("it is not the page that the commit describes")
@@ -259,3 +277,7 @@ class _Details:
             return [()] * (stop - start)
         starts = self._xattr_starts
         return [_parse_xattrs(self._xattrs[starts[i] : starts[i + 1]]) for i in range(start, stop)]
+
+
+def _most(numbers: "array[int]") -> int:
+    return numbers[0] if numbers[1:] == numbers[:-1] else max(numbers)

@@ -1,5 +1,6 @@
 """Recognising what a file holds, from its bytes."""
 
+from itertools import repeat
 from typing import NamedTuple
 
 from vlcar.kernels.tables import sniff
@@ -67,3 +68,11 @@ def recognise(head: bytes, size: int, read_at: ReadAt | None = None) -> Content:
     if head[4:8] == b"ftyp" or head[8:12] == b"WEBP":
         return PACKED
     return _TABLES.get(sniff(head), plain) if plain is not BINARY or start == b"AR" else plain
+
+
+def recognise_all(files: list[bytes]) -> list[Content]:
+    """Do what `recognise` would for each of some small files, and sooner if all are plain text."""
+    nuls = map(bytes.find, files, repeat(0), repeat(0), repeat(1024))
+    if max(nuls) < 0 and _NOTABLE_STARTS.isdisjoint([file[:2] for file in files]):
+        return list(map(_TABLES.get, map(sniff, files), repeat(TEXT)))
+    return list(map(recognise, files, map(len, files)))

@@ -11,6 +11,7 @@ from vlcar.container.healing import Healing
 from vlcar.container.index import Index
 from vlcar.container.log import Log
 from vlcar.container.pages import PageRef, pack_pages, reference
+from vlcar.container.rows import rows_of
 from vlcar.container.source import Source
 from vlcar.disk import system
 from vlcar.disk.describe import make_policy
@@ -158,7 +159,7 @@ def _lay(index: Index, page: PageRef, entries: list[Entry]) -> None:
     if entries and reference(entries)[2:7] == page[2:7]:
         index.append(page)
         return
-    for number, (part, payload) in enumerate(pack_pages(entries, 1), 1):
+    for number, (part, payload) in enumerate(pack_pages(rows_of(entries), 1), 1):
         index.append(part._replace(offset=page.offset + number), payload)
 
 

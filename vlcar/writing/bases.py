@@ -9,6 +9,7 @@ from typing import NamedTuple
 from vlcar.coding.plan import Plan
 from vlcar.container import limits
 from vlcar.container.bases import MOST_OVERHEAD
+from vlcar.levels import GLANCE
 from vlcar.member import Extent, Place, Range
 from vlcar.writing.relatives import Known, Look, Match, Relatives
 
@@ -34,6 +35,10 @@ def choose_base(
 ) -> Chosen:
     anchors, room = len(look.anchors) // 8, (plan.effort.reach_mib << 20) - len(look.data)
     matches = relatives.find(look, hints, plan)
+    # A quick level takes a base among this change's own blocks only for a clear gain.
+    hurried = plan.effort.trials == GLANCE and all(match.block.key < 0 for match in matches)
+    if hurried:
+        matches = [match for match in matches if not match.is_scattered]
     cover = _cover(matches, anchors, room)
     if cover.cramped:  # the chain has grown too long, so it starts again further down
         elders = relatives.ancestors(match.block for match in matches if match.met)

@@ -1,6 +1,7 @@
 """Laying content out in blocks: small files of a kind together, large ones on their own."""
 
-from bisect import bisect_left
+from array import array
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate, repeat
 
@@ -43,7 +44,8 @@ class _Filling:
     def part_at(self, start: int) -> Buffer:
         for part in self.parts[len(self.starts) - 1 :]:
             self.starts.append(self.starts[-1] + len(part))
-        return self.parts[bisect_left(self.starts, start)]
+        at = bisect_right(self.starts, start) - 1
+        return memoryview(self.parts[at])[start - self.starts[at] :]
 
 
 class BlockFiller:
@@ -95,12 +97,13 @@ class BlockFiller:
 
     def pack_many(
         self, contents: list[bytes], sizes: list[int], content: Content
-    ) -> tuple[Place, list[int]]:
-        """Do what `pack_whole` would for each. Return their block and their starts."""
+    ) -> tuple[Place, "array[int]"]:
+        """Do what `pack_whole` would for each. Return their block, their starts and their end."""
         block = self._shared[content.kind]
-        starts = list(accumulate(sizes, initial=block.size))
-        block.size = starts.pop()
-        block.parts += contents
+        starts = array("Q", accumulate(sizes, initial=block.size))
+        size, block.size = starts[-1] - block.size, starts[-1]
+        # Tiny files are joined while they are still in the processor's cache.
+        block.parts += [b"".join(contents)] if size < len(sizes) << 12 else contents
         if content.layout is not None:
             block.pieces += map(Piece, starts, sizes, repeat(0), repeat(content.layout))
         return block.place, starts

@@ -2,17 +2,46 @@
 
 import os
 import stat
+import sys
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import accumulate, count
+from itertools import repeat
+from struct import Struct
 
 from vlcar.disk import system
-from vlcar.member import OWN, Chunk, Place, Stored
+from vlcar.member import OWN, Chunk, Place, Range, Stored
 
 LARGE = 1 << 20
 _MOST_SMALL = 500_000  # about 90 MB
 _REMEMBERED = 2 << 20
+_ROW = Struct("III")
+
+
+class Run:
+    """Small files that lie one after another in a block."""
+
+    __slots__ = ("_checksums", "_names", "_place", "_starts", "_top")
+
+    def __init__(
+        self,
+        place: Place,
+        starts: "array[int]",
+        checksums: "array[int]",
+        top: bytes,
+        names: list[bytes],
+    ) -> None:
+        """The starts are followed by the end. `top` makes a path of a name."""
+        self._place, self._starts, self._checksums = place, starts, checksums.tobytes()
+        self._top, self._names = top, b"\0".join(names)
+
+    def find(self, checksum: int) -> tuple[Range, bytes]:
+        at = self._checksums.find(wanted := checksum.to_bytes(8, sys.byteorder))
+        while at % 8:
+            at = self._checksums.index(wanted, at + 1)
+        start, stop = self._starts[at // 8 : at // 8 + 2]
+        name = self._names.split(b"\0", at // 8 + 1)[at // 8]
+        return (self._place, start, stop - start), self._top + name
 
 
 class Duplicates:
@@ -20,10 +49,8 @@ class Duplicates:
 
     def __init__(self) -> None:
         self.large_sizes: set[int] = set()
-        self._known: dict[int, int | tuple[Stored, bytes]] = {}  # a number is a row of the rest
+        self._known: dict[int, Run | bytes | tuple[Stored, bytes]] = {}
         self._places: list[Place] = []
-        self._starts, self._sizes = array("I"), array("I")
-        self._paths, self._path_starts = bytearray(), array("Q", [0])
         self._repeated: dict[int, bytes] = {}
         self._room = _REMEMBERED
 
@@ -35,50 +62,33 @@ class Duplicates:
             self.large_sizes.add(size)
             self._known[checksum] = stored, path
         elif len(self._known) < _MOST_SMALL:
-            self._known[checksum] = len(self._places)
-            self._places.append(place)
-            self._starts.append(start)
-            self._sizes.append(size)
-            self._paths += path
-            self._path_starts.append(len(self._paths))
+            places = self._places
+            if not places or places[-1] is not place:
+                places.append(place)
+            self._known[checksum] = _ROW.pack(len(places) - 1, start, size) + path
 
-    def note_many(
-        self,
-        place: Place,
-        checksums: list[int],
-        starts: list[int],
-        sizes: list[int],
-        paths: list[bytes],
-    ) -> None:
-        """Note small files of one block, none of which is among the `suspects`."""
-        if (room := min(len(checksums), _MOST_SMALL - len(self._known))) > 0:
-            self._known.update(zip(checksums[:room], count(len(self._places))))
-            self._places += [place] * room
-            self._starts.extend(starts[:room])
-            self._sizes.extend(sizes[:room])
-            self._path_starts.extend(
-                accumulate(map(len, paths[:room]), initial=self._path_starts.pop())
-            )
-            self._paths += b"".join(paths[:room])
+    def note_many(self, checksums: list[int], run: Run) -> None:
+        """Note the small files of a run that have these checksums, and are no `suspects`."""
+        if (room := _MOST_SMALL - len(self._known)) > 0:
+            self._known.update(zip(checksums[:room], repeat(run)))
 
     def suspects(self, checksums: list[int]) -> set[int]:
         """Return those that are known, or that stand twice."""
-        found = self._known.keys() & (distinct := set(checksums))
-        if len(distinct) < len(checksums):
+        found = set(filter(self._known.__contains__, checksums))
+        if len(set(checksums)) < len(checksums):
             found.update(checksum for checksum, n in Counter(checksums).items() if n > 1)
         return found
 
     def find(self, checksum: int) -> tuple[Stored, bytes] | None:
         row = self._known.get(checksum)
-        if not isinstance(row, int):
+        if isinstance(row, Run):
+            extent, path = row.find(checksum)
+        elif isinstance(row, bytes):
+            number, start, size = _ROW.unpack_from(row)
+            extent, path = (self._places[number], start, size), row[_ROW.size :]
+        else:
             return row
-        size, path = (
-            self._sizes[row],
-            self._paths[self._path_starts[row] : self._path_starts[row + 1]],
-        )
-        return (size, checksum, ((self._places[row], self._starts[row], size),), OWN, ()), bytes(
-            path
-        )
+        return (extent[2], checksum, (extent,), OWN, ()), path
 
     def confirm(self, checksum: int, data: bytes) -> None:
         """Remember that what `find` gives has been compared with this. More copies may follow."""

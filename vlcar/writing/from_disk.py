@@ -4,7 +4,7 @@ import stat
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import compress, islice
 
 from vlcar.disk import batches, system
 from vlcar.disk.directories import Cursor
@@ -132,10 +132,10 @@ class FromDisk:
         if not self._batch_threads:
             yield from tree.one_by_one()
             return
-        from vlcar.disk.batches.reading import STATUS, Batches, Files
+        from vlcar.disk.batches.reading import STATUS, Batches
 
-        for item in Batches(tree, self._batch_threads, STATUS):
-            yield sum(item.size) if isinstance(item, Files) else item
+        for files, _ in Batches(tree, self._batch_threads, STATUS):
+            yield sum(compress(files.size, files.known))
 
 
 def _size(found: Found) -> int:

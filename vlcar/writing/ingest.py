@@ -2,16 +2,18 @@
 
 import os
 import time
+from array import array
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import accumulate, chain, compress, groupby, repeat
-from typing import TYPE_CHECKING, Any
+from itertools import accumulate, chain, compress, groupby
+from typing import TYPE_CHECKING
 
 from xxhash import xxh3_64_intdigest
 
 from vlcar.coding.plan import ENDLESS, HEAD, Plan
 from vlcar.container.checksum import Checksum
+from vlcar.container.rows import Holdings
 from vlcar.disk import system
 from vlcar.disk.sparse import GRAIN, file_chunks, punch_zeros
 from vlcar.errors import DamageError, FormatError
@@ -32,7 +34,7 @@ from vlcar.reading.content import entry_chunks
 from vlcar.recognise.kinds import Content
 from vlcar.support.buffer import ReadAt
 from vlcar.writing.block_filler import SMALL, BlockFiller
-from vlcar.writing.duplicates import Duplicates, same_chunks, untouched
+from vlcar.writing.duplicates import Duplicates, Run, same_chunks, untouched
 from vlcar.writing.ranges import SMALLEST_FILE, Near, RangeFinder
 from vlcar.writing.tally import Tally
 from vlcar.writing.versions import Versions
@@ -49,7 +51,7 @@ _NOTHING: Stored = (0, 0, (), OWN, ())
 WHOLE = 2 << 20
 """A file up to this size is always read in one piece."""
 _WORTH_FINDING = 64  # a shorter file costs less than the reference to it
-_FEWEST = 3
+_FEWEST = 4
 _DRIFT = 256 << 10  # how far content may have moved, and still be looked for by its position
 
 
@@ -131,10 +133,8 @@ class Ingest:
             self._duplicates.note(checksum, stored, path)
         return stored
 
-    def many(self, contents: list[bytes], paths: list[bytes]) -> list[Stored]:
+    def many(self, contents: list[bytes], top: bytes, names: list[bytes]) -> Holdings:
         """Do what `whole` would for each new file, but for a run of like ones at once."""
-        if self._transforming or not self.plan.solid or len(contents) < _FEWEST:
-            return list(map(self.whole, contents, paths))
         sizes = list(map(len, contents))
         heads = contents if max(sizes) < SMALL else [c if len(c) < SMALL else b"" for c in contents]
         checksums = list(map(xxh3_64_intdigest, heads))
@@ -142,38 +142,35 @@ class Ingest:
         if (suspects := self._duplicates.suspects(checksums)) or not all(heads):
             rows = zip(kinds, heads, checksums, strict=True)
             kinds = [kind if head and n not in suspects else None for kind, head, n in rows]
-        ends, stop = list(accumulate(sizes, initial=0)), 0
-        stored: list[Stored] = []
+        held, at, stop = Holdings(), 0, 0
         for content, group in groupby(kinds):
             stop += len(list(group))
-            while (at := len(stored)) < stop:
+            while at < stop:
                 room = self._filler.room(content, self._hints(None)) if content else 0
-                part = slice(at, bisect_right(ends, ends[at] + room, at, stop + 1) - 1)
-                if content and room and part.stop > at:
-                    stored += self._run(
-                        content, contents[part], sizes[part], checksums[part], paths[part]
-                    )
-                else:
-                    stored.append(self.whole(contents[at], paths[at]))
-        return stored
+                end = stop if room else at
+                if room and sum(sizes[at:stop]) > room:
+                    end = at + bisect_right(list(accumulate(sizes[at:stop])), room)
+                if not content or end < at + _FEWEST:
+                    held.add(self.whole(contents[at], top + names[at]))
+                    at += 1
+                    continue
+                lengths, findable, sums = (
+                    sizes[at:end],
+                    checksums[at:end],
+                    array("Q", checksums[at:end]),
+                )
+                place, starts = self._filler.pack_many(contents[at:end], lengths, content)
+                self._tally.taken += starts[-1] - starts[0]
+                if min(lengths) < self._least:
+                    findable = list(compress(findable, map(self._least.__le__, lengths)))
+                self._duplicates.note_many(findable, Run(place, starts, sums, top, names[at:end]))
+                held.add_run(place, starts[:-1], array("Q", lengths), sums)
+                at = end
+        return held
 
-    def _run(
-        self,
-        content: Content,
-        contents: list[bytes],
-        sizes: list[int],
-        checksums: list[int],
-        paths: list[bytes],
-    ) -> Iterator[Stored]:
-        place, starts = self._filler.pack_many(contents, sizes, content)
-        self._tally.taken += sum(sizes)
-        columns: Sequence[list[Any]] = checksums, starts, sizes, paths
-        if min(sizes) < self._least:
-            findable = [size >= self._least for size in sizes]
-            columns = [list(compress(column, findable)) for column in columns]
-        self._duplicates.note_many(place, *columns)
-        extents = zip(zip(repeat(place), starts, sizes), strict=True)
-        return zip(sizes, checksums, extents, repeat(OWN), repeat(()))
+    @property
+    def takes_many(self) -> bool:
+        return self.plan.solid and not self._transforming
 
     def file(
         self, fd: int, size: int, holes: bool, path: bytes, old: Entry | None, advance: Advance

@@ -1,54 +1,81 @@
 """Entering a batch of regular files by columns, with the same result as one by one."""
 
 import os
+import stat
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
-from itertools import compress, groupby, repeat
-from operator import and_, ne
-from typing import Any
+from itertools import compress, groupby
+from typing import NamedTuple
 
 from vlcar.container import limits
-from vlcar.disk.batches.reading import ATTRIBUTES, CONTENT, LEFT, Batches, Files
+from vlcar.container.rows import SECOND, Rows, numbers
+from vlcar.disk.batches.reading import ATTRIBUTES, CONTENT, LEFT, Batches, Files, Order
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.walk import Found, Tree
-from vlcar.member import FILE, Entry, make_entry
+from vlcar.member import FILE, Entry
 from vlcar.writing.one_file import OneFile
 
 _LONGEST_BELOW = 8192  # a batch goes no deeper
+_FEWEST = 4
+
+
+class _Described(NamedTuple):
+    mode: "array[int]"
+    uid: "array[int]"
+    gid: "array[int]"
+    user: list[bytes]
+    group: list[bytes]
+    seconds: "array[int]"
+    nanoseconds: "array[int]"
 
 
 class ManyFiles:
     """Serves one tree."""
 
     def __init__(self, one: OneFile, tree: Tree, threads: int) -> None:
-        self._one, self._tree, self._transaction, self._links = (
-            one,
-            tree,
-            one.transaction,
-            one.links,
-        )
+        self._one, self._tree, self._links = one, tree, one.links
+        self._transaction = one.transaction
         if one.trusts_times and not one.fresh:
             self._batches = Batches(tree, threads, ATTRIBUTES)
         else:
             self._batches = Batches(tree, threads, CONTENT, one.links.unseen)
-        self._by_columns = one.has_one_store and len(tree.name) + _LONGEST_BELOW <= limits.NAME
+        self._by_columns = one.takes_many and len(tree.name) + _LONGEST_BELOW <= limits.NAME
         self._own = {inode for _, inode in one.own}
 
     def __iter__(self) -> Iterator[Found]:
         """Enter what batches can, and yield the rest in its turn."""
-        with closing(iter(self._batches)) as items:  # its threads stop before the tree is closed
-            for item in items:
-                if not isinstance(item, Files):
+        with closing(iter(self._batches)) as batches:  # its threads stop before the tree is closed
+            for files, order in batches:
+                start = stop = 0
+                early = self._directories_may_go_first(files, order)
+                for item in order:
+                    if isinstance(item, int):
+                        stop += item
+                        continue
+                    if start < stop and not (early and stat.S_ISDIR(item[2].st_mode)):
+                        yield from self._take(files.cut(start, stop))
+                        start = stop
                     yield item
-                elif not self._one.fresh:
-                    yield from self._replace(item)
-                elif self._by_columns and len(item.below) > 1 and self._own.isdisjoint(item.inode):
-                    yield from self._add(item)
-                else:
-                    yield from self._each(item, range(len(item.below)))
+                if start < stop:
+                    yield from self._take(files.cut(start, stop))
+
+    def _directories_may_go_first(self, files: Files, order: Order) -> bool:
+        """That makes longer runs of files, and shows nowhere unless it moves the end of a page."""
+        if self._one.on_member or LEFT in files.known:
+            return False
+        return self._transaction.fitting(files.size, 2, 2 * len(order)) == len(files.size)
+
+    def _take(self, files: Files) -> Iterator[Found]:
+        ordinary = self._own.isdisjoint(files.inode)
+        if not self._one.fresh:
+            return self._replace(files, ordinary)
+        if ordinary and self._by_columns and len(files.below) >= _FEWEST:
+            return self._add(files)
+        return self._each(files, range(len(files.below)))
 
     def _each(
-        self, files: Files, rows: Iterable[int], olds: Sequence[Entry | None] = ()
+        self, files: Files, rows: Iterable[int], olds: dict[int, Entry | None] | None = None
     ) -> Iterator[Found]:
         tree, take = self._tree, self._one.take_unopened
         for row in rows:
@@ -61,31 +88,24 @@ class ManyFiles:
             ):
                 yield from tree.open(below)
 
-    def _replace(self, files: Files) -> Iterator[Found]:
+    def _replace(self, files: Files, ordinary: bool) -> Iterator[Found]:
         """Enter files whose names the archive may have."""
-        olds = self._transaction.members.get_many(_after(self._tree.name, files.below))
-        rows: Sequence[int] = range(len(olds))
-        if self._one.trusts_times:
-            rows = self._changed(files, olds)
+        one, members, names = self._one, self._transaction.members, self._names(files)
+        rows: Sequence[int] = range(count := len(names))
+        if one.trusts_times and ordinary and max(files.links) < 2:
+            described, unlinked = self._describe(files), numbers([0]) * count
+            kinds = bytes([FILE]) * count
+            if LEFT in files.known:  # which matches no member
+                kinds = bytes(FILE if known else 0xFF for known in files.known)
+            rows = members.changed([names, kinds, *described, files.size, unlinked, files.xattrs])
             same = sum(files.size) - sum(files.size[row] for row in rows)
-            self._one.meter.advance(same)
+            one.meter.advance(same)
             self._transaction.tally.advance(same)
-            edited = [
-                row
-                for row in rows
-                if not (old := olds[row])
-                or (old.size, old.mtime_ns) != (files.size[row], files.mtime_ns[row])
-            ]
+        olds = dict(zip(rows, members.get_many([names[row] for row in rows]), strict=True))
+        if one.trusts_times:
+            edited = [row for row, old in olds.items() if _is_edited(files, row, old)]
             self._batches.complete(files, edited)
         return self._each(files, rows, olds)
-
-    def _changed(self, files: Files, olds: list[Entry | None]) -> list[int]:
-        """Return the rows that may be other than the archive has them."""
-        if max(files.links) > 1 or not self._own.isdisjoint(files.inode):
-            return list(range(len(olds)))
-        now = zip(repeat(FILE), *self._metadata(files), files.size, repeat(0), files.xattrs)
-        then = (old and (*old[1:9], old[13], old[16]) for old in olds)
-        return list(compress(range(len(olds)), map(ne, now, then)))
 
     def _add(self, files: Files) -> Iterator[Found]:
         """Enter files whose names are new."""
@@ -97,18 +117,20 @@ class ManyFiles:
             stop = at + len(list(group))
             while by_columns and at < stop:
                 count = self._transaction.fitting(files.size[at:stop], 2 if further else 1)
-                if count < 2:
+                if count < _FEWEST:
                     yield from self._each(files, [at])
-                elif any(part := further[at : at + count]):
-                    yield from self._add_linked(files.cut(at, at + count), part)
+                    count = 1
+                elif further:
+                    yield from self._add_linked(files.cut(at, at + count), further[at : at + count])
                 else:
-                    self._tell(self._add_plain(files.cut(at, at + count)))
-                at += max(1, count)
+                    self._transaction.put_rows(rows := self._rows(files.cut(at, at + count)))
+                    self._tell(rows.name)
+                at += count
             yield from self._each(files, range(at, stop))
             at = stop
 
     def _further(self, files: Files) -> list[bool]:
-        """Say of each file whether it has been met under another name, if any may have."""
+        """Say of each file whether it has been met under another name, if any has several."""
         if max(files.links) < 2:
             return []
         inodes, unseen = list(zip(files.device, files.inode, strict=True)), self._links.unseen
@@ -119,51 +141,51 @@ class ManyFiles:
         ]
 
     def _add_linked(self, files: Files, further: list[bool]) -> Iterator[Found]:
+        links, put = self._links, self._transaction.put
+        inodes = list(zip(files.device, files.inode, strict=True))
         if firsts := [row for row, is_further in enumerate(further) if not is_further]:
-            self._add_plain(files.pick(firsts))
-        names, left = _after(self._tree.name, files.below), {}
-        entry_for, put = self._links.further, self._transaction.put
-        for row in compress(range(len(names)), further):
-            inode = files.device[row], files.inode[row]
-            if entry := entry_for(inode, files.ctime_ns[row], FILE, names[row]):
+            rows = self._rows(files.pick(firsts) if any(further) else files)
+            for row, entry in zip(firsts, rows.entries(), strict=True):
                 put(entry)
+                if files.links[row] > 1:
+                    links.note(inodes[row], files.ctime_ns[row], entry)
+        names, left = self._names(files), []
+        for row in compress(range(len(names)), further):
+            if linked := links.further(inodes[row], files.ctime_ns[row], FILE, names[row]):
+                put(linked)
             else:
-                left[row] = True
+                left.append(row)
         self._tell(name for row, name in enumerate(names) if row not in left)
         return self._each(files, left)
 
-    def _add_plain(self, files: Files) -> list[bytes]:
-        one, transaction, size = self._one, self._transaction, sum(files.size)
-        names = _after(self._tree.name, files.below)
-        transaction.reserve(size)
-        stored = one.store_for(names[0]).many(files.content, _after(self._tree.path, files.below))
+    def _rows(self, files: Files) -> Rows:
+        """Store the content."""
+        one, names, size = self._one, self._names(files), sum(files.size)
+        self._transaction.reserve(size)
+        held = one.store_for(names[0]).many(files.content, self._tree.path, files.below)
         one.meter.advance(size)
-        metadata, content = self._metadata(files), list(zip(*stored, strict=True))
-        rest = repeat(0), repeat(b""), repeat(0), files.xattrs
-        entries = list(map(make_entry, zip(names, repeat(FILE), *metadata, *content, *rest)))
-        if any(files.xattrs):
-            weight = sum(entry.weight for entry in entries)
-        else:
-            texts, lists = (names, *metadata[3:5]), (content[2], content[4])
-            weight = _total_length(texts) + 100 * _total_length(lists)
-        transaction.put_many(names, entries, weight)
-        for row, links in enumerate(files.links) if max(files.links) > 1 else ():
-            if links > 1:
-                inode = files.device[row], files.inode[row]
-                self._links.note(inode, files.ctime_ns[row], entries[row])
-        return names
+        kinds, zeros = numbers([FILE]) * len(names), numbers([0]) * len(names)
+        return Rows(
+            names, kinds, *self._describe(files), held.size, held.checksum, held.extents,
+            held.copy, held.segments, zeros, [b""] * len(names), zeros, files.xattrs, held.place,
+            held.start, held.length,
+        )  # fmt: skip
 
-    def _metadata(self, files: Files) -> list[Sequence[Any]]:
-        """Return the columns of an entry from its mode to its time."""
+    def _describe(self, files: Files) -> _Described:
         count, uid, gid = len(files.below), files.uid, files.gid
-        modes = list(map(and_, files.mode, repeat(0o7777)))
         if (fixed := self._one.time) is not None:
-            return [modes, *([value] * count for value in (0, 0, b"", b"", fixed))]
-        if uid.count(uid[0]) == gid.count(gid[0]) == count:
-            owners: list[Sequence[bytes]] = [[name] * count for name in owner_names(uid[0], gid[0])]
+            zeros, nobody = numbers([0]) * count, [b""] * count
+            seconds = array("q", [fixed // SECOND]) * count
+            return _Described(files.mode, zeros, zeros, nobody, nobody, seconds, zeros)
+        if uid[1:] == uid[:-1] and gid[1:] == gid[:-1]:
+            user, group = ([name] * count for name in owner_names(uid[0], gid[0]))
         else:
-            owners = [*zip(*map(owner_names, uid, gid), strict=True)]
-        return [modes, uid, gid, *owners, files.mtime_ns]
+            user, group = map(list, zip(*map(owner_names, uid, gid), strict=True))
+        return _Described(files.mode, uid, gid, user, group, files.seconds, files.nanoseconds)
+
+    def _names(self, files: Files) -> list[bytes]:
+        top = self._tree.name
+        return (top + (b"\0" + top).join(files.below)).split(b"\0") if top else files.below
 
     def _tell(self, names: Iterable[bytes]) -> None:
         if on_member := self._one.on_member:
@@ -171,9 +193,6 @@ class ManyFiles:
                 on_member(os.fsdecode(name))
 
 
-def _after(prefix: bytes, names: list[bytes]) -> list[bytes]:
-    return [prefix + name for name in names] if prefix else names
-
-
-def _total_length(columns: Iterable[Sequence[Any]]) -> int:
-    return sum(sum(map(len, column)) for column in columns)
+def _is_edited(files: Files, row: int, old: Entry | None) -> bool:
+    now = files.size[row], files.seconds[row] * SECOND + files.nanoseconds[row]
+    return not old or (old.size, old.mtime_ns) != now

@@ -98,8 +98,8 @@ class OneFile:
         return store
 
     @property
-    def has_one_store(self) -> bool:
-        return not self._rules
+    def takes_many(self) -> bool:
+        return not self._rules and self._store.takes_many
 
     def _take(self, found: Found) -> None:
         name, path, status, fd, target, xattrs = found

@@ -2,29 +2,32 @@
 
 from bisect import bisect_right
 from collections import deque
-from collections.abc import Callable
-from itertools import islice
+from collections.abc import Callable, Iterable
+from itertools import compress
+from operator import ne
+from typing import cast
 
 from vlcar.container.index import Index
 from vlcar.container.layouts import PAGE
 from vlcar.container.log import Appender
-from vlcar.container.pages import USUAL_MEMBERS, Page, PageRef, pack_pages
+from vlcar.container.pages import USUAL_MEMBERS, Metadata, PageRef, pack_pages
+from vlcar.container.rows import Rows
 from vlcar.errors import DamageError
 from vlcar.member import DELETED, Entry, ancestors, sort_key
+from vlcar.writing.batch import Batch
 
-Batch = dict[bytes, Entry]
-
+_FEW = 16
 _MERGED_WEIGHT = 4 << 20  # a few members with large attributes make a full page too
 
 
 class PendingIndex:
     def __init__(self, index: Index, log: Appender, level: int) -> None:
         self.index, self._log, self._level = index, log, level
-        self.batch: Batch = {}
+        self.batch = Batch()
         self._sealed: deque[Batch] = deque()  # waiting for their blocks to be written
         self._parents: dict[bytes, bytes] = {}  # each with one of the pending names under it
         self._highest = b""  # the key of the last name in the batches written so far
-        self._parents_of = 0  # how many of the batch's names `_parents` covers
+        self._parents_of: tuple[int, int] | None = (0, 0)  # the entries and tables that it covers
 
     @property
     def is_empty(self) -> bool:
@@ -38,36 +41,51 @@ class PendingIndex:
             return entry if entry.kind != DELETED else None
         return self.index.get(name)
 
+    def changed(self, files: Metadata) -> list[int]:
+        """Return the rows that may be other than the members of their names, which are in order."""
+        names = cast(list[bytes], files[0])
+        rows = range(len(names))
+        if self._is_pending(names):
+            return list(rows)
+        pages = [page.metadata(a, b) for page, a, b in self.index.stretches(names[0], names[-1])]
+        if pages and pages[-1] == files:
+            return []
+        members: dict[object, tuple[object, ...]] = {}
+        for columns in pages:
+            members.update(zip(columns[0], zip(*columns, strict=True), strict=True))
+        return list(compress(rows, map(ne, map(members.get, names), zip(*files, strict=True))))
+
     def get_many(self, names: list[bytes]) -> list[Entry | None]:
-        """Do what `get` would for each of some names, which are in order and close together."""
-        if not all(batch.keys().isdisjoint(names) for batch in (self.batch, *self._sealed)):
+        """Do what `get` would for each of some names, which are in order."""
+        if len(names) < _FEW or self._is_pending(names):
             return list(map(self.get, names))
-        pages = self.index.scan(Page.entries, sort_key(names[0]), sort_key(names[-1]) + b"\0")
-        found: list[Entry | None] = []
-        for entries in pages:
-            there = [entry.name for entry in entries]
-            stop = bisect_right(names, sort_key(there[-1]), key=sort_key)
-            if (wanted := names[len(found) : stop]) == there:
-                found += entries
-            else:
-                found += map(dict(zip(there, entries, strict=True)).get, wanted)
-        return found + [None] * (len(names) - len(found))
+        found: dict[bytes, Entry | None] = dict.fromkeys(names)
+        for page, start, stop in self.index.stretches(names[0], names[-1]):
+            for entry in page.entries(start, stop):
+                if entry.name in found:
+                    found[entry.name] = entry if entry.kind != DELETED else None
+        return list(found.values())
+
+    def _is_pending(self, names: list[bytes]) -> bool:
+        return any(
+            batch.spans(names[0], names[-1]) or not batch.entries.keys().isdisjoint(names)
+            for batch in (self.batch, *self._sealed)
+        )
 
     def pending_under(self, name: bytes) -> bytes | None:
         """Return a name under this one about which the index alone may be wrong, if any."""
-        if self._parents_of < 0:
+        if self._parents_of is None:
             self._parents.clear()
-            self._parents_of = 0
             for batch in self._sealed:
-                self._note_parents(list(batch))
-        self._note_parents(list(islice(reversed(self.batch), len(self.batch) - self._parents_of)))
-        self._parents_of = len(self.batch)
+                self._note_parents(batch.names_since(0, 0))
+        self._note_parents(self.batch.names_since(*(self._parents_of or (0, 0))))
+        self._parents_of = len(self.batch.entries), len(self.batch.tables)
         return self._parents.get(name)
 
     def seal(self) -> Callable[[], None]:
         """End the batch. Return what writes its pages, to be called after its blocks."""
         self._sealed.append(self.batch)
-        self.batch, self._parents_of = {}, -1
+        self.batch, self._parents_of = Batch(), None
         return self._write_oldest
 
     def last_pages(self) -> list[PageRef]:
@@ -85,31 +103,31 @@ class PendingIndex:
                 older = page.entries(0, pages[-1].members)
             except DamageError:
                 break  # it stays listed, and `verify` goes on reporting it
-            batch = {entry.name: entry for entry in older} | batch
+            batch.put_under(older)
             pages.pop()
-        return pages + self._write(batch, sorted(batch, key=sort_key))
+        return pages + self._write(batch.sorted())
 
     def _write_oldest(self) -> None:
         """Names that go back, as a hard link's first one does, get pages of their own.
 
         A page that bridged them and the new names would be searched for every name between.
         """
-        names = sorted(self._sealed[0], key=sort_key)
-        back = bisect_right(names, self._highest, key=sort_key)
-        for part in (names[:back], names[back:]):
-            self._write(self._sealed[0], part)
-        self._highest = max(self._highest, sort_key(names[-1]))
+        rows = self._sealed[0].sorted()
+        back = bisect_right(rows.name, self._highest, key=sort_key)
+        self._write(rows.cut(0, back))
+        self._write(rows.cut(back, len(rows.name)))
+        self._highest = max(self._highest, sort_key(rows.name[-1]))
         self._sealed.popleft()
 
-    def _write(self, batch: Batch, names: list[bytes]) -> list[PageRef]:
+    def _write(self, rows: Rows) -> list[PageRef]:
         pages = []
-        for page, payload in pack_pages([batch[name] for name in names], self._level):
+        for page, payload in pack_pages(rows, self._level):
             offset, length, mark = self._log.append(PAGE, payload)
             pages.append(page._replace(offset=offset, length=length, mark=mark))
             self.index.append(pages[-1])
         return pages
 
-    def _note_parents(self, names: list[bytes]) -> None:
+    def _note_parents(self, names: Iterable[bytes]) -> None:
         for name in names:
             for parent in ancestors(name):
                 if parent in self._parents:

@@ -8,6 +8,7 @@ what an anchor is.
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from operator import lt
 from typing import NamedTuple
 
 from vlcar.coding.plan import Plan
@@ -30,6 +31,8 @@ _SMALL = 1 << 20  # content that has few samples, and is compared with the last 
 _STORED_FOR_A_PRINT = 8000
 _NOISE_FOR_A_PRINT = 48 << 10  # so that what cannot shrink grows by under 0.01%
 _LEAST_SKETCH = 8
+_SHORT_RUN = 256
+_TELLING = 16  # so many runs are not out of order by chance
 
 
 class Look(NamedTuple):
@@ -57,11 +60,25 @@ class Known:
 
 class Match(NamedTuple):
     block: Known
-    runs: list[tuple[int, int, int]]
-    """The start of each in the new content and in the block, and its length."""
+    numbers: memoryview
     met: int
     """Has a byte for each of the new anchors, which is 1 if the block has that anchor too."""
     hinted: bool
+
+    @property
+    def runs(self) -> Iterator[tuple[int, int, int]]:
+        """The start of each in the new content and in the block, and its length."""
+        return zip(self.numbers[::3], self.numbers[1::3], self.numbers[2::3], strict=True)
+
+    @property
+    def is_scattered(self) -> bool:
+        """Say whether it is short scraps of a large block, few or in no order, unlike a version."""
+        starts, lengths = self.numbers[1::3].tolist(), self.numbers[2::3]
+        if self.block.size < _SMALL or sum(lengths) > _SHORT_RUN * len(starts):
+            return False
+        if len(starts) < self.block.size >> 17 and not self.hinted:
+            return True
+        return len(starts) >= _TELLING and sum(map(lt, starts, starts[1:])) < 0.65 * len(starts)
 
 
 class Relatives:
@@ -120,8 +137,7 @@ class Relatives:
             if self._is_usable(block) and plan.accepts(block.codec) and self._warm(block):
                 packed, met = kernel.runs(look.anchors, self._anchors[block])
                 if numbers := memoryview(packed).cast("I"):
-                    runs = list(zip(numbers[::3], numbers[1::3], numbers[2::3], strict=True))
-                    matches.append(Match(block, runs, int.from_bytes(met), block in hinted))
+                    matches.append(Match(block, numbers, int.from_bytes(met), block in hinted))
         return matches
 
     def ancestors(self, blocks: Iterable[Known]) -> list[Known]:

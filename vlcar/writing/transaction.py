@@ -2,7 +2,7 @@
 
 import time
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ from vlcar.container.index import Index
 from vlcar.container.layouts import VERSION
 from vlcar.container.log import Appender, Log
 from vlcar.container.records import Spot
+from vlcar.container.rows import Rows
 from vlcar.container.sketches import append_sketches
 from vlcar.container.source import Source
 from vlcar.errors import FormatError, LimitError, UsageError, printable
@@ -126,26 +127,26 @@ class Transaction:
     def put(self, entry: Entry) -> None:
         """Enter a member that is known to be within the limits and to clash with none."""
         batch = self.members.batch
-        batch[entry.name] = entry
+        batch.entries[entry.name] = entry
         self._written += 1
         self._weight += entry.weight
-        if len(batch) >= self._most_members or self._weight > _BATCH_WEIGHT:
+        if len(batch.entries) + batch.tabled >= self._most_members or self._weight > _BATCH_WEIGHT:
             self._end_batch()
 
-    def fitting(self, sizes: list[int], each: int) -> int:
+    def fitting(self, sizes: Sequence[int], each: int, others: int = 0) -> int:
         """Return for how many files `reserve`, and `put` so many times each, ends no batch."""
-        members = (self._most_members - 1 - len(self.members.batch)) // each
+        members = (self._most_members - 1 - len(self.members.batch) - others) // each
         if self._weight > _BATCH_WEIGHT // 2 or self._room < 0:
             return 0
         if sum(sizes) > self._room:
             members = min(members, bisect_right(list(accumulate(sizes)), self._room))
         return min(members, len(sizes))
 
-    def put_many(self, names: list[bytes], entries: list[Entry], weight: int) -> None:
-        """Enter members that are `fitting`."""
-        self.members.batch.update(zip(names, entries, strict=True))
-        self._written += len(names)
-        self._weight += weight
+    def put_rows(self, rows: Rows) -> None:
+        """Enter new files that are `fitting`."""
+        self.members.batch.put_rows(rows)
+        self._written += len(rows.name)
+        self._weight += rows.weight
 
     def delete(self, name: bytes) -> None:
         self.put(Entry(name, DELETED))

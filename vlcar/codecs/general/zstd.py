@@ -40,6 +40,17 @@ def compress(data: Buffer, zstd_level: int) -> bytes:
     return kept[key].compress(data)
 
 
+def compress_words(data: Buffer) -> bytes:
+    """Do as level 3, but for prose and plain records, whose shortest matches do not pay."""
+    if not hasattr(_local, "for_words"):
+        parameters = zstandard.ZstdCompressionParameters(
+            compression_level=3, window_log=_WINDOW_LOG, min_match=6, hash_log=18, chain_log=14
+        )
+        _local.for_words = zstandard.ZstdCompressor(compression_params=parameters)
+    frame: bytes = _local.for_words.compress(data)
+    return frame
+
+
 def compress_after(base: Buffer, data: Buffer, zstd_level: int) -> bytes:
     """Only a prefix is searched for far repeats, and `zstandard` offers only dictionaries."""
     if sys.version_info >= (3, 14):

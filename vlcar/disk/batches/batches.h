@@ -14,7 +14,7 @@ typedef struct {
     size_t length;
 } Path;
 
-enum { MOST_DEPTH = 24 };
+enum { MOST_DEPTH = 24, SECOND = 1000000000 };
 
 /* Keeps the directories of the last path open. */
 typedef struct {
@@ -45,7 +45,7 @@ ptrdiff_t list_entries(int directory, Heap *heap);
 enum { LEFT, STATUS, ATTRIBUTES, CONTENT };
 
 typedef struct {
-    uint64_t known, mode, uid, gid, mtime_ns, size, links, device, inode, ctime_ns;
+    uint64_t known, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime_ns;
     uint64_t start, xattrs_size; /* the heap holds its attributes there, and then its content */
 } Examined;
 

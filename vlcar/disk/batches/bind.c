@@ -116,8 +116,8 @@ static PyObject *read_all(PyObject *Py_UNUSED(self), PyObject *args) {
 }
 
 static struct timespec split_time(long long ns) {
-    long long rest = ns % 1000000000, borrow = rest < 0;
-    return (struct timespec){(time_t)(ns / 1000000000 - borrow), (long)(rest + borrow * 1000000000)};
+    long long rest = ns % SECOND, borrow = rest < 0;
+    return (struct timespec){(time_t)(ns / SECOND - borrow), (long)(rest + borrow * SECOND)};
 }
 
 static int take_file(PyObject *row, NewFile *file, Py_buffer *content) {

@@ -56,18 +56,14 @@ ptrdiff_t list_entries(int directory, Heap *heap) {
     return count;
 }
 
-static int nanoseconds(struct timespec time, uint64_t *result) {
-    if (time.tv_sec < 0 || (uint64_t)time.tv_sec >= UINT64_MAX / 1000000000) return -1;
-    *result = (uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec;
-    return 0;
-}
-
 static int describe(const struct stat *status, Examined *row) {
-    row->mode = status->st_mode, row->uid = status->st_uid, row->gid = status->st_gid;
+    row->mode = status->st_mode & 07777, row->uid = status->st_uid, row->gid = status->st_gid;
+    row->seconds = (uint64_t)status->st_mtim.tv_sec;
+    row->nanoseconds = (uint64_t)status->st_mtim.tv_nsec;
     row->size = (uint64_t)status->st_size, row->links = status->st_nlink;
     row->device = status->st_dev, row->inode = status->st_ino;
-    return !S_ISREG(status->st_mode) || nanoseconds(status->st_mtim, &row->mtime_ns) ||
-           nanoseconds(status->st_ctim, &row->ctime_ns);
+    row->ctime_ns = (uint64_t)status->st_ctim.tv_sec * SECOND + (uint64_t)status->st_ctim.tv_nsec;
+    return !S_ISREG(status->st_mode) || row->nanoseconds >= SECOND;
 }
 
 /* Files in /proc and /sys take no blocks, and reading some of them uses their content up. */

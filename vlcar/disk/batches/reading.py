@@ -1,10 +1,10 @@
 """Examining and reading a tree's regular files ahead of the walk's user."""
 
+from array import array
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from vlcar.disk.batches import _native
 from vlcar.disk.walk import Found, Listed, Tree
@@ -17,7 +17,7 @@ LEFT, STATUS, ATTRIBUTES, CONTENT = range(4)
 _LARGEST = 256 << 10  # copying a larger file once more would cost what a batch saves
 _ROOM = 4 << 20
 _FEWEST, _MOST = 64, 1024
-_FIELDS = 12
+_FIELDS = 13
 
 
 class Status(NamedTuple):
@@ -39,16 +39,18 @@ class Files(NamedTuple):
 
     below: list[bytes]
     """The paths from the tree's top."""
-    known: list[int]
-    mode: list[int]
-    uid: list[int]
-    gid: list[int]
-    mtime_ns: list[int]
-    size: list[int]
-    links: list[int]
-    device: list[int]
-    inode: list[int]
-    ctime_ns: list[int]
+    known: "array[int]"
+    mode: "array[int]"
+    """Without the type."""
+    uid: "array[int]"
+    gid: "array[int]"
+    seconds: "array[int]"
+    nanoseconds: "array[int]"
+    size: "array[int]"
+    links: "array[int]"
+    device: "array[int]"
+    inode: "array[int]"
+    ctime_ns: "array[int]"
     xattrs: list[Xattrs]
     content: list[bytes]
 
@@ -58,10 +60,22 @@ class Files(NamedTuple):
         return Files._make([column[start:stop] for column in self])
 
     def pick(self, rows: Sequence[int]) -> "Files":
-        return Files._make([[column[row] for row in rows] for column in self])
+        picked: Sequence[Any] = self.cut(0, 0)
+        for column, values in zip(picked, cast(Sequence[Any], self), strict=True):
+            column.extend([values[row] for row in rows])
+        return Files._make(picked)
 
     def status(self, row: int) -> Status:
-        return Status._make([column[row] for column in self[2:11]])
+        _, _, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime, _, _ = self
+        mtime = seconds[row] * 10**9 + nanoseconds[row]
+        return Status(
+            mode[row], uid[row], gid[row], mtime, size[row], links[row], device[row], inode[row],
+            ctime[row],
+        )  # fmt: skip
+
+
+Order = list[Found | int]
+"""What was found around some files, with how many of them stand between."""
 
 
 class Batches:
@@ -80,33 +94,32 @@ class Batches:
         self.tree, self._wanted, self._unseen = tree, wanted, unseen
         self._workers = Workers(threads)
         self._ahead = threads + 1 if threads > 1 else 0
-        self._jobs: deque[tuple[Job[Files], list[Found | int]]] = deque()
+        self._jobs: deque[tuple[Job[Files], Order]] = deque()
         self._count = _FEWEST
 
-    def __iter__(self) -> Generator[Found | Files, None, None]:
-        """Yield all that is in the tree. Something is known of each of the `Files`."""
+    def __iter__(self) -> Generator[tuple[Files, Order], None, None]:
         try:
             for paths, order in self._groups():
                 job = self._workers.submit(partial(self._examine, paths), len(paths) << 10)
                 self._jobs.append((job, order))
                 if len(self._jobs) > self._ahead:
-                    yield from self._deliver()
+                    yield self._deliver()
             while self._jobs:
-                yield from self._deliver()
+                yield self._deliver()
         finally:
             self._workers.stop(job for job, _ in self._jobs)
 
     def complete(self, files: Files, rows: Sequence[int]) -> None:
-        """Read some of the files after all."""
+        """Read some of the files after all. The rows are in order."""
         if rows:
             paths = tuple(files.below[row] for row in rows)
             fuller = read(self.tree.top, paths, self.tree.follow, CONTENT)
             _set(files, rows, fuller)
 
-    def _groups(self) -> Iterator[tuple[tuple[bytes, ...], list[Found | int]]]:
+    def _groups(self) -> Iterator[tuple[tuple[bytes, ...], Order]]:
         """Yield some files, with what was found around them and how many stand between."""
         paths: list[bytes] = []
-        order: list[Found | int] = []
+        order: Order = []
         for item in self.tree.listing(_native.list_directory):
             if not isinstance(item, Listed):
                 order.append(item)
@@ -124,48 +137,41 @@ class Batches:
     def _examine(self, paths: tuple[bytes, ...]) -> Files:
         files = read(self.tree.top, paths, self.tree.follow, self._wanted, not self._unseen)
         if self._unseen and STATUS in files.known:
-            rows = enumerate(
-                zip(files.known, zip(files.device, files.inode, strict=True), strict=True)
-            )
-            firsts = {inode: row for row, (known, inode) in [*rows][::-1] if known == STATUS}
-            self.complete(
-                files, sorted(row for inode, row in firsts.items() if self._unseen(inode))
-            )
+            firsts: dict[tuple[int, int], int] = {}
+            for row, inode in enumerate(zip(files.device, files.inode, strict=True)):
+                if files.known[row] == STATUS and self._unseen(inode):
+                    firsts.setdefault(inode, row)
+            self.complete(files, list(firsts.values()))
         return files
 
-    def _deliver(self) -> Iterator[Found | Files]:
-        files, at = self._jobs[0][0].result(), 0
-        _, order = self._jobs.popleft()
-        taken = sum(size for size in files.size if size <= _LARGEST)
+    def _deliver(self) -> tuple[Files, Order]:
+        files = self._jobs[0][0].result()
         if self._wanted < CONTENT:
             self._count = _MOST
         elif files.below:
+            taken = sum(
+                files.size if max(files.size) <= _LARGEST else filter(_LARGEST.__ge__, files.size)
+            )
             self._count = max(_FEWEST, min(_MOST, len(files.below) * _ROOM // (3 * taken + 1)))
-        for item in order:
-            if not isinstance(item, int):
-                yield item
-                continue
-            for known, group in groupby(files.known[at : at + item], bool):
-                start, at = at, at + len(list(group))
-                if known:
-                    yield files.cut(start, at)
-                else:
-                    for below in files.below[start:at]:
-                        yield from self.tree.open(below)
+        return files, self._jobs.popleft()[1]
 
 
 def read(
     top: int, paths: tuple[bytes, ...], follow: bool, wanted: int, linked_too: bool = True
 ) -> Files:
     table, packed, contents = _native.read(top, paths, follow, wanted, linked_too, _LARGEST, _ROOM)
-    numbers = memoryview(table).cast("Q")
-    columns = [numbers[field::_FIELDS].tolist() for field in range(10)]
+    numbers = array("Q", table)
+    columns = [numbers[field::_FIELDS] for field in range(11)]
+    columns[4] = array("q", columns[4].tobytes())
     xattrs = list(map(_unpack, packed)) if any(packed) else [()] * len(paths)
     return Files._make([list(paths), *columns, xattrs, contents])
 
 
 def _set(columns: Iterable[Any], rows: Sequence[int], new: Iterable[Any]) -> None:
     for column, values in zip(columns, new, strict=True):
+        if rows[-1] - rows[0] == len(rows) - 1:
+            column[rows[0] : rows[-1] + 1] = values
+            continue
         for row, value in zip(rows, values, strict=True):
             column[row] = value
 
