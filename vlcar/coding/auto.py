@@ -75,11 +75,13 @@ def encode(data: Buffer, request: Request) -> Outcome:
 
 
 def _is_words(data: Buffer, request: Request) -> bool:
-    """Say whether a block is much text that is not source code."""
+    """Say whether a block is much text, other than small files of source code."""
     if request.kind not in (kinds.TEXT.kind, kinds.LONG_TEXT.kind) or len(data) < 16 * _SLICE:
         return False
     part = bytes(sample(data, 32, 512))
-    return len(part.translate(None, b"(){}[]<>=_")) > 0.99 * len(part)
+    return request.kind == kinds.LONG_TEXT.kind or len(
+        part.translate(None, b"(){}[]<>=_")
+    ) > 0.99 * len(part)
 
 
 def _mixes(request: Request, best: Outcome | None) -> bool:

@@ -97,6 +97,14 @@ class Holdings:
         self.start += starts
         self.length += sizes
 
+    def spread(self, holding: bytearray) -> None:
+        """Put in a member without content wherever `holding` has a 0."""
+        at = -1
+        while (at := holding.find(0, at + 1)) >= 0:
+            for column in (self.size, self.checksum, self.extents, self.copy):
+                column.insert(at, 0)
+            self.segments.insert(at, ())
+
 
 def numbers(values: Iterable[int] = ()) -> "array[int]":
     return array("Q", values)

@@ -8,7 +8,7 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Iterable
-from itertools import compress
+from itertools import compress, groupby
 from typing import TYPE_CHECKING
 
 from vlcar.disk import batches, system
@@ -17,7 +17,7 @@ from vlcar.disk.directories import Cursor
 from vlcar.disk.draft import Draft, replace_with
 from vlcar.disk.metadata import FORMATS
 from vlcar.errors import Error, file_error
-from vlcar.member import FIFO, FILE, SYMLINK, Chunk, Entry, link_key
+from vlcar.member import DIRECTORY, FIFO, FILE, SYMLINK, Chunk, Entry, link_key
 
 if TYPE_CHECKING:
     from vlcar.disk.batches.writing import Batches
@@ -63,10 +63,20 @@ class Restorer:
 
     def suits_batch(self, entry: Entry) -> bool:
         """Say whether nothing about a member is likely to need this class."""
-        if entry.kind != FILE or entry.xattrs or self._describer.inherits:
+        if entry.xattrs or self._describer.inherits or not -1 << 63 <= entry.mtime_ns < 1 << 63:
             return False
-        may_exist = self._policy.overwrite and entry.name.rpartition(b"/")[0] not in self._empty
-        return not may_exist and -1 << 63 <= entry.mtime_ns < 1 << 63
+        if entry.kind == FILE and self._policy.overwrite:
+            return entry.name.rpartition(b"/")[0] in self._empty
+        return entry.kind in (FILE, DIRECTORY)
+
+    def directory_batch(self, entries: list[Entry]) -> set[int]:
+        """Make the directories that need no more than one call. Return the ids of those entries."""
+        if not self.batches:
+            return set()
+        made = list(compress(entries, self.batches.make_directories(entries, _UNFINISHED)))
+        self._unfinished.update({entry.name: entry for entry in made})
+        self._empty.update([entry.name for entry in made])
+        return set(map(id, made))
 
     def note_batch(self, entries: list[Entry]) -> None:
         """Learn of files that a batch has made."""
@@ -188,20 +198,26 @@ class Restorer:
 
     def finish_directories(self, reached: bytes = b"") -> None:
         """Give directories their metadata, except those on the way to the name `reached`."""
-        for name in sorted(self._unfinished, reverse=True):
-            if (reached + b"/").startswith(name + b"/"):
-                continue
-            entry = self._unfinished.pop(name)
-            self._empty.discard(name)
-            parent, _, base = name.rpartition(b"/")
+        names = [name for name in self._unfinished if not (reached + b"/").startswith(name + b"/")]
+        self._empty.difference_update(names)
+        entries = list(map(self._unfinished.pop, sorted(names, reverse=True)))
+        for suited, group in groupby(entries, self.suits_batch):
+            rest = list(group)
+            if suited and self.batches:
+                del rest[: self.batches.finish_directories(rest)]
+            for entry in rest:
+                self._finish(entry)
+
+    def _finish(self, entry: Entry) -> None:
+        parent, _, base = entry.name.rpartition(b"/")
+        try:
+            fd = system.open_to_describe(base, self._cursor.enter(parent))
             try:
-                fd = system.open_to_describe(base, self._cursor.enter(parent))
-                try:
-                    self._describer.describe(entry, fd)
-                finally:
-                    system.close_directory(fd)
-            except OSError as cause:
-                self._report(file_error(name, cause))
+                self._describer.describe(entry, fd)
+            finally:
+                system.close_directory(fd)
+        except OSError as cause:
+            self._report(file_error(entry.name, cause))
 
     def close(self) -> None:
         if self.batches:

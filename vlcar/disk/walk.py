@@ -4,7 +4,8 @@ import errno
 import os
 import stat
 from collections.abc import Callable, Generator, Iterable, Iterator
-from itertools import groupby
+from itertools import compress
+from operator import not_
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from vlcar.disk import system
@@ -13,7 +14,7 @@ from vlcar.disk.metadata import read_xattrs
 from vlcar.disk.roots import Root
 from vlcar.disk.rules import Globs
 from vlcar.errors import Error, FileError, file_error, printable
-from vlcar.member import Xattrs
+from vlcar.member import DIRECTORY, FILE, Xattrs
 
 if TYPE_CHECKING:
     from vlcar.disk.gitignore import Ignores
@@ -24,23 +25,24 @@ Found = tuple[bytes, bytes, os.stat_result, int, bytes, Xattrs]
 """A member's name, its path, its status, an open descriptor if it is a regular file (else -1), a
 symlink's target, and its attributes. The descriptor is closed when the walk goes on."""
 
-List = Callable[[int], tuple[list[bytes], set[bytes]]]
-"""Does what `system.list_directory` does."""
+List = Callable[[int, bool], tuple[list[bytes], bytes]]
+"""Gives the names in a directory in order, with FILE or 0 for each. If it is allowed to, it may
+give a DIRECTORY and go on with the paths in that."""
 
 
 class Listed(NamedTuple):
-    """Regular files that follow each other in one directory, and have not been looked at."""
+    """Regular files, and directories that are entered, which have not been looked at."""
 
     prefix: bytes
-    """Leads from the tree's top to their directory."""
-    bases: list[bytes]
+    """Leads from the tree's top to where the paths start."""
+    paths: list[bytes]
+    kinds: bytes
 
 
 class _Level(NamedTuple):
     path: bytes
     """From the root."""
-    items: Iterator[bytes | list[bytes]]
-    """The names, with regular files in lists."""
+    items: Iterator[bytes | Listed]
     inode: tuple[int, int]
     ignores: "Ignores | None"
 
@@ -99,19 +101,22 @@ class Tree:
         self._levels: list[_Level] = []
 
     def one_by_one(self) -> Iterator[Found]:
-        for item in self.listing(system.list_directory):
+        for item in self.listing(_list_one):
             if isinstance(item, Listed):
-                for base in item.bases:
+                for base in item.paths:
                     yield from self.open(item.prefix + base)
             else:
                 yield item
 
-    def open(self, below: bytes) -> Iterator[Found]:
-        """Yield a file that was listed, unless that fails."""
+    def open(self, below: bytes, kind: int = FILE) -> Iterator[Found]:
+        """Yield something that was listed, unless that fails."""
         parent, _, base = below.rpartition(b"/")
         name, path = self.name + below, self.path + below
         try:
-            found = _open(self._walker, self._cursor.enter(parent), base, name, path)
+            look = _open if kind == FILE else _examine
+            found = look(self._walker, self._cursor.enter(parent), base, name, path)
+            if not found or (kind == DIRECTORY and not stat.S_ISDIR(found[2].st_mode)):
+                raise OSError(errno.EAGAIN, "was replaced while it was read")
         except OSError as cause:
             self._walker.report(file_error(path, cause))
             return
@@ -129,16 +134,17 @@ class Tree:
             level = levels[-1]
             prefix = level.path + b"/" if level.path else b""
             for item in level.items:
-                if isinstance(item, list):
-                    yield Listed(prefix, item)
+                if isinstance(item, Listed):
+                    yield item
                     continue
                 name, path = self.name + prefix + item, self.path + prefix + item
+                parent, _, base = (prefix + item).rpartition(b"/")
                 try:
-                    found = _examine(walker, self._cursor.enter(level.path), item, name, path)
+                    found = _examine(walker, self._cursor.enter(parent), base, name, path)
                 except OSError as cause:
                     walker.report(file_error(path, cause))
                     continue
-                yield found or Listed(prefix, [item])
+                yield found or Listed(prefix, [item], bytes([FILE]))
                 if found and stat.S_ISDIR(found[2].st_mode):
                     self._push(list_directory, prefix + item, path, found[2], level.ignores)
                     break
@@ -168,32 +174,44 @@ class Tree:
             return
         try:
             directory = self._cursor.enter(below)
-            names, others = list_directory(directory)
+            names, kinds = list_directory(directory, not (exclude or ignores or self.follow))
         except OSError as cause:
             report(file_error(path, cause))
             return
         if ignores and below:
             ignores = ignores.enter(os.path.basename(below), path, directory)
 
-        def is_directory(base: bytes, follow: bool) -> bool:
-            return base in others and _is_directory(directory, base, follow)
+        prefix = below and below + b"/"
 
-        if exclude:
-            prefix, lead = self.name + (below and below + b"/"), self._root.lead
-            names = [
-                base
-                for base in names
-                if not exclude.match(prefix + base, is_directory(base, self.follow), lead)
-            ]
-        if ignores:
-            names = [base for base in names if not ignores.ignore(base, is_directory(base, False))]
-        self._levels.append(_Level(below, _grouped(names, others), inode, ignores))
+        def is_left_out(base: bytes, kind: int) -> bool:
+            if exclude and exclude.match(
+                self.name + prefix + base,
+                not kind and _is_directory(directory, base, self.follow),
+                self._root.lead,
+            ):
+                return True
+            return bool(
+                ignores and ignores.ignore(base, not kind and _is_directory(directory, base, False))
+            )
+
+        if exclude or ignores:
+            kept = list(map(not_, map(is_left_out, names, kinds)))
+            names, kinds = list(compress(names, kept)), bytes(compress(kinds, kept))
+        self._levels.append(_Level(below, _grouped(prefix, names, kinds), inode, ignores))
 
 
-def _grouped(names: list[bytes], others: set[bytes]) -> Iterator[bytes | list[bytes]]:
-    for other, group in groupby(names, others.__contains__):
-        run = list(group)
-        yield from run if other else [run]
+def _list_one(directory: int, _: bool) -> tuple[list[bytes], bytes]:
+    names, others = system.list_directory(directory)
+    return names, bytes(0 if name in others else FILE for name in names)
+
+
+def _grouped(prefix: bytes, names: list[bytes], kinds: bytes) -> Iterator[bytes | Listed]:
+    at = 0
+    for known in kinds.split(b"\0"):
+        if known:
+            yield Listed(prefix, names[at : at + len(known)], known)
+        at += len(known) + 1
+        yield from names[at - 1 : at]
 
 
 def _examine(

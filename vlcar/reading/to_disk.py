@@ -49,12 +49,15 @@ class Extraction:
         restorer = self._restorer
         files, later = [], []
         inodes = set()
+        directories = [entry for entry in window if entry.kind == DIRECTORY]
+        made = restorer.directory_batch(directories) if self._distinct else set()
         for entry in window:
             try:
                 if entry.kind == _ON_THE_WAY:
                     restorer.directory(entry._replace(kind=DIRECTORY), asked_for=False)
                 elif entry.kind == DIRECTORY:
-                    restorer.directory(entry)
+                    if id(entry) not in made:
+                        restorer.directory(entry)
                     self._done(entry)
                 elif not restorer.wanted(entry):
                     self._meter.advance(entry.size)

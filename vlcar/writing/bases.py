@@ -13,6 +13,7 @@ from vlcar.levels import GLANCE
 from vlcar.member import Extent, Place, Range
 from vlcar.writing.relatives import Known, Look, Match, Relatives
 
+_DEAR = 32 << 10  # of decoding for an anchor, which stands for about 1 KiB
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)
 
 
@@ -26,6 +27,7 @@ class _Cover(NamedTuple):
     taken: list[tuple[Match, int]]
     """The blocks, the best first, each with the anchors that it is the first to have."""
     anchors: int
+    reach: int
     cramped: bool
     """Whether a block was left out because reading would have had to decode too much."""
 
@@ -48,6 +50,8 @@ def choose_base(
             cover = other if other.anchors >= 0.97 * cover.anchors else cover
     one_in = 64 if plan.effort.searches else 16  # of the anchors, which a base must hold
     if not cover.anchors or one_in * cover.anchors < anchors:
+        return Chosen()
+    if hurried and 4 * cover.anchors < anchors and cover.reach > _DEAR * cover.anchors:
         return Chosen()
     known: dict[Known | None, list[tuple[int, int]]] = defaultdict(list)
     for place, start, length in earlier:  # a small file may have no anchor of its own
@@ -78,7 +82,7 @@ def _cover(matches: list[Match], anchors: int, room: int) -> _Cover:
         elif best.block.key < 0 or best.block.place.length <= best.block.size + MOST_OVERHEAD:
             taken.append((best, best.met & ~covered))
             closure, covered = wider, covered | best.met
-    return _Cover(taken, covered.bit_count(), cramped)
+    return _Cover(taken, covered.bit_count(), sum(closure.values()), cramped)
 
 
 def _least(match: Match) -> int:

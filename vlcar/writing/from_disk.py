@@ -110,7 +110,8 @@ class FromDisk:
 
         while some := list(islice(entries, 1024)):
             paths = tuple(entry.name[len(root.name) :].lstrip(b"/") for entry in some)
-            known = read(cursor.top, paths, self._walker.follow, STATUS).known
+            kinds = bytes(entry.kind for entry in some)
+            known = read(cursor.top, paths, kinds, self._walker.follow, STATUS).known
             yield from (entry for entry, there in zip(some, known, strict=True) if not there)
 
     def _make_way(self, name: bytes) -> bool:

@@ -103,8 +103,7 @@ class Ingest:
             return self._large(size, lambda _: parts, self._look(data, size), path, old)
         if old and old.size == size and (self._recalled or self.plan.shares):
             self._offer(old)  # or a twin's copy would make an unchanged file look changed
-        findable = size >= self._least
-        candidate = self._duplicates.find(checksum) if findable else None
+        candidate = self._duplicates.find(checksum) if size >= self._least else None
         if candidate and self._duplicates.is_confirmed(checksum, data):
             self._tally.taken += size
             return self._share(candidate[0], old)
@@ -115,21 +114,27 @@ class Ingest:
         seen = content, holds = self._look(data, size)
         if size >= SMALLEST_FILE and self.plan.shares and size > self.plan.step(content) >> 1:
             return self._large(size, lambda _: [data], seen, path, old)
+        return self._new(data, checksum, content, path, old, holds)
+
+    def _new(
+        self,
+        data: bytes,
+        checksum: int,
+        content: Content,
+        path: bytes,
+        old: Entry | None = None,
+        holds: bool = False,
+    ) -> Stored:
+        size = len(data)
         hints = self._hints(old) if size >= _WORTH_FINDING and (old or self._neighbour) else ()
         self._tally.taken += size
         if holds:
             extents, segments = self._transformed([data], content, hints)
-            stored: Stored = size, checksum, extents, OWN, segments
         else:
             earlier = old.extents if old and hints and len(old.extents) < 100 else ()
-            stored = (
-                size,
-                checksum,
-                self._filler.pack_whole(data, content, hints, 0, earlier),
-                OWN,
-                (),
-            )
-        if findable and self.plan.solid:
+            extents, segments = self._filler.pack_whole(data, content, hints, 0, earlier), ()
+        stored = size, checksum, extents, OWN, segments
+        if size >= self._least and self.plan.solid:
             self._duplicates.note(checksum, stored, path)
         return stored
 
@@ -151,7 +156,12 @@ class Ingest:
                 if room and sum(sizes[at:stop]) > room:
                     end = at + bisect_right(list(accumulate(sizes[at:stop])), room)
                 if not content or end < at + _FEWEST:
-                    held.add(self.whole(contents[at], top + names[at]))
+                    data, path = contents[at], top + names[at]
+                    held.add(
+                        self._new(data, checksums[at], content, path)
+                        if content
+                        else self.whole(data, path)
+                    )
                     at += 1
                     continue
                 lengths, findable, sums = (

@@ -9,8 +9,8 @@ from itertools import compress, groupby
 from typing import NamedTuple
 
 from vlcar.container import limits
-from vlcar.container.rows import SECOND, Rows, numbers
-from vlcar.disk.batches.reading import ATTRIBUTES, CONTENT, LEFT, Batches, Files, Order
+from vlcar.container.rows import SECOND, Holdings, Rows, numbers
+from vlcar.disk.batches.reading import ATTRIBUTES, CONTENT, LEFT, Batches, Files, Order, under
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.walk import Found, Tree
 from vlcar.member import FILE, Entry
@@ -18,6 +18,7 @@ from vlcar.writing.one_file import OneFile
 
 _LONGEST_BELOW = 8192  # a batch goes no deeper
 _FEWEST = 4
+_IS_FILE = bytes(kind == FILE for kind in range(256))
 
 
 class _Described(NamedTuple):
@@ -83,10 +84,9 @@ class ManyFiles:
             xattrs = files.xattrs[row] if known >= ATTRIBUTES else None
             data = files.content[row] if known == CONTENT else None
             old = olds[row] if olds else None
-            if known == LEFT or not take(
-                tree.name + below, tree.path + below, files.status(row), xattrs, data, old
-            ):
-                yield from tree.open(below)
+            name, path, kind = tree.name + below, tree.path + below, files.kind[row]
+            if known == LEFT or not take(name, path, kind, files.status(row), xattrs, data, old):
+                yield from tree.open(below, kind)
 
     def _replace(self, files: Files, ordinary: bool) -> Iterator[Found]:
         """Enter files whose names the archive may have."""
@@ -94,9 +94,11 @@ class ManyFiles:
         rows: Sequence[int] = range(count := len(names))
         if one.trusts_times and ordinary and max(files.links) < 2:
             described, unlinked = self._describe(files), numbers([0]) * count
-            kinds = bytes([FILE]) * count
+            kinds = bytes(files.kind)
             if LEFT in files.known:  # which matches no member
-                kinds = bytes(FILE if known else 0xFF for known in files.known)
+                kinds = bytes(
+                    k if known else 0xFF for k, known in zip(kinds, files.known, strict=True)
+                )
             rows = members.changed([names, kinds, *described, files.size, unlinked, files.xattrs])
             same = sum(files.size) - sum(files.size[row] for row in rows)
             one.meter.advance(same)
@@ -161,10 +163,14 @@ class ManyFiles:
     def _rows(self, files: Files) -> Rows:
         """Store the content."""
         one, names, size = self._one, self._names(files), sum(files.size)
+        contents, paths, regular = files.content, files.below, files.kind.translate(_IS_FILE)
+        if 0 in regular:
+            contents, paths = list(compress(contents, regular)), list(compress(paths, regular))
         self._transaction.reserve(size)
-        held = one.store_for(names[0]).many(files.content, self._tree.path, files.below)
+        held = one.store_for(b"").many(contents, self._tree.path, paths) if paths else Holdings()
         one.meter.advance(size)
-        kinds, zeros = numbers([FILE]) * len(names), numbers([0]) * len(names)
+        held.spread(regular)
+        kinds, zeros = numbers(list(files.kind)), numbers([0]) * len(names)
         return Rows(
             names, kinds, *self._describe(files), held.size, held.checksum, held.extents,
             held.copy, held.segments, zeros, [b""] * len(names), zeros, files.xattrs, held.place,
@@ -184,8 +190,7 @@ class ManyFiles:
         return _Described(files.mode, uid, gid, user, group, files.seconds, files.nanoseconds)
 
     def _names(self, files: Files) -> list[bytes]:
-        top = self._tree.name
-        return (top + (b"\0" + top).join(files.below)).split(b"\0") if top else files.below
+        return under(self._tree.name, files.below)
 
     def _tell(self, names: Iterable[bytes]) -> None:
         if on_member := self._one.on_member:
@@ -195,4 +200,4 @@ class ManyFiles:
 
 def _is_edited(files: Files, row: int, old: Entry | None) -> bool:
     now = files.size[row], files.seconds[row] * SECOND + files.nanoseconds[row]
-    return not old or (old.size, old.mtime_ns) != now
+    return files.kind[row] == FILE and (not old or (old.size, old.mtime_ns) != now)

@@ -65,27 +65,28 @@ class OneFile:
         self,
         name: bytes,
         path: bytes,
+        kind: int,
         status: "Status",
         xattrs: Xattrs | None,
         data: bytes | None,
         old: Entry | None,
     ) -> bool:
-        """Enter a regular file, unless that needs more than is known of it."""
+        """Enter a regular file or a directory, unless that needs more than is known of it."""
         if (status.st_dev, status.st_ino) in self.own:
             return False
-        if entry := self._further_name(name, FILE, status):
+        if entry := self._further_name(name, kind, status):
             self._enter(entry, old)
             return True
         if xattrs is None:
             return False
-        if not (stored := self._unchanged(old, status)):
+        if not (stored := self._unchanged(old, status) if kind == FILE else _NO_CONTENT):
             if data is None:
                 return False
             store = self.store_for(name)
             self.transaction.reserve(len(data))
             stored = store.whole(data, path, old and self.transaction.earlier(old))
             self.meter.advance(len(data))
-        self._enter(self._describe(name, FILE, status, stored, b"", 0, xattrs, old), old)
+        self._enter(self._describe(name, kind, status, stored, b"", 0, xattrs, old), old)
         return True
 
     def store_for(self, name: bytes) -> Ingest:

@@ -44,7 +44,7 @@ def compress_words(data: Buffer) -> bytes:
     """Do as level 3, but for prose and plain records, whose shortest matches do not pay."""
     if not hasattr(_local, "for_words"):
         parameters = zstandard.ZstdCompressionParameters(
-            compression_level=3, window_log=_WINDOW_LOG, min_match=6, hash_log=18, chain_log=14
+            compression_level=3, window_log=_WINDOW_LOG, min_match=6, hash_log=18, chain_log=15
         )
         _local.for_words = zstandard.ZstdCompressor(compression_params=parameters)
     frame: bytes = _local.for_words.compress(data)

@@ -38,8 +38,13 @@ typedef struct {
 /* Returns room for `more` bytes after the heap's size, or NULL. */
 char *heap_room(Heap *heap, size_t more);
 
-/* Appends each entry as its d_type, its name and a NUL. Returns their number, or -errno. */
-ptrdiff_t list_entries(int directory, Heap *heap);
+/* As in member.py. */
+enum { OTHER, FILE_KIND, DIRECTORY_KIND };
+
+/* Appends what is in a directory, in order, each as its kind, its path and a NUL. Subdirectories
+ * are entered while there are fewer than `enough`, and else count as OTHER. Returns the number of
+ * paths, or -errno. */
+ptrdiff_t list_tree(int directory, size_t enough, Heap *heap);
 
 /* How much is to be learnt of a file, and how much was. */
 enum { LEFT, STATUS, ATTRIBUTES, CONTENT };
@@ -55,7 +60,9 @@ typedef struct {
     size_t largest, room; /* of one content, and of all */
 } Reading;
 
-void read_files(int top, const Path *paths, size_t count, Reading how, Examined *rows, Heap *heap);
+/* A directory counts as having one name and no content. */
+void read_files(int top, const Path *paths, const char *kinds, size_t count, Reading how,
+                Examined *rows, Heap *heap);
 
 typedef struct {
     Path path;
@@ -77,6 +84,11 @@ typedef struct {
 
 /* Each file is written without a name, and gets it last. No name that exists is replaced. */
 void write_files(int top, const NewFile *files, size_t count, Writing how, Made *rows);
+
+/* Stops at the first that fails. Returns how many are done. */
+size_t describe_directories(int top, const NewFile *directories, size_t count, Writing how);
+
+void make_directories(int top, const Path *paths, size_t count, unsigned mode, char *done);
 
 void link_files(int top, const Path *firsts, const Path *paths, size_t count, char *done);
 

@@ -1,7 +1,6 @@
 /* The module that _native.pyi describes. It takes tuples, which no other thread can change. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
-#include <dirent.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -35,40 +34,29 @@ static void put_bytes(PyObject **list, Py_ssize_t at, const char *data, size_t s
     if (!item || PyList_SetItem(*list, at, item)) Py_CLEAR(*list);
 }
 
-static int by_name(const void *a, const void *b) {
-    return strcmp(*(char *const *)a, *(char *const *)b);
-}
-
-static char **sorted_names(const Heap *heap, ptrdiff_t count) {
-    char **names = calloc((size_t)count + 1, sizeof *names), *at = heap->data;
-    for (ptrdiff_t i = 0; names && i < count; i++) names[i] = at + 1, at += strlen(at + 1) + 2;
-    if (names) qsort(names, (size_t)count, sizeof *names, by_name);
-    return names;
-}
-
-static PyObject *listing(char **found, ptrdiff_t count) {
-    PyObject *others = PySet_New(NULL), *names = others ? PyList_New(count) : NULL;
-    for (ptrdiff_t i = 0; names && i < count; i++) {
-        put_bytes(&names, i, found[i], strlen(found[i]));
-        if (names && found[i][-1] != DT_REG && PySet_Add(others, PyList_GetItem(names, i)))
-            Py_CLEAR(names);
+static PyObject *listing(const char *at, ptrdiff_t count) {
+    PyObject *kinds = PyBytes_FromStringAndSize(NULL, count);
+    PyObject *paths = kinds ? PyList_New(count) : NULL;
+    for (ptrdiff_t i = 0; paths && i < count; i++, at += strlen(at + 1) + 2) {
+        PyBytes_AsString(kinds)[i] = *at;
+        put_bytes(&paths, i, at + 1, strlen(at + 1));
     }
-    return Py_BuildValue("NN", names, others);
+    if (paths) return Py_BuildValue("NN", paths, kinds);
+    Py_XDECREF(kinds);
+    return NULL;
 }
 
-static PyObject *list_directory(PyObject *Py_UNUSED(self), PyObject *args) {
+static PyObject *list_all(PyObject *Py_UNUSED(self), PyObject *args) {
     int directory;
-    if (!PyArg_ParseTuple(args, "i", &directory)) return NULL;
+    unsigned enough;
+    if (!PyArg_ParseTuple(args, "iI", &directory, &enough)) return NULL;
     Heap heap = {0};
     ptrdiff_t count;
-    char **names;
     Py_BEGIN_ALLOW_THREADS
-    count = list_entries(directory, &heap);
-    names = count < 0 ? NULL : sorted_names(&heap, count);
+    count = list_tree(directory, enough, &heap);
     Py_END_ALLOW_THREADS
-    errno = count < 0 ? (int)-count : ENOMEM;
-    PyObject *result = names ? listing(names, count) : PyErr_SetFromErrno(PyExc_OSError);
-    free(names);
+    errno = (int)-count;
+    PyObject *result = count < 0 ? PyErr_SetFromErrno(PyExc_OSError) : listing(heap.data, count);
     free(heap.data);
     return result;
 }
@@ -92,20 +80,21 @@ static PyObject *read_all(PyObject *Py_UNUSED(self), PyObject *args) {
     int top;
     PyObject *tuple, *result = NULL;
     Reading how;
-    Py_ssize_t largest, room;
-    if (!PyArg_ParseTuple(args, "iO!pipnn", &top, &PyTuple_Type, &tuple, &how.follow, &how.wanted,
-                          &how.linked_too, &largest, &room))
+    const char *kinds;
+    Py_ssize_t count, largest, room;
+    if (!PyArg_ParseTuple(args, "iO!y#pipnn", &top, &PyTuple_Type, &tuple, &kinds, &count,
+                          &how.follow, &how.wanted, &how.linked_too, &largest, &room))
         return NULL;
-    if (largest < 0 || room < 0) return PyErr_Format(PyExc_ValueError, "negative size");
+    if (largest < 0 || room < 0 || count != PyTuple_Size(tuple))
+        return PyErr_Format(PyExc_ValueError, "a wrong size");
     how.largest = (size_t)largest, how.room = (size_t)room;
-    Py_ssize_t count = PyTuple_Size(tuple);
     Path *paths = take_paths(tuple);
     Examined *rows = paths ? allocate(count, sizeof *rows) : NULL;
     Heap heap = {0};
     if (rows) {
         Py_BEGIN_ALLOW_THREADS
         if (how.wanted == CONTENT) heap_room(&heap, how.room / 2); /* so that it need not move */
-        read_files(top, paths, (size_t)count, how, rows, &heap);
+        read_files(top, paths, kinds, (size_t)count, how, rows, &heap);
         Py_END_ALLOW_THREADS
         result = examined(rows, count, &heap);
     }
@@ -130,7 +119,7 @@ static int take_file(PyObject *row, NewFile *file, Py_buffer *content) {
     return take_path(path, &file->path);
 }
 
-static PyObject *write_all(PyObject *Py_UNUSED(self), PyObject *args) {
+static PyObject *restore(PyObject *args, int are_directories) {
     int top;
     PyObject *tuple, *result = NULL;
     Writing how;
@@ -146,15 +135,43 @@ static PyObject *write_all(PyObject *Py_UNUSED(self), PyObject *args) {
            !take_file(PyTuple_GetItem(tuple, held), &files[held], &contents[held]))
         held++;
     if (rows && held == count) {
+        size_t done = 0;
         Py_BEGIN_ALLOW_THREADS
-        write_files(top, files, (size_t)count, how, rows);
+        if (are_directories)
+            done = describe_directories(top, files, (size_t)count, how);
+        else
+            write_files(top, files, (size_t)count, how, rows);
         Py_END_ALLOW_THREADS
-        result = PyBytes_FromStringAndSize((char *)rows, count * (Py_ssize_t)sizeof *rows);
+        Py_ssize_t size = count * (Py_ssize_t)sizeof *rows;
+        result = are_directories ? PyLong_FromSize_t(done)
+                                 : PyBytes_FromStringAndSize((char *)rows, size);
     }
     while (held) PyBuffer_Release(&contents[--held]);
     free(rows);
     free(contents);
     free(files);
+    return result;
+}
+
+static PyObject *write_all(PyObject *Py_UNUSED(self), PyObject *args) { return restore(args, 0); }
+
+static PyObject *finish_all(PyObject *Py_UNUSED(self), PyObject *args) { return restore(args, 1); }
+
+static PyObject *make_all(PyObject *Py_UNUSED(self), PyObject *args) {
+    int top;
+    unsigned mode;
+    PyObject *tuple;
+    if (!PyArg_ParseTuple(args, "iO!I", &top, &PyTuple_Type, &tuple, &mode)) return NULL;
+    Py_ssize_t count = PyTuple_Size(tuple);
+    Path *paths = take_paths(tuple);
+    PyObject *result = paths ? PyBytes_FromStringAndSize(NULL, count) : NULL;
+    if (result) {
+        char *done = PyBytes_AsString(result);
+        Py_BEGIN_ALLOW_THREADS
+        make_directories(top, paths, (size_t)count, mode, done);
+        Py_END_ALLOW_THREADS
+    }
+    free(paths);
     return result;
 }
 
@@ -179,7 +196,9 @@ static PyObject *link_all(PyObject *Py_UNUSED(self), PyObject *args) {
 }
 
 static PyMethodDef methods[] = {
-    {"list_directory", list_directory, METH_VARARGS, NULL},
+    {"list_tree", list_all, METH_VARARGS, NULL},
+    {"make_directories", make_all, METH_VARARGS, NULL},
+    {"finish_directories", finish_all, METH_VARARGS, NULL},
     {"read", read_all, METH_VARARGS, NULL},
     {"write", write_all, METH_VARARGS, NULL},
     {"link", link_all, METH_VARARGS, NULL},

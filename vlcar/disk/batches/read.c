@@ -1,12 +1,9 @@
 #define _GNU_SOURCE
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/statfs.h>
-#include <sys/syscall.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
@@ -14,56 +11,16 @@
 
 enum { MOST_KEYS = 1024, MOST_XATTRS = 4096 }; /* in bytes */
 
-char *heap_room(Heap *heap, size_t more) {
-    if (!heap->data || more > heap->capacity - heap->size) {
-        size_t capacity = 2 * (heap->size + more) + 4096;
-        char *data = realloc(heap->data, capacity);
-        if (!data) return NULL;
-        heap->data = data, heap->capacity = capacity;
-    }
-    return heap->data + heap->size;
-}
-
-/* As getdents64 gives it. */
-typedef struct {
-    uint64_t inode, offset;
-    unsigned short length;
-    unsigned char type;
-    char name[];
-} Listed;
-
-ptrdiff_t list_entries(int directory, Heap *heap) {
-    int fd = openat(directory, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0) return -errno;
-    _Alignas(Listed) char buffer[32 << 10];
-    ptrdiff_t count = 0;
-    long size;
-    while ((size = syscall(SYS_getdents64, fd, buffer, sizeof buffer)) > 0) {
-        if (!heap_room(heap, (size_t)size)) {
-            errno = ENOMEM;
-            break;
-        }
-        for (char *at = buffer; at < buffer + size; at += ((Listed *)at)->length) {
-            const Listed *entry = (Listed *)at;
-            if (!strcmp(entry->name, ".") || !strcmp(entry->name, "..")) continue;
-            heap->data[heap->size] = (char)entry->type;
-            heap->size = (size_t)(stpcpy(heap->data + heap->size + 1, entry->name) + 1 - heap->data);
-            count++;
-        }
-    }
-    if (size && errno != ENOENT) count = -errno; /* a directory that was removed is empty */
-    close(fd);
-    return count;
-}
-
-static int describe(const struct stat *status, Examined *row) {
+static int describe(const struct stat *status, int kind, Examined *row) {
     row->mode = status->st_mode & 07777, row->uid = status->st_uid, row->gid = status->st_gid;
     row->seconds = (uint64_t)status->st_mtim.tv_sec;
     row->nanoseconds = (uint64_t)status->st_mtim.tv_nsec;
     row->size = (uint64_t)status->st_size, row->links = status->st_nlink;
     row->device = status->st_dev, row->inode = status->st_ino;
     row->ctime_ns = (uint64_t)status->st_ctim.tv_sec * SECOND + (uint64_t)status->st_ctim.tv_nsec;
-    return !S_ISREG(status->st_mode) || row->nanoseconds >= SECOND;
+    if (kind == DIRECTORY_KIND) row->size = 0, row->links = 1;
+    unsigned type = kind == DIRECTORY_KIND ? S_IFDIR : S_IFREG;
+    return (status->st_mode & S_IFMT) != type || row->nanoseconds >= SECOND;
 }
 
 /* Files in /proc and /sys take no blocks, and reading some of them uses their content up. */
@@ -105,43 +62,45 @@ static int read_content(int fd, const struct stat *status, Heap *heap) {
     return 0;
 }
 
-static int read_open(int fd, Reading how, Examined *row, Heap *heap) {
+static int read_open(int fd, int kind, Reading how, Examined *row, Heap *heap) {
     struct stat status;
-    if (fstat(fd, &status) || describe(&status, row)) return LEFT;
+    if (fstat(fd, &status) || describe(&status, kind, row)) return LEFT;
     if (row->links > 1 && !how.linked_too) return STATUS;
-    if (size_is_unreliable(fd, &status) || read_xattrs(fd, heap)) return LEFT;
+    if ((kind == FILE_KIND && size_is_unreliable(fd, &status)) || read_xattrs(fd, heap)) return LEFT;
     row->xattrs_size = heap->size - row->start;
+    if (kind == DIRECTORY_KIND) return CONTENT;
     if (how.wanted < CONTENT || row->size > how.largest || heap->size + row->size > how.room)
         return ATTRIBUTES;
     return read_content(fd, &status, heap) ? ATTRIBUTES : CONTENT;
 }
 
 /* With `glance`, the file is likely to need no opening. */
-static int read_one(int directory, const char *base, Reading how, int glance, Examined *row,
-                    Heap *heap) {
+static int read_one(int directory, const char *base, int kind, Reading how, int glance,
+                    Examined *row, Heap *heap) {
     if (glance) {
         struct stat status;
         int flags = how.follow ? 0 : AT_SYMLINK_NOFOLLOW;
-        if (fstatat(directory, base, &status, flags) || describe(&status, row)) return LEFT;
+        if (fstatat(directory, base, &status, flags) || describe(&status, kind, row)) return LEFT;
         if (how.wanted == STATUS || row->links > 1) return STATUS;
     }
     int flags = O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC | (how.follow ? 0 : O_NOFOLLOW);
-    int fd = openat(directory, base, flags);
+    int fd = openat(directory, base, kind == DIRECTORY_KIND ? flags | O_DIRECTORY : flags);
     if (fd < 0) return LEFT;
-    int known = read_open(fd, how, row, heap);
+    int known = read_open(fd, kind, how, row, heap);
     close(fd);
     return known;
 }
 
-void read_files(int top, const Path *paths, size_t count, Reading how, Examined *rows, Heap *heap) {
+void read_files(int top, const Path *paths, const char *kinds, size_t count, Reading how,
+                Examined *rows, Heap *heap) {
     Cursor cursor = cursor_at(top, how.follow, 0);
     for (size_t i = 0; i < count; i++) {
         const char *base;
         int glance = how.wanted == STATUS || (i && rows[i - 1].known == STATUS);
         int directory = cursor_enter(&cursor, paths[i], &base);
         rows[i] = (Examined){.start = heap->size};
-        if (directory >= 0)
-            rows[i].known = (uint64_t)read_one(directory, base, how, glance, &rows[i], heap);
+        if (directory < 0 || (kinds[i] != FILE_KIND && kinds[i] != DIRECTORY_KIND)) continue;
+        rows[i].known = (uint64_t)read_one(directory, base, kinds[i], how, glance, &rows[i], heap);
     }
     cursor_close(&cursor);
 }

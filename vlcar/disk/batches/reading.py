@@ -35,7 +35,7 @@ class Status(NamedTuple):
 
 
 class Files(NamedTuple):
-    """Regular files in the order of the walk, as columns."""
+    """Regular files and directories in the order of the walk, as columns."""
 
     below: list[bytes]
     """The paths from the tree's top."""
@@ -53,6 +53,7 @@ class Files(NamedTuple):
     ctime_ns: "array[int]"
     xattrs: list[Xattrs]
     content: list[bytes]
+    kind: bytearray
 
     def cut(self, start: int, stop: int) -> "Files":
         if stop - start == len(self.below):
@@ -66,7 +67,7 @@ class Files(NamedTuple):
         return Files._make(picked)
 
     def status(self, row: int) -> Status:
-        _, _, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime, _, _ = self
+        _, _, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime = self[:12]
         mtime = seconds[row] * 10**9 + nanoseconds[row]
         return Status(
             mode[row], uid[row], gid[row], mtime, size[row], links[row], device[row], inode[row],
@@ -99,8 +100,8 @@ class Batches:
 
     def __iter__(self) -> Generator[tuple[Files, Order], None, None]:
         try:
-            for paths, order in self._groups():
-                job = self._workers.submit(partial(self._examine, paths), len(paths) << 10)
+            for paths, kinds, order in self._groups():
+                job = self._workers.submit(partial(self._examine, paths, kinds), len(paths) << 10)
                 self._jobs.append((job, order))
                 if len(self._jobs) > self._ahead:
                     yield self._deliver()
@@ -113,29 +114,32 @@ class Batches:
         """Read some of the files after all. The rows are in order."""
         if rows:
             paths = tuple(files.below[row] for row in rows)
-            fuller = read(self.tree.top, paths, self.tree.follow, CONTENT)
+            kinds = bytes(files.kind[row] for row in rows)
+            fuller = read(self.tree.top, paths, kinds, self.tree.follow, CONTENT)
             _set(files, rows, fuller)
 
-    def _groups(self) -> Iterator[tuple[tuple[bytes, ...], Order]]:
-        """Yield some files, with what was found around them and how many stand between."""
+    def _groups(self) -> Iterator[tuple[tuple[bytes, ...], bytes, Order]]:
         paths: list[bytes] = []
+        kinds = b""
         order: Order = []
-        for item in self.tree.listing(_native.list_directory):
+        for item in self.tree.listing(_list):
             if not isinstance(item, Listed):
                 order.append(item)
-            at, (prefix, bases) = 0, item if isinstance(item, Listed) else (b"", [])
-            while at < len(bases) or len(order) >= _MOST:
-                if taken := bases[at : at + max(0, self._count - len(paths))]:
-                    paths += [prefix + base for base in taken]
+                item = Listed(b"", [], b"")
+            at = 0
+            while at < len(item.paths) or len(order) >= _MOST:
+                if taken := item.paths[at : at + max(0, self._count - len(paths))]:
+                    paths += under(item.prefix, taken)
+                    kinds += item.kinds[at : at + len(taken)]
                     order.append(len(taken))
                     at += len(taken)
                 if len(paths) >= self._count or len(order) >= _MOST:
-                    yield tuple(paths), order
-                    paths, order = [], []
-        yield tuple(paths), order
+                    yield tuple(paths), kinds, order
+                    paths, kinds, order = [], b"", []
+        yield tuple(paths), kinds, order
 
-    def _examine(self, paths: tuple[bytes, ...]) -> Files:
-        files = read(self.tree.top, paths, self.tree.follow, self._wanted, not self._unseen)
+    def _examine(self, paths: tuple[bytes, ...], kinds: bytes) -> Files:
+        files = read(self.tree.top, paths, kinds, self.tree.follow, self._wanted, not self._unseen)
         if self._unseen and STATUS in files.known:
             firsts: dict[tuple[int, int], int] = {}
             for row, inode in enumerate(zip(files.device, files.inode, strict=True)):
@@ -157,14 +161,30 @@ class Batches:
 
 
 def read(
-    top: int, paths: tuple[bytes, ...], follow: bool, wanted: int, linked_too: bool = True
+    top: int,
+    paths: tuple[bytes, ...],
+    kinds: bytes,
+    follow: bool,
+    wanted: int,
+    linked_too: bool = True,
 ) -> Files:
-    table, packed, contents = _native.read(top, paths, follow, wanted, linked_too, _LARGEST, _ROOM)
+    table, packed, contents = _native.read(
+        top, paths, kinds, follow, wanted, linked_too, _LARGEST, _ROOM
+    )
     numbers = array("Q", table)
     columns = [numbers[field::_FIELDS] for field in range(11)]
     columns[4] = array("q", columns[4].tobytes())
     xattrs = list(map(_unpack, packed)) if any(packed) else [()] * len(paths)
-    return Files._make([list(paths), *columns, xattrs, contents])
+    return Files._make([list(paths), *columns, xattrs, contents, bytearray(kinds)])
+
+
+def under(prefix: bytes, paths: list[bytes]) -> list[bytes]:
+    """Put a prefix before one or more paths."""
+    return (prefix + (b"\0" + prefix).join(paths)).split(b"\0") if prefix else paths
+
+
+def _list(directory: int, deep: bool) -> tuple[list[bytes], bytes]:
+    return _native.list_tree(directory, _MOST if deep else 0)
 
 
 def _set(columns: Iterable[Any], rows: Sequence[int], new: Iterable[Any]) -> None:

@@ -25,7 +25,7 @@ static int describe(int fd, const NewFile *file, Writing how, Made *row) {
     row->device = born.st_dev, row->inode = born.st_ino;
     int foreign = how.privileged && (born.st_uid != file->uid || born.st_gid != file->gid);
     if (foreign && fchown(fd, file->uid, file->gid)) return -1;
-    if ((born.st_mode & 07777) != file->mode && fchmod(fd, file->mode)) return -1;
+    if ((foreign || (born.st_mode & 07777) != file->mode) && fchmod(fd, file->mode)) return -1;
     return futimens(fd, (struct timespec[]){how.atime, file->mtime});
 }
 
@@ -58,6 +58,31 @@ void write_files(int top, const NewFile *files, size_t count, Writing how, Made 
         write_one(&writer, &files[i], how, &rows[i]);
     }
     cursor_close(&writer.cursor);
+}
+
+size_t describe_directories(int top, const NewFile *directories, size_t count, Writing how) {
+    Cursor cursor = cursor_at(top, 0, 0);
+    size_t done = 0;
+    for (int failed = 0; done < count && !failed; done += !failed) {
+        const char *base;
+        int parent = cursor_enter(&cursor, directories[done].path, &base);
+        int flags = O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC;
+        int fd = parent < 0 ? -1 : openat(parent, base, flags);
+        failed = fd < 0 || describe(fd, &directories[done], how, &(Made){0});
+        if (fd >= 0) close(fd);
+    }
+    cursor_close(&cursor);
+    return done;
+}
+
+void make_directories(int top, const Path *paths, size_t count, unsigned mode, char *done) {
+    Cursor cursor = cursor_at(top, 0, 0);
+    for (size_t i = 0; i < count; i++) {
+        const char *base;
+        int parent = cursor_enter(&cursor, paths[i], &base);
+        done[i] = parent >= 0 && !mkdirat(parent, base, mode);
+    }
+    cursor_close(&cursor);
 }
 
 void link_files(int top, const Path *firsts, const Path *paths, size_t count, char *done) {

@@ -63,6 +63,15 @@ class Batches:
             self.useful = bool(outcome.done) or len(outcome.left) < _MOST
             yield outcome
 
+    def make_directories(self, entries: list[Entry], mode: int) -> bytes:
+        """Return a byte for each, which is 1 if it was made."""
+        return _native.make_directories(self._top, tuple(entry.name for entry in entries), mode)
+
+    def finish_directories(self, entries: list[Entry]) -> int:
+        """Give them their metadata, as far as that succeeds. Return how many have it."""
+        rows = self._rows(entries, [b""] * len(entries))
+        return _native.finish_directories(self._top, rows, self._policy.privileged, self._now)
+
     def link(self, firsts: Sequence[bytes], names: Sequence[bytes]) -> bytes:
         """Give files further names. Return a byte for each, which is 1 if that was done."""
         self._linking = []
@@ -79,14 +88,17 @@ class Batches:
     def close(self) -> None:
         self._workers.stop([*self._jobs, *self._linking])
 
-    def _write(self, entries: list[Entry], contents: list[Content]) -> Outcome:
+    def _rows(self, entries: list[Entry], contents: Sequence[Content]) -> "_native._Rows":
         policy = self._policy
         kept = 0o7777 if policy.privileged else ~SET_ID
-        files = [
-            (e.name, content, e.mode & kept, *owner(e, policy), e.mtime_ns)
-            for e, content in zip(entries, contents, strict=True)
-        ]
-        made = memoryview(_native.write(self._top, tuple(files), policy.privileged, self._now))
+        pairs = zip(entries, contents, strict=True)
+        return tuple(
+            [(e.name, data, e.mode & kept, *owner(e, policy), e.mtime_ns) for e, data in pairs]
+        )
+
+    def _write(self, entries: list[Entry], contents: list[Content]) -> Outcome:
+        policy, files = self._policy, self._rows(entries, contents)
+        made = memoryview(_native.write(self._top, files, policy.privileged, self._now))
         done, errors, devices, inodes = (made.cast("Q")[field::4] for field in range(4))
         if policy.overwrite:
             identities = zip(devices, inodes, strict=True)

@@ -2,4 +2,4 @@ def blank(size: int, /) -> bytes:
     """Return bytes of undefined content, for `io.BytesIO` to take over and overwrite."""
 
 def reuse() -> None:
-    """Have glibc keep freed blocks for the next ones. That holds for the whole process."""
+    """Have glibc keep freed blocks for the next ones, in huge pages, for the whole process."""
