@@ -3,7 +3,7 @@
 from argparse import BooleanOptionalAction, Namespace
 
 import vlcar
-from vlcar.cli import formats, lists, options, secrets
+from vlcar.cli import lists, options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Once, Parser, count, size
 
@@ -63,6 +63,8 @@ def run_extract(arguments: Namespace, console: Console) -> None:
 
 
 def run_salvage(arguments: Namespace, console: Console) -> None:
+    from vlcar.cli import formats
+
     restored, show = 0, console.on_member
 
     def on_member(name: str) -> None:

@@ -37,6 +37,8 @@ class Request(NamedTuple):
     """Earlier content to start from. Only a codec with `decode_after` is given any."""
     gauge: bytearray | None = None
     """Eight bytes in which a slow codec may count the bytes done, for another thread to watch."""
+    idle: Callable[[], int] = int
+    """Says how many of the writer's threads have no block. That never changes the result."""
 
     @property
     def effort(self) -> Level:

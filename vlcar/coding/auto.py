@@ -3,6 +3,7 @@
 Every choice rests on sizes, never on time, so that the same input gives the same archive.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 from vlcar.codecs.codec import Coded, Piece, Request, advance
@@ -14,6 +15,7 @@ from vlcar.kernels.tables import far_repeats
 from vlcar.recognise import kinds
 from vlcar.recognise.media import Layout
 from vlcar.support.buffer import Buffer
+from vlcar.support.workers import beside
 
 GENERAL, PIXELS, SOUND, REPEATS, CONTEXTS, MACHINE_CODE, PACKED, FLOATS, COLUMNS, MIXED = range(
     2, 12
@@ -168,7 +170,8 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
     """Try the codecs from the quickest to the slowest, while they can still win.
 
     A sample misleads about bwt, which gains most from what lies far apart. So zstd and bwt run on
-    the whole block, which takes a sixth of lzma's time, and only lzma is judged by a sample.
+    the whole block, which takes a sixth of lzma's time, and only lzma is judged by a sample. With a
+    core to spare, lzma starts beside bwt, and stops if that wins.
     """
     from vlcar.codecs.general import lzma
 
@@ -181,20 +184,36 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
     mixes, best = _mixes(request, best), _smaller(best, quick)
     if mixes:
         return _smaller(best, _run("mixing", MIXED, data, request))
+    sort = partial(_run, "bwt", CONTEXTS, data, request)
+    is_program = request.kind == kinds.PROGRAM.kind
+    sorting = None if is_program else beside(sort, request.idle() > 0)
     filter_id = lzma.choose_filter(data)
-    if not (filter_id and request.kind == kinds.PROGRAM.kind):
-        best = _smaller(best, _run("bwt", CONTEXTS, data, request))
+    if is_program and not filter_id:
+        sorting = beside(sort, request.idle() > 0)
+    expected = _expect_of_lzma(data, level, filter_id, quick.size) if sorting else 0
+    so_far = best
+
+    def has_lost() -> bool:
+        if not sorting or not sorting.done():
+            return False
         advance(request.gauge, len(data) // 6)
-        part = sample(data, 4, 64 << 10)
-        expected = quick.size * _lzma_over_zstd(part, level, filter_id)
-        if 2 * quick.size * len(part) < len(zstd.compress(part, 4)) * len(data):
-            expected *= 0.7  # most of it repeats from afar, which lzma codes far better than zstd
+        rival = _smaller(so_far, sorting.result())
         # On numbers in rows, a sample underrates lzma by up to a third.
-        hope = 0.7 if best.codec == "table" else request.effort.lzma_hope
-        if best.size < hope * expected:
-            return best
-    coded = lzma.encode_filtered(data, level, filter_id, request.gauge)
+        return rival.size < (0.7 if rival.codec == "table" else request.effort.lzma_hope) * expected
+
+    coded = lzma.encode_unless(data, request, filter_id, has_lost)
+    best = _smaller(best, sorting.result()) if sorting else best
+    if not coded or has_lost():  # as it would have on one thread
+        return best
     return _smaller(best, Outcome("lzma", MACHINE_CODE if filter_id else REPEATS, coded))
+
+
+def _expect_of_lzma(data: Buffer, level: int, filter_id: int, quick: int) -> float:
+    part = sample(data, 4, 64 << 10)
+    expected = quick * _lzma_over_zstd(part, level, filter_id)
+    if 2 * quick * len(part) < len(zstd.compress(part, 4)) * len(data):
+        expected *= 0.7  # most of it repeats from afar, which lzma codes far better than zstd
+    return expected
 
 
 def _lzma_over_zstd(part: Buffer, level: int, filter_id: int = 0) -> float:

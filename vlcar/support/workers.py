@@ -123,3 +123,12 @@ def _serve(queue: "SimpleQueue[Job[Any] | None]") -> None:
     while job := queue.get():
         job.run()
         del job  # or its block would stay in memory while this thread waits
+
+
+def beside(work: Callable[[], T], idle: bool) -> Job[T]:
+    """Start some work on a thread of its own if a core is idle, and else do it now."""
+    if idle:
+        with suppress(RuntimeError):
+            threading.Thread(target=(job := Job(work)).run, daemon=True).start()
+            return job
+    return Job(work).run()

@@ -59,6 +59,7 @@ class BlockQueue:
         self._waiting: deque[_Waiting | Callable[[], None]] = deque()
         self._longest = 4 * (threads + 1)  # coded blocks wait behind a slow one
         self._entering = 0
+        self._coding: set[Place] = set()
         self.is_remote = executor is not None
         self.uncoded: dict[Place, Buffer] = {}
         """The content of the blocks that came in one part, until it has been coded."""
@@ -78,7 +79,10 @@ class BlockQueue:
         else:
             if len(parts) == 1:
                 self.uncoded[place] = parts[0]
-            work = partial(self._code, parts, codec, request._replace(gauge=gauge), place)
+            work = partial(
+                self._code, parts, codec, request._replace(gauge=gauge, idle=self._idle), place
+            )
+            self._coding.add(place)
             job = self._workers.submit(work, size)
         self._waiting.append(_Waiting(job, place, base, partial(_left, order.worth, size, gauge)))
         self._entering = 0
@@ -139,7 +143,12 @@ class BlockQueue:
             return pack_block(encode_block(data, codec, request))
         finally:
             self.uncoded.pop(place, None)
+            self._coding.discard(place)
             self._slots.release()
+
+    def _idle(self) -> int:
+        """Each block that is being coded gets an equal share."""
+        return max(0, self._workers.threads // max(1, len(self._coding)) - 1)
 
     def _write(self, item: _Waiting) -> None:
         packed = self.result(item.job)

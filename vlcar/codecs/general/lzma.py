@@ -1,7 +1,9 @@
 """The `lzma` codec: raw LZMA2 streams, behind a filter where the block holds machine code."""
 
 import lzma
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from vlcar.codecs.codec import Codec, Coded, Request, advance
@@ -11,8 +13,12 @@ from vlcar.errors import DamageError
 from vlcar.kernels import branches
 from vlcar.levels import LEVELS
 from vlcar.support.buffer import Buffer
+from vlcar.support.workers import beside
 
 PLAIN, X86, X86_64, ARM64 = _FILTERS = range(4)
+
+_Watch = Callable[[int], None]
+"""Is told how much has been coded."""
 
 _LEAST_DICTIONARY = 4096
 _STEP = 256 << 10
@@ -57,13 +63,18 @@ def choose_filter(data: Buffer) -> int:
     return sizes.index(min(sizes))
 
 
-def _compress(data: Buffer, level: int, model: _Model, gauge: bytearray | None = None) -> bytes:
+class _Needless(Exception):
+    pass
+
+
+def _compress(data: Buffer, level: int, model: _Model, watch: _Watch | None = None) -> bytes:
     options = {"id": lzma.FILTER_LZMA2, "dict_size": max(len(data), _LEAST_DICTIONARY)}
     options |= _search(level) | model._asdict()
     compressor, parts = lzma.LZMACompressor(lzma.FORMAT_RAW, filters=[options]), []
     for start in range(0, len(data), _STEP):
+        if watch:
+            watch(len(data) // 6 + start * 5 // 6)  # the choice of lzma took the first sixth
         parts.append(compressor.compress(memoryview(data)[start : start + _STEP]))
-        advance(gauge, len(data) // 6 + start * 5 // 6)  # the choice of lzma took the first sixth
     return b"".join([*parts, compressor.flush()])
 
 
@@ -73,16 +84,35 @@ def _choose_model(data: Buffer, level: int) -> _Model:
 
 
 def encode_filtered(
-    data: Buffer, level: int, filter_id: int, gauge: bytearray | None = None
+    data: Buffer, level: int, filter_id: int, watch: _Watch | None = None, idle: bool = False
 ) -> Coded:
     main, *addresses = _split(data, filter_id)
-    streams = [_compress(main, level, _choose_model(main, level), gauge)]
-    streams += (_compress(stream, level, _WORDS) for stream in addresses)
-    return Coded(bytes([filter_id]), b"".join(streams))
+    rest = beside(
+        lambda: [_compress(part, level, _WORDS) for part in addresses], idle and bool(addresses)
+    )
+    first = _compress(main, level, _choose_model(main, level), watch)
+    return Coded(bytes([filter_id]), b"".join([first, *rest.result()]))
+
+
+def encode_unless(
+    data: Buffer, request: Request, filter_id: int, needless: Callable[[], bool] = bool
+) -> Coded | None:
+    """Give up as soon as another codec is known to have won."""
+
+    def watch(done: int) -> None:
+        if needless():
+            raise _Needless
+        advance(request.gauge, done)
+
+    with suppress(_Needless):
+        watch(0)
+        return encode_filtered(data, request.level, filter_id, watch, request.idle() > 0)
+    return None
 
 
 def _encode(data: Buffer, request: Request) -> Coded:
-    return encode_filtered(data, request.level, choose_filter(data), request.gauge)
+    watch = partial(advance, request.gauge)
+    return encode_filtered(data, request.level, choose_filter(data), watch, request.idle() > 0)
 
 
 def _decompress(body: Buffer, limits: Sequence[int]) -> list[bytes]:

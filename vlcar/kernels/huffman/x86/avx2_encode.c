@@ -40,12 +40,11 @@ FUNCTION void push_groups(__m256i entries, __m256i *coming, __m256i *offsets, __
 
 FUNCTION uint8_t *encode_squad(const ByteTable tables[2], const uint8_t *data, Squad *coming,
                                Squad *offsets, uint8_t *out) {
-    __m256i bytes[4], low[4], high[4];
+    __m256i bytes[4], found[2][4], *low = found[0], *high = found[1];
     Squad leaving, sizes;
     UNROLLED for (unsigned k = 0; k < 4; k++)
         bytes[k] = _mm256_loadu_si256((const __m256i *)data + k);
-    look_up_bytes(tables, bytes, low);
-    look_up_bytes(tables + 1, bytes, high);
+    look_up_bytes(tables, 2, bytes, found);
     UNROLLED for (unsigned k = SQUAD / 4; k-- > 0;)
         push_groups(k % 2 ? _mm256_unpackhi_epi8(low[k / 2], high[k / 2])
                           : _mm256_unpacklo_epi8(low[k / 2], high[k / 2]),
