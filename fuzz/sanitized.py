@@ -1,4 +1,4 @@
-"""Running Python code against a copy of vlcar whose extension is built with the sanitizers."""
+"""Running Python code against a copy of vlcar whose extensions are built with the sanitizers."""
 
 import os
 import shutil
@@ -18,15 +18,17 @@ def run_sanitized(code: str) -> str:
     shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(KERNELS.parent, folder / "vlcar", ignore=shutil.ignore_patterns("*.so"))
     families = "".join(f"FAMILY({path.parent.name})" for path in sorted(KERNELS.glob("*/bind.c")))
-    subprocess.run(
-        [
-            *("gcc", "-shared", "-fPIC", "-std=gnu11", "-ffp-contract=off", *_FLAGS),
-            *("-DPy_LIMITED_API=0x030B0000", f"-DFAMILIES={families}"),
-            *("-I", sysconfig.get_path("include"), "-I", KERNELS, *sorted(KERNELS.rglob("*.c"))),
-            *("-lm", "-o", folder / "vlcar/kernels/_native.abi3.so"),
-        ],
-        check=True,
-    )
+    for sources in (KERNELS, KERNELS.parent / "disk/batches"):
+        extension = folder / sources.relative_to(KERNELS.parent.parent) / "_native.abi3.so"
+        subprocess.run(
+            [
+                *("gcc", "-shared", "-fPIC", "-std=gnu11", "-ffp-contract=off", *_FLAGS),
+                *("-DPy_LIMITED_API=0x030B0000", f"-DFAMILIES={families}"),
+                *("-I", sysconfig.get_path("include"), "-I", sources),
+                *(*sorted(sources.rglob("*.c")), "-lm", "-o", extension),
+            ],
+            check=True,
+        )
     runtime = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip()
     variables = {
         "LD_PRELOAD": runtime,

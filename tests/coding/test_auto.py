@@ -12,6 +12,7 @@ from tests.codecs.general.test_bwt import prose
 from tests.codecs.general.test_lzma import program
 from tests.codecs.numeric_cases import as_arrow, as_csv, as_json, npy, safetensors, sales, weights
 from tests.codecs.paper_cases import inputs
+from tests.trees import prose
 from vlcar.codecs.codec import MAX_BLOCK, Piece, Request
 from vlcar.codecs.general import lzma, zstd
 from vlcar.codecs.numeric import table
@@ -172,3 +173,15 @@ def test_small_files_with_nothing_in_common_are_tried_on_a_few(monkeypatch):
     monkeypatch.setattr(table.kernel, "split", lambda d, *rest: seen.append(d) or split(d, *rest))
     outcome = auto.encode(b"".join(files), Request(kind="table", pieces=tuple(pieces)))
     assert outcome.codec == "zstd" and 0 < sum(map(len, seen)) < 70_000
+
+
+@pytest.mark.parametrize("kind", ["words", "repeats", "noise"])
+def test_an_idle_core_does_not_change_a_block(kind):
+    text = prose(300_000)
+    data = {
+        "words": text,
+        "repeats": text[:90_000] * 4,
+        "noise": random.Random(1).randbytes(99_999),
+    }
+    alone, helped = (auto.encode(data[kind], Request(9, idle=idle)) for idle in (int, lambda: 1))
+    assert alone == helped

@@ -38,8 +38,11 @@ def members(path):
         return {m.path: archive.read(m.path) for m in archive if m.type == "file"}
 
 
-def each_fault(strace, words, fault, reset):
-    """Run the command once for each of its writes, syncs and renames, with the fault there."""
+def each_fault(strace, words, fault, reset, batched=False):
+    """Run the command once for each of its writes, syncs and renames, with the fault there.
+
+    What fails in a batch is tried again singly, so one error there need not fail the command.
+    """
     quiet = {"PYTHONDONTWRITEBYTECODE": "1"}
     reset()
     result = process(*words, "-q", env=quiet, before=[strace, "-o", "../trace", "-e", CALLS])
@@ -60,7 +63,7 @@ def each_fault(strace, words, fault, reset):
                 f"inject={call}:{fault}:when={number}",
             ]
             result = process(*words, "-q", env=quiet, before=inject)
-            assert result.status != 0, (call, number)
+            assert result.status != 0 or (batched and "error" in fault), (call, number)
             assert "Traceback" not in result.errors
             yield result
 
@@ -131,6 +134,19 @@ def test_a_stopped_extraction_leaves_whole_files_and_resumes(work, tool, command
         assert found.get("d/b", OLD["d/b"]) == OLD["d/b"]
         ok("extract", "a.vlcar", "-C", "out", "--skip-existing")
         assert contents("out")["d/b"] == OLD["d/b"]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_stopped_batch_leaves_whole_files_and_resumes(work, tool, fault):
+    os.link("d/a", "d/z")
+    ok("create", "b.vlcar", "d")
+    whole, words = contents("d"), ["extract", "b.vlcar", "-C", "out"]
+    faults = each_fault(tool("strace"), words, fault, lambda: shutil.rmtree("out", True), True)
+    for result in faults:
+        assert contents("out/d").items() <= whole.items()
+        assert result.status or contents("out/d") == whole
+        ok(*words, "--skip-existing")
+        assert describe("out/d") == describe("d")
 
 
 def test_resuming_finishes_the_directories(work, tool):

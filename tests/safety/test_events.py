@@ -11,6 +11,7 @@ import pytest
 import vlcar
 from tests.commands import COMMAND, ENVIRONMENT, ok, run
 from tests.trees import contents, describe, make, noise, prose
+from vlcar.disk import batches
 from vlcar.writing.transaction import Transaction
 
 
@@ -42,6 +43,8 @@ def test_delete_keeps_what_is_only_unreadable(public):
 def test_a_file_that_changes_is_named(here, monkeypatch, event, size):
     make("d", {"a": b"a", "b": prose(size), "c": b"c"})
     reserve = Transaction.reserve
+    # A batch has read a small file by then. tests/disk/test_batches.py meddles with those.
+    monkeypatch.setattr(batches, "ENABLED", batches.ENABLED and size > 1000)
 
     def meddle(builder, announced):
         if event == "vanishes" and announced == 1 and os.path.exists("d/b"):

@@ -7,6 +7,7 @@ import pytest
 
 from tests.commands import ok, process, run
 from tests.trees import contents, describe, make
+from vlcar.disk import batches
 from vlcar.disk.draft import Draft
 
 ODD = [
@@ -52,13 +53,23 @@ def test_each_odd_name_can_be_named_exactly(here):
 
 
 @pytest.mark.parametrize("options", [[], ["--overwrite"]])
-def test_a_target_that_folds_names_keeps_the_first(here, monkeypatch, options):
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_target_that_folds_names_keeps_the_first(here, monkeypatch, options, batched):
     make("d", {"A": b"first", "a": b"second"})
     ok("create", "a.vlcar", "-C", "d", ".")
     stat, publish, replace = os.stat, Draft.publish, Draft.replace
     monkeypatch.setattr(Draft, "publish", lambda self, name: publish(self, name.lower()))
     monkeypatch.setattr(Draft, "replace", lambda self, name: replace(self, name.lower()))
     monkeypatch.setattr(os, "stat", lambda path, **k: stat(b"a" if path == b"A" else path, **k))
+    monkeypatch.setattr(batches, "ENABLED", batched)
+    if batched:
+        native = pytest.importorskip("vlcar.disk.batches._native")
+        write = native.write
+
+        def folding(top, rows, *rest):
+            return write(top, tuple((name.lower(), *row) for name, *row in rows), *rest)
+
+        monkeypatch.setattr(native, "write", folding)
     run("extract", "a.vlcar", "-C", "out", *options).fails(1, "a: ")
     assert contents("out") == {"a": b"first"}
 

@@ -171,11 +171,16 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
 
     A sample misleads about bwt, which gains most from what lies far apart. So zstd and bwt run on
     the whole block, which takes a sixth of lzma's time, and only lzma is judged by a sample. With a
-    core to spare, lzma starts beside bwt, and stops if that wins.
+    core to spare, bwt runs beside the rest, and lzma stops if that wins.
     """
     from vlcar.codecs.general import lzma
 
-    level = request.level
+    level, is_program = request.level, request.kind == kinds.PROGRAM.kind
+    sort, sorting = partial(_run, "bwt", CONTEXTS, data, request), None
+    part = sample(data, 4, _SLICE)
+    early = request.idle() and not (is_program or request.effort.mixes)
+    if early and len(zstd.compress(part, 1)) < 0.8 * len(part):
+        sorting = beside(sort, True)
     quick = Outcome("zstd", REPEATS, Coded(b"", zstd.compress(data, 4)))
     dense = quick.size > (0.85 if request.kind == kinds.PACKED.kind else 0.98) * len(data)
     # Tables of numbers can look like noise to zstd, but not to lzma.
@@ -184,13 +189,20 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
     mixes, best = _mixes(request, best), _smaller(best, quick)
     if mixes:
         return _smaller(best, _run("mixing", MIXED, data, request))
-    sort = partial(_run, "bwt", CONTEXTS, data, request)
-    is_program = request.kind == kinds.PROGRAM.kind
-    sorting = None if is_program else beside(sort, request.idle() > 0)
     filter_id = lzma.choose_filter(data)
-    if is_program and not filter_id:
+    if not (sorting or (is_program and filter_id)):
         sorting = beside(sort, request.idle() > 0)
-    expected = _expect_of_lzma(data, level, filter_id, quick.size) if sorting else 0
+    expected = 0.0
+    if sorting:
+        tried, plain = (
+            len(lzma.encode_filtered(part, level, filter_id).body),
+            len(zstd.compress(part, 4)),
+        )
+        expected = quick.size * (tried / plain)
+        if 2 * quick.size * len(part) < plain * len(data):
+            expected *= 0.7  # most of it repeats from afar, which lzma codes far better than zstd
+        elif not sorting.done() and _run("bwt", CONTEXTS, part, request).size < tried:
+            sorting.wait()  # lzma would only slow the likely winner
     so_far = best
 
     def has_lost() -> bool:
@@ -208,15 +220,7 @@ def _search(data: Buffer, request: Request, best: Outcome | None) -> Outcome:
     return _smaller(best, Outcome("lzma", MACHINE_CODE if filter_id else REPEATS, coded))
 
 
-def _expect_of_lzma(data: Buffer, level: int, filter_id: int, quick: int) -> float:
-    part = sample(data, 4, 64 << 10)
-    expected = quick * _lzma_over_zstd(part, level, filter_id)
-    if 2 * quick * len(part) < len(zstd.compress(part, 4)) * len(data):
-        expected *= 0.7  # most of it repeats from afar, which lzma codes far better than zstd
-    return expected
-
-
-def _lzma_over_zstd(part: Buffer, level: int, filter_id: int = 0) -> float:
+def _lzma_over_zstd(part: Buffer, level: int) -> float:
     from vlcar.codecs.general import lzma
 
-    return len(lzma.encode_filtered(part, level, filter_id).body) / len(zstd.compress(part, 4))
+    return len(lzma.encode_filtered(part, level, lzma.PLAIN).body) / len(zstd.compress(part, 4))

@@ -132,7 +132,7 @@ FUNCTION const uint8_t *refill(Squad *s, const uint8_t *in) {
 
 FUNCTION void store_symbols(const ByteTable *table, const __m256i ranks[GROUP], uint8_t *data) {
     __m256i symbols[GROUP], *out = (__m256i *)data;
-    look_up_bytes(table, 1, ranks, &symbols);
+    look_up_bytes(table, ranks, symbols);
     __m256i low01 = _mm256_unpacklo_epi8(symbols[0], symbols[1]);
     __m256i low23 = _mm256_unpacklo_epi8(symbols[2], symbols[3]);
     __m256i high01 = _mm256_unpackhi_epi8(symbols[0], symbols[1]);

@@ -35,46 +35,21 @@ static inline void fill_table(ByteTable *table, const uint8_t entries[256], unsi
     table->rows = (in_use + 15) / 16;
 }
 
-/* Serves `tables` tables and `halves` halves from one run of indexes. */
-FUNCTION void look_up_together(const ByteTable *table, unsigned tables, unsigned halves,
-                               const __m256i *keys, unsigned count, __m256i found[][4],
-                               unsigned first) {
-    __m256i index[4], sums[2][2][4];
-    UNROLLED for (unsigned k = 0; k < count; k++)
-        index[k] = keys[first + k] & _mm256_set1_epi8(halves == 2 ? 127 : -1);
-    UNROLLED for (unsigned t = 0; t < tables; t++)
-        UNROLLED for (unsigned half = 0; half < halves; half++) {
-            __m256i entries = load_twice(table[t].differences + 128 * half);
-            UNROLLED for (unsigned k = 0; k < count; k++)
-                sums[t][half][k] = _mm256_shuffle_epi8(entries, index[k]);
-        }
-    size_t rows = halves == 2 ? 8 : table->rows;
-    _Pragma("GCC unroll 1") for (size_t row = 1; row < rows; row++) {
-        UNROLLED for (unsigned k = 0; k < count; k++)
-            index[k] = _mm256_sub_epi8(index[k], _mm256_set1_epi8(16));
-        UNROLLED for (unsigned t = 0; t < tables; t++)
-            UNROLLED for (unsigned half = 0; half < halves; half++) {
-                __m256i entries = load_twice(table[t].differences + 128 * half + 16 * row);
-                UNROLLED for (unsigned k = 0; k < count; k++)
-                    sums[t][half][k] ^= _mm256_shuffle_epi8(entries, index[k]);
+FUNCTION void look_up_bytes(const ByteTable *table, const __m256i keys[4], __m256i found[4]) {
+    UNROLLED for (unsigned k = 0; k < 4; k++) found[k] = _mm256_setzero_si256();
+    UNROLLED for (unsigned half = 0; half < 2; half++) {
+        __m256i index[4];
+        UNROLLED for (unsigned k = 0; k < 4; k++)
+            index[k] = keys[k] ^ _mm256_set1_epi8((char)(128 * half));
+        unsigned end = table->rows < 8 * half + 8 ? table->rows : 8 * half + 8;
+        for (size_t row = 8 * half; row < end; row++) {
+            __m256i entries = load_twice(table->differences + 16 * row);
+            UNROLLED for (unsigned k = 0; k < 4; k++) {
+                found[k] ^= _mm256_shuffle_epi8(entries, index[k]);
+                index[k] = _mm256_subs_epi8(index[k], _mm256_set1_epi8(16));
             }
+        }
     }
-    UNROLLED for (unsigned t = 0; t < tables; t++)
-        UNROLLED for (unsigned k = 0; k < count; k++)
-            found[t][first + k] =
-                halves == 2 ? _mm256_blendv_epi8(sums[t][0][k], sums[t][1][k], keys[first + k])
-                            : sums[t][0][k];
-}
-
-/* Looks four registers of keys up in one table or in two, which have the same rows. */
-FUNCTION void look_up_bytes(const ByteTable *table, unsigned tables, const __m256i keys[4],
-                            __m256i found[][4]) {
-    if (table->rows <= 8) {
-        look_up_together(table, tables, 1, keys, 4, found, 0);
-        return;
-    }
-    UNROLLED for (unsigned first = 0; first < 4; first += 4 / tables) /* as registers allow */
-        look_up_together(table, tables, 2, keys, 4 / tables, found, first);
 }
 
 #endif
