@@ -12,7 +12,6 @@ from tests.codecs.general.test_bwt import prose
 from tests.codecs.general.test_lzma import program
 from tests.codecs.numeric_cases import as_arrow, as_csv, as_json, npy, safetensors, sales, weights
 from tests.codecs.paper_cases import inputs
-from tests.trees import prose
 from vlcar.codecs.codec import MAX_BLOCK, Piece, Request
 from vlcar.codecs.general import lzma, zstd
 from vlcar.codecs.numeric import table
