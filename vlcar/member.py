@@ -1,8 +1,9 @@
 """What an archive holds, as the layers pass it. `results.Member` is what callers see."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 DELETED, FILE, DIRECTORY, SYMLINK, FIFO, CHARACTER_DEVICE, BLOCK_DEVICE = range(7)
@@ -134,6 +135,16 @@ make_entry = partial(tuple.__new__, Entry)
 """Takes all the fields in a row, and is several times as quick as the class."""
 
 
+def weight_of(entries: Sequence[Entry]) -> int:
+    """Add up the weights, sooner than one by one."""
+    if len(entries) < 8 or any(map(itemgetter(16), entries)):
+        return sum(entry.weight for entry in entries)
+    name, user, group, target, extents, segments = (
+        sum(map(len, map(itemgetter(field), entries))) for field in (0, 5, 6, 14, 10, 12)
+    )
+    return name + user + group + target + 100 * (extents + segments)
+
+
 def plain_name(path: str | bytes | os.PathLike[str]) -> tuple[bytes, bytes]:
     """Return the name that a path is stored under, and the `/` or `..` that was cut from it."""
     normal = os.path.normpath(os.fsencode(path))
@@ -168,6 +179,7 @@ def sort_key(name: bytes) -> bytes:
     return name.replace(b"/", b"\0")
 
 
-def link_key(entry: Entry) -> tuple[object, ...]:
-    """Names are linked only if they agree on the content too, so that none gets another's."""
-    return entry.link, entry.kind, entry.size, entry.checksum, entry.target, entry.device
+link_key: Callable[[Entry], tuple[object, ...]] = attrgetter(
+    "link", "kind", "size", "checksum", "target", "device"
+)
+"""Names are linked only if they agree on the content too, so that none gets another's."""

@@ -189,11 +189,16 @@ class Page:
         )
 
     def entries(self, start: int, stop: int) -> list[Entry]:
+        extents: Sequence[object]
+        segments: Sequence[object]
         try:
             details = self._details
             (seconds, nanoseconds, mode, uid, gid, size, copy, link, device, _, _, checksum,
              user, group, target) = (column[start:stop] for column in details.columns)  # fmt: skip
-            extents, segments = (column[start:stop] for column in self._content)
+            if stop - start == 1 < len(self.keys) and not (size[0] or details.counts[start]):
+                extents, segments = [()], [()]  # one directory is not worth resolving a page
+            else:
+                extents, segments = self._content[0][start:stop], self._content[1][start:stop]
             xattrs = details.xattrs(start, stop)
         except DamageError as reason:
             raise self._damage(reason) from None

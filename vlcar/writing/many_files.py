@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import compress, groupby
+from operator import not_, or_
 from typing import NamedTuple
 
 from vlcar.container import limits
@@ -18,6 +19,7 @@ from vlcar.writing.one_file import OneFile
 
 _LONGEST_BELOW = 8192  # a batch goes no deeper
 _FEWEST = 4
+_IS_READ = bytes(known == CONTENT for known in range(256))
 _IS_FILE = bytes(kind == FILE for kind in range(256))
 
 
@@ -40,7 +42,7 @@ class ManyFiles:
         if one.trusts_times and not one.fresh:
             self._batches = Batches(tree, threads, ATTRIBUTES)
         else:
-            self._batches = Batches(tree, threads, CONTENT, one.links.unseen)
+            self._batches = Batches(tree, threads, CONTENT, one.links.seen)
         self._by_columns = one.takes_many and len(tree.name) + _LONGEST_BELOW <= limits.NAME
         self._own = {inode for _, inode in one.own}
 
@@ -63,7 +65,7 @@ class ManyFiles:
 
     def _directories_may_go_first(self, files: Files, order: Order) -> bool:
         """That makes longer runs of files, and shows nowhere unless it moves the end of a page."""
-        if self._one.on_member or LEFT in files.known:
+        if len(order) < 3 or not self._one.fresh or self._one.on_member or LEFT in files.known:
             return False
         return self._transaction.fitting(files.size, 2, 2 * len(order)) == len(files.size)
 
@@ -92,7 +94,7 @@ class ManyFiles:
         """Enter files whose names the archive may have."""
         one, members, names = self._one, self._transaction.members, self._names(files)
         rows: Sequence[int] = range(count := len(names))
-        if one.trusts_times and ordinary and max(files.links) < 2:
+        if one.trusts_times and ordinary and not files.has_links:
             described, unlinked = self._describe(files), numbers([0]) * count
             kinds = bytes(files.kind)
             if LEFT in files.known:  # which matches no member
@@ -112,9 +114,9 @@ class ManyFiles:
     def _add(self, files: Files) -> Iterator[Found]:
         """Enter files whose names are new."""
         further, at = self._further(files), 0
-        usable: Iterable[bool] = map(CONTENT.__eq__, files.known)
+        usable = files.known.translate(_IS_READ)
         if further:
-            usable = map(max, usable, further)
+            usable = bytearray(map(or_, usable, further))
         for by_columns, group in groupby(usable):
             stop = at + len(list(group))
             while by_columns and at < stop:
@@ -133,30 +135,27 @@ class ManyFiles:
 
     def _further(self, files: Files) -> list[bool]:
         """Say of each file whether it has been met under another name, if any has several."""
-        if max(files.links) < 2:
+        if not files.has_links:
             return []
-        inodes, unseen = list(zip(files.device, files.inode, strict=True)), self._links.unseen
-        firsts = dict(zip(reversed(inodes), reversed(range(len(inodes))), strict=True))
+        identities, seen = files.identities, self._links.seen
+        firsts = dict(zip(reversed(identities), reversed(range(len(identities))), strict=True))
         return [
-            links > 1 and (firsts[inode] != row or not unseen(inode))
-            for row, (inode, links) in enumerate(zip(inodes, files.links, strict=True))
+            links > 1 and (seen(identity) or firsts[identity] != row)
+            for row, (identity, links) in enumerate(zip(identities, files.links, strict=True))
         ]
 
     def _add_linked(self, files: Files, further: list[bool]) -> Iterator[Found]:
-        links, put = self._links, self._transaction.put
-        inodes = list(zip(files.device, files.inode, strict=True))
-        if firsts := [row for row, is_further in enumerate(further) if not is_further]:
-            rows = self._rows(files.pick(firsts) if any(further) else files)
-            for row, entry in zip(firsts, rows.entries(), strict=True):
-                put(entry)
-                if files.links[row] > 1:
-                    links.note(inodes[row], files.ctime_ns[row], entry)
-        names, left = self._names(files), []
-        for row in compress(range(len(names)), further):
-            if linked := links.further(inodes[row], files.ctime_ns[row], FILE, names[row]):
-                put(linked)
-            else:
-                left.append(row)
+        rows = range(len(further))
+        if firsts := list(compress(rows, map(not_, further))):
+            new = files.pick(firsts) if any(further) else files
+            self._transaction.put_all(entries := self._rows(new).entries())
+            noted = zip(new.identities, new.ctime_ns, entries, strict=True)
+            self._links.note(compress(noted, map((1).__lt__, new.links)))
+        names = self._names(files)
+        asked = compress(zip(files.identities, files.ctime_ns, names, strict=True), further)
+        linked = self._links.further(asked, FILE)
+        self._transaction.put_all(list(filter(None, linked)))
+        left = list(compress(compress(rows, further), map(not_, linked)))
         self._tell(name for row, name in enumerate(names) if row not in left)
         return self._each(files, left)
 

@@ -126,7 +126,7 @@ class OneFile:
     ) -> Entry | None:
         if status.st_nlink < 2 or kind == DIRECTORY:
             return None
-        return self.links.further((status.st_dev, status.st_ino), status.st_ctime_ns, kind, name)
+        return self.links.further([(*_version(status), name)], kind)[0]
 
     def _unchanged(self, old: Entry | None, status: "os.stat_result | Status") -> Stored | None:
         now = (FILE, status.st_size, status.st_mtime_ns)
@@ -161,7 +161,7 @@ class OneFile:
             if old and old.link and self._update:
                 entry = self._keep_link(entry, old, inode)
             if not _excess(entry):
-                self.links.note(inode, status.st_ctime_ns, entry)
+                self.links.note([(*_version(status), entry)])
         return entry
 
     def _enter(self, entry: Entry, old: Entry | None) -> None:
@@ -215,6 +215,10 @@ class OneFile:
         kept = entry._replace(link=old.link)
         unchanged = _same(old, kept) and self._claims.setdefault(old.link, inode) == inode
         return kept if unchanged else entry
+
+
+def _version(status: "os.stat_result | Status") -> tuple[int, int]:
+    return status.st_dev << 64 | status.st_ino, status.st_ctime_ns % (1 << 64)
 
 
 def _excess(entry: Entry) -> LimitError | None:

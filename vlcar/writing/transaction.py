@@ -20,7 +20,7 @@ from vlcar.container.sketches import append_sketches
 from vlcar.container.source import Source
 from vlcar.errors import FormatError, LimitError, UsageError, printable
 from vlcar.levels import LEVELS
-from vlcar.member import DELETED, DIRECTORY, SYMLINK, Entry, ancestors, make_entry
+from vlcar.member import DELETED, DIRECTORY, SYMLINK, Entry, ancestors, weight_of
 from vlcar.reading.block_cache import BlockCache
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.snapshot import Snapshot
@@ -126,10 +126,20 @@ class Transaction:
 
     def put(self, entry: Entry) -> None:
         """Enter a member that is known to be within the limits and to clash with none."""
-        batch = self.members.batch
-        batch.entries[entry.name] = entry
+        self.members.batch.entries[entry.name] = entry
         self._written += 1
-        self._weight += entry.weight
+        self._weigh(entry.weight)
+
+    def put_all(self, entries: list[Entry], again: bool = False) -> None:
+        """Enter one member, or several that are `fitting`. With `again`, they count no more."""
+        if entries:
+            self.members.batch.entries.update({entry.name: entry for entry in entries})
+            self._written += 0 if again else len(entries)
+            self._weigh(weight_of(entries))
+
+    def _weigh(self, weight: int) -> None:
+        batch = self.members.batch
+        self._weight += weight
         if len(batch.entries) + batch.tabled >= self._most_members or self._weight > _BATCH_WEIGHT:
             self._end_batch()
 
@@ -153,16 +163,12 @@ class Transaction:
         self._written -= 1
         self._removed += 1
 
-    def numbered(self, first: Entry) -> Entry:
-        """Give a member a link number, since its file is about to get a further name."""
-        self.last_link += 1
-        self.put(first := make_entry((*first[:13], self.last_link, *first[14:])))
-        self._written -= 1
-        return first
-
     def link(self, first: Entry, name: bytes) -> Entry:
-        """Return the entry for a further name of `first`."""
-        return make_entry((name, *(first if first.link else self.numbered(first))[1:]))
+        """Return the entry for a further name of `first`, which gets a link number if need be."""
+        if not first.link:
+            self.last_link += 1
+            self.put_all([first := first._replace(link=self.last_link)], again=True)
+        return first._replace(name=name)
 
     def settled(self) -> Index:
         """Write out all that is pending, and return an index that has it."""

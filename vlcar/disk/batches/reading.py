@@ -4,6 +4,7 @@ from array import array
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
+from itertools import compress, filterfalse
 from typing import Any, NamedTuple, cast
 
 from vlcar.disk.batches import _native
@@ -39,7 +40,7 @@ class Files(NamedTuple):
 
     below: list[bytes]
     """The paths from the tree's top."""
-    known: "array[int]"
+    known: bytearray
     mode: "array[int]"
     """Without the type."""
     uid: "array[int]"
@@ -66,6 +67,16 @@ class Files(NamedTuple):
             column.extend([values[row] for row in rows])
         return Files._make(picked)
 
+    @property
+    def identities(self) -> list[int]:
+        if self.device[1:] == self.device[:-1]:
+            return list(map((self.device[0] << 64).__or__, self.inode))
+        return [device << 64 | n for device, n in zip(self.device, self.inode, strict=True)]
+
+    @property
+    def has_links(self) -> bool:
+        return self.links != array("Q", [1]) * len(self.links) and max(self.links) > 1
+
     def status(self, row: int) -> Status:
         _, _, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime = self[:12]
         mtime = seconds[row] * 10**9 + nanoseconds[row]
@@ -80,9 +91,9 @@ Order = list[Found | int]
 
 
 class Batches:
-    """Serves one tree. With `unseen`, a file that has several names is read only if that says so.
+    """Serves one tree. With `seen`, a file that has several names is read only if that denies it.
 
-    It is called on any thread, with a device and an inode, and may err.
+    It is called on any thread, with a file's identity, and may err.
     """
 
     def __init__(
@@ -90,9 +101,9 @@ class Batches:
         tree: Tree,
         threads: int,
         wanted: int,
-        unseen: Callable[[tuple[int, int]], bool] | None = None,
+        seen: Callable[[int], bool] | None = None,
     ) -> None:
-        self.tree, self._wanted, self._unseen = tree, wanted, unseen
+        self.tree, self._wanted, self._seen = tree, wanted, seen
         self._workers = Workers(threads)
         self._ahead = threads + 1 if threads > 1 else 0
         self._jobs: deque[tuple[Job[Files], Order]] = deque()
@@ -139,13 +150,11 @@ class Batches:
         yield tuple(paths), kinds, order
 
     def _examine(self, paths: tuple[bytes, ...], kinds: bytes) -> Files:
-        files = read(self.tree.top, paths, kinds, self.tree.follow, self._wanted, not self._unseen)
-        if self._unseen and STATUS in files.known:
-            firsts: dict[tuple[int, int], int] = {}
-            for row, inode in enumerate(zip(files.device, files.inode, strict=True)):
-                if files.known[row] == STATUS and self._unseen(inode):
-                    firsts.setdefault(inode, row)
-            self.complete(files, list(firsts.values()))
+        files = read(self.tree.top, paths, kinds, self.tree.follow, self._wanted, not self._seen)
+        if self._seen and STATUS in files.known:
+            linked = list(compress(range(len(paths)), map(STATUS.__eq__, files.known)))[::-1]
+            firsts = dict(zip(map(files.identities.__getitem__, linked), linked, strict=True))
+            self.complete(files, sorted(map(firsts.__getitem__, filterfalse(self._seen, firsts))))
         return files
 
     def _deliver(self) -> tuple[Files, Order]:
@@ -153,9 +162,9 @@ class Batches:
         if self._wanted < CONTENT:
             self._count = _MOST
         elif files.below:
-            taken = sum(
-                files.size if max(files.size) <= _LARGEST else filter(_LARGEST.__ge__, files.size)
-            )
+            sizes = files.size
+            if (taken := sum(sizes)) > _ROOM // 2:
+                taken = sum(filter(_LARGEST.__ge__, sizes))
             self._count = max(_FEWEST, min(_MOST, len(files.below) * _ROOM // (3 * taken + 1)))
         return files, self._jobs.popleft()[1]
 
@@ -175,7 +184,16 @@ def read(
     columns = [numbers[field::_FIELDS] for field in range(11)]
     columns[4] = array("q", columns[4].tobytes())
     xattrs = list(map(_unpack, packed)) if any(packed) else [()] * len(paths)
-    return Files._make([list(paths), *columns, xattrs, contents, bytearray(kinds)])
+    return Files._make(
+        [
+            list(paths),
+            bytearray(columns[0].tolist()),
+            *columns[1:],
+            xattrs,
+            contents,
+            bytearray(kinds),
+        ]
+    )
 
 
 def under(prefix: bytes, paths: list[bytes]) -> list[bytes]:
