@@ -107,7 +107,7 @@ class Batches:
         self._workers = Workers(threads)
         self._ahead = threads + 1 if threads > 1 else 0
         self._jobs: deque[tuple[Job[Files], Order]] = deque()
-        self._count = _FEWEST
+        self._count, self._links_are_new = _FEWEST, False
 
     def __iter__(self) -> Generator[tuple[Files, Order], None, None]:
         try:
@@ -150,11 +150,15 @@ class Batches:
         yield tuple(paths), kinds, order
 
     def _examine(self, paths: tuple[bytes, ...], kinds: bytes) -> Files:
-        files = read(self.tree.top, paths, kinds, self.tree.follow, self._wanted, not self._seen)
-        if self._seen and STATUS in files.known:
-            linked = list(compress(range(len(paths)), map(STATUS.__eq__, files.known)))[::-1]
+        eager = not self._seen or self._links_are_new
+        files = read(self.tree.top, paths, kinds, self.tree.follow, self._wanted, eager)
+        if self._seen and files.has_links:
+            linked = list(compress(range(len(paths)), map((1).__lt__, files.links)))[::-1]
             firsts = dict(zip(map(files.identities.__getitem__, linked), linked, strict=True))
-            self.complete(files, sorted(map(firsts.__getitem__, filterfalse(self._seen, firsts))))
+            new = sorted(map(firsts.__getitem__, filterfalse(self._seen, firsts)))
+            self._links_are_new = len(new) == len(linked) > _FEWEST
+            if not eager:
+                self.complete(files, new)
         return files
 
     def _deliver(self) -> tuple[Files, Order]:
