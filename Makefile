@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # These compile every kernel three more times, so they have a target of their own.
 KERNEL_TESTS := tests/fuzz/test_targets.py
 
-.PHONY: demo test test-kernels lint bench fuzz clean
+.PHONY: demo test test-kernels test-wheels test-windows test-installs wheels man lint bench fuzz clean
 
 demo: .venv/has-vlcar
 	rm -rf demo
@@ -25,6 +25,16 @@ test: .venv/has-vlcar .venv/has-test
 
 test-kernels: .venv/has-vlcar .venv/has-test
 	$(BIN)/pytest -q -n auto --dist worksteal $(KERNEL_TESTS)
+
+wheels: .venv/has-vlcar .venv/has-release
+	$(BIN)/python -m release wheels $(SYSTEMS)
+
+# These three try the wheels that are in dist/.
+test-wheels test-windows test-installs: test-%: .venv/has-vlcar .venv/has-test .venv/has-release
+	$(BIN)/pytest -q release/tests/test_$*.py
+
+man: .venv/has-vlcar
+	$(BIN)/python -m release manual
 
 lint: .venv/has-vlcar .venv/has-test .venv/has-lint
 	$(BIN)/ruff check
@@ -52,7 +62,7 @@ $(BIN)/pip:
 .venv/has-%: pyproject.toml | .venv/has-vlcar
 	$(BIN)/python -c 'import sys, tomllib; \
 	  extras = tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]; \
-	  names = ["lint"] if "$*" == "lint" else set(extras) - {"lint"}; \
+	  names = ["$*"] if "$*" != "test" else set(extras) - {"lint", "release"}; \
 	  print(*(r for name in names for r in extras[name] if "vlcar" not in r), sep="\n")' > $@.txt
 	$(BIN)/pip install -q --disable-pip-version-check --no-compile -r $@.txt
 	touch $@

@@ -1,36 +1,50 @@
-"""Builds the kernels, and on Linux the batches, as abi3 extensions."""
+"""Builds the C code as abi3 extensions. All else is in pyproject.toml.
 
+release/wheels.py compiles the same for other systems, and sets VLCAR_WITHOUT_C to get the rest.
+"""
+
+import os
 import sys
 from pathlib import Path
 
-from setuptools import Extension, setup
+FLAGS = [
+    *("-std=gnu11", "-O3", "-g0", "-Wall", "-Wextra", "-fvisibility=hidden"),
+    "-ffp-contract=off",  # encoders that estimate in floating point must choose alike on every CPU
+    "-Wno-psabi",  # on passing vectors, which only inlined functions do
+    *("-DPy_LIMITED_API=0x030B0000", "-D_FILE_OFFSET_BITS=64"),
+]
 
-KERNELS, BATCHES = Path("vlcar/kernels"), Path("vlcar/disk/batches")
-FAMILIES = sorted(path.parent.name for path in KERNELS.glob("*/bind.c"))
+
+def extensions(top: Path, is_linux: bool) -> dict[str, tuple[list[str], list[str]]]:
+    """Return each one's sources and flags, with paths that start from `top`."""
+    names = sorted(path.parent.name for path in top.glob("vlcar/kernels/*/bind.c"))
+    families = "-DFAMILIES=" + "".join(f"FAMILY({name})" for name in names)
+    return {
+        folder.replace("/", ".") + "._native": (
+            sorted(path.relative_to(top).as_posix() for path in (top / folder).rglob("*.c")),
+            [*FLAGS, families, f"-I{folder}"],
+        )
+        for folder in ["vlcar/kernels", *["vlcar/disk/batches"] * is_linux]
+    }
 
 
-def extension(folder: Path, *macros: tuple[str, str]) -> Extension:
-    return Extension(
-        ".".join([*folder.parts, "_native"]),
-        sources=sorted(map(str, folder.rglob("*.c"))),
-        depends=sorted(map(str, folder.rglob("*.h"))),
-        include_dirs=[str(folder)],
-        define_macros=[("Py_LIMITED_API", "0x030B0000"), ("_FILE_OFFSET_BITS", "64"), *macros],
-        extra_compile_args=[
-            *("-std=gnu11", "-O3", "-g0", "-Wall", "-Wextra", "-fvisibility=hidden"),
-            # Encoders that estimate in floating point must choose alike on every CPU.
-            "-ffp-contract=off",
-            "-Wno-psabi",  # on passing vectors, which only inlined functions do
+if __name__ == "__main__":
+    from setuptools import Extension, setup
+
+    headers = sorted(path.as_posix() for path in Path("vlcar").rglob("*.h"))
+    wanted = extensions(Path(), sys.platform == "linux")
+    setup(
+        ext_modules=[
+            Extension(
+                name,
+                sources,
+                depends=headers,
+                extra_compile_args=flags,
+                libraries=["m"],
+                py_limited_api=True,
+            )
+            for name, (sources, flags) in wanted.items()
+            if not os.environ.get("VLCAR_WITHOUT_C")
         ],
-        libraries=["m"],
-        py_limited_api=True,
+        options={"bdist_wheel": {"py_limited_api": "cp311"}},
     )
-
-
-setup(
-    ext_modules=[
-        extension(KERNELS, ("FAMILIES", "".join(f"FAMILY({name})" for name in FAMILIES))),
-        *([extension(BATCHES)] if sys.platform == "linux" else []),
-    ],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
-)

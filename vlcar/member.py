@@ -1,6 +1,8 @@
 """What an archive holds, as the layers pass it. `results.Member` is what callers see."""
 
 import os
+import posixpath
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from operator import attrgetter, itemgetter
@@ -8,6 +10,8 @@ from typing import NamedTuple
 
 DELETED, FILE, DIRECTORY, SYMLINK, FIFO, CHARACTER_DEVICE, BLOCK_DEVICE = range(7)
 TYPES = ("deleted", "file", "directory", "symlink", "fifo", "character-device", "block-device")
+
+_Name = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 Xattrs = tuple[tuple[bytes, bytes], ...]
 
@@ -145,9 +149,25 @@ def weight_of(entries: Sequence[Entry]) -> int:
     return name + user + group + target + 100 * (extents + segments)
 
 
+if sys.getfilesystemencodeerrors() == "surrogateescape":
+    fs_text, fs_bytes = os.fsdecode, os.fsencode
+else:  # as on Windows, where those two refuse the bytes that a member's name may have
+
+    def fs_text(filename: _Name) -> str:
+        name = os.fspath(filename)
+        return name if isinstance(name, str) else name.decode("utf-8", "surrogateescape")
+
+    def fs_bytes(filename: _Name) -> bytes:
+        name = os.fspath(filename)
+        try:
+            return name if isinstance(name, bytes) else name.encode("utf-8", "surrogateescape")
+        except UnicodeError:
+            return os.fsencode(name)
+
+
 def plain_name(path: str | bytes | os.PathLike[str]) -> tuple[bytes, bytes]:
     """Return the name that a path is stored under, and the `/` or `..` that was cut from it."""
-    normal = os.path.normpath(os.fsencode(path))
+    normal = posixpath.normpath(fs_bytes(path).decode("latin-1")).encode("latin-1")
     name = normal.lstrip(b"/")
     while name == b".." or name.startswith(b"../"):
         name = name[3:]

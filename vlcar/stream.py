@@ -19,6 +19,7 @@ from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, Header, check_header
 from vlcar.container.layouts import ENCRYPTED, END, END_MARK, HEADER, MAGIC, VERSION
 from vlcar.container.log import Appender, Record, stream_records
 from vlcar.container.records import Head
+from vlcar.disk import system
 from vlcar.errors import DamageError, Error, FormatError, file_error
 from vlcar.kernels import memory
 from vlcar.support.buffer import Buffer, write_all
@@ -123,9 +124,9 @@ def decode_file(
     ):
         try:
             write_all(target, block)
-        except BrokenPipeError:
-            raise
         except OSError as cause:
+            if cause.errno in system.BROKEN_PIPE:
+                raise BrokenPipeError(*cause.args) from None
             raise file_error(_TARGET, cause) from None
         meter.advance(len(block))
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 from contextlib import suppress
 
 import vlcar
-from vlcar.cli import views
+from vlcar.cli import lists, views
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count, size
 from vlcar.errors import Error
@@ -77,7 +77,7 @@ def run_compare(arguments: Namespace, console: Console) -> None:
             _print(found, arguments, console)
 
     found = vlcar.compare(
-        arguments.paths,
+        lists.expanded(arguments.paths),
         only=arguments.only,
         skip=arguments.skip,
         baseline=arguments.baseline,

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cached_property
 from typing import IO, TYPE_CHECKING
 
+from vlcar.disk import system
 from vlcar.errors import Error, UsageError, file_error, printable
 
 if TYPE_CHECKING:
@@ -18,9 +19,15 @@ _BATCH = 1 << 16  # characters of lines that are written at once
 
 def waiting(file: IO[bytes]) -> IO[bytes]:
     """Undo O_NONBLOCK, as gzip does. With it, a pause in a pipe would pass for its end."""
-    with suppress(OSError):
+    with suppress(OSError, AttributeError):
         os.set_blocking(file.fileno(), True)
     return file
+
+
+def _output_error(cause: OSError) -> OSError:
+    if cause.errno in system.BROKEN_PIPE:
+        return BrokenPipeError(*cause.args)
+    return file_error("standard output", cause)
 
 
 class Console:
@@ -56,10 +63,8 @@ class Console:
             done = output.write(data)
             while done < len(data):  # under PYTHONUNBUFFERED, a write may be short
                 done += output.write(data[done:])
-        except BrokenPipeError:
-            raise
         except OSError as cause:
-            raise file_error("standard output", cause) from None
+            raise _output_error(cause) from None
 
     def print(self, text: str = "") -> None:
         """Print text that is safe on a terminal: any name in it has been through `printable`."""
@@ -122,10 +127,8 @@ class Console:
         try:
             if sys.stdout:
                 sys.stdout.flush()
-        except BrokenPipeError:
-            raise
         except OSError as cause:
-            raise file_error("standard output", cause) from None
+            raise _output_error(cause) from None
 
     def _say(self, line: str) -> None:
         if self._bar is not None:

@@ -1,7 +1,6 @@
 """`convert`."""
 
 import io
-import os
 from argparse import Namespace
 from contextlib import ExitStack
 from typing import IO
@@ -12,6 +11,7 @@ from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count, size
 from vlcar.errors import UsageError, printable
 from vlcar.foreign.formats import FORMATS, format_of
+from vlcar.member import fs_bytes
 
 
 def configure_convert(parser: Parser) -> None:
@@ -45,7 +45,7 @@ def run_convert(arguments: Namespace, console: Console) -> None:
     if options.is_url(arguments.target):
         raise UsageError(f"{printable(arguments.target)}: the target must be a local file or -")
     if arguments.encrypt:
-        named = arguments.target != "-" and format_of(os.fsencode(arguments.target))
+        named = arguments.target != "-" and format_of(fs_bytes(arguments.target))
         if (format := arguments.format or named or "vlcar") != "vlcar":
             raise UsageError(f"a {format} file cannot be encrypted; pipe it through age")
     keys = secrets.for_writing(arguments, console, new=True)

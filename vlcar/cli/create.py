@@ -11,6 +11,7 @@ from vlcar.cli.console import Console
 from vlcar.cli.parser import Once, Parser
 from vlcar.cli.piped import Piped
 from vlcar.errors import UsageError, printable
+from vlcar.member import fs_bytes
 
 
 def configure_create(parser: Parser) -> None:
@@ -109,11 +110,9 @@ def _write(
         raise UsageError("--delete needs a PATH to look under")
     lists.check_one_input(*arguments.files_from, *arguments.exclude_from, *["-"] * bool(name))
     piped = None if name is None else Piped(name, arguments.archive, console)
-    paths: list[str | bytes] = list(arguments.paths)
+    paths: list[str | bytes] = [*lists.expanded(arguments.paths, arguments.directory)]
     for listed in arguments.files_from:
-        paths += lists.paths(
-            listed, arguments.null, os.fsencode(arguments.directory or ""), console
-        )
+        paths += lists.paths(listed, arguments.null, fs_bytes(arguments.directory or ""), console)
     exclude = lists.exclusions(arguments, console)
     rules: dict[str, str] = {}
     for glob, codec in arguments.codec_for:

@@ -12,6 +12,7 @@ from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.container.encryption.keyring import Keyring
 from vlcar.errors import UsageError, printable
+from vlcar.support.paths import is_seekable
 from vlcar.writing.settings import Settings
 
 
@@ -70,7 +71,7 @@ def _add_file(parser: Parser) -> None:
 def _input(name: str, console: Console) -> Iterator[tuple[IO[bytes], str]]:
     with options.standard_input() if name == "-" else open(name, "rb") as file:
         shown = "standard input" if name == "-" else printable(name)
-        has_content = file.seekable() and os.fstat(file.fileno()).st_size
+        has_content = is_seekable(file) and os.fstat(file.fileno()).st_size
         if has_content and os.path.sameopenfile(file.fileno(), console.output.fileno()):
             raise UsageError(f"{shown}: is the output too")
         yield file, shown

@@ -1,10 +1,10 @@
 """How members are shown: as columns of text, and as JSON."""
 
-import os
 import stat
 import time
 
 from vlcar.errors import printable
+from vlcar.member import fs_bytes
 from vlcar.results import Member
 
 _LETTERS = {
@@ -112,7 +112,7 @@ def json_name(key: str, name: str | None) -> dict[str, object]:
     name is given in base64 as well."""
     if name is None or name.isascii():
         return {key: name}
-    raw = os.fsencode(name)
+    raw = fs_bytes(name)
     try:
         return {key: raw.decode()}
     except UnicodeError:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
 from vlcar.errors import FileError, FormatError, MissingError, printable
+from vlcar.member import fs_bytes
 
 _SYNONYMS = {
     "create": "c pack archive zip new make",
@@ -171,7 +172,5 @@ def _for_member(
 def _quoted(word: str) -> str:
     if word.isprintable():
         return shlex.quote(word)
-    plain = (
-        chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in os.fsencode(word)
-    )
+    plain = (chr(b) if 32 <= b < 127 and b not in b"'\\" else f"\\x{b:02x}" for b in fs_bytes(word))
     return f"$'{''.join(plain)}'"

@@ -1,6 +1,5 @@
 """`list`."""
 
-import os
 from argparse import Namespace
 from collections.abc import Iterator
 from itertools import islice
@@ -9,6 +8,7 @@ from vlcar.cli import formats, lists, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import UsageError, printable
+from vlcar.member import fs_bytes
 from vlcar.results import Member
 
 
@@ -43,7 +43,7 @@ def run_list(arguments: Namespace, console: Console) -> None:
             names = archive.names(*patterns, exclude=exclude)
             while batch := list(islice(names, 512)):
                 if arguments.null:
-                    console.write(os.fsencode("\0".join(batch) + "\0"))
+                    console.write(fs_bytes("\0".join(batch) + "\0"))
                 else:
                     plain = printable(joined := "".join(batch)) == joined
                     console.print("\n".join(batch if plain else map(printable, batch)))

@@ -6,7 +6,9 @@ from argparse import Namespace
 from vlcar.cli import options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
+from vlcar.disk import system
 from vlcar.errors import UsageError, file_error, printable
+from vlcar.member import fs_text
 
 
 def add_exclusions(parser: Parser) -> None:
@@ -24,7 +26,7 @@ def exclusions(arguments: Namespace, console: Console) -> list[str]:
     """A space at a glob's end cannot be seen, and would let in what was meant to stay out."""
     globs = [glob for name in arguments.exclude_from for glob in _names(name, False, console)]
     globs += [glob.strip() for glob in globs if glob != glob.strip()]
-    return [*arguments.exclude, *map(os.fsdecode, globs)]
+    return [*arguments.exclude, *map(fs_text, globs)]
 
 
 def paths(name: str, null: bool, directory: bytes, console: Console) -> list[bytes]:
@@ -38,6 +40,22 @@ def paths(name: str, null: bool, directory: bytes, console: Console) -> list[byt
     if not (found := _names(name, null, console)):
         console.notice(f"{printable(name)}: holds no names")
     return found if null else list(map(meant, found))
+
+
+def expanded(words: list[str], directory: str | None = None) -> list[str]:
+    """Do what a shell would have, on a system whose shells leave `*` and `?` to the program."""
+    if system.HAS_SHELL_GLOBS:
+        return words
+    import glob
+
+    def matches(word: str) -> list[str]:
+        drive, rest = os.path.splitdrive(word)
+        if "*" not in rest and "?" not in rest:
+            return [word]
+        pattern = drive + rest.replace("[", "[[]")
+        return sorted(glob.glob(pattern, root_dir=directory, include_hidden=True)) or [word]
+
+    return [path for word in words for path in matches(word)]
 
 
 def check_one_input(*sources: str) -> None:

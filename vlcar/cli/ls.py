@@ -1,6 +1,6 @@
 """`ls`."""
 
-import os
+import posixpath
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 
@@ -48,7 +48,7 @@ def run_ls(arguments: Namespace, console: Console) -> None:
                 console.print(f"{gap}{printable(path)}:")
                 gap = "\n"
             below: list[tuple[int, str]] = []
-            rows = ((os.path.basename(member.path), member) for member in archive.listdir(path))
+            rows = ((posixpath.basename(member.path), member) for member in archive.listdir(path))
             rows = (row for row in rows if not row[0].startswith(hidden))
             _show(
                 _noting(rows, below, arguments) if arguments.recursive else rows, arguments, console

@@ -52,16 +52,19 @@ GROUPS = {
     "Shell": {"completion": ("completion", "print a completion script for bash or zsh")},
 }
 COMMANDS = {name: details for group in GROUPS.values() for name, details in group.items()}
+_BROKEN_PIPE = 141
 _WITHOUT_ARCHIVES = {"explain", "completion"}
 
-_EXAMPLES = """\
+SUMMARY = "an archiver that picks a code for each piece of data and shows why"
+STATUSES = "0 all done; 1 something was skipped, damaged or different; 2 failed."
+_EXAMPLES = f"""\
 examples:
   vlcar create photos.vlcar photos
   vlcar list -l photos.vlcar
   vlcar extract photos.vlcar -C restored
 
 `vlcar COMMAND --help` has each command's options and examples.
-Exit status: 0 all done; 1 something was skipped, damaged or different; 2 failed."""
+Exit status: {STATUSES}"""
 
 
 class Terminated(KeyboardInterrupt):
@@ -73,7 +76,7 @@ def run() -> NoReturn:
     startup.tune()
     if sys.argv[1:2] and sys.argv[1] in COMMANDS.keys() - _WITHOUT_ARCHIVES:
         startup.import_construct()
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _terminate)
     status = main(sys.argv[1:])
@@ -93,7 +96,7 @@ def main(words: Sequence[str]) -> int:
         finally:
             console.close()
     except BrokenPipeError:
-        return 128 + signal.SIGPIPE
+        return _BROKEN_PIPE
     except KeyboardInterrupt as stop:
         console.message("interrupted")
         return 128 + (int(stop.args[0]) if isinstance(stop, Terminated) else signal.SIGINT)
@@ -149,7 +152,7 @@ def _run(module: ModuleType, command: str, arguments: Namespace, console: Consol
 
 def _overview() -> str:
     lines = ["usage: vlcar COMMAND [OPTION...] [ARGUMENT...]", ""]
-    lines += ["An archiver that picks a code for each piece of data and shows why.", ""]
+    lines += [f"{SUMMARY.capitalize()}.", ""]
     for title, group in GROUPS.items():
         lines += [f"{title}:", *(f"  {name:12}{text}" for name, (_, text) in group.items()), ""]
     return "\n".join([*lines, _EXAMPLES])

@@ -9,7 +9,7 @@ import vlcar
 from vlcar.cli import options, secrets
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
-from vlcar.errors import printable
+from vlcar.errors import UsageError, printable
 
 
 def configure_mount(parser: Parser) -> None:
@@ -26,6 +26,8 @@ def configure_mount(parser: Parser) -> None:
 
 
 def run_mount(arguments: Namespace, console: Console) -> None:
+    if not hasattr(os, "fork"):
+        raise UsageError("Windows cannot mount an archive; `ls`, `cat` and `extract` look inside")
     if arguments.foreground:
         text = f"{printable(arguments.directory)}: mounted; Ctrl-C unmounts"
         _serve(arguments, console, partial(console.notice, text))

@@ -14,6 +14,7 @@ from vlcar.cli import secrets
 from vlcar.cli.console import Console, waiting
 from vlcar.cli.parser import Parser, count
 from vlcar.errors import UsageError, printable
+from vlcar.support.paths import is_seekable
 
 _CODEC_HELP = (
     "auto (the default), store, zstd, lzma, bwt, mixing, image, audio, floats, table, fax, "
@@ -143,7 +144,7 @@ def standard_input() -> IO[bytes]:
 
 
 def _seekable(file: IO[bytes], name: str) -> Iterator[IO[bytes]]:
-    if file.seekable() and not file.tell():
+    if is_seekable(file) and not file.tell():
         raw = io.FileIO(file.fileno(), closefd=False)
         raw.name = name
         yield raw

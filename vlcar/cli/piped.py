@@ -10,8 +10,8 @@ from typing import IO, TYPE_CHECKING
 import vlcar
 from vlcar.cli import options
 from vlcar.cli.console import Console
-from vlcar.errors import UsageError, file_error, printable
-from vlcar.member import plain_name
+from vlcar.errors import FileError, UsageError, file_error, printable
+from vlcar.member import fs_bytes, fs_text, plain_name
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -35,7 +35,7 @@ class Piped:
 
     def beside(self, member: str) -> None:
         """Take note of a member that a PATH brings, which standard input must not replace."""
-        if os.fsencode(member) == self._name:
+        if fs_bytes(member) == self._name:
             raise UsageError(f"{printable(member)}: is both the --stdin-name and among the PATHs")
         if show := self._console.on_member:
             show(member)
@@ -51,22 +51,24 @@ class Piped:
         counted = _Counted(self._input)
         archive.write(self._name, io.BufferedReader(counted), codec=next(matching, None))
         if show := self._console.on_member:
-            show(os.fsdecode(self._name))
+            show(fs_text(self._name))
         if not counted.done:
             self._console.notice(f"{printable(self._name)}: is empty, as standard input was")
 
 
 class _Counted(io.RawIOBase):
     def __init__(self, file: IO[bytes]) -> None:
-        self._fd, self.done = file.fileno(), 0
+        self._raw, self.done = io.FileIO(file.fileno(), closefd=False), 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         try:
-            size = os.readv(self._fd, [buffer])
+            size = self._raw.readinto(buffer)
         except OSError as cause:
             raise file_error("standard input", cause) from None
+        if size is None:
+            raise FileError("standard input: is set not to wait for its data")
         self.done += size
         return size

@@ -7,7 +7,9 @@ from typing import Any
 
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
+from vlcar.disk import system
 from vlcar.errors import UsageError, printable
+from vlcar.member import fs_bytes
 
 
 def add_opening(parser: Parser) -> None:
@@ -44,7 +46,7 @@ def for_opening(arguments: Namespace, console: Console) -> dict[str, Any]:
         arguments.typed = False
         arguments.keys = {
             "passphrase": from_files(arguments.passphrase_file) or None,
-            "identities": [*map(os.fsencode, arguments.identity)],  # as text, it could be a key
+            "identities": [*map(fs_bytes, arguments.identity)],  # as text, it could be a key
             "ask": ask_once,
         }
     return dict(arguments.keys)
@@ -92,7 +94,7 @@ def ask(question: str, console: Console) -> str | None:
         if not (sys.stderr and sys.stderr.isatty()):
             return None
         try:
-            os.close(os.open(os.ctermid(), os.O_RDWR))
+            os.close(os.open(system.TERMINAL, os.O_RDWR))
         except OSError:
             return None
     with console.paused():

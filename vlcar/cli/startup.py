@@ -5,6 +5,7 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
+from vlcar.disk import system
 from vlcar.kernels import memory
 
 # construct imports these for its debugger and for fields that no layout has. They take a quarter
@@ -23,6 +24,7 @@ def tune() -> None:
     gc.freeze()
     gc.set_threshold(200_000, 50, 100)  # entries by the million hold no cycles
     memory.reuse()
+    system.prepare_standard_files()
     sys.setswitchinterval(0.0005)  # a thread that has done a batch should soon get its next
 
 

@@ -1,7 +1,6 @@
 """`sum`."""
 
 import hashlib
-import os
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,7 +12,7 @@ from vlcar.cli import formats, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.errors import printable
-from vlcar.member import sort_key
+from vlcar.member import fs_bytes, fs_text, sort_key
 
 _ALGORITHMS: dict[str, Callable[[], "hashlib._Hash | xxhash.xxh3_64"]] = {
     "sha256": hashlib.sha256,
@@ -48,14 +47,14 @@ def run_sum(arguments: Namespace, console: Console) -> None:
                     digest.update(piece)
                     if progress:
                         progress(done := done + len(piece), total)
-                sums.append((os.fsencode(path), digest.hexdigest()))
+                sums.append((fs_bytes(path), digest.hexdigest()))
             except (vlcar.DamageError, vlcar.FormatError) as error:
                 console.error(error)
     console.end_progress()
     sums.sort(key=lambda row: sort_key(row[0]))
     if arguments.json:
         console.print_json(
-            formats.json_name("path", os.fsdecode(name)) | {"algorithm": algorithm, "sum": text}
+            formats.json_name("path", fs_text(name)) | {"algorithm": algorithm, "sum": text}
             for name, text in sums
         )
     elif console.on_terminal:

@@ -1,6 +1,6 @@
 """`tree`."""
 
-import os
+import posixpath
 import sys
 from argparse import Namespace
 from collections import Counter
@@ -53,7 +53,7 @@ def _descend(
             children = (
                 child
                 for child in archive.listdir(member.path)
-                if not os.path.basename(child.path).startswith(hidden)
+                if not posixpath.basename(child.path).startswith(hidden)
                 and (child.type == "directory" or not arguments.directories)
             )
             if first := next(children, None):
@@ -65,7 +65,7 @@ def _drawn(rows: Iterator[tuple[int, bool, Member]]) -> Iterator[str]:
     above = ""  # four characters for each level
     seen: Counter[bool] = Counter()
     for depth, last, member in rows:
-        name = printable(os.path.basename(member.path) if depth else member.path)
+        name = printable(posixpath.basename(member.path) if depth else member.path)
         name += formats.arrow(member) if member.type == "symlink" else ""
         seen[member.type == "directory"] += 1
         above = above[: 4 * max(0, depth - 1)]

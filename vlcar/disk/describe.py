@@ -1,7 +1,6 @@
 """Giving restored files their owners, attributes, modes and times."""
 
 import errno
-import os
 import stat
 import time
 from collections.abc import Callable
@@ -69,7 +68,7 @@ class Describer:
             return False
         kind = (parent, entry.mode, entry.uid, entry.gid, entry.user, entry.group)
         if kind != self._last_born[0]:
-            status = os.fstat(fd)
+            status = system.status_of(fd)
             owned = not self._policy.privileged or owner(entry, self._policy) == status[4:6]
             self._last_born = kind, owned and stat.S_IMODE(status.st_mode) == entry.mode
         return self._last_born[1]
@@ -96,6 +95,10 @@ class Describer:
         self._set_time(entry, file, directory)
 
     def _set_time(self, entry: Entry, file: int | bytes, directory: int | None) -> None:
+        if entry.mtime_ns % system.TICK_NS:
+            self.notice_once(f"times are rounded to {system.TICK_NS} ns on this system")
+        if not system.HAS_OWNERS and (entry.user or entry.uid):
+            self.notice_once("owners are not restored on this system")
         try:
             system.set_time(file, directory, self._now, entry.mtime_ns)
         except OSError as cause:

@@ -1,13 +1,10 @@
 """Files that get their name only once they are whole."""
 
-import errno
 import os
 from collections.abc import Callable
 from contextlib import suppress
 
 from vlcar.disk import system
-
-_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EMLINK)
 
 
 class Draft:
@@ -25,20 +22,11 @@ class Draft:
 
     def publish(self, name: bytes) -> None:
         """Give the file its name, or raise FileExistsError."""
-        directory = self._directory
-        if not self._name:
-            system.link_nameless(self.fd, name, directory)
-            return
-        try:
-            system.link(self._name, directory, name, directory)
-        except OSError as cause:
-            if cause.errno not in _NO_LINKS:
-                raise
-            try:
-                system.status(name, directory)
-            except FileNotFoundError:
-                return self.replace(name)
-            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
+        if self._name:
+            system.rename_new(self._name, name, self._directory)
+            self._name = b""
+        else:
+            system.link_nameless(self.fd, name, self._directory)
 
     def replace(self, name: bytes) -> None:
         """Give the file its name in one step, whether or not another has it."""

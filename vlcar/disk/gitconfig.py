@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from vlcar.disk import system
 from vlcar.globs import translate
+from vlcar.member import fs_bytes
 
 _MOST_TEXT = 100 << 20
 _MOST_FILES = 100  # includes may lead in a circle
@@ -109,7 +110,7 @@ class Config:
 
 
 def _variable(name: str, default: str = "") -> bytes:
-    return os.fsencode(os.environ.get(name, default))
+    return fs_bytes(os.environ.get(name, default))
 
 
 def _settings(text: bytes) -> Iterator[tuple[bytes, bytes, bytes, bytes]]:

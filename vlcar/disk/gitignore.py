@@ -127,11 +127,13 @@ class Ignores(NamedTuple):
     def of(cls, root: bytes, report: Report) -> "Ignores | None":
         """Return what holds in a directory, with the rules of the repository around it."""
         root = os.path.realpath(root)
-        above = [root, *ancestors(root), b"/"]
+        above = [root]
+        while (parent := os.path.dirname(above[-1])) != above[-1]:
+            above.append(parent)
         found = ((top, _Repository.at(top, report, s)) for s in (True, False) for top in above)
         path, repository = next((pair for pair in found if pair[1]), (root, None))
         ignores: Ignores | None = cls(report)._within(repository, path, None)
-        for base in filter(None, root[len(path) :].split(b"/")):
+        for base in filter(None, root[len(path) :].split(os.sep.encode())):
             path = os.path.join(path, base)
             ignores = ignores and ignores.enter(base, path, None)
         return ignores

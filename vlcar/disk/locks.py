@@ -18,7 +18,9 @@ def open_locked(path: bytes, flags: int, notice: OnNotice) -> int:
         fd = system.open_file(path, flags=flags)
         try:
             _lock(fd, printable(path), notice)
-            if os.path.samestat(os.fstat(fd), os.stat(path)):  # else it was replaced meanwhile
+            if os.path.samestat(
+                os.fstat(fd), system.status(path, None, follow=True)
+            ):  # else it was replaced meanwhile
                 _holders[inode(fd)] = threading.get_ident()
                 return fd
         except BaseException:

@@ -5,7 +5,16 @@ import stat
 from functools import cache
 
 from vlcar.disk import system
-from vlcar.member import BLOCK_DEVICE, CHARACTER_DEVICE, DIRECTORY, FIFO, FILE, SYMLINK, Xattrs
+from vlcar.member import (
+    BLOCK_DEVICE,
+    CHARACTER_DEVICE,
+    DIRECTORY,
+    FIFO,
+    FILE,
+    SYMLINK,
+    Xattrs,
+    fs_bytes,
+)
 
 KINDS = {
     stat.S_IFREG: FILE,
@@ -40,6 +49,6 @@ def read_xattrs(file: int | bytes, directory: int | None = None, follow: bool = 
     """Return the attributes, ACLs among them, sorted by name."""
     if not (listed := system.list_xattrs(file, directory, follow)):
         return ()
-    keys = sorted(map(os.fsencode, listed))
+    keys = sorted(map(fs_bytes, listed))
     pairs = ((key, system.get_xattr(file, directory, key, follow)) for key in keys)
     return tuple((key, value) for key, value in pairs if value is not None)  # else removed since

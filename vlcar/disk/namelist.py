@@ -1,10 +1,10 @@
 """Lists of names, as editors and shells on any system save them."""
 
 import codecs
-import os
 from collections.abc import Callable
 
 from vlcar.errors import UsageError
+from vlcar.member import fs_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -18,7 +18,7 @@ def read_names(data: bytes, null: bool, source: str, notice: Callable[[str], Non
     """Return the names in a list, one to a line or, with `null`, each ended by a NUL."""
     if encoding := _wide_encoding(data, null):
         try:
-            data = os.fsencode(data.decode(encoding))
+            data = fs_bytes(data.decode(encoding))
         except UnicodeError:
             raise UsageError(f"{source}: looks like {encoding.upper()} but is not valid") from None
     data = data.removeprefix(codecs.BOM_UTF8)

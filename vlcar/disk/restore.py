@@ -16,7 +16,7 @@ from vlcar.disk.describe import Describer, Policy
 from vlcar.disk.directories import Cursor
 from vlcar.disk.draft import Draft, replace_with
 from vlcar.disk.metadata import FORMATS
-from vlcar.errors import Error, file_error
+from vlcar.errors import Error, file_error, printable
 from vlcar.member import DIRECTORY, FIFO, FILE, SYMLINK, Chunk, Entry, link_key
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ class Restorer:
     ) -> None:
         """`archive` is the device and inode of the file being read, which is never replaced."""
         self._policy, self._report, self._archive = policy, report, archive
+        self._notice, target = notice, system.reachable(target)
         self._empty = set() if os.path.isdir(target) else {b""}  # directories that we made
         try:
             if self._empty and not os.path.lexists(target):
@@ -92,11 +93,11 @@ class Restorer:
         except FileNotFoundError:
             return True
         same = (stat.S_IFMT(status.st_mode), status.st_size, status.st_mtime_ns) == (
-            stat.S_IFREG, entry.size, entry.mtime_ns,
+            stat.S_IFREG, entry.size, entry.mtime_ns - entry.mtime_ns % system.TICK_NS,
         )  # fmt: skip
         if entry.link and same and self._policy.skip_existing:
             self._links.setdefault(link_key(entry), entry.name)
-        return self._may_replace(status)
+        return self._may_replace(status, base, self._enter(parent))
 
     def directory(self, entry: Entry, asked_for: bool = True) -> None:
         """A directory that only lies on the way to a member is left as it is, if it exists."""
@@ -108,11 +109,15 @@ class Restorer:
         except FileExistsError:
             status = system.status(base, directory)
             self._describer.meet_directory(base, directory)
+            if stat.S_ISDIR(status.st_mode) and (other := system.spelling(base, directory)) != base:
+                self._notice(
+                    f"{printable(entry.name)}: is one with {printable(other)} on this system"
+                )
             resumed = stat.S_ISDIR(status.st_mode) and status.st_mode & 0o1777 == _UNFINISHED
             if not (asked_for or resumed):
                 return
             if not stat.S_ISDIR(status.st_mode):
-                if not self._may_replace(status):
+                if not self._may_replace(status, base, directory):
                     return
                 system.remove(base, directory)
                 system.make_directory(base, directory, _UNFINISHED)
@@ -130,7 +135,7 @@ class Restorer:
             fd = draft.fd
             for chunk in chunks:
                 if isinstance(chunk, int):
-                    os.ftruncate(fd, os.lseek(fd, chunk, os.SEEK_CUR))
+                    system.append_hole(fd, chunk)
                     continue
                 done = os.write(fd, chunk)
                 while done < len(chunk):
@@ -139,9 +144,9 @@ class Restorer:
             try:
                 draft.publish(base)
             except FileExistsError:
-                if not self._may_replace(system.status(base, directory)):
+                if not self._may_replace(system.status(base, directory), base, directory):
                     return
-                os.fsync(fd)  # the old content goes now, so the new must have arrived
+                system.sync(fd)  # the old content goes now, so the new must have arrived
                 draft.replace(base)
         finally:
             draft.close()
@@ -149,7 +154,7 @@ class Restorer:
 
     def special(self, entry: Entry) -> None:
         """Restore a symlink, FIFO or device."""
-        if entry.kind not in (SYMLINK, FIFO) and not self._policy.privileged:
+        if entry.kind not in (SYMLINK, FIFO) and system.HAS_OWNERS and not self._policy.privileged:
             raise OSError(errno.EPERM, "a device is restored only by root or with --same-owner")
         parent, _, base = entry.name.rpartition(b"/")
         directory = self._enter(parent)
@@ -233,7 +238,9 @@ class Restorer:
                 cause.strerror = "a symlink or file stands where its directory should be"
             raise
 
-    def _may_replace(self, status: os.stat_result) -> bool:
+    def _may_replace(self, status: os.stat_result, base: bytes, directory: int) -> bool:
+        if not self._policy.overwrite and (other := system.spelling(base, directory)) != base:
+            raise OSError(errno.EEXIST, f"cannot stand beside {printable(other)} on this system")
         if self._policy.skip_existing:
             return False
         if stat.S_ISDIR(status.st_mode):
@@ -254,7 +261,7 @@ class Restorer:
         try:
             make(base)
         except FileExistsError:
-            if not self._may_replace(system.status(base, directory)):
+            if not self._may_replace(system.status(base, directory), base, directory):
                 return
             replace_with(make, directory, base)
         self._made_one(entry, directory, base)

@@ -1,6 +1,7 @@
 """Turning the paths that a user names into trees to walk, each name once."""
 
 import os
+import posixpath
 import stat
 from collections.abc import Callable, Iterable
 from functools import lru_cache
@@ -34,11 +35,14 @@ def resolve_roots(
     for path in paths:
         if b"\0" in path:
             raise UsageError(f"{printable(path)}: a name cannot hold a NUL")
-        name, cut = plain_name(path)
-        if name and cut:
-            cuts.add(cut)
-        lead = os.path.join(cut or (b"." if path.partition(b"/")[0] == b"." else b""), b"")
-        candidates.append((sort_key(name), os.path.join(directory, path) if path else path, lead))
+        drive, rest = system.portable(path)
+        name, cut = plain_name(rest)
+        if name and (drive or cut):
+            cuts.add(drive + cut)
+        lead = posixpath.join(cut or (b"." if rest.partition(b"/")[0] == b"." else b""), b"")
+        candidates.append(
+            (sort_key(name), path and system.reachable(os.path.join(directory, path)), lead)
+        )
     candidates.sort()
 
     roots: list[Root] = []
@@ -95,8 +99,8 @@ def _contains(
     )
     if rest and not follow:
         between = os.path.dirname(rest)
-        direct = os.path.join(real(outer.path), between).rstrip(b"/") or b"/"
-        if real(os.path.dirname(twin)) != direct or _is_symlink(outer.path):
+        direct = os.path.normcase(os.path.normpath(os.path.join(real(outer.path), between)))
+        if os.path.normcase(real(os.path.dirname(twin))) != direct or _is_symlink(outer.path):
             raise FileError(
                 f"{printable(root.path)}: skipped, since it lies behind a symlink that is stored "
                 "as a link; use --dereference"
@@ -112,4 +116,4 @@ def _contains(
 
 
 def _is_symlink(path: bytes) -> bool:
-    return stat.S_ISLNK(os.lstat(path).st_mode)
+    return stat.S_ISLNK(system.status(path, None).st_mode)

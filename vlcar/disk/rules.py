@@ -1,10 +1,10 @@
 """Which names a list of globs stands for, as tar's --exclude reads it."""
 
-import os
 import re
 from collections.abc import Callable, Iterable
 
 from vlcar.globs import SPECIAL, translate
+from vlcar.member import fs_text
 
 _ANCHOR = re.compile(r"(?:\.{0,2}/)+")
 _ANY_DIRECTORY = re.compile(r"\*+/(?!\*+(?:/|\Z))(.+)", re.DOTALL)
@@ -63,7 +63,7 @@ class Globs:
         """
         if not name:
             return False
-        text, mark = os.fsdecode(name), "/" if is_directory else "\0"
+        text, mark = fs_text(name), "/" if is_directory else "\0"
         if self._names and self._names(text + mark):
             return True
         if self._paths and self._paths(lead.decode() + text + mark):

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from vlcar.disk import system
+from vlcar.errors import file_error
 
 _PLENTY = 1 << 63
 
@@ -17,11 +18,15 @@ class Volume(NamedTuple):
 
 class Volumes:
     def __init__(self, target: bytes) -> None:
-        self._target, existing = target, os.path.abspath(target)
-        while not os.path.exists(existing):
-            existing = os.path.dirname(existing)
+        self._target, existing = target, system.reachable(os.path.abspath(target))
+        try:
+            while not os.path.exists(existing) and existing != os.path.dirname(existing):
+                existing = os.path.dirname(existing)
+            device = system.status(existing, None, follow=True).st_dev
+        except OSError as cause:  # a drive that is not there
+            raise file_error(target, cause) from None
         self._top = Volume(target, _free(existing))
-        self._by_device = {os.stat(existing).st_dev: self._top}
+        self._by_device = {device: self._top}
         self._last = (b"", self._top)
 
     def least_free(self) -> int:
@@ -39,7 +44,7 @@ class Volumes:
         volume, path = self._top, self._target
         with suppress(OSError):  # the rest is yet to be made, where the last part lies
             for part in directory.split(b"/"):
-                status = os.lstat(path := os.path.join(path, part))
+                status = system.status(path := system.under(path, part), None)
                 if not stat.S_ISDIR(status.st_mode):
                     break
                 if status.st_dev not in self._by_device:

@@ -96,7 +96,7 @@ class Tree:
         self._walker, self._root, self._cursor, self._status = walker, root, cursor, status
         self.top, self.follow = cursor.top, walker.follow
         self.name = root.name + b"/" if root.name else b""
-        self.path = os.path.join(root.path, b"")
+        self.path = root.path if root.path.endswith((b"/", os.sep.encode())) else root.path + b"/"
         """These two go before a path from the top."""
         self._levels: list[_Level] = []
 
@@ -179,7 +179,7 @@ class Tree:
             report(file_error(path, cause))
             return
         if ignores and below:
-            ignores = ignores.enter(os.path.basename(below), path, directory)
+            ignores = ignores.enter(below.rpartition(b"/")[2], path, directory)
 
         prefix = below and below + b"/"
 
@@ -244,7 +244,7 @@ def _open(walker: Walker, directory: int | None, base: bytes, name: bytes, path:
         return name, path, system.status(base, directory, walker.follow), -1, b"", ()
     fd = system.open_file(base, directory, walker.follow)
     try:
-        status = os.fstat(fd)
+        status = system.status_of(fd)
         if not stat.S_ISREG(status.st_mode):
             raise OSError(errno.EAGAIN, "was replaced while it was read")
         return name, path, status, fd, b"", read_xattrs(fd)

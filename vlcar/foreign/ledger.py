@@ -1,12 +1,11 @@
 """What passes between the formats, and the account that a conversion keeps of it."""
 
-import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from vlcar.errors import DamageError, FormatError, LimitError, printable
-from vlcar.member import Chunk, Entry
+from vlcar.member import Chunk, Entry, fs_text
 from vlcar.support.events import OnError, OnNotice
 
 _MOST_KINDS = 50  # a hostile tar can make up any number of keywords
@@ -46,7 +45,7 @@ class Ledger:
 
     def done(self, name: bytes) -> None:
         if self.on_member:
-            self.on_member(os.fsdecode(name))
+            self.on_member(fs_text(name))
 
     def skip(self, name: bytes, why: str) -> None:
         self.report(FormatError(f"{shown(name)}: skipped, since {why}"))

@@ -1,5 +1,6 @@
 """How a generation differs from another, or from the disk."""
 
+import errno
 import os
 import stat
 from collections.abc import Callable, Iterator
@@ -10,12 +11,20 @@ from typing import TypeVar
 from vlcar.container.checksum import DENSE_LIMIT, Checksum
 from vlcar.container.index import Index
 from vlcar.disk import system
-from vlcar.disk.metadata import KINDS, device_number, owner_names
+from vlcar.disk.metadata import FORMATS, KINDS, device_number, owner_names
 from vlcar.disk.roots import Root
 from vlcar.disk.sparse import is_zero, size_is_unreliable
 from vlcar.disk.walk import Found, Walker
 from vlcar.errors import Error, MissingError, file_error
-from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, Entry, link_key, sort_key
+from vlcar.member import (
+    CHARACTER_DEVICE,
+    DIRECTORY,
+    FILE,
+    Entry,
+    fs_text,
+    link_key,
+    sort_key,
+)
 from vlcar.reading.selection import Selection, matches
 from vlcar.reading.snapshot import missing
 from vlcar.support.events import OnError
@@ -113,15 +122,17 @@ def against_disk(
         name = ahead[0].name if ahead[0] else None
         explicit = whole and (name is None or sort_key(whole[0]) <= sort_key(name))
         top = whole.pop(0) if explicit else name or b""
-        path, failed = os.path.join(directory, top), [False]
+        failed = [False]
 
         def is_gone(entry: Entry, failed: list[bool] = failed) -> bool:
-            return not failed[0] or _is_missing(os.path.join(directory, entry.name))
+            return not failed[0] or _is_missing(directory, entry.name)
 
-        walk = iter(()) if _is_missing(path) else Walker(unreadable).walk(Root(top, path))
+        walk: Iterator[Found] = iter(())
+        if not _is_missing(directory, top):
+            walk = Walker(unreadable).walk(Root(top, system.under(directory, top)))
         found = (f for f in walk if _is_storable(f[2], archive))
         for difference in _differences(under(top), found, compare, is_gone):
-            if difference.change != "added" or difference.path != os.fsdecode(top):
+            if difference.change != "added" or difference.path != fs_text(top):
                 yield difference
 
 
@@ -135,14 +146,14 @@ def _differences(
     while a or b:
         if a and b and a.name == b[0]:
             if fields := compare(a, b):
-                yield Difference(path=os.fsdecode(a.name), change="changed", fields=fields)
+                yield Difference(path=fs_text(a.name), change="changed", fields=fields)
             a, b = next(old, None), next(new, None)
         elif a and (not b or sort_key(a.name) < sort_key(b[0])):
             if is_gone(a):
-                yield Difference(path=os.fsdecode(a.name), change="removed")
+                yield Difference(path=fs_text(a.name), change="removed")
             a = next(old, None)
         elif b:
-            yield Difference(path=os.fsdecode(b[0]), change="added")
+            yield Difference(path=fs_text(b[0]), change="added")
             b = next(new, None)
 
 
@@ -172,6 +183,7 @@ def _as_entry(found: Found, like: Entry) -> Entry:
     kind, uid, gid = KINDS[stat.S_IFMT(status.st_mode)], status.st_uid, status.st_gid
     entry = Entry(name, kind, stat.S_IMODE(status.st_mode), uid, gid, *owner_names(uid, gid))
     entry = entry._replace(mtime_ns=status.st_mtime_ns, target=target, xattrs=xattrs)
+    entry = _but_for_the_system(entry, like)
     if kind >= CHARACTER_DEVICE:
         return entry._replace(device=device_number(status))
     if kind != FILE:
@@ -183,6 +195,17 @@ def _as_entry(found: Found, like: Entry) -> Entry:
         return entry.holding(like.stored)._replace(size=whole.size, checksum=whole.value)
     checksum = _checksum(fd, like) if like.size == status.st_size else -1
     return entry.holding(like.stored)._replace(size=status.st_size, checksum=checksum)
+
+
+def _but_for_the_system(entry: Entry, like: Entry) -> Entry:
+    """What this system cannot hold is no difference."""
+    if entry.mode == system.kept_mode(FORMATS[entry.kind] | like.mode):
+        entry = entry._replace(mode=like.mode)
+    if 0 < like.mtime_ns - entry.mtime_ns < system.TICK_NS:
+        entry = entry._replace(mtime_ns=like.mtime_ns)
+    if not system.HAS_OWNERS:
+        entry = entry._replace(uid=like.uid, gid=like.gid)
+    return entry if system.HAS_XATTRS else entry._replace(xattrs=like.xattrs)
 
 
 def _checksum(fd: int, like: Entry) -> int:
@@ -202,9 +225,9 @@ def _is_storable(status: os.stat_result, archive: tuple[int, int] | None) -> boo
     return stat.S_IFMT(status.st_mode) in KINDS and (status.st_dev, status.st_ino) != archive
 
 
-def _is_missing(path: bytes) -> bool:
+def _is_missing(directory: bytes, name: bytes) -> bool:
     try:
-        os.lstat(path)
-    except OSError as cause:
-        return isinstance(cause, FileNotFoundError | NotADirectoryError)
+        system.status(system.under(directory, name), None)
+    except OSError as cause:  # the last is for a name that this system cannot hold
+        return cause.errno in (errno.ENOENT, errno.ENOTDIR, errno.EINVAL)
     return False

@@ -6,7 +6,7 @@ from typing import Any
 
 from vlcar.container.checksum import Checksum
 from vlcar.errors import DamageError, FormatError, UsageError
-from vlcar.member import Entry
+from vlcar.member import Entry, fs_text
 from vlcar.reading.content import Content, about, wrong_checksum
 from vlcar.reading.parts import Chart
 
@@ -15,7 +15,7 @@ class MemberFile(io.RawIOBase):
     """Each block is checked as it is read, and the member too if it is read from start to end."""
 
     def __init__(self, entry: Entry, content: Content) -> None:
-        self.name = os.fsdecode(entry.name)
+        self.name = fs_text(entry.name)
         self._entry, self._content, self._position = entry, content, 0
         self._chart = Chart(entry)
         self._checksum = Checksum()

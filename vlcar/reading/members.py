@@ -1,12 +1,11 @@
 """Turning entries into the `Member`s that callers see."""
 
-import os
 from functools import cached_property, reduce
 from operator import or_
 
 from vlcar.coding import registry
 from vlcar.container.index import Index
-from vlcar.member import DEFLATE, FILE, JPEG, TYPES, Entry, link_key, sort_key
+from vlcar.member import DEFLATE, FILE, JPEG, TYPES, Entry, fs_text, link_key, sort_key
 from vlcar.reading.shares import Shares
 from vlcar.results import Member
 
@@ -30,7 +29,7 @@ class Members:
         return {name: first for first, names in firsts for name in names if name != first}
 
     def member(self, entry: Entry) -> Member:
-        kind, decode = entry.kind, os.fsdecode
+        kind, decode = entry.kind, fs_text
         first = self.first_name(entry)
         further = first != entry.name
         stored, shared, based, codec = self._shares.of(entry)

@@ -13,9 +13,9 @@ from vlcar.container.commits import ACTIONS, history
 from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.index import Index
 from vlcar.container.pages import Page
-from vlcar.disk import locks
+from vlcar.disk import locks, system
 from vlcar.errors import FileError, UsageError, printable
-from vlcar.member import DIRECTORY, FILE
+from vlcar.member import DIRECTORY, FILE, fs_text
 from vlcar.reading.content import filled
 from vlcar.reading.parts import uses
 from vlcar.reading.selection import Selection, matches
@@ -89,7 +89,7 @@ class Reader:
     def names(self, *patterns: Name, exclude: Globs = ()) -> Iterator[str]:
         """Yield the paths that `members` would, several times as fast."""
         batches = self._select(patterns, exclude).scan(Page.names, self._on_error)
-        return (name for names in batches for name in os.fsdecode(b"\0".join(names)).split("\0"))
+        return (name for names in batches for name in fs_text(b"\0".join(names)).split("\0"))
 
     def member(self, name: Name) -> "Member":
         if not (entry := self._snapshot.lookup(member_name(name))):
@@ -261,7 +261,7 @@ class Reader:
             old, new = (other, snapshot.index)[:: 1 if generation < self.generation else -1]
             return diff.between_indexes(old, new, patterns, self._name)
         folder = path_bytes("." if directory is None else directory)
-        if not os.path.isdir(folder):
+        if not os.path.isdir(system.reachable(folder)):
             raise FileError(f"{printable(folder)}: is not a directory", errno.ENOTDIR)
         selection = self._select(patterns)
         inode = locks.inode_of(self._file)
@@ -270,7 +270,7 @@ class Reader:
         return diff.against_disk(selection.entries(), whole, folder, inode, report)
 
     def _select(self, patterns: Iterable[Name], exclude: Globs = ()) -> Selection:
-        globs = [os.fsdecode(path_bytes(glob)) for glob in listed(exclude)]
+        globs = [fs_text(path_bytes(glob)) for glob in listed(exclude)]
         return Selection(self._snapshot.index, patterns, self._name, globs)
 
 

@@ -1,12 +1,12 @@
 """Refusing, before anything is written, an extraction that passes a limit or the free space."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
 from vlcar.container.index import Index
+from vlcar.disk import system
 from vlcar.disk.space import Volume, Volumes
 from vlcar.errors import LimitError, printable
 from vlcar.member import Entry, link_key, shared_parents
@@ -59,5 +59,5 @@ def check_room(
 
 def _size_on_disk(target: bytes, entry: Entry) -> int:
     with suppress(OSError):
-        return os.lstat(os.path.join(target, entry.name)).st_size
+        return system.status(system.under(target, entry.name), None).st_size
     return 0

@@ -1,6 +1,5 @@
 """Which members some names and globs stand for."""
 
-import os
 import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
@@ -10,7 +9,7 @@ from vlcar.container.index import Index, OnDamage, Pick, Row, after
 from vlcar.container.pages import Page
 from vlcar.disk.rules import Globs
 from vlcar.globs import SPECIAL, Glob, translate
-from vlcar.member import DIRECTORY, Entry, sort_key
+from vlcar.member import DIRECTORY, Entry, fs_bytes, fs_text, sort_key
 from vlcar.reading.snapshot import missing
 from vlcar.support.paths import Name, glob_texts, member_name, path_bytes
 
@@ -30,11 +29,11 @@ def all_matches(index: Index, patterns: Iterable[Name], archive: str) -> list[by
             results.append((b"", [name]))
             continue
         results.append((path_bytes(pattern), []))
-        if SPECIAL.search(text := os.fsdecode(name)):
+        if SPECIAL.search(text := fs_text(name)):
             glob = translate(text)
             searches.setdefault(glob.literals[0], []).append((glob, results[-1][1]))
     for prefix, globs in searches.items():
-        _search(index, sort_key(os.fsencode(prefix)), globs)
+        _search(index, sort_key(fs_bytes(prefix)), globs)
     names = []
     for given, found in results:
         if given.endswith(b"/"):  # as in a shell, `*/` means the directories
@@ -56,13 +55,13 @@ def _search(index: Index, start: bytes, globs: list[tuple[Glob, list[bytes]]]) -
         for (regex, literals), found in globs
     ]
     for batch in index.scan(Page.names, start, _past_prefix(start)):
-        joined = os.fsdecode(b"\0".join(batch))
+        joined = fs_text(b"\0".join(batch))
         names = joined.split("\0")
         for match, needed, found in tests:
             if needed in joined:
                 likely = [name for name in names if needed in name]
                 for top in filter(None, map(match, likely)):
-                    if [name := os.fsencode(top[0])] != found[-1:]:
+                    if [name := fs_bytes(top[0])] != found[-1:]:
                         found.append(name)
 
 

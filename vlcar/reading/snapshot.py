@@ -1,7 +1,7 @@
 """One generation of an open archive: what every way of reading starts from."""
 
 import errno
-import os
+import posixpath
 from functools import cached_property
 from typing import IO, TYPE_CHECKING, Self
 
@@ -94,7 +94,7 @@ class Snapshot:
             if part == b".." and reached:
                 reached = reached.rpartition(b"/")[0]
             elif part not in (b"", b"."):
-                entry = self.lookup(os.path.join(reached, part))
+                entry = self.lookup(posixpath.join(reached, part))
                 if not entry or entry.target.startswith(b"/"):
                     if not (followed or entry):
                         raise missing(name, self.name)

@@ -1,14 +1,13 @@
 """Restoring members: limits first, then directories, then files in the order of their blocks."""
 
 import errno
-import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 
 from vlcar.container.index import Index
 from vlcar.disk.restore import Restorer
 from vlcar.errors import DamageError, FormatError, file_error
-from vlcar.member import DIRECTORY, FILE, Chunk, Entry, link_key, new_parents
+from vlcar.member import DIRECTORY, FILE, Chunk, Entry, fs_text, link_key, new_parents
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Pass, about, windows
 from vlcar.reading.parts import in_block_order, is_whole
@@ -144,7 +143,7 @@ class Extraction:
 
     def _done(self, entry: Entry) -> None:
         if self._on_member:
-            self._on_member(os.fsdecode(entry.name))
+            self._on_member(fs_text(entry.name))
 
     def _failed(self, entry: Entry, cause: OSError) -> None:
         if isinstance(cause, BrokenPipeError):

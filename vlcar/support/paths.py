@@ -6,8 +6,9 @@ import stat
 from collections.abc import Iterable
 from typing import IO
 
+from vlcar.disk import system
 from vlcar.errors import UsageError, file_error, printable
-from vlcar.member import plain_name
+from vlcar.member import fs_bytes, fs_text, plain_name
 
 Name = str | bytes | os.PathLike[str]
 Location = Name | IO[bytes]
@@ -19,7 +20,7 @@ def listed(names: Iterable[Name] | Name | None) -> list[Name]:
 
 
 def glob_texts(globs: Iterable[Name] | Name | None) -> list[str]:
-    return [os.fsdecode(path_bytes(glob)) for glob in listed(globs)]
+    return [fs_text(path_bytes(glob)) for glob in listed(globs)]
 
 
 def member_name(path: Name) -> bytes:
@@ -35,21 +36,36 @@ def open_file(location: Location) -> tuple[IO[bytes], str, bool]:
         name = name_of(location)
         if not hasattr(location, "seek") or isinstance(location, io.TextIOBase):
             raise UsageError("an archive is a path or a binary file")
-        if hasattr(location, "seekable") and not location.seekable():
+        if hasattr(location, "seekable") and not is_seekable(location):
             raise UsageError(f"{name}: is not seekable; save it to a file first")
         return location, name, False
     path = path_bytes(location)
     try:
-        if stat.S_IFMT(os.stat(path).st_mode) in (stat.S_IFIFO, stat.S_IFSOCK):
+        if stat.S_IFMT(system.status(path, None, follow=True).st_mode) in (
+            stat.S_IFIFO,
+            stat.S_IFSOCK,
+        ):
             raise UsageError(f"{printable(path)}: is a pipe; give it as standard input, with -")
-        return io.FileIO(path), printable(path), True
+        return open_to_read(path), printable(path), True
     except OSError as cause:
         raise file_error(path, cause) from None
 
 
+def open_to_read(path: bytes) -> io.FileIO:
+    return io.FileIO(path, opener=lambda _, flags: system.open_to_read(path, flags))
+
+
+def is_seekable(file: IO[bytes]) -> bool:
+    """On Windows, a pipe says that it is."""
+    raw = getattr(file, "raw", file)
+    if isinstance(raw, io.FileIO) and stat.S_ISFIFO(os.fstat(raw.fileno()).st_mode):
+        return False
+    return hasattr(file, "seekable") and file.seekable()
+
+
 def path_bytes(path: str | bytes | os.PathLike[str]) -> bytes:
     try:
-        encoded = os.fsencode(path)
+        encoded = fs_bytes(path)
     except (TypeError, UnicodeError):
         raise UsageError(f"{path!a:.200} is not a usable name") from None
     if b"\0" in encoded:

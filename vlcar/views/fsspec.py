@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import posixpath
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -21,7 +22,7 @@ from vlcar.container.encryption.secrets import first_line, is_secret
 from vlcar.container.index import implied_directory
 from vlcar.container.source import Source
 from vlcar.errors import AccessError, FileError, MissingError, UsageError
-from vlcar.member import DIRECTORY, FILE, SYMLINK, Entry, new_parents
+from vlcar.member import DIRECTORY, FILE, SYMLINK, Entry, fs_text, new_parents
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Content
 from vlcar.reading.member_file import MemberFile
@@ -130,12 +131,12 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
         with _as_os_errors():
             entry = self._snapshot.resolve(name)
         if entry.kind != DIRECTORY:
-            return [self.info(path) if detail else os.fsdecode(name)]
+            return [self.info(path) if detail else fs_text(name)]
         children = (
-            (os.path.join(name, os.path.basename(child.name)), child)
+            (posixpath.join(name, posixpath.basename(child.name)), child)
             for child in self._snapshot.index.children(entry.name)
         )
-        return [self._describe(*pair) if detail else os.fsdecode(pair[0]) for pair in children]
+        return [self._describe(*pair) if detail else fs_text(pair[0]) for pair in children]
 
     def walk(
         self, path: str, maxdepth: int | None = None, topdown: bool = True, *rest: Any, **more: Any
@@ -176,11 +177,11 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
         if maxdepth is not None or not self.isdir(path):
             return super().find(path, maxdepth, withdirs, detail, **options)
         top = self._snapshot.resolve(name).name
-        found = {os.fsdecode(name): self.info(path)} if withdirs and name else {}
+        found = {fs_text(name): self.info(path)} if withdirs and name else {}
         for entry in self._under(top, withdirs):
-            if not _ending or _ending(os.fsdecode(os.path.basename(entry.name))):
-                shown = os.path.join(name, entry.name[len(top) :].lstrip(b"/"))
-                found[os.fsdecode(shown)] = self._describe(shown, entry) if detail else {}
+            if not _ending or _ending(fs_text(posixpath.basename(entry.name))):
+                shown = posixpath.join(name, entry.name[len(top) :].lstrip(b"/"))
+                found[fs_text(shown)] = self._describe(shown, entry) if detail else {}
         return dict(sorted(found.items())) if detail else sorted(found)
 
     def _under(self, top: bytes, directories: bool) -> Iterator[Entry]:
@@ -235,9 +236,9 @@ class VlcarFileSystem(AbstractFileSystem):  # type: ignore[misc]
         self, name: bytes, entry: Entry, follow: tuple[int, ...] = (FILE,)
     ) -> dict[str, Any]:
         """A listing does not follow symlinks to directories, so that no walk goes in circles."""
-        details: dict[str, Any] = {"name": os.fsdecode(name), "islink": entry.kind == SYMLINK}
+        details: dict[str, Any] = {"name": fs_text(name), "islink": entry.kind == SYMLINK}
         if entry.kind == SYMLINK:
-            details["destination"] = os.fsdecode(entry.target)
+            details["destination"] = fs_text(entry.target)
             with suppress(MissingError, FileError):
                 reached = self._snapshot.resolve(entry.name)
                 entry = reached if reached.kind in follow else entry

@@ -1,6 +1,5 @@
 """Finding content that is already stored. A match here is only a candidate."""
 
-import os
 import stat
 import sys
 from array import array
@@ -127,7 +126,7 @@ def _nonempty(chunks: Iterable[Chunk]) -> Iterator[memoryview | int]:
 def untouched(path: bytes, size: int, since_ns: int) -> int | None:
     """Open the file that some content came from, if it is still as it was."""
     try:
-        status = os.stat(path)
+        status = system.status(path, None, follow=True)
         same = status.st_size == size and status.st_ctime_ns <= since_ns
         if same and stat.S_ISREG(status.st_mode):
             return system.open_file(path)

@@ -1,6 +1,5 @@
 """Entering a batch of regular files by columns, with the same result as one by one."""
 
-import os
 import stat
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,7 +13,7 @@ from vlcar.container.rows import SECOND, Holdings, Rows, numbers
 from vlcar.disk.batches.reading import ATTRIBUTES, CONTENT, LEFT, Batches, Files, Order, under
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.walk import Found, Tree
-from vlcar.member import FILE, Entry
+from vlcar.member import FILE, Entry, fs_text
 from vlcar.writing.one_file import OneFile
 
 _LONGEST_BELOW = 8192  # a batch goes no deeper
@@ -194,7 +193,7 @@ class ManyFiles:
     def _tell(self, names: Iterable[bytes]) -> None:
         if on_member := self._one.on_member:
             for name in names:
-                on_member(os.fsdecode(name))
+                on_member(fs_text(name))
 
 
 def _is_edited(files: Files, row: int, old: Entry | None) -> bool:

@@ -11,7 +11,16 @@ from vlcar.disk.rules import Globs
 from vlcar.disk.sparse import has_holes, read_to_end, size_is_unreliable
 from vlcar.disk.walk import Found
 from vlcar.errors import FileError, LimitError, file_error, printable
-from vlcar.member import CHARACTER_DEVICE, DIRECTORY, FILE, Entry, Stored, Xattrs, make_entry
+from vlcar.member import (
+    CHARACTER_DEVICE,
+    DIRECTORY,
+    FILE,
+    Entry,
+    Stored,
+    Xattrs,
+    fs_text,
+    make_entry,
+)
 from vlcar.reading.parts import whereabouts
 from vlcar.support.events import Meter, OnError, OnNotice
 from vlcar.writing.hard_links import HardLinks
@@ -49,6 +58,7 @@ class OneFile:
         """If not, the content is compared on its way in."""
         self.own = transaction.output.inodes
         self._claims: dict[int, tuple[int, int]] = {}  # the inode that keeps each link number
+        self._told: set[str] = set()
         self.meter = Meter(None)
         self.lead, self.fresh = b"", True
         """Of the root in hand: its lead, and whether the archive has nothing under its name."""
@@ -109,6 +119,8 @@ class OneFile:
             what = "is the archive itself" if kind else "is a socket"
             self.notice(f"{printable(path)}: skipped, since it {what}")
             return
+        if not system.HAS_XATTRS:
+            self._tell_of_attributes(path)
         old = None if self.fresh else self.transaction.members.get(name)
         if not (entry := self._further_name(name, kind, status)):
             if fd < 0:
@@ -120,6 +132,12 @@ class OneFile:
             device = device_number(status) if kind >= CHARACTER_DEVICE else 0
             entry = self._describe(name, kind, status, stored, target, device, xattrs, old)
         self._enter(entry, old)
+
+    def _tell_of_attributes(self, path: bytes) -> None:
+        for what in system.unread_attributes(path):
+            if what not in self._told:
+                self._told.add(what)
+                self.notice(f"{printable(path)} and perhaps more: {what} are left out")
 
     def _further_name(
         self, name: bytes, kind: int, status: "os.stat_result | Status"
@@ -175,7 +193,7 @@ class OneFile:
                 self.transaction.clear(entry.name, self.notice)
         self.transaction.put(entry)
         if self.on_member:
-            self.on_member(os.fsdecode(entry.name))
+            self.on_member(fs_text(entry.name))
 
     def _read(
         self, name: bytes, path: bytes, status: os.stat_result, fd: int, old: Entry | None

@@ -11,8 +11,10 @@ from typing import IO
 from vlcar.disk import locks, system
 from vlcar.disk.draft import Draft
 from vlcar.errors import FileError, UsageError, file_error, printable
+from vlcar.member import fs_text
 from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import OnNotice
+from vlcar.support.paths import is_seekable
 
 _WRITEBACK = 4 << 20
 
@@ -38,18 +40,21 @@ class Output:
 
     def write(self, data: Buffer) -> None:
         try:
-            write_all(self.file, data)
-        except BrokenPipeError:
-            raise
+            self._put(data)
         except OSError as cause:
+            if cause.errno in system.BROKEN_PIPE and not self.readable:
+                raise BrokenPipeError(*cause.args) from None
             raise file_error(self.name, cause) from None
         self.offset += len(data)
+
+    def _put(self, data: Buffer) -> None:
+        write_all(self.file, data)
 
     def sync(self) -> None:
         try:
             self.file.flush()
             if self._fd is not None:
-                os.fsync(self._fd)
+                system.sync(self._fd)
         except OSError as cause:
             raise file_error(self.name, cause) from None
 
@@ -72,8 +77,16 @@ class _OnDisk(Output):
         self.readable = True
         self._start = self._advised = offset
 
+    def _put(self, data: Buffer) -> None:
+        if type(self.file) is not io.FileIO or self._fd is None:
+            self.file.seek(self.offset)
+            write_all(self.file, data)
+            return
+        done = 0
+        while done < len(data):  # other threads may be reading
+            done += system.write_at(self._fd, memoryview(data)[done:], self.offset + done)
+
     def write(self, data: Buffer) -> None:
-        self.file.seek(self.offset)
         super().write(data)
         length = self.offset - self._advised
         if length >= _WRITEBACK and self._fd is not None:
@@ -92,7 +105,7 @@ class _Drafted(_OnDisk):
     """A new archive, which gets its name only when it is whole."""
 
     def __init__(self, path: bytes, name: str, replace: bool, old: int | None) -> None:
-        folder, self._base = os.path.split(os.path.realpath(path))
+        folder, self._base = os.path.split(os.path.realpath(system.reachable(path)))
         self._replace = replace
         with ExitStack() as resources:
             self._directory = system.open_directory(folder)
@@ -100,7 +113,7 @@ class _Drafted(_OnDisk):
             self._draft = Draft(self._directory, 0o666 if old is None else 0o600)
             resources.callback(self._draft.close)
             super().__init__(io.FileIO(self._draft.fd, "r+", closefd=False), name, 0)
-            self.folder = os.fsdecode(folder)
+            self.folder = fs_text(folder)
             if old is not None:
                 self.inodes.add(locks.inode(old))
                 system.copy_access(old, self._draft.fd)
@@ -118,7 +131,7 @@ class _Drafted(_OnDisk):
 
 
 def create(path: bytes, replace: bool, notice: OnNotice) -> Output:
-    name = printable(path)
+    given, name, path = path, printable(path), system.reachable(path)
     try:
         with ExitStack() as resources:
             old = None
@@ -138,7 +151,7 @@ def create(path: bytes, replace: bool, notice: OnNotice) -> Output:
             output.resources.push(resources.pop_all())
             return output
     except OSError as cause:
-        raise file_error(path, cause) from None
+        raise file_error(given, cause) from None
 
 
 def append(path: bytes, notice: OnNotice) -> Output:
@@ -160,7 +173,7 @@ def adopt(file: IO[bytes], name: str, appending: bool) -> Output:
     """Write to a caller's file, which stays open. Locking it is the caller's job."""
     if not appending:
         return Output(file, name)
-    if not (file.seekable() and file.readable() and file.writable()):
+    if not (is_seekable(file) and file.readable() and file.writable()):
         raise UsageError(f"{name}: must be seekable and open for reading and writing")
     return _Appended(file, name, file.seek(0, os.SEEK_END))
 

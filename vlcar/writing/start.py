@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from vlcar.container.header import SNIFF_SIZE, check_header
 from vlcar.container.opening import key_records
+from vlcar.disk import system
 from vlcar.errors import DamageError, FormatError, UsageError, printable
 from vlcar.reading.newest import TornEnd
 from vlcar.reading.snapshot import Snapshot
@@ -28,7 +29,7 @@ def start(
         if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
             raise UsageError("an archive is a path or a binary file")
         target = output.adopt(file, name_of(file), appending=mode == "a")
-    elif mode == "a" and os.path.exists(path_bytes(file)):
+    elif mode == "a" and os.path.exists(system.reachable(path_bytes(file))):
         target = output.append(path_bytes(file), notice)
     else:
         if mode == "w" and not settings.keys and _is_encrypted(path := path_bytes(file)):
@@ -52,7 +53,7 @@ def start(
 
 
 def _is_encrypted(path: bytes) -> bool:
-    if os.path.isfile(path):
+    if os.path.isfile(path := system.reachable(path)):
         with suppress(OSError, DamageError, FormatError), open(path, "rb") as file:
             return check_header(file.read(SNIFF_SIZE), "", stream=False).encrypted
     return False

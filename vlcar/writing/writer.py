@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import posixpath
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from vlcar.disk.roots import Root, resolve_roots
 from vlcar.disk.rules import Globs
 from vlcar.disk.walk import Walker
 from vlcar.errors import FileError, UsageError, printable
-from vlcar.member import DIRECTORY, FILE, Entry
+from vlcar.member import DIRECTORY, FILE, Entry, fs_text
 from vlcar.reading.selection import matches, topmost
 from vlcar.reading.snapshot import missing
 from vlcar.support.buffer import Buffer
@@ -100,7 +101,7 @@ class Writer:
         transaction = self._transaction()
         given = listed(paths)
         base = b"" if directory is None else path_bytes(directory)
-        if base and not os.path.isdir(base):
+        if base and not os.path.isdir(system.reachable(base)):
             raise FileError(f"{printable(base)}: is not a directory", errno.ENOTDIR)
         if arcname is not None and len(given) != 1:
             raise UsageError("arcname goes with a single path")
@@ -179,7 +180,7 @@ class Writer:
             for entry in chain.from_iterable(map(transaction.entries, tops)):
                 transaction.delete(entry.name)
                 if on_member:
-                    on_member(os.fsdecode(entry.name))
+                    on_member(fs_text(entry.name))
 
     def rename(self, old: Name, new: Name, *, overwrite: bool = False) -> None:
         """Rename a member with all under it. If `new` is a directory, move it into that."""
@@ -188,7 +189,7 @@ class Writer:
         if not self._exists(source):
             raise missing(source, transaction.output.name)
         if not target or path_bytes(new).endswith(b"/") or self._is_directory(target):
-            target = os.path.join(target, os.path.basename(source))
+            target = posixpath.join(target, posixpath.basename(source))
         if (target + b"/").startswith(source + b"/"):
             raise UsageError(f"{printable(source)}: cannot be moved onto or into itself")
         self._check_free(target)

@@ -14,7 +14,7 @@ _TOKENS = 28 * 27  # rank classes times length classes
 def _numbers(count: int) -> mmap.mmap:
     """Return room for 32-bit numbers that are visited at random, in huge pages if there are any."""
     try:
-        room = mmap.mmap(-1, 4 * count, mmap.MAP_PRIVATE)
+        room = mmap.mmap(-1, 4 * count, access=mmap.ACCESS_COPY)
     except OSError as error:
         raise MemoryError from error
     with suppress(AttributeError, OSError):

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from vlcar.errors import UsageError, file_error, printable
-from vlcar.support.paths import Name, path_bytes
+from vlcar.member import fs_text
+from vlcar.support.paths import Name, is_seekable, path_bytes
 
 _LONGEST = 1 << 20
 _UTF_16 = b"\xff\xfe", b"\xfe\xff"  # as PowerShell saves text
@@ -149,11 +150,11 @@ def _lines(text: str) -> list[str]:
 
 def _text_of(path: Name, one_line: bool = False) -> str:
     """With `one_line`, nothing more is taken from a pipe, which may stay open or hold the data."""
-    if _SECRET.search(os.fsdecode(name := path_bytes(path))):
+    if _SECRET.search(fs_text(name := path_bytes(path))):
         raise UsageError("name the file that holds a private key, and not the key itself")
     try:
         with io.FileIO(name) as raw, io.BufferedReader(raw) as file:
-            data = raw.readline(_LONGEST) if one_line and not file.seekable() else b""
+            data = raw.readline(_LONGEST) if one_line and not is_seekable(file) else b""
             if not data or data[:2] in _UTF_16:
                 data += file.read(_LONGEST)
     except OSError as cause:

@@ -2,12 +2,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <sys/statfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
 #include "batches.h"
+#include "status.h"
 
 enum { MOST_KEYS = 1024, MOST_XATTRS = 4096 }; /* in bytes */
 
@@ -64,7 +64,7 @@ static int read_content(int fd, const struct stat *status, Heap *heap) {
 
 static int read_open(int fd, int kind, Reading how, Examined *row, Heap *heap) {
     struct stat status;
-    if (fstat(fd, &status) || describe(&status, kind, row)) return LEFT;
+    if (status_of(fd, &status) || describe(&status, kind, row)) return LEFT;
     if (row->links > 1 && !how.linked_too) return STATUS;
     if ((kind == FILE_KIND && size_is_unreliable(fd, &status)) || read_xattrs(fd, heap)) return LEFT;
     row->xattrs_size = heap->size - row->start;
@@ -80,7 +80,7 @@ static int read_one(int directory, const char *base, int kind, Reading how, int 
     if (glance) {
         struct stat status;
         int flags = how.follow ? 0 : AT_SYMLINK_NOFOLLOW;
-        if (fstatat(directory, base, &status, flags) || describe(&status, kind, row)) return LEFT;
+        if (status_at(directory, base, &status, flags) || describe(&status, kind, row)) return LEFT;
         if (how.wanted == STATUS || row->links > 1) return STATUS;
     }
     int flags = O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC | (how.follow ? 0 : O_NOFOLLOW);

@@ -2,10 +2,10 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "batches.h"
+#include "status.h"
 
 typedef struct {
     Cursor cursor;
@@ -21,7 +21,7 @@ static int fill(int fd, const char *data, size_t size) {
 /* The owner comes first, since changing it clears the set-id bits. */
 static int describe(int fd, const NewFile *file, Writing how, Made *row) {
     struct stat born;
-    if (fstat(fd, &born)) return -1;
+    if (status_of(fd, &born)) return -1;
     row->device = born.st_dev, row->inode = born.st_ino;
     int foreign = how.privileged && (born.st_uid != file->uid || born.st_gid != file->gid);
     if (foreign && fchown(fd, file->uid, file->gid)) return -1;

@@ -15,10 +15,43 @@ HAS_XATTRS = hasattr(os, "listxattr")
 ACLS = (b"system.posix_acl_access", b"system.posix_acl_default")
 """The attributes that hold a file's own ACL, and the one that a directory hands down."""
 
+HAS_OWNERS = HAS_SHELL_GLOBS = True
+TICK_NS = 1
+"""What a file's time is a multiple of."""
+TERMINAL = "/dev/tty"
+BROKEN_PIPE: tuple[int, ...] = (errno.EPIPE,)
+
+_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EMLINK)
 _ENCODING = sys.getfilesystemencoding()
 _SEARCH = getattr(os, "O_PATH", os.O_RDONLY) | os.O_DIRECTORY  # needs no read permission
 _NAMELESS = getattr(os, "O_TMPFILE", 0) if os.path.isdir("/proc/self/fd") else 0
 _HARMLESS = os.O_NONBLOCK | os.O_NOCTTY
+
+
+if sys.platform == "darwin":
+    from vlcar.disk.system.darwin import sync as sync
+    from vlcar.disk.system.darwin import unread_attributes as unread_attributes
+else:
+    sync = os.fsync
+
+    def unread_attributes(path: bytes) -> list[str]:
+        """Name the kinds of attribute that a file has, and that `list_xattrs` does not give."""
+        return [] if HAS_XATTRS else ["any extended attributes"]
+
+
+def reachable(path: bytes) -> bytes:
+    """Return a user's path in a form that works however long it is."""
+    return path
+
+
+def under(top: bytes, name: bytes) -> bytes:
+    """Return the path of a member's name in a directory. Raise if it can have none."""
+    return os.path.join(top, name)
+
+
+def portable(path: bytes) -> tuple[bytes, bytes]:
+    """Return a path's drive, and the rest with slashes."""
+    return b"", path
 
 
 def open_directory(name: bytes, directory: int | None = None, follow: bool = True) -> int:
@@ -55,7 +88,7 @@ def sync_directory(directory: int) -> None:
     except PermissionError:
         return  # a drop box, which can be written but not opened
     try:
-        os.fsync(fd)
+        sync(fd)
     except OSError as cause:
         if cause.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise
@@ -65,6 +98,19 @@ def sync_directory(directory: int) -> None:
 
 def status(name: bytes, directory: int | None, follow: bool = False) -> os.stat_result:
     return os.stat(name, dir_fd=directory, follow_symlinks=follow)
+
+
+status_of = os.fstat
+
+
+def kept_mode(mode: int) -> int:
+    """Return the permission bits that a file of this type and mode comes to have."""
+    return mode & 0o7777
+
+
+def spelling(name: bytes, directory: int) -> bytes:
+    """Return the name under which something that this name finds was made, if that is known."""
+    return name
 
 
 def read_symlink(name: bytes, directory: int | None) -> bytes:
@@ -92,6 +138,21 @@ def link(old: bytes, old_directory: int, name: bytes, directory: int) -> None:
     os.link(old, name, src_dir_fd=old_directory, dst_dir_fd=directory, follow_symlinks=False)
 
 
+def rename_new(old: bytes, name: bytes, directory: int) -> None:
+    """Raise FileExistsError if the new name is taken."""
+    try:
+        link(old, directory, name, directory)
+    except OSError as cause:
+        if cause.errno not in _NO_LINKS:
+            raise
+        try:
+            status(name, directory)
+        except FileNotFoundError:
+            return rename(old, name, directory)
+        raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST)) from None
+    remove(old, directory)
+
+
 def rename(old: bytes, name: bytes, directory: int) -> None:
     """Whatever has the new name is replaced in one step."""
     os.rename(old, name, src_dir_fd=directory, dst_dir_fd=directory)
@@ -107,6 +168,11 @@ def open_file(
     """Open what exists. Should it have become a FIFO or a terminal, that cannot stop the caller."""
     flags |= _HARMLESS if follow else _HARMLESS | os.O_NOFOLLOW
     return os.open(name, flags, dir_fd=directory)
+
+
+def open_to_read(path: bytes, flags: int) -> int:
+    """An opener for `io.FileIO`, which does not keep others from replacing the file."""
+    return os.open(path, flags)
 
 
 def open_new(name: bytes, directory: int, mode: int) -> int:
@@ -128,6 +194,16 @@ def link_nameless(fd: int, name: bytes, directory: int) -> None:
 
 
 read_at = os.pread
+"""It may move the descriptor's position on other systems. `write_at` is safe from that."""
+
+
+def write_at(fd: int, data: bytes | bytearray | memoryview, offset: int) -> int:
+    os.lseek(fd, offset, os.SEEK_SET)
+    return os.write(fd, data)
+
+
+def append_hole(fd: int, length: int) -> None:
+    os.ftruncate(fd, os.lseek(fd, length, os.SEEK_CUR))
 
 
 def next_data(fd: int, position: int) -> int | None:
@@ -317,3 +393,13 @@ def memory() -> int:
         with suppress(OSError, ValueError), open(limit, "rb") as file:
             sizes.append(int(file.read()))
     return min(sizes)
+
+
+def end_group(pid: int) -> None:
+    """End a process that was given a session of its own, with all that it has started."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, 9)
+
+
+def prepare_standard_files() -> None:
+    """Make standard output and error fit for any name. They follow the locale here."""

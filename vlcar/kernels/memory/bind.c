@@ -1,7 +1,9 @@
 #include "memory.h"
 
+#ifdef __linux__
 #include <sys/mman.h>
-#ifdef __GLIBC__
+#endif
+#if defined(__GLIBC__) && defined(__linux__)
 #include <malloc.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -25,7 +27,7 @@ static PyObject *blank(PyObject *Py_UNUSED(self), PyObject *args) {
     return PyArg_ParseTuple(args, "n", &size) ? bind_large_bytes(size, &data) : NULL;
 }
 
-#ifdef __GLIBC__
+#if defined(__GLIBC__) && defined(__linux__)
 /* Has all threads share one heap, whose start is of huge pages and is never given back. None of it
  * is touched here. */
 static void prepare_heap(void) {
@@ -46,7 +48,7 @@ static void prepare_heap(void) {
 #endif
 
 static PyObject *reuse(PyObject *Py_UNUSED(self), PyObject *Py_UNUSED(args)) {
-#ifdef __GLIBC__
+#if defined(__GLIBC__) && defined(__linux__)
     mallopt(M_MMAP_THRESHOLD, 12 << 20);
     mallopt(M_TRIM_THRESHOLD, 48 << 20);
     prepare_heap();

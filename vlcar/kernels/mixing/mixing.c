@@ -1,7 +1,9 @@
 /* Checks a plan, sets up a block's state and runs it. */
 #include <stdlib.h>
 #ifdef __linux__
+#ifdef __linux__
 #include <sys/mman.h>
+#endif
 #endif
 
 #include "filters.h"

@@ -14,6 +14,7 @@ from typing import IO, Any, NamedTuple
 
 import zstandard
 
+from vlcar.member import fs_text
 from vlcar.study.compare.contenders.contender import Job, quoted
 from vlcar.study.compare.inputs.census import Digests, digests_of
 from vlcar.study.compare.inputs.files import Item, chunks_of, read
@@ -116,7 +117,7 @@ class Zip:
         return f"{self.settings(1)} out.zip -- {quoted(job.paths)}"
 
     def encode(self, job: Job) -> None:
-        with zipfile.ZipFile(os.fsdecode(job.output), "w", compresslevel=self.level) as archive:
+        with zipfile.ZipFile(fs_text(job.output), "w", compresslevel=self.level) as archive:
             for item in job.source.items:
                 path = os.path.normpath(job.relative(item.path)).lstrip(b"/")
                 # zipfile takes only text, and a stand-in of the same length keeps the size.
@@ -140,7 +141,7 @@ class Zip:
         return len(zlib.compress(b"".join(read(item)), self.level, -15)) < item.size
 
     def decode(self, job: Job) -> Digests:
-        with zipfile.ZipFile(os.fsdecode(job.output)) as archive:
+        with zipfile.ZipFile(fs_text(job.output)) as archive:
             return digests_of(_member(archive, info) for info in archive.infolist())
 
 

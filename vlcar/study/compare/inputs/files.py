@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import IO, NamedTuple
 
+from vlcar.disk import system
 from vlcar.disk.roots import Root, resolve_roots
 from vlcar.disk.walk import Walker
 from vlcar.errors import Error, FileError, UsageError, file_error, printable
@@ -98,7 +99,7 @@ def _walk(root: Root, found: Input, check: Callable[[], None]) -> Iterator[Item]
         check()
         if fd >= 0:
             try:
-                head = os.pread(fd, 4096, 0)
+                head = system.read_at(fd, 4096, 0)
                 content = recognise(head, status.st_size, partial(_read_at, fd))
             except OSError as cause:
                 report(file_error(path, cause))
@@ -117,14 +118,14 @@ def _walk(root: Root, found: Input, check: Callable[[], None]) -> Iterator[Item]
 
 
 def _read_at(fd: int, offset: int, length: int) -> bytes:
-    return os.pread(fd, length, offset) if 0 <= offset < 1 << 62 else b""
+    return system.read_at(fd, length, offset) if 0 <= offset < 1 << 62 else b""
 
 
 def read(item: Item, start: int = 0, length: int | None = None) -> Iterator[bytes]:
     """Yield a stretch of a file, or all of it."""
     left = item.size - start if length is None else length
     try:
-        with open(item.path, "rb", buffering=0) as file:
+        with open(system.reachable(item.path), "rb", buffering=0) as file:
             file.seek(start)
             while left and (chunk := file.read(min(left, CHUNK))):
                 left -= len(chunk)

@@ -16,7 +16,7 @@ def workspace(paths: list[bytes]) -> Iterator[bytes]:
     """Give a temporary directory that is no part of the input."""
     tops = [os.path.join(os.path.realpath(path), b"") for path in paths if os.path.isdir(path)]
     for place in (tempfile.gettempdirb(), b"/tmp", b"/var/tmp"):
-        inside = any((os.path.realpath(place) + b"/").startswith(top) for top in tops)
+        inside = any(os.path.join(os.path.realpath(place), b"").startswith(top) for top in tops)
         if not inside and os.access(place, os.W_OK):
             with tempfile.TemporaryDirectory(
                 prefix=b"vlcar-", dir=os.path.abspath(place)

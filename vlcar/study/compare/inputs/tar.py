@@ -6,6 +6,7 @@ import tarfile
 from collections.abc import Callable, Iterable, Iterator
 
 from vlcar.disk.metadata import owner_names
+from vlcar.member import fs_text
 from vlcar.study.compare.inputs.files import Input, Item
 
 
@@ -32,16 +33,16 @@ def tar_of(source: Input, content: Callable[[Item], Iterable[bytes]]) -> Iterato
 
 
 def _tar_head(item: Item, first_name: bytes) -> bytes:
-    info, status = tarfile.TarInfo(os.fsdecode(item.name)), item.status
+    info, status = tarfile.TarInfo(fs_text(item.name)), item.status
     info.mode, info.mtime = stat.S_IMODE(status.st_mode), status.st_mtime_ns // 10**9
     info.uid, info.gid = status.st_uid, status.st_gid
-    info.uname, info.gname = map(os.fsdecode, owner_names(status.st_uid, status.st_gid))
+    info.uname, info.gname = map(fs_text, owner_names(status.st_uid, status.st_gid))
     if stat.S_ISDIR(status.st_mode):
         info.type = tarfile.DIRTYPE
     elif first_name != item.name:
-        info.type, info.linkname = tarfile.LNKTYPE, os.fsdecode(first_name)
+        info.type, info.linkname = tarfile.LNKTYPE, fs_text(first_name)
     elif item.target:
-        info.type, info.linkname = tarfile.SYMTYPE, os.fsdecode(item.target)
+        info.type, info.linkname = tarfile.SYMTYPE, fs_text(item.target)
     else:
         info.size = item.size
     return info.tobuf(tarfile.GNU_FORMAT)
