@@ -21,7 +21,7 @@ def page() -> str:
 
 def _lines() -> Iterator[str]:
     yield '.\\" `make man` writes this page from the help of the commands.'
-    yield f'.TH VLCAR 1 2026-12-25 "vlcar {vlcar.__version__}" "User Commands"'
+    yield f'.TH VLCAR 1 2026-12-24 "vlcar {vlcar.__version__}" "User Commands"'
     yield from (".nh", ".ad l", ".SH NAME", f"vlcar \\- {SUMMARY}", ".SH SYNOPSIS")
     yield r"\fBvlcar\fR COMMAND [OPTION...] [ARGUMENT...]"
     yield from (".SH DESCRIPTION", "Every command takes these options, beside its own.")

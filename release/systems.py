@@ -72,6 +72,8 @@ def windows() -> System:
     top = _once("windows", _install_windows)
     python = top / "python"
     compiler = [MINGW, "-I", str(python / "include"), "-L", str(python / "libs"), "-static-libgcc"]
+    # gcc does not align its stack for AVX on Windows.
+    compiler.append("-Wa,-muse-unaligned-vector-move")
     command = ["wine", str(python / "python.exe"), "-S"]
     return System("windows", ["win_amd64"], "3.11", command, compiler, _wine(top), ("-lpython3",))
 

@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from release import manual
 from tests.commands import ENVIRONMENT
 from tests.trees import ROOT, make
 
@@ -64,3 +65,8 @@ def test_the_readme_lists_every_page():
     assert [
         page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in readme
     ] == []
+
+
+def test_the_manual_page_is_up_to_date_and_sound(tool):
+    assert (ROOT / "docs/vlcar.1").read_text() == manual.page(), "run `make man`"
+    subprocess.run([tool("mandoc"), "-Tlint", "-Wwarning", ROOT / "docs/vlcar.1"], check=True)

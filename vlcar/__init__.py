@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         UsageError,
     )
     from vlcar.foreign.convert import convert
+    from vlcar.foreign.reader import ForeignReader, open_foreign
     from vlcar.opening import open
     from vlcar.reading.diff import Difference
     from vlcar.reading.keyless import verify_without_key
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from vlcar.study.compare.report import Comparison
     from vlcar.study.explain.api import explain
     from vlcar.study.explain.report import Explanation
+    from vlcar.study.treemap import treemap
     from vlcar.upkeep.compact import compact
     from vlcar.upkeep.keys import Key, keys
     from vlcar.upkeep.repair import Repair, repair
@@ -38,10 +40,10 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "AccessError", "BlockUse", "Comparison", "DamageError", "Difference", "Error", "Explanation",
-    "FileError", "FormatError", "Generation", "Key", "LimitError", "Member", "MissingError",
-    "Protection", "Reader", "Repair", "UsageError", "Writer", "compact", "compare", "convert",
-    "decode", "encode", "explain", "keys", "mount", "open", "repair", "salvage",
-    "verify_without_key",
+    "FileError", "ForeignReader", "FormatError", "Generation", "Key", "LimitError", "Member",
+    "MissingError", "Protection", "Reader", "Repair", "UsageError", "Writer", "compact", "compare",
+    "convert", "decode", "encode", "explain", "keys", "mount", "open", "open_foreign", "repair",
+    "salvage", "treemap", "verify_without_key",
 ]  # fmt: skip
 
 _HOMES = {
@@ -49,6 +51,7 @@ _HOMES = {
     "Comparison": "study.compare.report",
     "Difference": "reading.diff",
     "Explanation": "study.explain.report",
+    "ForeignReader": "foreign.reader",
     "Generation": "results",
     "Key": "upkeep.keys",
     "Member": "results",
@@ -65,8 +68,10 @@ _HOMES = {
     "keys": "upkeep.keys",
     "mount": "views.mount",
     "open": "opening",
+    "open_foreign": "foreign.reader",
     "repair": "upkeep.repair",
     "salvage": "upkeep.salvage",
+    "treemap": "study.treemap",
     "verify_without_key": "reading.keyless",
 }
 

@@ -13,6 +13,10 @@ class FormatError(Error):
     """The input is no archive, or needs a newer vlcar."""
 
 
+class UnknownFormat(FormatError):
+    """Nothing tells what the input is."""
+
+
 class DamageError(Error):
     """The archive fails a checksum, is cut off, or breaks a rule of the format."""
 

@@ -1,15 +1,18 @@
 """What differs between systems stays in one place, and can be done without."""
 
+import ast
 import errno
+import inspect
 import os
 import re
 
 import pytest
 
 import vlcar
+from tests.commands import run
 from tests.trees import ROOT, contents, make, noise
-from vlcar.disk import system
-from vlcar.disk.system import posix
+from vlcar.disk import batches, system
+from vlcar.disk.system import darwin, posix, windows, windows_names
 
 _NOT_EVERYWHERE = re.compile(
     r"dir_fd=|\bst_blocks|\bst_rdev|b?\"/proc/|^import (fcntl|grp|pwd|resource)|\bos\.(\w+xattr"
@@ -29,13 +32,66 @@ def test_no_such_call_is_made_elsewhere(package):
     assert found == {}
 
 
-def test_the_interface_is_all_that_a_system_defines():
-    defined = re.findall(r"^(?:def )?([a-z]\w*|[A-Z][A-Z_]+)(?:\(| =)", _source(), re.MULTILINE)
-    assert sorted(defined) == sorted(system.__all__)
+@pytest.mark.parametrize("module", [posix, windows])
+def test_the_interface_is_all_that_a_system_defines(module):
+    defined = set()
+    for node in ast.walk(ast.parse(inspect.getsource(module))):
+        if isinstance(node, ast.FunctionDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+    public = {name for name in defined & vars(module).keys() if name[0] != "_"} - {"File", "errno"}
+    assert sorted(public) == sorted(system.__all__)
 
 
-def _source():
-    return (ROOT / "vlcar/disk/system/posix.py").read_text()
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(b"..", b"a\\b", b"..\\x", b"C:", b"a:stream", b"a?", b"a*", b'"', b"a\n", b"\xff"),
+        *(b"CON", b"nul.txt", b"Aux .tar.gz", b"COM1", "LPT¹".encode(), b"CONOUT$", b"a.", b"a "),
+        "🍵".encode() * 128,
+    ],
+)
+def test_names_that_windows_cannot_hold(name):
+    with pytest.raises(OSError, match="Windows cannot hold a name"):
+        windows_names.new_part(name)
+
+
+@pytest.mark.parametrize("name", ["CONSOLE", "COM10", ".git", " a", "a.nul", "ž" * 255, "a;b,[c]"])
+def test_names_that_windows_holds(name):
+    assert windows_names.new_part(name.encode()) == name
+
+
+@pytest.mark.parametrize("target", [b"//host/share", b"\\\\host\\share", b"a\\b", b"file:stream"])
+def test_no_symlink_leads_to_another_machine(target):
+    with pytest.raises(OSError, match="something else"):
+        windows_names.link_target(target)
+
+
+def test_macos_syncs_fully_where_it_can(monkeypatch):
+    calls = []
+
+    def control(fd, command):
+        calls.append(command)
+        if fd:
+            raise OSError(fd, "")
+
+    monkeypatch.setattr(darwin.fcntl, "fcntl", control)
+    monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
+    darwin.sync(0)
+    darwin.sync(errno.ENOTSUP)
+    with pytest.raises(OSError):
+        darwin.sync(errno.EIO)
+    assert calls == [51, 51, "fsync", 51]
+
+
+def test_macos_says_once_that_it_leaves_attributes_out(here, monkeypatch):
+    make("d", {"plain": b"", "tagged-1": b"", "tagged-2": b""})
+    monkeypatch.setattr(darwin, "_listxattr", lambda: lambda path, *_: 9 * (b"tagged" in path))
+    monkeypatch.setattr(system, "unread_attributes", darwin.unread_attributes)
+    monkeypatch.setattr(system, "HAS_XATTRS", False)
+    monkeypatch.setattr(batches, "ENABLED", False)
+    run("create", "a.vlcar", "d").fails(0, "d/tagged-1", "extended attributes", "left out")
 
 
 @pytest.mark.parametrize("links", [True, False])

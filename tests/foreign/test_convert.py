@@ -115,7 +115,8 @@ def test_an_older_generation_and_progress(sources):
         ("s.tar", "no/t.vlcar", {}, "No such file"),
         (b"", "t.vlcar", {}, "is empty"),
         (b"text" * 200, "t.vlcar", {}, "is not a tar, zip"),
-        (b"7z\xbc\xaf\x27\x1c", "t.vlcar", {}, "is a 7z file"),
+        (b"7z\xbc\xaf\x27\x1c", "t.vlcar", {}, "is damaged or cut off"),
+        (b"\x89LZO", "t.vlcar", {}, "is an lzop file"),
         (gzip.compress(b"text", mtime=0), "t.vlcar", {}, "no tar in it"),
     ],
 )

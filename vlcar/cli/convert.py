@@ -23,7 +23,7 @@ def configure_convert(parser: Parser) -> None:
         "git archive HEAD | vlcar convert - code.vlcar",
         "vlcar convert site.vlcar - | ssh host tar -x",
         notes="One of the two is a vlcar archive. Nothing is unpacked to disk, and whatever the\n"
-        "target cannot hold is named.",
+        "target cannot hold is named. 7z, rar, iso and cpio are read with the extra libarchive.",
     )
     add = parser.add_argument
     add("source", metavar="SOURCE", help="a file, a URL, or - for standard input")
@@ -35,7 +35,7 @@ def configure_convert(parser: Parser) -> None:
     parser.flag("-f", "--force", help="replace the target if it exists")
     options.add_coding(parser)
     add("--generation", type=count, metavar="N", help="read generation N, counted from 1")
-    add("--encoding", metavar="NAME", help="that of the names in an old zip, such as cp852")
+    options.add_encoding(parser)
     add("--max-size", type=size, metavar="SIZE", help="refuse more than SIZE in all, such as 2G")
     add("--max-members", type=count, metavar="N", help="refuse more than N members")
     secrets.add_encrypting(parser)

@@ -1,5 +1,6 @@
 """`du`."""
 
+import os
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -54,6 +55,7 @@ def configure_du(parser: Parser) -> None:
         "ARCHIVE [MEMBER...] [OPTION...]",
         "vlcar du -h -d 1 site.vlcar",
         "vlcar du -s site.vlcar site/images site/css",
+        "vlcar du site.vlcar --html sizes.html",
         notes="The columns are original bytes, stored bytes and the name. Hard links count once,\n"
         "and so do the stored bytes that members share.",
     )
@@ -64,10 +66,16 @@ def configure_du(parser: Parser) -> None:
     parser.flag("--shared", help="add a column for the bytes that rest on other content")
     parser.flag("-c", "--total", help="end with a grand total")
     parser.flag("-h", "--human-readable", help="show sizes such as 1.5M")
-    parser.flag("--json", help="print one JSON object a line")
+    view = parser.add_mutually_exclusive_group().add_argument
+    view("--json", action="store_true", help="print one JSON object a line")
+    view("--html", metavar="FILE", help="write a page with a treemap that can be entered")
+    parser.flag("-f", "--force", help="let --html replace a file that vlcar did not write")
 
 
 def run_du(arguments: Namespace, console: Console) -> None:
+    if arguments.html is not None:
+        _write_page(arguments, console)
+        return
     with options.reading(arguments, console) as archive:
         rows = _all(archive, arguments)
         if arguments.json:
@@ -83,6 +91,16 @@ def run_du(arguments: Namespace, console: Console) -> None:
                 "\t".join([*map(amount, (u.size, u.stored, u.shared)[:shown]), printable(u.path)])
                 for u in rows
             )
+
+
+def _write_page(arguments: Namespace, console: Console) -> None:
+    from vlcar.cli import views
+
+    views.check_target(arguments)
+    with options.reading(arguments, console) as archive:
+        title = os.path.basename(arguments.archive.partition("?")[0])  # a query may hold a secret
+        page = vlcar.treemap(archive, *arguments.members, title=title)
+    views.save(page, arguments.html, console)
 
 
 def _all(archive: "vlcar.Reader", arguments: Namespace) -> Iterator[_Usage]:

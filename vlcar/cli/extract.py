@@ -16,11 +16,13 @@ def configure_extract(parser: Parser) -> None:
         "vlcar extract site.vlcar 'site/*.css' --strip-components 1",
         "vlcar extract site.vlcar -C lean --exclude '*.html'",
         "vlcar extract download.vlcar -C scratch --max-size 2G --max-members 100000",
-        notes="Every file is checked before it gets its name, and nothing leaves the target.",
+        notes="Every file is checked before it gets its name, and nothing leaves the target.\n"
+        + options.FOREIGN,
     )
     options.add_reading(parser)
     _configure_target(parser)
     lists.add_exclusions(parser)
+    options.add_encoding(parser)
     parser.add_argument(
         "--strip-components", type=count, default=0, metavar="N",
         help="cut the first N parts off each name",
@@ -44,7 +46,9 @@ def configure_salvage(parser: Parser) -> None:
 def run_extract(arguments: Namespace, console: Console) -> None:
     lists.check_one_input(arguments.archive, *arguments.exclude_from)
     exclude = lists.exclusions(arguments, console)
-    with options.reading(arguments, console) as archive:
+    limits = {"max_size": arguments.max_size, "max_members": arguments.max_members}
+    is_whole = not (arguments.members or exclude or arguments.strip_components)
+    with options.reading_any(arguments, console, **(limits if is_whole else {})) as archive:
         archive.extract(
             _target(arguments),
             arguments.members or None,

@@ -19,11 +19,14 @@ def configure_list(parser: Parser) -> None:
         "vlcar list -l site.vlcar '*.html'",
         "vlcar list -lh site.vlcar --exclude images",
         "vlcar list --json site.vlcar | jq -r 'select(.size > 1e6).path'",
+        "vlcar list download.zip",
+        notes=options.FOREIGN,
     )
     options.add_reading(parser)
     parser.flag("-l", "--long", help="show metadata, sizes, ratios, codecs and totals")
     parser.flag("-h", "--human-readable", help="with -l, show sizes such as 1.5M")
     lists.add_exclusions(parser)
+    options.add_encoding(parser)
     parser.flag("--json", help="print one JSON object a line")
     parser.flag("--null", help="print names unescaped, each ended by a NUL")
 
@@ -33,7 +36,7 @@ def run_list(arguments: Namespace, console: Console) -> None:
         raise UsageError("unescaped names are not written to a terminal; redirect the output")
     lists.check_one_input(arguments.archive, *arguments.exclude_from)
     patterns, exclude = arguments.members, lists.exclusions(arguments, console)
-    with options.reading(arguments, console) as archive:
+    with options.reading_any(arguments, console) as archive:
         if arguments.json:
             console.print_json(map(formats.as_json, archive.members(*patterns, exclude=exclude)))
         elif arguments.long or arguments.verbose:

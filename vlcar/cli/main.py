@@ -41,7 +41,7 @@ GROUPS = {
         "keys": ("keys", "list, add and revoke the keys of an encrypted archive"),
         "repair": ("repair", "mend damage from the archive's parity"),
         "salvage": ("extract", "recover what is left of a damaged archive"),
-        "convert": ("convert", "convert to and from tar and zip"),
+        "convert": ("convert", "convert to tar and zip, and from those and more"),
     },
     "Code and study": {
         "encode": ("filters", "compress one stream"),

@@ -13,9 +13,10 @@ import vlcar
 from vlcar.cli import secrets
 from vlcar.cli.console import Console, waiting
 from vlcar.cli.parser import Parser, count
-from vlcar.errors import UsageError, printable
+from vlcar.errors import FormatError, UnknownFormat, UsageError, printable
 from vlcar.support.paths import is_seekable
 
+FOREIGN = "It also takes tar and zip, and with the extra libarchive, 7z, rar, iso and cpio."
 _CODEC_HELP = (
     "auto (the default), store, zstd, lzma, bwt, mixing, image, audio, floats, table, fax, "
     "huffman, shannon-fano, "
@@ -34,6 +35,11 @@ def add_reading(parser: Parser, members: str | None = "*") -> None:
         "--generation", type=count, metavar="N", help="read generation N, counted from 1"
     )
     secrets.add_opening(parser)
+
+
+def add_encoding(parser: Parser) -> None:
+    text = "that of the names in an old zip, such as cp852"
+    parser.add_argument("--encoding", metavar="NAME", help=text)
 
 
 def add_threads(parser: Parser) -> None:
@@ -96,6 +102,49 @@ def coding(arguments: Namespace) -> dict[str, Any]:
 def reading(arguments: Namespace, console: Console) -> "Iterator[vlcar.Reader]":
     with located(arguments.archive) as location, reader(location, arguments, console) as archive:
         yield archive
+
+
+@contextmanager
+def reading_any(
+    arguments: Namespace, console: Console, **limits: int | None
+) -> "Iterator[vlcar.Reader | vlcar.ForeignReader]":
+    """Take other programs' archives too."""
+    with located(arguments.archive) as location:
+        archive: vlcar.Reader | vlcar.ForeignReader
+        try:
+            archive = reader(location, arguments, console)
+        except FormatError as error:
+            archive = foreign(location, error, arguments, console, **limits)
+        with archive:
+            yield archive
+
+
+def foreign(
+    location: str | IO[bytes],
+    refusal: FormatError,
+    arguments: Namespace,
+    console: Console,
+    **limits: int | None,
+) -> "vlcar.ForeignReader":
+    """Open what is no vlcar archive. If it is nothing else either, the `refusal` stands."""
+    if not isinstance(location, str):
+        location.seek(0)
+    try:
+        archive = vlcar.open_foreign(
+            location,
+            encoding=arguments.encoding,
+            threads=getattr(arguments, "threads", None),
+            on_error=console.error,
+            on_notice=console.notice,
+            **limits,
+        )
+    except UnknownFormat:
+        raise refusal from None
+    if arguments.generation is not None or arguments.passphrase_file or arguments.identity:
+        archive.close()
+        shown = f"{printable(arguments.archive)}: is a {archive.format} file"
+        raise UsageError(f"{shown}; generations and keys are only for vlcar archives")
+    return archive
 
 
 def reader(location: str | IO[bytes], arguments: Namespace, console: Console) -> "vlcar.Reader":

@@ -11,6 +11,14 @@ from vlcar.cli.parser import Parser
 from vlcar.container.healing import NeedsRepair
 from vlcar.errors import Error, printable
 
+_WITHOUT_CHECKSUMS = ("tar", "tar.Z", "tar.lzma", "cpio", "cpio.Z", "cpio.lzma", "iso")
+_UNCHECKED = "; this format has no checksums of their content"
+
+
+class _NotOpened(Exception):
+    def __init__(self, error: vlcar.FormatError) -> None:
+        self.error = error
+
 
 def configure_verify(parser: Parser) -> None:
     parser.explain(
@@ -19,9 +27,10 @@ def configure_verify(parser: Parser) -> None:
         "vlcar verify site.vlcar && vlcar diff site.vlcar site && rm -r site",
         notes="Decodes every block and checks every member, in all generations. It does not look\n"
         "at the disk: `vlcar diff` says whether the archive holds what is there. Without a\n"
-        "key, an encrypted archive is checked for accidental damage only.",
+        "key, an encrypted archive is checked for accidental damage only.\n" + options.FOREIGN,
     )
     options.add_reading(parser, members=None)
+    options.add_encoding(parser)
     options.add_threads(parser)
 
 
@@ -30,6 +39,11 @@ def run_verify(arguments: Namespace, console: Console) -> None:
     with options.located(arguments.archive) as location:
         try:
             found = _with_keys(location, arguments, console)
+        except _NotOpened as refusal:
+            with options.foreign(location, refusal.error, arguments, console) as archive:
+                archive.verify(progress=console.progress)
+                found = formats.counted(sum(1 for _ in archive.names()), "member")
+                found += _UNCHECKED * (archive.format in _WITHOUT_CHECKSUMS)
         except vlcar.AccessError:
             if keys["passphrase"] or keys["identities"] or arguments.typed:
                 raise
@@ -58,14 +72,17 @@ def _with_keys(location: str | IO[bytes], arguments: Namespace, console: Console
     with ExitStack() as stack:
         stack.callback(lambda: console.error(held.pop()) if held else None)
         keys = secrets.for_opening(arguments, console)
-        archive = vlcar.open(
-            location,
-            generation=arguments.generation,
-            threads=arguments.threads,
-            **keys,
-            on_error=hold,
-            on_notice=console.notice,
-        )
+        try:
+            archive = vlcar.open(
+                location,
+                generation=arguments.generation,
+                threads=arguments.threads,
+                **keys,
+                on_error=hold,
+                on_notice=console.notice,
+            )
+        except vlcar.FormatError as error:
+            raise _NotOpened(error) from None
         parity = stack.enter_context(archive).verify(progress=console.progress)
         if console.status or held:
             return ""

@@ -1,4 +1,4 @@
-"""Putting out the reports of `explain` and `compare`."""
+"""Putting out the reports of `explain`, `compare` and `du`."""
 
 import errno
 import os

@@ -10,8 +10,8 @@ HEADER_SIZE = HEADER.sizeof() + SEAL.sizeof()
 SNIFF_SIZE = 512
 """Enough of a file's start to say what else it is."""
 
-_CONVERT = "`vlcar convert` reads it"
-_CONVERT_TAR = "`vlcar convert` reads it if it holds a tar"
+_CONVERT = "list, extract, cat, verify and `vlcar convert` take it"
+_CONVERT_TAR = f"if it holds a tar, {_CONVERT}"
 _OTHERS = (
     (0, b"PK\x03\x04", "a zip file", _CONVERT),
     (0, b"PK\x05\x06", "a zip file", _CONVERT),
@@ -20,8 +20,9 @@ _OTHERS = (
     (0, b"BZh", "a bzip2 file", _CONVERT_TAR),
     (0, b"\xfd7zXZ\0", "an xz file", _CONVERT_TAR),
     (0, b"\x28\xb5\x2f\xfd", "a zstd file", _CONVERT_TAR),
-    (0, b"7z\xbc\xaf\x27\x1c", "a 7z file", "unpack it with 7-Zip"),
-    (0, b"Rar!", "a rar file", "unpack it with unrar"),
+    (0, b"7z\xbc\xaf\x27\x1c", "a 7z file", _CONVERT),
+    (0, b"Rar!", "a rar file", _CONVERT),
+    (0, b"07070", "a cpio file", _CONVERT),
 )
 
 

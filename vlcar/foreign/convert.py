@@ -2,27 +2,20 @@
 
 import io
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
-from functools import partial
-from typing import IO
 
 from vlcar import levels
 from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
-from vlcar.container.header import SNIFF_SIZE
-from vlcar.container.layouts import MAGIC
-from vlcar.disk.spool import spooled
-from vlcar.errors import FormatError, UsageError, file_error, printable
-from vlcar.foreign import streams, unpacking
+from vlcar.errors import UsageError
+from vlcar.foreign import streams
 from vlcar.foreign.exporting import export_items, measure
 from vlcar.foreign.formats import FORMATS, format_of
 from vlcar.foreign.importing import import_items
 from vlcar.foreign.ledger import Item, Ledger
-from vlcar.foreign.streams import Corrupt, Inflow, Outflow
-from vlcar.foreign.tar.reader import TarReader, is_tar
+from vlcar.foreign.sources import Source
+from vlcar.foreign.streams import Corrupt, Outflow
 from vlcar.foreign.tar.writer import write_tar
-from vlcar.foreign.zip import directory as zip_directory
-from vlcar.foreign.zip.reader import ZipReader
 from vlcar.foreign.zip.writer import write_zip
 from vlcar.reading.snapshot import opened
 from vlcar.support.events import Meter, OnError, OnNotice, Progress, fail, ignore
@@ -31,16 +24,6 @@ from vlcar.support.workers import thread_count
 from vlcar.writing import output
 from vlcar.writing.settings import Settings
 from vlcar.writing.start import start
-
-_READ = 4 << 20
-_MOST_PROGRAM = 256 << 20  # a pipe may never end, so a zip must have started in it by then
-_OTHERS = {
-    b"7z\xbc\xaf": "7z",
-    b"Rar!": "rar",
-    b"\x04\x22\x4d\x18": "lz4",
-    b"\x02\x21\x4c\x18": "lz4",
-    b"\x89LZO": "lzop",
-}
 
 
 def convert(
@@ -68,7 +51,7 @@ def convert(
     on_notice: OnNotice | None = None,
     on_member: Callable[[str], None] | None = None,
 ) -> None:
-    """Turn a tar or zip into an archive, or an archive into a tar or zip.
+    """Turn a tar, zip, 7z, rar, iso or cpio into an archive, or an archive into a tar or zip.
 
     The source is known by its content, and the target by `format` or else its name. `encoding` is
     that of a zip's names, where the zip does not say. Metadata that the target cannot hold is told
@@ -83,24 +66,17 @@ def convert(
     )
     coded = (codec, solid, recompress, parity) != (None, None, True, None)
     with ExitStack() as stack:
-        file, name = _open(source, stack)
-        report, notice, meter = on_error or fail, on_notice or ignore, Meter(None)
-        ledger = Ledger(name, report, notice, on_member, max_size, max_members)
-        flow = Inflow(_pieces(file, name, meter))
-
-        def spool(pipe: Inflow) -> IO[bytes]:
-            return stack.enter_context(spooled(partial(pipe.some, _READ), name, hidden=bool(keys)))
-
-        if not (kind := _source_kind(flow.peek(SNIFF_SIZE), name)):
-            kind, file = "zip", _zip_after_program(file, flow, name, spool)
+        found = Source(source, stack, hidden=bool(keys))
+        kind, name, meter, notice = found.kind, found.name, found.meter, on_notice or ignore
+        ledger = Ledger(name, on_error or fail, notice, on_member, max_size, max_members)
         format = format or ("tar" if kind == "vlcar" else "vlcar")
-        _check_request(name, kind, format, encoding, generation, coded)
+        _check_request(name, kind, format, generation, coded)
+        found.check_encoding(encoding)
         if kind == "vlcar" and keys.recipients:
             raise UsageError(f"a {format} file cannot be encrypted; pipe it through age")
-        if kind in ("vlcar", "zip") and not _is_seekable(file):
-            file = spool(flow)
+        found.make_seekable()
         if kind == "vlcar":
-            with opened(file, generation, on_error, keys) as snapshot:
+            with opened(found.file, generation, on_error, keys) as snapshot:
                 meter = Meter(progress, measure(snapshot, ledger))
                 count = thread_count(threads)
                 items = export_items(snapshot, count, format != "zip", meter, ledger)
@@ -109,11 +85,7 @@ def convert(
         else:
             settings.progress = progress and _Following(progress, meter)
             try:
-                if kind == "zip":
-                    members: Iterable[Item] = ZipReader(file, ledger, encoding, meter)
-                else:
-                    members = TarReader(_unpacked(flow, kind, ledger), ledger)
-                _import(members, target, overwrite, settings, ledger)
+                _import(found.items(ledger, encoding), target, overwrite, settings, ledger)
             except Corrupt as why:
                 raise ledger.damage(str(why)) from None
             if progress:
@@ -173,53 +145,7 @@ def _target_format(target: Location, format: str | None) -> str | None:
     return format
 
 
-def _source_kind(start: bytes, name: str) -> str | None:
-    """Return vlcar, zip, tar, or the compression that a tar may be inside, if the start tells."""
-    if is_tar(start):
-        return "tar"
-    if start[1:4] == MAGIC[1:4]:
-        return "vlcar"
-    if compression := unpacking.compression_of(start):
-        return compression
-    for magic, what in _OTHERS.items():
-        if start.startswith(magic):
-            an = "an" if what.startswith("l") else "a"
-            raise FormatError(
-                f"{name}: is {an} {what} file; `bsdtar -cf - @FILE` makes a tar of it"
-            )
-    if start[257:262] == b"ustar" and not start.startswith(b"PK"):
-        return "tar"  # whose first header is damaged
-    if not start:
-        raise FormatError(f"{name}: is empty, not a tar, zip or vlcar archive")
-    return "zip" if start.startswith(b"PK") else None
-
-
-def _zip_after_program(
-    file: IO[bytes], flow: Inflow, name: str, spool: Callable[[Inflow], IO[bytes]]
-) -> IO[bytes]:
-    """A zip that unpacks itself is known only by its end. Return it as a seekable file."""
-    if not _is_seekable(file):
-        file = spool(Inflow(_while_zip_may_follow(flow)))
-    try:
-        if zip_directory.has_end(file):
-            return file
-    except OSError as cause:
-        raise file_error(name, cause) from None
-    raise FormatError(f"{name}: is not a tar, zip or vlcar archive")
-
-
-def _while_zip_may_follow(flow: Inflow) -> Iterator[bytes]:
-    started, seam = False, b""
-    while (started or flow.position < _MOST_PROGRAM) and (piece := flow.some(_READ)):
-        if not started:
-            seam = seam[-3:] + piece
-            started = zip_directory.MEMBER in seam
-        yield piece
-
-
-def _check_request(
-    name: str, kind: str, format: str, encoding: str | None, generation: int | None, coded: bool
-) -> None:
+def _check_request(name: str, kind: str, format: str, generation: int | None, coded: bool) -> None:
     if kind == format == "vlcar":
         raise UsageError(f"{name}: is a vlcar archive already; `vlcar compact` recodes it")
     if "vlcar" not in (kind, format):
@@ -230,25 +156,6 @@ def _check_request(
         )
     if generation is not None and kind != "vlcar":
         raise UsageError(f"{name}: has no generations, since it is no vlcar archive")
-    if encoding is not None:
-        if kind != "zip":
-            raise UsageError(f"{name}: is no zip, and only a zip's names need an encoding")
-        try:
-            b"a".decode(encoding, "replace")
-        except (LookupError, ValueError):
-            raise UsageError(f"no encoding {encoding!a}; try cp437, cp852 or shift_jis") from None
-
-
-def _open(source: Location, stack: ExitStack) -> tuple[IO[bytes], str]:
-    if not isinstance(source, str | bytes | os.PathLike):
-        if not hasattr(source, "read") or isinstance(source, io.TextIOBase):
-            raise UsageError("the source is a path or a binary file")
-        return source, name_of(source)
-    path = path_bytes(source)
-    try:
-        return stack.enter_context(io.FileIO(path)), printable(path)
-    except OSError as cause:
-        raise file_error(path, cause) from None
 
 
 def _output(target: Location, overwrite: bool, notice: OnNotice) -> output.Output:
@@ -257,33 +164,3 @@ def _output(target: Location, overwrite: bool, notice: OnNotice) -> output.Outpu
     if not hasattr(target, "write") or isinstance(target, io.TextIOBase):
         raise UsageError("the target is a path or a binary file")
     return output.adopt(target, name_of(target), appending=False)
-
-
-def _pieces(file: IO[bytes], name: str, meter: Meter) -> Iterator[bytes]:
-    try:
-        if _is_seekable(file):
-            start = file.tell()
-            meter.total = file.seek(0, os.SEEK_END) - start
-            file.seek(start)
-        size = SNIFF_SIZE  # an archive at a URL is then read by its index, and not from here on
-        while piece := file.read(size):
-            meter.advance(len(piece))
-            yield piece
-            size = _READ
-    except OSError as cause:
-        raise file_error(name, cause) from None
-
-
-def _unpacked(flow: Inflow, kind: str, ledger: Ledger) -> Inflow:
-    if kind == "tar":
-        return flow
-    inner = Inflow(unpacking.unpack(flow, ledger))
-    if not is_tar(inner.peek(SNIFF_SIZE)):
-        raise FormatError(
-            f"{ledger.source}: is a .{kind} file with no tar in it; `vlcar create` takes files"
-        )
-    return inner
-
-
-def _is_seekable(file: IO[bytes]) -> bool:
-    return hasattr(file, "seekable") and file.seekable()

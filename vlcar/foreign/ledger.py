@@ -18,6 +18,12 @@ class Item(NamedTuple):
     content: Iterable[Chunk] = ()
     first: bytes | None = None
     """For a further name of a file, the name that it is linked to."""
+    method: str = ""
+    """How its content is compressed, if members differ in that."""
+    packed: int | None = None
+    holes: int = 0
+    unreadable: str = ""
+    """Why its content cannot be had. It completes "since"."""
 
 
 @dataclass
@@ -28,6 +34,8 @@ class Ledger:
     on_member: Callable[[str], None] | None
     max_size: int | None
     max_members: int | None
+    goes_on: bool = False
+    """Whether a damaged member is reported, and not the end of the work."""
     _size: int = 0
     _members: int = 0
     _remarks: dict[str, tuple[int, bytes]] = field(default_factory=dict)
@@ -50,6 +58,11 @@ class Ledger:
     def skip(self, name: bytes, why: str) -> None:
         self.report(FormatError(f"{shown(name)}: skipped, since {why}"))
 
+    def spoilt(self, error: DamageError) -> None:
+        if not self.goes_on:
+            raise error
+        self.report(error)
+
     def remark(self, name: bytes, what: str) -> None:
         """Note something that is not carried over as it was. Each kind is told once, at the end."""
         if what not in self._remarks and len(self._remarks) >= _MOST_KINDS:
@@ -57,10 +70,15 @@ class Ledger:
         count, first = self._remarks.get(what, (0, name))
         self._remarks[what] = count + 1, first
 
-    def tell(self) -> None:
-        for what, (count, first) in self._remarks.items():
+    def tell(self, names_only: bool = False) -> None:
+        """With `names_only`, remarks on metadata that is not kept wait for a later call."""
+        for what, (count, first) in list(self._remarks.items()):
             others = f" and {count - 1:,} more" if count > 1 else ""
-            self.notice(f"{shown(first)}{others}: {what}" if first else f"{self.source}: {what}")
+            if not (names_only and what.endswith(" kept") and "name" not in what):
+                del self._remarks[what]
+                self.notice(
+                    f"{shown(first)}{others}: {what}" if first else f"{self.source}: {what}"
+                )
 
     def damage(self, why: str) -> DamageError:
         return DamageError(f"{self.source}: {why}")

@@ -1,9 +1,12 @@
-"""The names that a conversion has taken, so that no member lies under or replaces the wrong one."""
+"""Giving foreign members plain names, so that none lies under or replaces the wrong one."""
 
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from vlcar.foreign.ledger import Ledger, shown
-from vlcar.member import DIRECTORY, Entry, shared_parents
+from vlcar.errors import LimitError, UsageError
+from vlcar.foreign.ledger import Item, Ledger, shown
+from vlcar.member import DIRECTORY, Entry, plain_name, shared_parents
+from vlcar.writing.transaction import check_entry
 
 Tree = dict[bytes, "Tree | _Run | None"]
 """A directory's names so far. None stands for any member that is no directory."""
@@ -14,6 +17,45 @@ class _Run(NamedTuple):
 
     path: bytes
     end: Tree | None
+
+
+def admitted(
+    items: Iterable[Item], ledger: Ledger, find: Callable[[bytes], Entry | None], converting: bool
+) -> Iterator[tuple[Item, Entry | None]]:
+    """Yield each member that can be taken, with the earlier one that it is a hard link to.
+
+    Unless `converting`, a name that leads up is refused, as tar does, and a member whose content
+    cannot be read is let through, to be listed.
+    """
+    tree: Tree = {}
+    for item in items:
+        given, first = item.entry, item.first
+        name, cut = plain_name(given.name.replace(b"\0", b"?"))
+        if not name and given.kind == DIRECTORY and first is None:
+            continue  # an archive has no member for its top
+        entry, climbs = given._replace(name=name), b".." in cut
+        linked = None if first is None else find(plain_name(first)[0])
+        why = item.unreadable if converting else climbs * "its name leads outside"
+        if first is not None and not (linked and linked.kind != DIRECTORY):
+            why = f"it is a hard link to {shown(first)}, which is no file here"
+        elif linked and linked.name == name:
+            continue  # tar writes this for a file that it was given twice
+        elif not name or b"\0" in given.name:
+            why = "its name is empty or holds a NUL"
+        try:
+            if not why:
+                check_entry(entry)
+        except (UsageError, LimitError) as error:
+            ledger.report(error)
+            continue
+        if why := why or claim(tree, entry, climbs, ledger) or "":
+            ledger.skip(given.name, why)
+            continue
+        if cut:
+            ledger.remark(
+                given.name, f"{'stored' if converting else 'taken'} without the leading / or ../"
+            )
+        yield item._replace(entry=entry), linked
 
 
 def claim(tree: Tree, entry: Entry, climbed: bool, ledger: Ledger) -> str | None:

@@ -37,8 +37,9 @@ class Corrupt(Exception):
 class Inflow:
     """Reads any number of bytes from pieces of any size."""
 
-    def __init__(self, pieces: Iterator[bytes]) -> None:
-        self._pieces, self._held, self._at = pieces, b"", 0
+    def __init__(self, pieces: Iterator[bytes], leap: Callable[[int], int] | None = None) -> None:
+        """`leap` passes over up to so many bytes after the last piece, and says how many."""
+        self._pieces, self._leap, self._held, self._at = pieces, leap, b"", 0
         self.position = 0
 
     def some(self, most: int) -> bytes:
@@ -57,6 +58,17 @@ class Inflow:
             parts.append(part)
             size -= len(part)
         return b"".join(parts)
+
+    def skip(self, size: int) -> bool:
+        """Say whether there were that many bytes."""
+        while size:
+            if self._leap and self._at == len(self._held) and size > PIECE:
+                self.position += (done := self._leap(size - 1))
+                size, self._held, self._at = size - done, b"", 0
+            if not (part := self.some(min(size, PIECE))):
+                return False
+            size -= len(part)
+        return True
 
     def unread(self, data: bytes) -> None:
         self.position -= len(data)

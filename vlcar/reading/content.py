@@ -113,6 +113,8 @@ class Pass:
             return (self.whole(entry),)
         return _checked(entry, extent_chunks(entry.extents, self._get))
 
+    is_whole = staticmethod(is_whole)
+
     def whole(self, entry: Entry) -> bytes | memoryview:
         """Return the checked content of a member that `is_whole`."""
         chunk: bytes | memoryview = b""

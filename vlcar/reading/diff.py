@@ -25,8 +25,8 @@ from vlcar.member import (
     link_key,
     sort_key,
 )
+from vlcar.reading.lookup import missing
 from vlcar.reading.selection import Selection, matches
-from vlcar.reading.snapshot import missing
 from vlcar.support.events import OnError
 from vlcar.support.paths import Name, path_bytes
 

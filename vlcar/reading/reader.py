@@ -4,7 +4,7 @@ import errno
 import io
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from functools import partial
 from typing import IO, TYPE_CHECKING, Self
 
 from vlcar.coding import registry
@@ -16,11 +16,12 @@ from vlcar.container.pages import Page
 from vlcar.disk import locks, system
 from vlcar.errors import FileError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, fs_text
-from vlcar.reading.content import filled
+from vlcar.reading.content import Pass, filled, windows
+from vlcar.reading.lookup import missing
 from vlcar.reading.parts import uses
 from vlcar.reading.selection import Selection, matches
-from vlcar.reading.snapshot import missing, opened
-from vlcar.support.events import Meter, OnError, OnNotice, Progress, Troubles, fail, ignore
+from vlcar.reading.snapshot import opened
+from vlcar.support.events import OnError, OnNotice, Progress, Troubles, fail, ignore
 from vlcar.support.paths import Location, Name, listed, member_name, path_bytes
 from vlcar.support.workers import thread_count
 
@@ -194,38 +195,19 @@ class Reader:
         once all else is restored. `same_owner` is true for root unless it is given.
         """
         from vlcar.disk.describe import make_policy
-        from vlcar.disk.restore import Restorer
-        from vlcar.reading.room import Limits, check_room
-        from vlcar.reading.to_disk import Extraction, stripped, with_parents
+        from vlcar.reading.extracting import Origin, extract
+        from vlcar.reading.room import Limits
 
         policy = make_policy(overwrite, skip_existing, same_owner, numeric_owner)
-        if strip_components < 0:
-            raise UsageError("the number of components to strip cannot be negative")
-        patterns = listed(members)
-        if members is not None and not patterns:
-            return
-        snapshot, folder = self._snapshot, path_bytes(target)
-        selection, report = self._select(patterns, exclude), Troubles(self._on_error)
-        planned = selection.entries(ignore)
-        if strip_components:
-            planned = stripped(planned, strip_components, ignore)
-        limits = Limits(max_size, max_members, check_space)
-        total = check_room(snapshot.index, planned, folder, limits, self._name)
-        if progress and (patterns or exclude or snapshot.commit.generation > 1):
-            total = sum(entry.size for entry in selection.entries(ignore))
-        entries = selection.entries(report)
-        if patterns:
-            entries = with_parents(entries, snapshot.index)
-        if strip_components:
-            entries = stripped(entries, strip_components, self._notice)
-        own = locks.inode_of(self._file)
-        with closing(Restorer(folder, policy, report, self._notice, own)) as restorer:
-            meter = Meter(progress, total)
-            job = Extraction(
-                snapshot.content.blocks, restorer, self._threads, report, meter, on_member
-            )
-            job.run(entries, in_order=not strip_components)
-        report.settle()
+        supply = partial(Pass, self._snapshot.content.blocks, threads=self._threads)
+        origin = Origin(
+            self._snapshot.index, self._name, locks.inode_of(self._file), supply, windows,
+            self._threads, self._on_error, self._notice,
+        )  # fmt: skip
+        extract(
+            origin, target, members, exclude, strip_components, policy,
+            Limits(max_size, max_members, check_space), progress, on_member, self.generation == 1,
+        )  # fmt: skip
 
     def verify(self, *, progress: Progress | None = None) -> "Protection | None":
         """Check every record and member of this generation and those before it, and any parity.

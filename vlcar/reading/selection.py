@@ -10,7 +10,7 @@ from vlcar.container.pages import Page
 from vlcar.disk.rules import Globs
 from vlcar.globs import SPECIAL, Glob, translate
 from vlcar.member import DIRECTORY, Entry, fs_bytes, fs_text, sort_key
-from vlcar.reading.snapshot import missing
+from vlcar.reading.lookup import missing
 from vlcar.support.paths import Name, glob_texts, member_name, path_bytes
 
 

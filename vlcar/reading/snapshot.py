@@ -1,23 +1,18 @@
 """One generation of an open archive: what every way of reading starts from."""
 
-import errno
-import posixpath
 from functools import cached_property
 from typing import IO, TYPE_CHECKING, Self
 
 from vlcar.container.commits import Commit, history
 from vlcar.container.encryption.keyring import Keyring
-from vlcar.container.index import Index, implied_directory
-from vlcar.errors import DamageError, FileError, MissingError, printable
+from vlcar.container.index import Index
+from vlcar.errors import DamageError, MissingError
 from vlcar.member import (
-    DIRECTORY,
-    FILE,
-    SYMLINK,
-    TYPES,
     Entry,
 )
 from vlcar.reading.blocks import Blocks
 from vlcar.reading.content import Content
+from vlcar.reading.lookup import Lookup
 from vlcar.reading.newest import TornEnd, find_newest
 from vlcar.support.events import OnError, fail
 from vlcar.support.paths import Location, open_file
@@ -26,10 +21,8 @@ if TYPE_CHECKING:
     from vlcar.reading.members import Members
     from vlcar.results import Member
 
-_MOST_SYMLINKS = 40
 
-
-class Snapshot:
+class Snapshot(Lookup):
     def __init__(
         self,
         file: IO[bytes],
@@ -45,7 +38,7 @@ class Snapshot:
         self.healing, self.log, self.newest, self.bad_end = found
         self.source, log = self.healing.raw, self.log
         self.commit = self.newest if generation is None else self.generation(generation, report)
-        self.index = Index(log, self.commit.pages)
+        super().__init__(Index(log, self.commit.pages), name)
         self.content = Content(Blocks(log))
         self.owns_file = False
 
@@ -76,44 +69,6 @@ class Snapshot:
             raise DamageError(f"{lost[-1]}; generation {number} is lost")
         has = f"{first} to {last}" if last > first else f"only generation {last}"
         raise MissingError(f"{self.name}: has no generation {number}; it has {has}")
-
-    def lookup(self, name: bytes) -> Entry | None:
-        """Return the member of this name, or the directory that members imply."""
-        if entry := self.index.get(name) if name else None:
-            return entry
-        return implied_directory(name) if not name or self.index.has_children(name) else None
-
-    def resolve(self, name: bytes) -> Entry:
-        """Return what a name leads to, following symlinks as long as they stay in the archive."""
-        entry = self.lookup(name)
-        if entry and entry.kind != SYMLINK:
-            return entry
-        ahead, reached, followed = name.split(b"/")[::-1], b"", 0
-        while ahead:
-            part = ahead.pop()
-            if part == b".." and reached:
-                reached = reached.rpartition(b"/")[0]
-            elif part not in (b"", b"."):
-                entry = self.lookup(posixpath.join(reached, part))
-                if not entry or entry.target.startswith(b"/"):
-                    if not (followed or entry):
-                        raise missing(name, self.name)
-                    raise MissingError(f"{printable(name)}: is a symlink to nothing in {self.name}")
-                if entry.kind != SYMLINK:
-                    reached = entry.name
-                elif (followed := followed + 1) > _MOST_SYMLINKS:
-                    raise FileError(f"{printable(name)}: too many symlinks", errno.ELOOP)
-                else:
-                    ahead += entry.target.split(b"/")[::-1]
-        return self.lookup(reached) or implied_directory(reached)
-
-    def regular_file(self, name: bytes) -> Entry:
-        entry = self.resolve(name)
-        if entry.kind != FILE:
-            number = errno.EISDIR if entry.kind == DIRECTORY else errno.EINVAL
-            what = TYPES[entry.kind].replace("-", " ")
-            raise FileError(f"{printable(name or b'.')}: is a {what}, not a file", number)
-        return entry
 
     def member(self, entry: Entry) -> "Member":
         return self.members.member(entry)
@@ -158,7 +113,3 @@ def _tell_of_end(error: DamageError, on_error: OnError | None, encrypted: bool) 
         warnings.warn(str(error), RuntimeWarning, stacklevel=5)
     else:
         raise error
-
-
-def missing(name: bytes, archive: str) -> MissingError:
-    return MissingError(f"{printable(name)}: no such member in {archive}")

@@ -3,14 +3,14 @@
 import errno
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
+from typing import Protocol
 
 from vlcar.container.index import Index
 from vlcar.disk.restore import Restorer
 from vlcar.errors import DamageError, FormatError, file_error
 from vlcar.member import DIRECTORY, FILE, Chunk, Entry, fs_text, link_key, new_parents
-from vlcar.reading.blocks import Blocks
-from vlcar.reading.content import Pass, about, windows
-from vlcar.reading.parts import in_block_order, is_whole
+from vlcar.reading.content import about
+from vlcar.reading.parts import in_block_order
 from vlcar.support.events import Meter, OnError, OnNotice
 from vlcar.support.workers import thread_count
 
@@ -18,26 +18,35 @@ _ON_THE_WAY = -1
 """The kind of a directory that was not selected, but holds a member that was."""
 
 
+class Supply(Protocol):
+    """Gives the content of some members in their order, as `Pass` does."""
+
+    def chunks(self, entry: Entry) -> Iterable[Chunk]: ...
+    def is_whole(self, entry: Entry) -> bool: ...
+    def whole(self, entry: Entry) -> bytes | memoryview: ...
+    def close(self) -> None: ...
+
+
 class Extraction:
     def __init__(
         self,
-        blocks: Blocks,
+        supply: Callable[[list[Entry]], Supply],
         restorer: Restorer,
         threads: int | None,
         report: OnError,
         meter: Meter,
         on_member: Callable[[str], None] | None,
     ) -> None:
-        self._blocks, self._restorer, self._threads = blocks, restorer, threads
+        self._supply, self._restorer, self._threads = supply, restorer, threads
         self._report, self._meter, self._on_member = report, meter, on_member
         self._distinct = True  # if two members have one name, the first must get it
         self.broken: list[Entry] = []
         """The members with several blocks that were lost to damage."""
 
-    def run(self, entries: Iterable[Entry], in_order: bool) -> None:
+    def run(self, windows: Iterable[list[Entry]], in_order: bool) -> None:
         """With `in_order`, a directory is known to be complete once the names have passed it."""
         self._restorer.start_batches(thread_count(self._threads))
-        for window in windows(entries):
+        for window in filter(None, windows):
             self._distinct = in_order or len({entry.name for entry in window}) == len(window)
             self._restore(window)
             if in_order:
@@ -92,14 +101,14 @@ class Extraction:
     def _create(self, entries: list[Entry]) -> None:
         entries, restorer = in_block_order(entries), self._restorer
         batches = restorer.batches if self._distinct else None
-        with closing(Pass(self._blocks, entries, self._threads)) as reading:
+        with closing(self._supply(entries)) as reading:
             for entry in entries:
                 due = False
                 try:
                     if (
                         batches
                         and batches.useful
-                        and is_whole(entry)
+                        and reading.is_whole(entry)
                         and restorer.suits_batch(entry)
                     ):
                         due = batches.add(entry, reading.whole(entry))

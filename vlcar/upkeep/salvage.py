@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 
 from vlcar.container import traces
 from vlcar.container.encryption.keyring import Ask, Keyring, Names, Passphrases
@@ -28,6 +29,7 @@ from vlcar.errors import (
 )
 from vlcar.member import DELETED, FILE, Entry, Place, link_key
 from vlcar.reading.blocks import Blocks
+from vlcar.reading.content import Pass, windows
 from vlcar.reading.room import Limits, check_room
 from vlcar.reading.selection import Selection
 from vlcar.reading.to_disk import Extraction
@@ -73,8 +75,10 @@ def salvage(
         restorer = Restorer(folder, policy, report, notice, inode_of(opened))
         with closing(restorer), closing(Blocks(log)) as blocks:
             meter = Meter(progress, total)
-            extraction = Extraction(blocks, restorer, threads, report, meter, on_member)
-            extraction.run(everything.entries(report), in_order=True)
+            extraction = Extraction(
+                partial(Pass, blocks, threads=threads), restorer, threads, report, meter, on_member
+            )
+            extraction.run(windows(everything.entries(report)), in_order=True)
             parts = {p.offset for entry in extraction.broken for p, _, _ in entry.extents if p}
             orphans = [
                 Place(o, n)

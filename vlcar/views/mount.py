@@ -41,6 +41,8 @@ def mount(
     `on_ready` is called when the folder is there. Whoever reads what is damaged gets EIO, and
     `on_error` is told why. In the main thread, SIGINT, SIGTERM and SIGHUP unmount.
     """
+    if not hasattr(os, "fork"):
+        raise UsageError("Windows cannot mount an archive")
     fuse, point = _binding(), _mount_point(directory)
     mounted, home = threading.Event(), ExitStack()
 

@@ -17,8 +17,8 @@ from vlcar.disk.rules import Globs
 from vlcar.disk.walk import Walker
 from vlcar.errors import FileError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, Entry, fs_text
+from vlcar.reading.lookup import missing
 from vlcar.reading.selection import matches, topmost
-from vlcar.reading.snapshot import missing
 from vlcar.support.buffer import Buffer
 from vlcar.support.events import OnError, OnNotice, Progress, fail, ignore
 from vlcar.support.paths import Location, Name, glob_texts, listed, member_name, path_bytes

@@ -61,8 +61,8 @@ class TarReader:
                 raise self._damaged() from None
             if item:
                 yield item
-            for _ in self._data(end - flow.position):  # what was not wanted, and the padding
-                pass
+            if not flow.skip(end - flow.position):  # what was not wanted, and the padding
+                raise Corrupt("is cut off")
 
     def _next_header(self) -> tuple[Header, Records] | None:
         """Return a member's header, and the records that came before it.
@@ -118,7 +118,7 @@ class TarReader:
         flow.unread(piece[zeros - zeros % BLOCK :])
         marked = flow.position - self._at >= 2 * BLOCK
         if header := tar.parse_header(flow.read(BLOCK)):
-            ledger.remark(b"", "goes on after an end mark; those members are converted too")
+            ledger.remark(b"", "goes on after an end mark; those members are taken too")
             return header
         if not marked:
             raise ValueError
@@ -175,7 +175,8 @@ class TarReader:
             return Item(entry, (), pax.get(b"linkpath") or text(header.target)), end
         if entry.kind != FILE:
             return Item(entry), end
-        return Item(entry._replace(size=size), self._content(stretches, size)), end
+        holes = size - sum(length for _, length in stretches)
+        return Item(entry._replace(size=size), self._content(stretches, size), holes=holes), end
 
     def _data_follows(self, size: int) -> bool:
         """For what is no file, some writers give a size and then go on with the next header."""

@@ -20,7 +20,7 @@ _ZERO = build_number(0, 8)
 
 
 def write_tar(items: Iterable[Item], flow: Outflow, ledger: Ledger) -> None:
-    for entry, content, first in items:
+    for entry, content, first, *_ in items:
         holes = [] if first else _holes(entry)
         flow.write(_headers(entry, first, holes))
         for piece in filled(_without(holes, content) if holes else content):

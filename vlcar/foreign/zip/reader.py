@@ -16,7 +16,7 @@ from typing import IO, Any
 from vlcar.container import limits
 from vlcar.disk import system
 from vlcar.disk.metadata import KINDS
-from vlcar.errors import file_error
+from vlcar.errors import DamageError, file_error
 from vlcar.foreign.ledger import Item, Ledger, is_utf8, shown
 from vlcar.foreign.streams import DECODERS, INVALID, PIECE, Corrupt, Inflow, expand
 from vlcar.foreign.zip import directory as zip_directory
@@ -30,7 +30,7 @@ _ENCRYPTED, _LZMA_END_MARK = 1, 2
 _READ_ONLY, _HIDDEN_OR_SYSTEM, _FOLDER, _HAS_MODE = 0x01, 0x06, 0x10, 0x8000
 _MACOS = 19
 _STREAMS = {zipfile.ZIP_BZIP2: "bz2", 93: "zst", 95: "xz"}
-_METHODS = {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_LZMA, *_STREAMS}
+_METHODS = {0: "store", 8: "deflate", 12: "bzip2", 14: "lzma", 93: "zstd", 95: "xz"}
 _OTHER_METHODS = {1: "Shrink", 6: "Implode", 9: "Deflate64", 98: "PPMd"}
 
 
@@ -52,22 +52,30 @@ class ZipReader:
             ledger.remark(b"", "the comment is not kept")
 
     def __iter__(self) -> Iterator[Item]:
+        self._flow = Inflow(iter(()))
         ends = [*(row.offset for row in self._rows[1:]), self._end]
         for row, end in zip(self._rows, ends, strict=False):
             entry, method = self._entry(row), row.method
             if entry.kind not in (FILE, SYMLINK):
                 yield Item(entry)
-            elif row.flags & _ENCRYPTED:
-                self._ledger.skip(entry.name, "it is encrypted; unpack it with 7-Zip")
-            elif method not in _METHODS:
-                what = _OTHER_METHODS.get(method, f"method {method}")
-                self._ledger.skip(entry.name, f"it is compressed with {what}; unpack it with 7-Zip")
             elif entry.kind == FILE:
-                yield Item(entry._replace(size=row.size), self._content(entry, row, end))
+                content = self._content(entry, row, end)
+                named = _METHODS.get(method) or _OTHER_METHODS.get(method, str(method)).lower()
+                why = _why_unreadable(row)
+                yield Item(
+                    entry._replace(size=row.size), content, None, named, row.packed_size, 0, why
+                )
+            elif why := _why_unreadable(row):
+                self._ledger.skip(entry.name, why)
             elif row.size > limits.NAME:
                 self._ledger.skip(entry.name, "its target is longer than the format allows")
             else:
-                yield Item(entry._replace(target=b"".join(self._content(entry, row, end))))
+                try:
+                    target = b"".join(self._content(entry, row, end))
+                except DamageError as error:
+                    self._ledger.spoilt(error)
+                else:
+                    yield Item(entry._replace(target=target))
 
     def _entry(self, row: Row) -> Entry:
         attributes = row.attributes
@@ -151,6 +159,15 @@ class ZipReader:
             self._file.seek(offset)
             self._flow, self._base = Inflow(iter(lambda: self._file.read(PIECE), b"")), offset
         return self._flow
+
+
+def _why_unreadable(row: Row) -> str:
+    if row.flags & _ENCRYPTED:
+        return "it is encrypted; unpack it with 7-Zip"
+    if row.method not in _METHODS:
+        what = _OTHER_METHODS.get(row.method, f"method {row.method}")
+        return f"it is compressed with {what}; unpack it with 7-Zip"
+    return ""
 
 
 def _decoder(row: Row, flow: Inflow) -> Any:

@@ -33,7 +33,7 @@ class _Info(zipfile.ZipInfo):
 def write_zip(items: Iterable[Item], flow: Outflow, ledger: Ledger, level: int | None) -> None:
     with zipfile.ZipFile(cast("IO[bytes]", flow), "w") as archive:
         try:
-            for entry, content, _ in items:
+            for entry, content, _, *_ in items:
                 if why := _refusal(entry):
                     ledger.skip(entry.name, why)
                     continue

@@ -1,0 +1,154 @@
+"""All the features at once, over many generations, against a plain dictionary."""
+
+import gzip
+import os
+import random
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from pyrage import x25519
+
+import vlcar
+from tests.commands import COMMAND, ENVIRONMENT, ok, process, run
+from tests.trees import contents, make, noise, prose
+
+PATH = Path("a.vlcar")
+
+
+class Model:
+    """Does each change to an archive, and to the dictionaries that its generations should be."""
+
+    def __init__(self, seed, encrypted, level):
+        self.chance, self.level, self.files, self.history = random.Random(seed), level, {}, {}
+        Path("key").write_text(str(x25519.Identity.generate()))
+        self.keys = {"identities": [Path("key")]} if encrypted else {}
+        self.options = ["--identity", "key"] * encrypted
+        with vlcar.open(PATH, "w", parity=10, **self.keys) as archive:
+            archive.write("first", prose(30_000))
+        self.files["first"] = prose(30_000)
+        self.check()
+
+    def content(self):
+        chance = self.chance
+        old = chance.choice([*self.files.values(), b""])
+        at, seed = chance.randrange(len(old) + 1), chance.randrange(4)
+        edited = old[:at] + b"edit" + old[at:]
+        packed = gzip.compress(prose(20_000, seed) + edited[:99], mtime=0)
+        table = b"".join(b"%d,%d,north\n" % (n, n * seed) for n in range(999))
+        return chance.choice([old, edited, edited, packed, table, noise(9000, seed), b""])
+
+    def name(self):
+        return self.chance.choice(["", "d/", "d/e/", "g/"]) + self.chance.choice("hijkl")
+
+    def changing(self):
+        return vlcar.open(PATH, "a", level=self.level, **self.keys)
+
+    def add(self):
+        new = {self.name(): self.content() for _ in range(self.chance.randint(1, 7))}
+        shutil.rmtree("new", ignore_errors=True)
+        with self.changing() as archive:
+            archive.add(".", directory=make("new", new), checksum=self.chance.random() < 0.5)
+        self.files |= new
+
+    def rm(self):
+        top = self.chance.choice([*self.files, "first"]).partition("/")[0]
+        if gone := [name for name in self.files if name.partition("/")[0] == top]:
+            with self.changing() as archive:
+                archive.remove(top, recursive=True)
+        self.files = {name: data for name, data in self.files.items() if name not in gone}
+
+    def mv(self):
+        if (old := self.chance.choice([*self.files, None])) not in (None, new := self.name()):
+            with self.changing() as archive:
+                archive.rename(old, new, overwrite=True)
+            self.files[new] = self.files.pop(old)
+
+    def compact(self):
+        keep, recode = self.chance.choice([None, 2, "all"]), self.chance.choice([None, self.level])
+        vlcar.compact(PATH, keep=keep, level=recode, **self.keys)
+        self.history = self.history if keep else {}
+
+    def repair(self):
+        whole = PATH.read_bytes()
+        at, length = self.chance.randrange(len(whole)), self.chance.randint(1, 60)
+        spoilt = self.chance.choice([noise(length), b"", noise(2 * length)])
+        PATH.write_bytes(whole[:at] + spoilt + whole[min(at + length, len(whole)) :])
+        vlcar.repair(PATH)
+        assert PATH.read_bytes() == whole
+
+    def read(self, generation=None):
+        with vlcar.open(PATH, generation=generation, **self.keys) as archive:
+            return {member.path: b"".join(pieces) for member, pieces in archive.contents()}
+
+    def check(self):
+        with vlcar.open(PATH, **self.keys) as archive:
+            assert archive.verify().percent == 10
+            self.history[archive.generation] = dict(self.files)
+            numbers = [generation.number for generation in archive.generations()]
+        assert self.read() == self.files
+        number = self.chance.choice(numbers)
+        assert self.read(number) == self.history[number]
+
+    def wander(self, steps):
+        for _ in range(steps):
+            self.chance.choice([self.add] * 3 + [self.rm, self.mv, self.compact, self.repair])()
+            self.check()
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("VLCAR_MODEL_SEEDS", 4))))
+def test_random_changes(here, seed):
+    Model(seed, encrypted=seed % 2 == 0, level=9 if seed % 4 < 2 else 3).wander(25)
+
+
+@pytest.fixture
+def model(here):
+    model = Model(99, encrypted=True, level=9)
+    for step in (model.add, model.add, model.mv, model.add, model.add, model.add):
+        step()
+        model.check()
+    with vlcar.open(PATH, **model.keys) as archive:
+        assert any(member.transform for member in archive)
+        assert any(generation.based for generation in archive.generations())
+    return model
+
+
+def test_kills_lose_nothing(model):
+    make("more", {str(n): prose(60_000, n) for n in range(4)})
+    for turn in range(8):
+        words = (
+            ["compact", PATH, "--keep", "all", "-6"] if turn % 2 else ["add", PATH, "more", "-9"]
+        )
+        child = subprocess.Popen([*COMMAND, *words, *model.options], env=ENVIRONMENT)
+        time.sleep(0.15 + model.chance.random() * 0.4)
+        child.send_signal(signal.SIGKILL)
+        child.wait()
+        assert run("extract", PATH, "-C", f"out{turn}", *model.options).status < 2
+        found = {k: v for k, v in contents(f"out{turn}").items() if not k.startswith("more/")}
+        assert found == model.files
+        ok("add", PATH, "more", *model.options)
+        ok("verify", PATH, *model.options)
+
+
+def test_damaged_through_a_pipe_a_url_and_the_mount(model, http, tool):
+    whole = PATH.read_bytes()
+    PATH.write_bytes(whole[:900] + bytes(300) + whole[1200:])
+    assert (
+        process("extract", "-", "-C", "piped", *model.options, input=PATH.read_bytes()).status < 2
+    )
+    assert process("extract", f"{http.url}/a.vlcar", "-C", "fetched", *model.options).status < 2
+    assert contents("piped") == contents("fetched") == model.files
+    if not os.access("/dev/fuse", os.W_OK):
+        pytest.skip("FUSE is not available")
+    unmount = tool("fusermount3")
+    os.mkdir("view")
+    assert process("mount", PATH, "view", "--generation", "3", *model.options).status < 2
+    try:
+        assert contents("view") == model.history[3]
+    finally:
+        subprocess.run([unmount, "-uz", "view"], check=True)
+    ok("repair", PATH)
+    assert PATH.read_bytes() == whole

@@ -1,0 +1,144 @@
+"""Reading 7z, rar, iso and cpio, through libarchive."""
+
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import closing
+from typing import IO, TYPE_CHECKING
+
+from vlcar.disk import system
+from vlcar.disk.metadata import KINDS
+from vlcar.errors import Error, FormatError, printable
+from vlcar.foreign.ledger import Item, Ledger, shown
+from vlcar.foreign.streams import Inflow
+from vlcar.member import CHARACTER_DEVICE, FILE, SYMLINK, Entry
+from vlcar.support.events import Meter
+
+if TYPE_CHECKING:
+    from vlcar.foreign.libarchive import Archive
+
+ISO_HEAD = 48 << 10
+"""Holds an image's first descriptors."""
+
+_STARTS = {
+    "7z": (b"7z\xbc\xaf\x27\x1c",),
+    "rar": (b"Rar!\x1a\x07",),
+    "cpio": (b"070701", b"070702", b"070707", b"\xc7\x71", b"\x71\xc7"),
+}
+_FORMATS = {"7z": ("7zip",), "rar": ("rar", "rar5"), "iso": ("iso9660",), "cpio": ("cpio",)}
+_BEYOND_IT = re.compile(rb"unsupported|support|unknown (codec|filter)|encrypt", re.IGNORECASE)
+
+
+def kind_of(start: bytes) -> str | None:
+    return next((kind for kind, starts in _STARTS.items() if start.startswith(starts)), None)
+
+
+def is_iso(head: bytes) -> bool:
+    return head[0x8001:0x8006] in (b"CD001", b"BEA01")
+
+
+def items(
+    kind: str, source: IO[bytes] | Inflow, ledger: Ledger, meter: Meter | None
+) -> Iterator[Item]:
+    """A missing extra is told at once, and not with the first member."""
+    from vlcar.foreign import libarchive
+
+    libarchive.binding(kind)
+    if isinstance(source, Inflow):
+        return _read(kind, libarchive.Archive(kind, source.some, None), ledger)
+    source.seek(0)
+    if kind == "iso":
+        _check_udf(source.read(ISO_HEAD), ledger)
+        source.seek(0)
+
+    def read(size: int) -> bytes:
+        data = source.read(size)
+        if meter:
+            meter.advance(len(data))
+        return data
+
+    return _read(kind, libarchive.Archive(kind, read, source.seek), ledger)
+
+
+def _check_udf(head: bytes, ledger: Ledger) -> None:
+    marks = {head[at + 1 : at + 6] for at in range(0x8000, len(head), 2048)}
+    if b"CD001" not in marks:
+        raise FormatError(f"{ledger.source}: is a UDF image, which cannot be read; try 7-Zip")
+    if marks & {b"NSR02", b"NSR03"}:
+        ledger.report(
+            FormatError(f"{ledger.source}: also has a UDF file system, which is not read")
+        )
+
+
+def _read(kind: str, archive: "Archive", ledger: Ledger) -> Iterator[Item]:
+    from vlcar.foreign.libarchive import END, OK, WARNING
+
+    waiting: dict[bytes, list[Entry]] = {}  # cpio gives a file's content with its last name
+    with closing(archive):
+        if archive.open(_FORMATS[kind]) != OK:
+            raise _failure(archive, ledger)
+        while (status := archive.advance()) != END:
+            if status not in (OK, WARNING):
+                raise _failure(archive, ledger)
+            if status == WARNING:
+                ledger.report(_failure(archive, ledger, archive.text("pathname") or b""))
+            if not (entry := _entry(kind, archive, ledger)):
+                continue
+            ledger.admit(entry.size)
+            first = archive.text("hardlink")
+            several = kind == "cpio" and entry.kind == FILE and archive.number("nlink") > 1
+            if several and not entry.size and (first is None or first in waiting):
+                waiting.setdefault(first or entry.name, []).append(entry)
+            elif first is not None and first not in waiting:
+                yield Item(entry._replace(size=0), (), first)
+            else:
+                hidden = archive.number("is_encrypted") and entry.size
+                why = "it is encrypted; unpack it with 7-Zip" if hidden else ""
+                yield Item(entry, _content(archive, entry, ledger), unreadable=why)
+                yield from (Item(name, (), entry.name) for name in waiting.pop(first or b"", ()))
+    for empty, *names in waiting.values():
+        yield Item(empty)
+        yield from (Item(name, (), empty.name) for name in names)
+
+
+def _entry(kind: str, archive: "Archive", ledger: Ledger) -> Entry | None:
+    number, name = archive.number, archive.text("pathname") or b""
+    mode = number("mode")
+    if (sort := KINDS.get(stat.S_IFMT(mode) or stat.S_IFREG)) is None:
+        ledger.skip(name, "it is a socket, or of an unknown type")
+        return None
+    uid, gid = (number("uid"), number("gid")) if kind in ("iso", "cpio") else system.identity()
+    return Entry(
+        name,
+        sort,
+        stat.S_IMODE(mode),
+        uid,
+        gid,
+        mtime_ns=number("mtime") * 10**9 + number("mtime_nsec"),
+        size=number("size") if sort == FILE else 0,
+        target=archive.text("symlink") or b"" if sort == SYMLINK else b"",
+        device=number("rdevmajor") << 32 | number("rdevminor") if sort >= CHARACTER_DEVICE else 0,
+    )
+
+
+def _content(archive: "Archive", entry: Entry, ledger: Ledger) -> Iterator[bytes]:
+    left = entry.size
+    while (data := archive.data()) != b"":
+        if data is None:
+            raise _failure(archive, ledger, entry.name)
+        if (left := left - len(data)) < 0:
+            break
+        yield data
+    if left:
+        raise ledger.damage(
+            f"{shown(entry.name)} is damaged: it is not of the size that it declares"
+        )
+
+
+def _failure(archive: "Archive", ledger: Ledger, name: bytes = b"") -> Error:
+    said, what = archive.complaint, f"{shown(name)} " if name else ""
+    if _BEYOND_IT.search(said):
+        return FormatError(
+            f"{ledger.source}: {what}cannot be read by libarchive: {printable(said)}"
+        )
+    return ledger.damage(f"{what}is damaged or cut off" + (f": {printable(said)}" if said else ""))

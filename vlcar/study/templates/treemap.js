@@ -1,0 +1,232 @@
+"use strict";
+// A view is a directory and a rank: it shows the children from that rank on, the largest first.
+// Node 0 is the archive's top, and each node is followed by all that lies under it.
+
+const MOST_CELLS = 400, MOST_ROWS = 100, MOST_LEVELS = 3, HEADING = 18;
+const COLOURS = {
+  zstd: "#8db9e6", lzma: "#f2b36b", bwt: "#8fd0a0", store: "#c3c8cf", mixing: "#d9a3dd",
+  image: "#f0908d", audio: "#7fd4d4", table: "#e3d76a", floats: "#b3a6f0",
+  "+jpeg": "#f5a8c8", "+deflate": "#bcd97a", "+jpeg+deflate": "#d8b593",
+};
+const element = (id) => document.getElementById(id);
+let tree, measure = "stored", view = { node: 0, rank: 0 };
+
+async function load() {
+  const text = element("data").textContent;
+  if (text.startsWith("{")) return JSON.parse(text);
+  const binary = atob(text), bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
+}
+
+function grow(data) {
+  const count = data.kind.length + 1, column = () => new Float64Array(count);
+  const t = {
+    kinds: data.kinds, names: `/${data.names}`.split("/"), kind: new Uint8Array(count),
+    parent: new Int32Array(count), end: new Int32Array(count), files: column(),
+  };
+  t.kind.set(data.kind, 1);
+  for (const key of ["size", "stored", "shared", "based"]) (t[key] = column()).set(data[key], 1);
+  const open = [0];
+  for (let node = 1; node < count; node++) {
+    t.parent[node] = open[data.depth[node - 1]];
+    open[data.depth[node - 1] + 1] = node;
+    t.files[node] = t.kind[node] ? 1 : 0;
+  }
+  for (let node = count - 1; node >= 0; node--) {
+    t.end[node] ||= node + 1;
+    if (!node) break;
+    t.end[t.parent[node]] ||= t.end[node];
+    for (const sums of [t.size, t.stored, t.shared, t.based, t.files]) sums[t.parent[node]] += sums[node];
+  }
+  return t;
+}
+
+function childrenOf(node) {
+  const children = [], sizes = tree[measure];
+  for (let child = node + 1; child < tree.end[node]; child = tree.end[child]) children.push(child);
+  return children.sort((a, b) => sizes[b] - sizes[a] || a - b);
+}
+
+// Adds up the files under some nodes, in all and for each codec.
+function total(nodes) {
+  const fresh = () => ({ size: 0, stored: 0, shared: 0, based: 0, files: 0 });
+  const all = fresh(), byKind = new Map();
+  for (const top of nodes)
+    for (let node = top; node < tree.end[top]; node++) {
+      const kind = tree.kind[node];
+      if (!kind) continue;
+      if (!byKind.has(kind)) byKind.set(kind, fresh());
+      for (const sums of [all, byKind.get(kind)]) {
+        sums.size += tree.size[node], sums.stored += tree.stored[node], sums.files++;
+        sums.shared += tree.shared[node], sums.based += tree.based[node];
+      }
+    }
+  all.kinds = [...byKind].map(([kind, sums]) => ({ name: tree.kinds[kind], ...sums }));
+  all.kinds.sort((a, b) => b[measure] - a[measure] || b.size - a.size);
+  return all;
+}
+
+function bytes(size) {
+  const power = size < 1024 ? 0 : Math.min(6, Math.floor(Math.log2(size) / 10));
+  const value = size / 1024 ** power;
+  return `${value.toFixed(power && value < 100 ? 1 : 0)} ${["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"][power]}`;
+}
+
+const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+const ratio = (sums) => (sums.size ? `${((100 * sums.stored) / sums.size).toFixed(1)}%` : "-");
+const label = (kind) => (kind.startsWith("+") ? `${kind.slice(1)} undone` : kind);
+
+function colour(kind = "store") {
+  const hue = [...kind].reduce((sum, letter) => (sum * 37 + letter.charCodeAt(0)) % 360, 0);
+  return COLOURS[kind] ?? `hsl(${hue} 50% 74%)`;
+}
+
+function make(tag, parent, ...contents) {
+  const made = parent.appendChild(document.createElement(tag));
+  made.append(...contents);
+  return made;
+}
+
+// Fills the box with rows along its shorter side, each as long as its cells get squarer.
+function squarify(values, [x, y, width, height]) {
+  const boxes = [];
+  let left = values.reduce((a, b) => a + b, 0);
+  for (let start = 0, stop; start < values.length; start = stop) {
+    const side = Math.min(width, height), scale = (width * height) / left;
+    let sum = 0, least = Infinity, most = 0, best = Infinity;
+    for (stop = start; stop < values.length; stop++) {
+      const value = values[stop], thick = ((sum + value) * scale) / side;
+      const low = Math.min(least, value) * scale, high = Math.max(most, value) * scale;
+      const worst = Math.max(high / thick ** 2, thick ** 2 / low);
+      if (stop > start && worst > best) break;
+      [sum, least, most, best] = [sum + value, low / scale, high / scale, worst];
+    }
+    const thick = (sum * scale) / side, upright = width >= height;
+    for (let at = start, along = 0; at < stop; at++) {
+      const length = (side * values[at]) / sum;
+      boxes.push(upright ? [x, y + along, thick, length] : [x + along, y, length, thick]);
+      along += length;
+    }
+    if (upright) (x += thick), (width -= thick);
+    else (y += thick), (height -= thick);
+    left -= sum;
+  }
+  return boxes;
+}
+
+// What is too small to see becomes one cell, which can be entered like a directory.
+function cellsOf(node, children, rank, area) {
+  const sizes = tree[measure], whole = children.reduce((sum, child) => sum + sizes[child], 0);
+  let shown = children.findIndex((child) => !sizes[child] || (sizes[child] * area) / whole < 40);
+  shown = Math.min(node === view.node ? MOST_CELLS : MOST_CELLS / 4, shown < 0 ? children.length : shown);
+  if (node === view.node) shown = Math.max(shown, 1);
+  if (children.length - shown === 1) shown++;
+  const cells = children.slice(0, shown).map((child) => ({
+    name: tree.names[child], nodes: [child], value: sizes[child], to: tree.kind[child] ? null : { node: child, rank: 0 },
+  }));
+  const rest = children.slice(shown), value = rest.reduce((sum, child) => sum + sizes[child], 0);
+  cells.push({ name: `${rest.length.toLocaleString("en")} more`, nodes: rest, value, to: { node, rank: rank + shown }, rest: true });
+  return cells.filter((cell) => cell.value);
+}
+
+function draw(node, children, rank, box, level, prefix) {
+  const cells = cellsOf(node, children, rank, box[2] * box[3]);
+  squarify(cells.map((cell) => cell.value), box).forEach(([x, y, width, height], at) => {
+    const cell = cells[at], sums = total(cell.nodes), div = make("div", element("map"));
+    const framed = cell.to && !cell.rest && level < MOST_LEVELS && width > 70 && height > 3 * HEADING;
+    const name = cell.name + (cell.to && !cell.rest ? "/" : ""), to = cell.to ?? (level > 1 && { node, rank: 0 });
+    Object.assign(div.style, { left: `${x}px`, top: `${y}px`, width: `${width}px`, height: `${height}px` });
+    div.title = `${prefix}${name}\n${bytes(sums.size)} stored in ${bytes(sums.stored)} (${ratio(sums)}), ${label(sums.kinds[0].name)}`;
+    if (width > 30 && height >= HEADING) make("span", div, name);
+    if (to) div.classList.add("leads"), (div.onclick = () => go(to));
+    if (framed) {
+      div.classList.add("frame");
+      const inner = [x + 3, y + HEADING, width - 6, height - HEADING - 3];
+      draw(cell.to.node, childrenOf(cell.to.node), 0, inner, level + 1, prefix + name);
+    } else {
+      div.style.background = colour(sums.kinds[0].name);
+      if (width > 55 && height >= 2 * HEADING) make("span", div, bytes(cell.value));
+    }
+  });
+}
+
+function showTrail() {
+  const steps = [];
+  for (let node = view.node; node; node = tree.parent[node]) steps.push([tree.names[node], { node, rank: 0 }]);
+  steps.push(["top", { node: 0, rank: 0 }]);
+  if (view.rank) steps.unshift([`after the ${view.rank.toLocaleString("en")} largest`, view]);
+  steps.reverse().forEach(([name, to], at) => {
+    if (at) element("trail").append(" / ");
+    make("button", element("trail"), name).onclick = () => go(to);
+  });
+}
+
+function swatch(parent, kind) {
+  make("i", parent).style.background = colour(kind);
+}
+
+function showSums(sums) {
+  element("sums").append(`${counted(sums.files, "file")} of ${bytes(sums.size)}, stored in ${bytes(sums.stored)} (${ratio(sums)}).`);
+  for (const kind of sums.kinds.filter((kind) => kind.size)) {
+    const item = make("li", element("legend"));
+    swatch(item, kind.name);
+    item.append(`${label(kind.name)} ${bytes(kind[measure])}`);
+  }
+  const say = (text) => make("li", element("savings"), text);
+  say(sums.shared ? `Sharing saved ${bytes(sums.shared)} of content, which is stored for another file.` : "Nothing is shared.");
+  if (sums.based) say(`${bytes(sums.based)} are coded as changes to earlier content.`);
+  for (const { name, size, stored, shared } of sums.kinds.filter((kind) => kind.name.startsWith("+")))
+    say(`Undoing ${name.slice(1)} saved ${bytes(Math.max(0, size - shared - stored))} of ${bytes(size - shared)} that were packed already.`);
+}
+
+function showRows(children) {
+  for (const node of children.slice(0, MOST_ROWS)) {
+    const sums = total([node]), row = make("tr", element("rows")), name = make("td", row);
+    if (tree.kind[node]) name.append(tree.names[node]);
+    else make("button", name, `${tree.names[node]}/`).onclick = () => go({ node, rank: 0 });
+    const numbers = [bytes(sums.size), bytes(sums.stored), ratio(sums), sums.shared ? bytes(sums.shared) : "", sums.files.toLocaleString("en")];
+    for (const text of numbers) make("td", row, text).className = "number";
+    const mostly = make("td", row), kind = sums.kinds[0];
+    if (kind?.size) swatch(mostly, kind.name);
+    mostly.append(label(kind?.name ?? ""));
+  }
+  if (children.length > MOST_ROWS) {
+    const more = make("button", make("td", make("tr", element("rows"))), `${(children.length - MOST_ROWS).toLocaleString("en")} more`);
+    more.onclick = () => go({ node: view.node, rank: view.rank + MOST_ROWS });
+  }
+}
+
+function show() {
+  for (const id of ["trail", "sums", "map", "legend", "savings", "rows"]) element(id).replaceChildren();
+  for (const each of ["stored", "size"]) element(`by-${each}`).setAttribute("aria-pressed", each === measure);
+  const children = childrenOf(view.node).slice(view.rank), map = element("map");
+  showTrail();
+  showSums(total(children));
+  showRows(children);
+  draw(view.node, children, view.rank, [0, 0, map.clientWidth, map.clientHeight], 1, "");
+  if (!map.firstChild) map.append("Nothing here takes any room.");
+}
+
+// The place stands in the address, so that the browser's Back button leaves a directory.
+function go(to) {
+  location.hash = `${measure}-${to.node}-${to.rank}`;
+  follow();
+}
+
+function follow() {
+  const [, by, node, rank] = /^#(stored|size)-(\d+)-(\d+)$/.exec(location.hash) ?? [0, "stored", 0, 0];
+  const known = node < tree.kind.length && !tree.kind[node], now = `${by}-${node}-${rank}`;
+  if (follow.last === now) return;
+  [follow.last, measure, view] = [now, by, known ? { node: +node, rank: +rank } : { node: 0, rank: 0 }];
+  show();
+}
+
+load().then((data) => {
+  tree = grow(data);
+  for (const each of ["stored", "size"])
+    element(`by-${each}`).onclick = () => ((measure = each), go({ node: view.node, rank: 0 }));
+  addEventListener("hashchange", follow);
+  addEventListener("resize", show);
+  follow();
+}, () => (element("sums").textContent = "This browser is too old to unpack the page's data."));
