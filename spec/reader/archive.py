@@ -6,7 +6,7 @@ from spec.reader.bits import require
 from spec.reader.blocks import Blocks, read_block
 from spec.reader.encryption import NO_SECRET, Records, Secret
 from spec.reader.pages import Member, name_order, read_page, unpack
-from spec.reader.parity import check_parity
+from spec.reader.parity import PARITY, check_parity
 from spec.reader.records import (
     BLOCK,
     COMMIT,
@@ -62,6 +62,8 @@ def read_archive(data: bytes, secret: Secret = NO_SECRET) -> list[dict[bytes, Me
     if commit.parity:
         spans = check_parity(data, walked)
         require(bool(spans) and spans[-1][1] == len(data), "the parity is missing")
+    elif is_encrypted:
+        require(all(record.kind != PARITY for record in walked), "no commit vouches for parity")
     return generations
 
 
