@@ -115,6 +115,7 @@ class Forge:
         ranges: Sequence[tuple[int, int, int]],
         indirect: Sequence[BlockRow] = (),
         codec: int = 1,
+        parameters: bytes = b"",
     ) -> BlockRow:
         """Each range is a direct block's number, a start and a length."""
         counts = {"direct": len(direct), "indirect": len(indirect), "ranges": len(ranges)}
@@ -125,7 +126,7 @@ class Forge:
             + self._columns([(block.length, 0) for block in direct], 2)
             + self._columns(ranges, 3)
         )
-        row = self.block(base + body, codec=codec, size=size + (1 << 31))
+        row = self.block(base + body, parameters, codec=codec, size=size + (1 << 31))
         return row._replace(size=size, reach=sum(size for _, size in lineage))
 
     def page(self, rows: Sequence[Row], table: Sequence[BlockRow] = (), **wrong: int) -> PageRow:

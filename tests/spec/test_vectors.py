@@ -7,7 +7,7 @@ import pytest
 import vlcar
 from spec.reader.bits import Invalid
 from spec.reader.codecs import CODECS
-from spec.vectors import invalid, invalid_sharing, invalid_tables, valid
+from spec.vectors import corners, invalid, invalid_sharing, invalid_tables, valid
 from spec.vectors.describe import describe
 from spec.vectors.witness import describe_with_vlcar
 from tests.commands import run
@@ -43,7 +43,8 @@ def test_todays_writer_is_read_alike_by_both():
 
 
 def test_every_case_is_kept_as_a_file():
-    assert {name for name, _ in valid.cases()} <= {path.stem for path in VALID}
+    names = {name for kind in (valid, corners) for name, _ in kind.cases()}
+    assert names <= {path.stem for path in VALID}
     names = {
         name for kind in (invalid, invalid_sharing, invalid_tables) for name, _ in kind.cases()
     }
