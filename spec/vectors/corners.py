@@ -7,6 +7,7 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -72,7 +73,9 @@ def _parity_columns() -> bytes:
     """Two tables, and seven columns whose last row is not full, as a large archive has them."""
     target = io.BytesIO()
     with (
-        mock.patch.object(making, "plan", lambda *given: span.Span(*given, 9, 2, 7)),
+        mock.patch.object(
+            making, "plan", partial(span.Span, cell_bits=9, parity_rows=2, columns=7)
+        ),
         vlcar.open(target, "w", codec="store", parity=1, reproducible=True) as archive,
     ):
         archive.write("text", prose(132_000))
