@@ -1,6 +1,7 @@
 """The systems that wheels are made for, each with a Python that runs here.
 
-They are fetched once, into build/systems.
+They are fetched once, into the user's cache. In the checkout, setuptools would follow wine's link
+to the root directory.
 """
 
 import os
@@ -13,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parent.parent
-HOME = ROOT / "build/systems"
+HOME = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "vlcar-systems"
 MINGW = "x86_64-w64-mingw32-gcc"
 
 # Rust's wheels import this from a library that wine 8 lacks.
@@ -37,16 +38,20 @@ class System(NamedTuple):
     libraries: tuple[str, ...] = ("-lm",)
 
 
+class Failure(Exception):
+    pass
+
+
 def run(*words: str | Path, variables: Mapping[str, str] = {}, cwd: Path | None = None) -> str:
     """Return what a program prints, and show that if it fails."""
     if not shutil.which(words[0]):
-        sys.exit(f"{words[0]} is needed; docs/systems.md lists what to install")
+        raise Failure(f"{words[0]} is needed; docs/systems.md lists what to install")
     environment = os.environ | dict(variables)
     done = subprocess.run(
         words, env=environment, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True
     )
     if done.returncode:
-        sys.exit(
+        raise Failure(
             f"{' '.join(map(str, words))}\n{(done.stdout + done.stderr).decode(errors='replace')}"
         )
     return done.stdout.decode(errors="replace")

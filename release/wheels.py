@@ -7,7 +7,7 @@ import tarfile
 import zipfile
 from pathlib import Path
 
-from release.systems import ROOT, System, run
+from release.systems import ROOT, Failure, System, run
 
 DIST, WORK = ROOT / "dist", ROOT / "build/wheels"
 
@@ -45,10 +45,12 @@ def build(system: System) -> Path:
     if is_linux and system.platforms[0] not in (
         told := run(sys.executable, "-m", "auditwheel", "show", wheel)
     ).split('"'):
-        sys.exit(f"{wheel.name} needs a newer system than its name says:{told}")
+        raise Failure(f"{wheel.name} needs a newer system than its name says:{told}")
     return wheel
 
 
 def wheel_for(system: System) -> Path:
     found = next(DIST.glob(f"vlcar-*-{system.platforms[0]}.whl"), None)
-    return found or sys.exit(f"there is no wheel for {system.name}; run `make wheels`")
+    if not found:
+        raise Failure(f"there is no wheel for {system.name}; run `make wheels`")
+    return found

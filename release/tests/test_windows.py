@@ -57,7 +57,8 @@ import sys, vlcar
 for name in sys.argv[1:]:
     try:
         with vlcar.open(name, on_error=lambda error: None) as archive:
-            print(sum(len(piece) for m, pieces in archive.contents() if m.size < 1e8 for piece in pieces))
+            small = (pieces for member, pieces in archive.contents() if member.size < 1e8)
+            print(sum(len(piece) for pieces in small for piece in pieces))
     except vlcar.Error as error:
         print(type(error).__name__)
 """

@@ -10,6 +10,7 @@ import sys
 import tarfile
 import zipfile
 import zlib
+from contextlib import suppress
 
 import pytest
 
@@ -200,6 +201,52 @@ def test_rar(here, tool):
     assert subprocess.check_output([tool("bsdtar"), "-xOf", "a.rar"]) == b"content"
     ok("extract", "a.rar", "-C", "out")
     assert contents("out") == {"d/f": b"content"}
+
+
+def rar5_of(*members, volume=0):
+    """Each member is a name, stored content, and an extra record. All numbers are under 128."""
+
+    def block(body):
+        return struct.pack("<I", zlib.crc32(sized := bytes([len(body)]) + body)) + sized
+
+    blocks = [b"Rar!\x1a\x07\1\0", block(bytes([1, 0, volume]))]
+    for name, content, record in members:
+        extra, size = record and bytes([len(record)]) + record, len(content)
+        start = bytes([2, 3, len(extra), size, 4, size, 0x20]) + struct.pack(
+            "<I", zlib.crc32(content)
+        )
+        blocks += [block(start + bytes([0, 0, len(name)]) + name + extra), content]
+    return b"".join([*blocks, block(bytes([5, 0, 0]))])
+
+
+def test_what_libarchive_misses_in_a_rar(here):
+    members = [(b"a", b"content", b""), (b"copy", b"", b"\5\5\0\1a"), (b"b", b"other", b"")]
+    whole = rar5_of(*members)
+    make(".", {"whole": whole, "flipped": whole.replace(b"other", b"Other"), "cut": whole[:-8]})
+    make(".", {"part": rar5_of(*members, volume=1), "locked": rar5_of((b"a", b"x", b"\1\0"))})
+    ok("extract", "whole", "-C", "out").fails(0, "copy", "hard link")
+    assert contents("out") == {"a": b"content", "copy": b"content", "b": b"other"}
+    run("verify", "flipped", "-q").fails(1, "b: ", "checksum")
+    run("verify", "cut", "-q").fails(1, "cut off")
+    run("verify", "part").fails(2, "split")
+    run("cat", "locked", "a").fails(2, "encrypted")
+
+
+def test_joined_cpio_archives_are_read_to_the_end(here, tool):
+    make(".", {"f": b"f", "g": b"g"})
+    f, g = (subprocess.check_output([tool("bsdtar"), "--format=newc", "-cf-", n]) for n in "fg")
+    make(".", {"two": f + g, "more": f + b"something else"})
+    assert ok("cat", "two", "g", "f").output == b"gf"
+    run("list", "more").fails(1, "no cpio")
+
+
+def test_no_flip_in_a_compressed_tar_gives_a_wrong_file(here):
+    files = {str(n): noise(4000, n).hex().encode() for n in range(4)}
+    whole = gzip.compress(tar_of(*((name, tarfile.REGTYPE, data) for name, data in files.items())))
+    for at in range(100, 5000, 29):
+        spoilt = io.BytesIO(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
+        with suppress(vlcar.Error), vlcar.open_foreign(spoilt, on_error=lambda _: None) as archive:
+            assert archive.read("0") == files["0"]
 
 
 def test_the_missing_extra_is_named(made, monkeypatch):

@@ -12,7 +12,7 @@ from vlcar.container.healing import NeedsRepair
 from vlcar.errors import Error, printable
 
 _WITHOUT_CHECKSUMS = ("tar", "tar.Z", "tar.lzma", "cpio", "cpio.Z", "cpio.lzma", "iso")
-_UNCHECKED = "; this format has no checksums of their content"
+_UNCHECKED = "; their content was not checked against any checksum"
 
 
 class _NotOpened(Exception):

@@ -48,7 +48,9 @@ class Catalogue:
             error = ledger.damage(str(why)) if isinstance(why, Corrupt) else why
             if not self._entries:
                 raise error from None
-            self.doubt = error if str(why) == INVALID else None
+            self.doubt = (
+                error if str(why) == INVALID or not source.unpacks_to_its_end(ledger) else None
+            )
             self.cut_short: DamageError | None = error
         else:
             self.cut_short = None

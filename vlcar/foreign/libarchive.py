@@ -48,7 +48,7 @@ class Archive:
         self, kind: str, read: Callable[[int], bytes], seek: Callable[[int, int], int] | None
     ) -> None:
         self.ffi = ffi = binding(kind)
-        self._read, self._piece = read, b""
+        self._read, self._piece, self._given = read, b"", 0
         self._raised: BaseException | None = None
         self._reader = ffi.READ_CALLBACK(self._guarded(self._give))
         self._seeker = seek and ffi.SEEK_CALLBACK(self._guarded(lambda _, __, *to: seek(*to)))
@@ -87,6 +87,12 @@ class Archive:
     def complaint(self) -> bytes:
         return bytes(self.ffi.error_string(self._pointer) or b"").strip()
 
+    @property
+    def unused(self) -> bytes:
+        """What it has read beyond the end, if it never seeks."""
+        left = self._given - int(self.ffi.filter_bytes(self._pointer, 0))
+        return self._piece[max(0, len(self._piece) - left) :]
+
     def close(self) -> None:
         self._calls["read_free"](self._pointer)
 
@@ -99,6 +105,7 @@ class Archive:
 
     def _give(self, _: int, __: int, place: Any) -> int:
         self._piece = self._read(_STEP)  # which must outlive this call
+        self._given += len(self._piece)
         place[0] = ctypes.cast(ctypes.c_char_p(self._piece), _POINTER).value
         return len(self._piece)
 

@@ -9,8 +9,9 @@ from typing import IO, TYPE_CHECKING
 from vlcar.disk import system
 from vlcar.disk.metadata import KINDS
 from vlcar.errors import Error, FormatError, printable
+from vlcar.foreign import rar
 from vlcar.foreign.ledger import Item, Ledger, shown
-from vlcar.foreign.streams import Inflow
+from vlcar.foreign.streams import PIECE, Corrupt, Inflow
 from vlcar.member import CHARACTER_DEVICE, FILE, SYMLINK, Entry
 from vlcar.support.events import Meter
 
@@ -45,7 +46,8 @@ def items(
 
     libarchive.binding(kind)
     if isinstance(source, Inflow):
-        return _read(kind, libarchive.Archive(kind, source.some, None), ledger)
+        return _joined(source, ledger)
+    headers = rar.Headers(source, ledger.source) if kind == "rar" else None
     source.seek(0)
     if kind == "iso":
         _check_udf(source.read(ISO_HEAD), ledger)
@@ -57,7 +59,34 @@ def items(
             meter.advance(len(data))
         return data
 
-    return _read(kind, libarchive.Archive(kind, read, source.seek), ledger)
+    return _alone(kind, libarchive.Archive(kind, read, source.seek), ledger, headers)
+
+
+def _alone(
+    kind: str, archive: "Archive", ledger: Ledger, headers: rar.Headers | None
+) -> Iterator[Item]:
+    files = iter(headers.files) if headers else None
+    with closing(archive):
+        yield from _read(kind, archive, ledger, files)
+    if headers and files and (next(files, None) or not headers.is_whole):
+        raise ledger.damage("is damaged or cut off")
+
+
+def _joined(flow: Inflow, ledger: Ledger) -> Iterator[Item]:
+    """Several cpio archives may follow each other, as in an initramfs."""
+    from vlcar.foreign.libarchive import Archive
+
+    while kind_of(flow.peek(6)) == "cpio":
+        with closing(archive := Archive("cpio", flow.some, None)):
+            yield from _read("cpio", archive, ledger, None)
+            flow.unread(archive.unused)
+        while (rest := flow.some(PIECE)) and not rest.lstrip(b"\0"):
+            ledger.admit(len(rest) if len(rest) == PIECE else 0, 0)
+        flow.unread(rest.lstrip(b"\0"))
+    if flow.peek(1):
+        raise ledger.damage(
+            f"what follows the end at byte {flow.position} is no cpio, and is left out"
+        )
 
 
 def _check_udf(head: bytes, ledger: Ledger) -> None:
@@ -70,32 +99,40 @@ def _check_udf(head: bytes, ledger: Ledger) -> None:
         )
 
 
-def _read(kind: str, archive: "Archive", ledger: Ledger) -> Iterator[Item]:
+def _read(
+    kind: str, archive: "Archive", ledger: Ledger, files: Iterator[rar.Facts] | None
+) -> Iterator[Item]:
     from vlcar.foreign.libarchive import END, OK, WARNING
 
     waiting: dict[bytes, list[Entry]] = {}  # cpio gives a file's content with its last name
-    with closing(archive):
-        if archive.open(_FORMATS[kind]) != OK:
+    if archive.open(_FORMATS[kind]) != OK:
+        raise _failure(archive, ledger)
+    while (status := archive.advance()) != END:
+        if status not in (OK, WARNING) or not (
+            facts := next(files, None) if files else rar.Facts()
+        ):
             raise _failure(archive, ledger)
-        while (status := archive.advance()) != END:
-            if status not in (OK, WARNING):
-                raise _failure(archive, ledger)
-            if status == WARNING:
-                ledger.report(_failure(archive, ledger, archive.text("pathname") or b""))
-            if not (entry := _entry(kind, archive, ledger)):
-                continue
-            ledger.admit(entry.size)
-            first = archive.text("hardlink")
-            several = kind == "cpio" and entry.kind == FILE and archive.number("nlink") > 1
-            if several and not entry.size and (first is None or first in waiting):
-                waiting.setdefault(first or entry.name, []).append(entry)
-            elif first is not None and first not in waiting:
-                yield Item(entry._replace(size=0), (), first)
-            else:
-                hidden = archive.number("is_encrypted") and entry.size
-                why = "it is encrypted; unpack it with 7-Zip" if hidden else ""
-                yield Item(entry, _content(archive, entry, ledger), unreadable=why)
-                yield from (Item(name, (), entry.name) for name in waiting.pop(first or b"", ()))
+        if status == WARNING:
+            ledger.report(_failure(archive, ledger, archive.text("pathname") or b""))
+        if not (entry := _entry(kind, archive, ledger)):
+            continue
+        ledger.admit(entry.size)
+        first = archive.text("hardlink")
+        several = kind == "cpio" and entry.kind == FILE and archive.number("nlink") > 1
+        if facts.reference == rar.COPY:
+            ledger.remark(entry.name, "a reference to an identical file becomes a hard link")
+            yield Item(entry._replace(size=0), (), facts.target)
+        elif facts.reference == rar.JUNCTION:
+            ledger.skip(entry.name, f"it is a junction, to {shown(facts.target)}")
+        elif several and not entry.size and (first is None or first in waiting):
+            waiting.setdefault(first or entry.name, []).append(entry)
+        elif first is not None and first not in waiting:
+            yield Item(entry._replace(size=0), (), first)
+        else:
+            hidden = (facts.encrypted or archive.number("is_encrypted")) and entry.size
+            why = "it is encrypted; unpack it with 7-Zip" if hidden else ""
+            yield Item(entry, _content(archive, entry, facts, ledger), unreadable=why)
+            yield from (Item(name, (), entry.name) for name in waiting.pop(first or b"", ()))
     for empty, *names in waiting.values():
         yield Item(empty)
         yield from (Item(name, (), empty.name) for name in names)
@@ -121,18 +158,22 @@ def _entry(kind: str, archive: "Archive", ledger: Ledger) -> Entry | None:
     )
 
 
-def _content(archive: "Archive", entry: Entry, ledger: Ledger) -> Iterator[bytes]:
-    left = entry.size
-    while (data := archive.data()) != b"":
-        if data is None:
-            raise _failure(archive, ledger, entry.name)
-        if (left := left - len(data)) < 0:
-            break
-        yield data
-    if left:
-        raise ledger.damage(
-            f"{shown(entry.name)} is damaged: it is not of the size that it declares"
-        )
+def _content(archive: "Archive", entry: Entry, facts: rar.Facts, ledger: Ledger) -> Iterator[bytes]:
+    def pieces() -> Iterator[bytes]:
+        left = entry.size
+        while (data := archive.data()) != b"":
+            if data is None:
+                raise _failure(archive, ledger, entry.name)
+            if (left := left - len(data)) < 0:
+                break
+            yield data
+        if left:
+            raise Corrupt("is damaged: it is not of the size that it declares")
+
+    try:
+        yield from pieces() if facts == rar.Facts() else rar.checked(pieces(), facts)
+    except Corrupt as why:
+        raise ledger.damage(f"{shown(entry.name)} {why}") from None
 
 
 def _failure(archive: "Archive", ledger: Ledger, name: bytes = b"") -> Error:
@@ -141,4 +182,6 @@ def _failure(archive: "Archive", ledger: Ledger, name: bytes = b"") -> Error:
         return FormatError(
             f"{ledger.source}: {what}cannot be read by libarchive: {printable(said)}"
         )
-    return ledger.damage(f"{what}is damaged or cut off" + (f": {printable(said)}" if said else ""))
+    return ledger.damage(
+        f"{what}is damaged or cut off" + (f", says libarchive: {printable(said)}" if said else "")
+    )

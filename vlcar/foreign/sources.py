@@ -13,7 +13,7 @@ from vlcar.disk.spool import spooled
 from vlcar.errors import FormatError, UnknownFormat, UsageError, file_error, printable
 from vlcar.foreign import others, unpacking
 from vlcar.foreign.ledger import Item, Ledger
-from vlcar.foreign.streams import Inflow
+from vlcar.foreign.streams import Corrupt, Inflow
 from vlcar.foreign.tar.reader import TarReader, is_tar
 from vlcar.foreign.zip import directory as zip_directory
 from vlcar.foreign.zip.reader import ZipReader
@@ -34,6 +34,7 @@ class Source:
         self.file, self.name = _open(location, stack)
         self.meter, self._stack, self._hidden = Meter(None), stack, hidden
         self._start = self.file.tell() if is_seekable(self.file) else 0
+        self._unpacked: Inflow | None = None
         self._flow: Inflow | None = (flow := self._inflow())
         if not (kind := _kind(flow, self.name)):
             kind, self.file = "zip", _zip_after_program(self.file, flow, self.name, self._spool)
@@ -56,7 +57,7 @@ class Source:
             flow = self._inflow()
         inner = self.kind
         if inner not in ("tar", "cpio"):
-            flow = Inflow(unpacking.unpack(flow, ledger))
+            flow = self._unpacked = Inflow(unpacking.unpack(flow, ledger))
             inner = "tar" if is_tar(start := flow.peek(SNIFF_SIZE)) else others.kind_of(start) or ""
             if inner not in ("tar", "cpio"):
                 raise FormatError(
@@ -67,6 +68,15 @@ class Source:
         return (
             TarReader(flow, ledger) if inner == "tar" else others.items(inner, flow, ledger, None)
         )
+
+    def unpacks_to_its_end(self, ledger: Ledger) -> bool:
+        """Read on to the checksum of the compression, if there is any."""
+        try:
+            while self._unpacked and (piece := self._unpacked.some(_READ)):
+                ledger.admit(len(piece), 0)
+        except Corrupt:
+            return False
+        return True
 
     def check_encoding(self, encoding: str | None) -> None:
         if encoding is None:

@@ -127,7 +127,7 @@ function cellsOf(node, children, rank, area) {
   }));
   const rest = children.slice(shown), value = rest.reduce((sum, child) => sum + sizes[child], 0);
   cells.push({ name: `${rest.length.toLocaleString("en")} more`, nodes: rest, value, to: { node, rank: rank + shown }, rest: true });
-  return cells.filter((cell) => cell.value);
+  return cells.filter((cell) => cell.value).sort((a, b) => b.value - a.value);
 }
 
 function draw(node, children, rank, box, level, prefix) {
