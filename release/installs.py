@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 
 from release.systems import HOME, System, run
@@ -15,7 +14,7 @@ class Installed:
         self.variables = {**system.variables, "PYTHONPATH": str(self.site), "PYTHONSAFEPATH": "1"}
         self.variables["PYTHONDONTWRITEBYTECODE"] = ""
 
-    def install(self, extras: Sequence[str] = ()) -> "Installed":
+    def install(self) -> "Installed":
         system = self.system
         shutil.rmtree(self.site, ignore_errors=True)
         choice = [f"--platform={platform}" for platform in system.platforms]
@@ -23,7 +22,7 @@ class Installed:
         # pip goes by this machine in deciding what a requirement's marker means.
         needed = ["colorama"] * (system.name == "windows")
         needed += ["backports.zstd"] * (system.version < "3.14")
-        wheel = f"{wheel_for(system)}[{','.join(extras)}]"
+        wheel = wheel_for(system)
         run(sys.executable, "-m", "pip", "install", "--target", self.site, *choice, wheel, *needed)
         return self
 

@@ -282,7 +282,7 @@ def _unpack(head: Head, payload: memoryview, header: Header, lock: "Lock | None"
         said = SIGNPOST.parse(clear.ljust(SIGNPOST.sizeof()))
         key = Spot(said.key_offset, said.key_length, said.key_mark)
         signpost = Signpost(said.previous, said.start, key)
-    if not lock or head.kind in _IN_THE_CLEAR:
+    if not lock or (head.kind in _IN_THE_CLEAR and not header.stream):  # a stream has no parity
         return Record(payload, 0, signpost)
     plain = lock.cipher.open(payload, _context(header, head.kind, head.offset) + clear)
     return Record(plain, mark_of(payload), signpost)
