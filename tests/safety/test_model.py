@@ -76,7 +76,9 @@ class Model:
         whole = PATH.read_bytes()
         at, length = self.chance.randrange(len(whole)), self.chance.randint(1, 60)
         spoilt = self.chance.choice([noise(length), b"", noise(2 * length)])
-        PATH.write_bytes(whole[:at] + spoilt + whole[min(at + length, len(whole)) :])
+        if not (rest := whole[at + length :]):
+            spoilt = spoilt[: len(whole) - at]  # more would be appended bytes, which repair leaves
+        PATH.write_bytes(whole[:at] + spoilt + rest)
         vlcar.repair(PATH)
         assert PATH.read_bytes() == whole
 

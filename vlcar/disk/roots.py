@@ -74,10 +74,9 @@ def is_stream(path: bytes, follow: bool) -> bool:
     """Say whether a path names one of this process's descriptors, as `/dev/stdin` does."""
     for _ in range(40 if follow else 1):
         folder, base = os.path.split(path)
-        folder = os.path.realpath(folder)
-        if system.is_descriptor(folder, base):
-            return True
         try:
+            if system.is_descriptor(folder := os.path.realpath(folder), base):
+                return True
             path = os.path.join(folder, os.readlink(path))
         except OSError:
             break

@@ -58,5 +58,6 @@ def _free(path: bytes) -> int:
 
 
 def _has_mounts(directory: bytes) -> bool:
-    prefix = os.path.join(os.path.realpath(directory), b"")
-    return any(point.startswith(prefix) for point in system.mount_points())
+    points = system.mount_points()
+    prefix = os.path.join(os.path.realpath(directory), b"") if points else b""
+    return any(point.startswith(prefix) for point in points)

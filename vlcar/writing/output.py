@@ -105,7 +105,7 @@ class _Drafted(_OnDisk):
     """A new archive, which gets its name only when it is whole."""
 
     def __init__(self, path: bytes, name: str, replace: bool, old: int | None) -> None:
-        folder, self._base = os.path.split(os.path.realpath(system.reachable(path)))
+        folder, self._base = os.path.split(_followed(system.reachable(path)))
         self._replace = replace
         with ExitStack() as resources:
             self._directory = system.open_directory(folder)
@@ -128,6 +128,13 @@ class _Drafted(_OnDisk):
             raise _exists(self.name) from None
         except OSError as cause:
             raise file_error(self.name, cause) from None
+
+
+def _followed(path: bytes) -> bytes:
+    """Return where the file itself lies, whatever the working directory becomes."""
+    if os.path.islink(path):
+        return os.path.realpath(path)
+    return path if os.path.isabs(path) else os.path.join(os.getcwdb(), path)
 
 
 def create(path: bytes, replace: bool, notice: OnNotice) -> Output:
