@@ -176,8 +176,10 @@ def foreign_files():
 @pytest.mark.parametrize("words", foreign_files())
 def test_the_message_says_what_a_file_is(here, words):
     make(".", {"file": foreign_files()[words]})
-    for command in ("list", "extract", "verify"):
-        run(command, "file").fails(2, "file: ", words)
+    taken = words in ("zip file", "7z file", "tar file")  # tests/foreign/test_reader.py has those
+    for command in ("ls", "log") if taken else ("ls", "list", "extract", "verify"):
+        said = "no tar in it" if words == "gzip file" and command != "ls" else words
+        run(command, "file").fails(2, "file: ", said)
 
 
 def test_an_unknown_codec_is_listed_but_not_extracted(here):

@@ -501,8 +501,10 @@ def test_a_file_that_holds_an_archive_is_never_replaced_by_it(whole, kind):
     assert holder.read_bytes() == data
     if kind in ("tar", "zip", "stream"):
         salvage = [["salvage", "-C", "out"]] * (kind != "stream")  # it keeps a stream's blocks
-        for command, *words in (["list"], ["repair", "-o", "out"], *salvage):
+        for command, *words in (["ls"], ["repair", "-o", "out"], *salvage):
             assert run(command, holder, *words).status == 2
+        listed = run("list", holder)  # the holder's member, and not those of the archive in it
+        assert (listed.status, listed.lines) == ((2, []) if kind == "stream" else (0, [A.name]))
         assert not os.path.exists("out")
 
 

@@ -33,7 +33,7 @@ def import_construct() -> None:
     postponed = {name: _Postponed(name) for name in _UNUSED_BY_CONSTRUCT if name not in sys.modules}
     sys.modules.update(postponed)
     try:
-        import_module("construct")
+        __import__("construct")
     finally:
         for name, module in postponed.items():
             if sys.modules.get(name) is module:

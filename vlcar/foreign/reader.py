@@ -48,6 +48,8 @@ def open_foreign(
         source = Source(file, stack)
         if source.kind == "vlcar":
             raise UnknownFormat(f"{source.name}: is a vlcar archive; `vlcar.open` reads it")
+        if source.is_behind_data:  # as it would be in one of ours that has lost its header
+            raise UnknownFormat(f"{source.name}: only ends in a zip; `vlcar convert` reads that")
         source.check_encoding(encoding)
         source.make_seekable(always=True)
         report, notice = on_error or fail, on_notice or ignore

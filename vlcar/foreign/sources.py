@@ -36,7 +36,10 @@ class Source:
         self._start = self.file.tell() if is_seekable(self.file) else 0
         self._unpacked: Inflow | None = None
         self._flow: Inflow | None = (flow := self._inflow())
+        self.is_behind_data = False
+        """Whether it is a zip at the end of something that is no program."""
         if not (kind := _kind(flow, self.name)):
+            self.is_behind_data = not flow.peek(4).startswith((b"MZ", b"\x7fELF", b"#!"))
             kind, self.file = "zip", _zip_after_program(self.file, flow, self.name, self._spool)
         self.kind = self.format = kind
         """The format says more, such as tar.gz, once the members have been asked for."""
@@ -130,9 +133,11 @@ def _kind(flow: Inflow, name: str) -> str | None:
         raise FormatError(f"{name}: is an {what} file; `bsdtar -cf - @FILE` makes a tar of it")
     if start.startswith(b"PK"):
         return "zip"
-    if others.is_iso(flow.peek(others.ISO_HEAD)):
+    if others.is_iso(head := flow.peek(others.ISO_HEAD)):
         return "iso"
-    return "tar" if is_tar(start) or start[257:262] == b"ustar" else None  # empty, or damaged
+    zeros = len(head) - len(head.lstrip(b"\0"))
+    first = head[zeros - zeros % SNIFF_SIZE :][:SNIFF_SIZE]  # a tar may be empty, or start damaged
+    return "tar" if is_tar(first or start) or first[257:262] == b"ustar" else None
 
 
 def _zip_after_program(

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from vlcar.container.index import Index
 from vlcar.disk.restore import Restorer
-from vlcar.errors import DamageError, FormatError, file_error
+from vlcar.errors import DamageError, Error, FormatError, file_error
 from vlcar.member import DIRECTORY, FILE, Chunk, Entry, fs_text, link_key, new_parents
 from vlcar.reading.content import about
 from vlcar.reading.parts import in_block_order
@@ -99,6 +99,15 @@ class Extraction:
         return True
 
     def _create(self, entries: list[Entry]) -> None:
+        try:
+            self._start(entries)
+        except Error:
+            with suppress(Error):  # what was read before the archive failed is good
+                self._follow_batches(last=True)
+            raise
+        self._follow_batches(last=True)
+
+    def _start(self, entries: list[Entry]) -> None:
         entries, restorer = in_block_order(entries), self._restorer
         batches = restorer.batches if self._distinct else None
         with closing(self._supply(entries)) as reading:
@@ -125,7 +134,6 @@ class Extraction:
                     self._failed(entry, cause)
                 if due:
                     self._follow_batches()
-        self._follow_batches(last=True)
 
     def _file(self, entry: Entry, chunks: Iterable[Chunk]) -> None:
         self._restorer.file(entry, self._meter.follow(chunks) if self._meter.shown else chunks)
