@@ -76,8 +76,8 @@ class Model:
         whole = PATH.read_bytes()
         at, length = self.chance.randrange(len(whole)), self.chance.randint(1, 60)
         spoilt = self.chance.choice([noise(length), b"", noise(2 * length)])
-        if not (rest := whole[at + length :]):
-            spoilt = spoilt[: len(whole) - at]  # more would be appended bytes, which repair leaves
+        if len(rest := whole[at + length :]) < 16:  # more would pass for appended bytes, which stay
+            spoilt = spoilt[: len(whole) - len(rest) - at]
         PATH.write_bytes(whole[:at] + spoilt + rest)
         vlcar.repair(PATH)
         assert PATH.read_bytes() == whole
@@ -101,7 +101,7 @@ class Model:
             self.check()
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("VLCAR_MODEL_SEEDS", 4))))
+@pytest.mark.parametrize("seed", [*range(int(os.environ.get("VLCAR_MODEL_SEEDS", 3))), 19])
 def test_random_changes(here, seed):
     Model(seed, encrypted=seed % 2 == 0, level=9 if seed % 4 < 2 else 3).wander(25)
 

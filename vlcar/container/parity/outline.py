@@ -8,6 +8,8 @@ from vlcar.container.parity.placement import Placement
 from vlcar.container.parity.span import SECTOR
 from vlcar.container.parity.survey import Claim
 
+_ENDING = 16  # so many bytes are not alike by chance
+
 
 class Part(NamedTuple):
     start: int
@@ -71,15 +73,21 @@ def _settle_end(medium: Medium, claim: Claim, shift: int) -> tuple[int, int, boo
         last = (last + piece)[-SECTOR:]
     if findings.lost:
         return span.end + min(surplus, 0), shift, surplus < 0
-    if surplus > 0 and _is_split(
-        last, medium.read(span.end - len(last) + shift, len(last)), medium
-    ):
+    if surplus > 0 and _is_split(last, span.end + shift, surplus, medium):
         return span.end, shift + surplus, False
     return span.end, shift, False
 
 
-def _is_split(last: bytes, in_place: bytes, medium: Medium) -> bool:
-    """Say whether surplus bytes were inserted before the commit's end, and not appended."""
+def _is_split(last: bytes, end: int, surplus: int, medium: Medium) -> bool:
+    """Say whether surplus bytes were inserted before the commit's end, and not appended.
+
+    If bytes were changed there too, the surplus must be too small to be a generation.
+    """
+    in_place = medium.read(end - len(last), len(last))
     at_end = medium.read(medium.size - len(last), len(last))
-    differences = (at for at in range(len(last)) if last[at] != in_place[at])
-    return last != in_place and at_end.endswith(last[next(differences) :])
+    if last == in_place:
+        return False
+    first = next(at for at in range(len(last)) if last[at : at + 1] != in_place[at : at + 1])
+    ending = last[-_ENDING:]
+    has_moved = surplus < len(last) and at_end.endswith(ending) and not in_place.endswith(ending)
+    return has_moved or at_end.endswith(last[first:])
