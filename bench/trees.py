@@ -8,6 +8,8 @@ import os
 import shlex
 import shutil
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import chdir
 from pathlib import Path
 
@@ -32,7 +34,7 @@ def report(corpus: Path, given: dict[str, Path | None], parts: tuple[str, ...] =
                 shell(f"cp -a {shlex.quote(str(folders[part]))} tree")
                 _both_ways(part, 11)
             elif part == "large":
-                made.mixed_files(corpus, "tree", 10**9)
+                _apart(made.mixed_files, corpus, "tree", 10**9)
                 _both_ways(part, 3)
             elif part == "links":
                 made.small_files(corpus, "tree/a", 100_000)
@@ -42,6 +44,12 @@ def report(corpus: Path, given: dict[str, Path | None], parts: tuple[str, ...] =
                 made.small_files(corpus, "tree", 200_000 if part == "small" else 1_000_000)
                 _both_ways(part, 3 if part == "small" else 2, update=True)
             shell("rm -rf ./*")
+
+
+def _apart(work: Callable[..., None], *arguments: object) -> None:
+    """A child's peak memory is never reported as below its parent's."""
+    with ProcessPoolExecutor(1) as other:
+        other.submit(work, *arguments).result()
 
 
 def _both_ways(name: str, rounds: int, update: bool = False) -> None:

@@ -172,13 +172,15 @@ class Restorer:
     def has_link(self, entry: Entry) -> bool:
         return link_key(entry) in self._links
 
-    def link_batch(self, entries: list[Entry]) -> set[int]:
+    def link_batch(self, entries: list[Entry], meanwhile: Callable[[], object]) -> set[int]:
         """Make the links that need no more than one call. Return the ids of those entries."""
         if not self.batches:
             return set()
         firsts = list(map(self._links.get, map(link_key, entries)))
         entries = list(compress(entries, firsts))
-        done = self.batches.link(list(filter(None, firsts)), [entry.name for entry in entries])
+        done = self.batches.link(
+            list(filter(None, firsts)), [entry.name for entry in entries], meanwhile
+        )
         return set(map(id, compress(entries, done)))
 
     def link(self, entry: Entry) -> bool:

@@ -3,6 +3,7 @@
 import errno
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
+from functools import cache, partial
 from typing import Protocol
 
 from vlcar.container.index import Index
@@ -40,13 +41,18 @@ class Extraction:
         self._supply, self._restorer, self._threads = supply, restorer, threads
         self._report, self._meter, self._on_member = report, meter, on_member
         self._distinct = True  # if two members have one name, the first must get it
+        self._next: Callable[[], list[Entry] | None] = list
+        """Gives the next window. It is called early, so that this is done while batches run."""
         self.broken: list[Entry] = []
         """The members with several blocks that were lost to damage."""
 
     def run(self, windows: Iterable[list[Entry]], in_order: bool) -> None:
         """With `in_order`, a directory is known to be complete once the names have passed it."""
         self._restorer.start_batches(thread_count(self._threads))
-        for window in filter(None, windows):
+        coming = filter(None, windows)
+        self._next = cache(partial(next, coming, None))
+        while window := self._next():
+            self._next = cache(partial(next, coming, None))
             self._distinct = in_order or len({entry.name for entry in window}) == len(window)
             self._restore(window)
             if in_order:
@@ -79,7 +85,7 @@ class Extraction:
                 self._failed(entry, cause)
         self._create(files)
         if later and self._distinct:
-            linked = restorer.link_batch(later)
+            linked = restorer.link_batch(later, self._next)
             self._all_done([entry for entry in later if id(entry) in linked])
             later = [entry for entry in later if id(entry) not in linked]
         while later := [entry for entry in later if not self._link(entry)]:
@@ -101,6 +107,9 @@ class Extraction:
     def _create(self, entries: list[Entry]) -> None:
         try:
             self._start(entries)
+            if entries:
+                self._follow_batches()
+                self._next()
         except Error:
             with suppress(Error):  # what was read before the archive failed is good
                 self._follow_batches(last=True)

@@ -3,7 +3,7 @@
 import os
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import compress
 from typing import NamedTuple
@@ -32,11 +32,13 @@ class Batches:
         self._top, self._policy, self._made = top, policy, made
         self._workers, self._now = Workers(threads), time.time_ns()
         self._ahead = 2 * threads if threads > 1 else 0
+        self._kept: deque[dict[int, int]] = deque()  # for each job, the sizes of its blocks
         self._jobs: deque[Job[Outcome]] = deque()
         self._linking: list[Job[bytes]] = []
         self._entries: list[Entry] = []
         self._contents: list[Content] = []
-        self._room, self._held, self._block = _ROOM, 0, -1
+        self._blocks: dict[int, int] = {}
+        self._room, self._held = _ROOM, 0
         self.useful = True
         """Whether the file system lets batches do anything."""
 
@@ -45,8 +47,9 @@ class Batches:
         self._entries.append(entry)
         self._contents.append(content)
         self._room -= entry.size
-        if entry.size and (place := entry.extents[0][0]) and place.offset != self._block:
-            self._block, self._held = place.offset, self._held + place.size
+        if entry.size and (place := entry.extents[0][0]) and place.offset not in self._blocks:
+            self._blocks[place.offset] = place.size
+            self._held += place.size
         return self._room < 0 or self._held > _HELD or len(self._entries) == _MOST
 
     def outcomes(self, last: bool = False) -> Iterator[Outcome]:
@@ -54,12 +57,14 @@ class Batches:
         if entries := self._entries:
             work = partial(self._write, entries, self._contents)
             size = _ROOM - self._room + (len(entries) << 12)
+            self._kept.append(self._blocks)
             self._entries, self._contents = [], []
-            self._room, self._held, self._block = _ROOM, 0, -1
+            self._room, self._held, self._blocks = _ROOM, 0, {}
             self._jobs.append(self._workers.submit(work, size))
-        while self._jobs and (last or len(self._jobs) > self._ahead or self._jobs[0].done()):
+        while self._jobs and (last or self._is_far_ahead() or self._jobs[0].done()):
             outcome = self._jobs[0].result()
             self._jobs.popleft()
+            self._kept.popleft()
             self.useful = bool(outcome.done) or len(outcome.left) < _MOST
             yield outcome
 
@@ -72,13 +77,16 @@ class Batches:
         rows = self._rows(entries, [b""] * len(entries))
         return _native.finish_directories(self._top, rows, self._policy.privileged, self._now)
 
-    def link(self, firsts: Sequence[bytes], names: Sequence[bytes]) -> bytes:
+    def link(
+        self, firsts: Sequence[bytes], names: Sequence[bytes], meanwhile: Callable[[], object]
+    ) -> bytes:
         """Give files further names. Return a byte for each, which is 1 if that was done."""
         self._linking = []
         for at in range(0, len(names), _MOST):
             pairs = tuple(firsts[at : at + _MOST]), tuple(names[at : at + _MOST])
             work = partial(_native.link, self._top, *pairs)
             self._linking.append(self._workers.submit(work, len(pairs[0]) << 10))
+        meanwhile()
         return b"".join(job.result() for job in self._linking)
 
     def wait(self) -> None:
@@ -88,13 +96,20 @@ class Batches:
     def close(self) -> None:
         self._workers.stop([*self._jobs, *self._linking])
 
+    def _is_far_ahead(self) -> bool:
+        """Small files take little memory, so enough of them wait to outlast a pause in decoding."""
+        kept = {offset: size for blocks in self._kept for offset, size in blocks.items()}
+        return len(self._jobs) > self._ahead and sum(kept.values()) > 2 * _HELD
+
     def _rows(self, entries: list[Entry], contents: Sequence[Content]) -> "_native._Rows":
         policy = self._policy
         kept = 0o7777 if policy.privileged else ~SET_ID
-        pairs = zip(entries, contents, strict=True)
-        return tuple(
-            [(e.name, data, e.mode & kept, *owner(e, policy), e.mtime_ns) for e, data in pairs]
-        )
+        names, _, modes, *owners, times = list(zip(*entries, strict=True))[:8]
+        if all(column.count(column[0]) == len(column) for column in owners):
+            uids, gids = ([number] * len(names) for number in owner(entries[0], policy))
+        else:
+            uids, gids = map(list, zip(*(owner(entry, policy) for entry in entries), strict=True))
+        return tuple(zip(names, contents, map(kept.__and__, modes), uids, gids, times, strict=True))
 
     def _write(self, entries: list[Entry], contents: list[Content]) -> Outcome:
         policy, files = self._policy, self._rows(entries, contents)
