@@ -136,6 +136,20 @@ def test_a_small_member_stays_cheap_to_read_after_many_generations(here, small, 
         assert sum(sizes) <= 2 << 20
 
 
+@pytest.mark.parametrize(("level", "shares"), [(3, False), (4, True)])
+def test_a_quick_level_does_not_tie_a_few_kilobytes_to_a_full_block(here, level, shares):
+    large = noise(8 << 20)
+    files = {"large": large, "small": large[1 << 20 :][:8000]}
+    assert (add(files, level=level) < len(large) + 4000) == shares
+    spoil(first_block("large"))
+    with vlcar.open("a.vlcar") as archive:
+        if shares:
+            with pytest.raises(vlcar.DamageError):
+                archive.read("small")
+        else:
+            assert archive.read("small") == files["small"]
+
+
 def test_a_long_chain_starts_again_from_further_down(here, small):
     chance, data = random.Random(2), noise(BLOCK // 2)
     add({"f": data})

@@ -14,6 +14,7 @@ from vlcar.member import Extent, Place, Range
 from vlcar.writing.relatives import Known, Look, Match, Relatives
 
 _DEAR = 32 << 10  # of decoding for an anchor, which stands for about 1 KiB
+_TOO_DEAR = 512 << 10  # even if the base has most of a block
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)
 
 
@@ -51,7 +52,8 @@ def choose_base(
     one_in = 64 if plan.effort.searches else 16  # of the anchors, which a base must hold
     if not cover.anchors or one_in * cover.anchors < anchors:
         return Chosen()
-    if hurried and 4 * cover.anchors < anchors and cover.reach > _DEAR * cover.anchors:
+    price = _DEAR if 4 * cover.anchors < anchors else _TOO_DEAR
+    if hurried and cover.reach > price * cover.anchors:
         return Chosen()
     known: dict[Known | None, list[tuple[int, int]]] = defaultdict(list)
     for place, start, length in earlier:  # a small file may have no anchor of its own
