@@ -18,12 +18,13 @@ FEW_DESCRIPTORS = ["sh", "-c", 'ulimit -n 32; exec "$@"', "sh"]
 def test_a_file_whose_size_lies_is_read_to_its_end(path, here):
     if not os.path.exists(path):
         pytest.skip(f"there is no {path}")
-    content = Path(path).read_bytes()
-    assert len(content) != os.stat(path).st_size
-    ok("create", "a.vlcar", path)
-    assert ok("cat", "a.vlcar", path).output == content
-    ok("diff", "a.vlcar", "-C", "/", path)
-    ok("add", "-u", "a.vlcar", path)
+    with open(path, "rb") as file:  # or the kernel may drop its inode, and date the next anew
+        content = file.read()
+        assert len(content) != os.stat(path).st_size
+        ok("create", "a.vlcar", path)
+        assert ok("cat", "a.vlcar", path).output == content
+        ok("diff", "a.vlcar", "-C", "/", path)
+        ok("add", "-u", "a.vlcar", path)
     assert vlcar.open("a.vlcar").generation == 1
 
 
