@@ -77,6 +77,8 @@ def _contenders() -> list[_Contender]:
         found.append(_Contender("kernel, portable", "kernel", "1"))
     found.append(_Contender("`shannon-fano`, in the serial layout", "serial"))
     found.append(_Contender("`vlcar.encode`, `vlcar.decode`", "stream"))
+    if _native.cpu == 3:
+        found.append(_Contender("The same with AVX2", "stream", "avx2"))
     return [*found, _Contender("`memcpy`", "copy")]
 
 
