@@ -286,7 +286,7 @@ def test_invalid_lanes_are_refused(change):
 )
 def test_long_serial_blocks_come_back_whatever_their_code(weights):
     chance, codec = random.Random(1), SHANNON_FANO
-    for size in (32_959, 32_960, 33_000, 150_001):
+    for size in (32_879, 32_880, 32_960, 33_000, 150_001):
         mixed = bytes(chance.choices(range(len(weights)), weights, k=size))
         # In a run of one symbol, a scout may never fall into step.
         for data in (mixed, bytes(sorted(mixed))):

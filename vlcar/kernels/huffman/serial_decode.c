@@ -6,12 +6,14 @@
 #include "huffman.h"
 #include "ranks.h"
 
-enum { QUICK_BITS = 11, QUICK_WORDS = 5 }; /* five such words fit in one window of 57 bits */
+enum { QUICK_BITS = 12, QUICK_WORDS = 4 }; /* four such words fit in one window of 57 bits */
 
 enum {
+    RUN_WORDS = 4,
+    STRIDE_BITS = QUICK_WORDS * QUICK_BITS + CODE_MAX_LENGTH, /* the most that one takes */
     SCOUTS = 4,
     SCOUT_WORDS = 8192, /* the most that start within a scout's stretch */
-    SCOUT_MOST = SCOUT_WORDS + QUICK_WORDS,
+    SCOUT_MOST = SCOUT_WORDS + STRIDE_BITS + RUN_WORDS,
 };
 
 typedef struct {
@@ -56,29 +58,78 @@ static void read_words(const Decoder *d, BitReader *r, uint8_t *data, size_t siz
     *r = own;
 }
 
+/* For the coming bits, the words that lie wholly within them. That is none before a long word. */
+typedef struct {
+    uint8_t symbols[1 << QUICK_BITS][RUN_WORDS], count[1 << QUICK_BITS], bits[1 << QUICK_BITS];
+} Runs;
+
+static void find_runs(const Decoder *d, Runs *runs) {
+    for (uint32_t index = 0; index < 1 << QUICK_BITS; index++) {
+        unsigned count = 0, bits = 0;
+        memset(runs->symbols[index], 0, RUN_WORDS);
+        while (count < RUN_WORDS) {
+            unsigned entry = d->quick[(index << bits) % (1 << QUICK_BITS)];
+            if (!entry || bits + (entry & 63) > QUICK_BITS) break;
+            runs->symbols[index][count++] = (uint8_t)(entry >> 8);
+            bits += entry & 63;
+        }
+        runs->count[index] = (uint8_t)count, runs->bits[index] = (uint8_t)bits;
+    }
+}
+
+static __attribute__((noinline)) size_t read_long_word(const Decoder *d, const uint8_t *body,
+                                                       size_t at, uint8_t *data) {
+    BitReader r = {body, at / 8 + 8, at};
+    *data = read_any_word(d, &r);
+    return r.position;
+}
+
+/* Reads a few runs, and returns the new position. The body must go on for STRIDE_BITS + 64. */
+VLC_INLINE size_t stride(const Decoder *d, const Runs *runs, const uint8_t *body, size_t at,
+                         uint8_t **out) {
+    uint64_t window;
+    memcpy(&window, body + at / 8, 8);
+    window = VLC_BIG64(window) << at % 8 | 1; /* the one moves up, and so counts the bits used */
+    size_t count = 0;
+    for (unsigned i = 0; i < QUICK_WORDS; i++) {
+        size_t index = window >> (64 - QUICK_BITS);
+        window <<= runs->bits[index];
+        count = runs->count[index];
+        memcpy(*out, runs->symbols[index], RUN_WORDS);
+        *out += count;
+    }
+    at += (unsigned)__builtin_ctzll(window);
+    return VLC_LIKELY(count) ? at : read_long_word(d, body, at, (*out)++);
+}
+
 typedef struct {
     size_t start, stop, count;
     uint8_t symbols[SCOUT_MOST];
 } Scout;
 
 /* Each scout reads on until it has passed the next one's start. */
-static void send_scouts(const Decoder *d, BitReader r, size_t stretch, Scout *restrict scouts) {
-    size_t first = r.position, at[SCOUTS], count = 0;
-    for (unsigned k = 0; k < SCOUTS; k++) at[k] = scouts[k].start = first + k * stretch;
-    for (int passed = 0; !passed; count += QUICK_WORDS) {
-#pragma GCC unroll 8
+static void send_scouts(const Decoder *d, const Runs *runs, BitReader r, size_t stretch,
+                        Scout *restrict scouts) {
+    size_t at[SCOUTS];
+    uint8_t *out[SCOUTS];
+    for (unsigned k = 0; k < SCOUTS; k++)
+        at[k] = scouts[k].start = r.position + k * stretch, out[k] = scouts[k].symbols;
+    for (;;) {
+        size_t strides = SIZE_MAX; /* that all can still take */
         for (unsigned k = 0; k < SCOUTS; k++) {
-            r.position = at[k];
-            at[k] = read_group(d, r, scouts[k].symbols + count);
-            passed |= at[k] >= first + (k + 1) * stretch;
+            size_t end = scouts[k].start + stretch, left = at[k] < end ? end - at[k] : 0;
+            if (left / STRIDE_BITS < strides) strides = left / STRIDE_BITS;
+        }
+        if (!strides) break;
+        while (strides--) {
+#pragma GCC unroll 8
+            for (unsigned k = 0; k < SCOUTS; k++) at[k] = stride(d, runs, r.data, at[k], out + k);
         }
     }
     for (unsigned k = 0; k < SCOUTS; k++) {
         Scout *s = scouts + k;
-        r.position = at[k];
-        for (s->count = count; r.position < s->start + stretch; s->count += QUICK_WORDS)
-            r.position = read_group(d, r, s->symbols + s->count);
-        s->stop = r.position;
+        while (at[k] < s->start + stretch) at[k] = stride(d, runs, r.data, at[k], out + k);
+        s->stop = at[k], s->count = (size_t)(out[k] - s->symbols);
     }
 }
 
@@ -104,11 +155,15 @@ static size_t read_abreast(const Decoder *d, const uint8_t *lengths, BitReader *
     size_t shortest = 1;
     while (!d->ranks.count[shortest]) shortest++;
     size_t stretch = SCOUT_WORDS * shortest;
-    size_t most = SCOUTS * SCOUT_WORDS + (QUICK_WORDS + 1) * CODE_MAX_LENGTH;
+    size_t most = SCOUTS * SCOUT_WORDS + STRIDE_BITS + CODE_MAX_LENGTH;
+    size_t farthest = SCOUTS * stretch + STRIDE_BITS + 64;
+    if (size < most) return 0;
+    Runs runs;
+    find_runs(d, &runs);
     Scout scouts[SCOUTS];
     uint8_t *next = data;
-    while (size - (size_t)(next - data) >= most) {
-        send_scouts(d, *r, stretch, scouts);
+    while (size - (size_t)(next - data) >= most && r->position + farthest <= 8 * r->size) {
+        send_scouts(d, &runs, *r, stretch, scouts);
         for (unsigned k = 0; k < SCOUTS; k++) next = follow(d, lengths, scouts + k, r, next);
     }
     return (size_t)(next - data);
