@@ -5,7 +5,6 @@ later one. It goes in an atomic group, and no glob takes exponential time.
 """
 
 import re
-import string
 from collections.abc import Callable
 from functools import cache
 from itertools import groupby
@@ -22,14 +21,14 @@ _CLASSES: dict[str, Callable[[str], bool]] = {
     "alpha": lambda c: c.isalpha() or (c.isdecimal() and not c.isascii()),
     "blank": lambda c: c in " \t",
     "cntrl": lambda c: c < " " or "\x7f" <= c <= "\x9f",
-    "digit": lambda c: c in string.digits,
+    "digit": lambda c: c in "0123456789",
     "graph": lambda c: c.isprintable() and c != " ",
     "lower": str.islower,
     "print": str.isprintable,
     "punct": lambda c: c.isprintable() and not (c == " " or c.isalpha() or c.isdecimal()),
-    "space": lambda c: c in string.whitespace,
+    "space": lambda c: c in " \t\n\v\f\r",
     "upper": str.isupper,
-    "xdigit": lambda c: c in string.hexdigits,
+    "xdigit": lambda c: c in "0123456789abcdefABCDEF",
 }
 
 

@@ -7,10 +7,13 @@ CODE = """
 import sys
 from vlcar.cli import startup
 startup.import_construct()
-assert not {"pdb", "hashlib", "pickle"} & sys.modules.keys()
+assert not {"pdb", "hashlib", "pickle", "platform"} & sys.modules.keys()
 import construct, pickle
 assert construct.Pickled.parse(pickle.dumps([1])) == [1]
 assert pickle.__file__
+import platform
+assert platform.system()
+assert construct.lib.ONWINDOWS == (platform.system() == "Windows")
 """
 
 

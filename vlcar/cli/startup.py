@@ -1,5 +1,6 @@
 """Making a process of our own start and run quickly. A library would not be free to do this."""
 
+import argparse
 import gc
 import sys
 from importlib import import_module
@@ -10,7 +11,7 @@ from vlcar.kernels import memory
 
 # construct imports these for its debugger and for fields that no layout has. They take a quarter
 # of a short command.
-_UNUSED_BY_CONSTRUCT = ("hashlib", "inspect", "pdb", "pickle", "traceback")
+_UNUSED_BY_CONSTRUCT = ("hashlib", "inspect", "pdb", "pickle", "platform", "traceback")
 
 
 class _Postponed(ModuleType):
@@ -24,6 +25,7 @@ def tune() -> None:
     gc.freeze()
     gc.set_threshold(200_000, 50, 100)  # entries by the million hold no cycles
     memory.reuse()
+    vars(argparse)["_"] = str  # it has no translations, but looks for one for each message
     system.prepare_standard_files()
     sys.setswitchinterval(0.0005)  # a thread that has done a batch should soon get its next
 
@@ -31,6 +33,8 @@ def tune() -> None:
 def import_construct() -> None:
     """Give construct stand-ins, which import the real modules if they are ever used."""
     postponed = {name: _Postponed(name) for name in _UNUSED_BY_CONSTRUCT if name not in sys.modules}
+    if "platform" in postponed:  # which it asks only whether this is Windows
+        vars(postponed["platform"])["system"] = lambda: "Windows" * (sys.platform == "win32")
     sys.modules.update(postponed)
     try:
         __import__("construct")

@@ -5,6 +5,7 @@ from array import array
 from collections.abc import Iterable, Mapping, Sequence
 
 from vlcar.errors import DamageError, FormatError
+from vlcar.support.buffer import Numbers
 
 FOR_WRITERS, OPTIONAL = 64, 128
 """Further columns below the first must be known to all, and below the second to writers."""
@@ -55,7 +56,7 @@ class Further:
     def __contains__(self, number: int) -> bool:
         return number in self._found
 
-    def numbers(self, number: int, count: int) -> "array[int]":
+    def numbers(self, number: int, count: int) -> Numbers:
         found, packed = self._found.get(number, (count, b"\0"))
         if found != count:
             raise DamageError("a further column has the wrong number of values")
@@ -75,7 +76,7 @@ class Columns:
             raise DamageError("a column is cut short")
         return self._data[self.position - length : self.position]
 
-    def numbers(self, count: int, signed: bool = False) -> "array[int]":
+    def numbers(self, count: int, signed: bool = False) -> Numbers:
         mask = self.take(1)[0]
         raw = bytearray(8 * count)
         for bit in range(8):

@@ -3,7 +3,6 @@
 The names are apart from the details, so that listing and searching unpack only what they use.
 """
 
-from array import array
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from itertools import accumulate, compress
@@ -31,6 +30,7 @@ from vlcar.member import (
     Xattrs,
     make_entry,
 )
+from vlcar.support.buffer import Numbers
 
 USUAL_MEMBERS = 4096
 _USUAL_SIZE = 4 << 20
@@ -284,5 +284,5 @@ class _Details:
         return [_parse_xattrs(self._xattrs[starts[i] : starts[i + 1]]) for i in range(start, stop)]
 
 
-def _most(numbers: "array[int]") -> int:
+def _most(numbers: Numbers) -> int:
     return numbers[0] if numbers[1:] == numbers[:-1] else max(numbers)

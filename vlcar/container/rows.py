@@ -7,6 +7,7 @@ from operator import floordiv, mod
 from typing import Any, NamedTuple
 
 from vlcar.member import OWN, Entry, Place, Segment, Stored, Xattrs, make_entry
+from vlcar.support.buffer import Numbers
 
 SECOND = 10**9
 _PER_EXTENT = 3  # the last fields
@@ -14,27 +15,27 @@ _PER_EXTENT = 3  # the last fields
 
 class Rows(NamedTuple):
     name: list[bytes]
-    kind: "array[int]"
-    mode: "array[int]"
-    uid: "array[int]"
-    gid: "array[int]"
+    kind: Numbers
+    mode: Numbers
+    uid: Numbers
+    gid: Numbers
     user: list[bytes]
     group: list[bytes]
-    seconds: "array[int]"
-    nanoseconds: "array[int]"
-    size: "array[int]"
-    checksum: "array[int]"
-    extents: "array[int]"
+    seconds: Numbers
+    nanoseconds: Numbers
+    size: Numbers
+    checksum: Numbers
+    extents: Numbers
     """How many each member has."""
-    copy: "array[int]"
+    copy: Numbers
     segments: list[Sequence[Segment]]
-    link: "array[int]"
+    link: Numbers
     target: list[bytes]
-    device: "array[int]"
+    device: Numbers
     xattrs: list[Xattrs]
     place: list[Place | None]
-    start: "array[int]"
-    length: "array[int]"
+    start: Numbers
+    length: Numbers
 
     @property
     def weight(self) -> int:
@@ -83,9 +84,7 @@ class Holdings:
             self.start.append(start)
             self.length.append(length)
 
-    def add_run(
-        self, place: Place, starts: "array[int]", sizes: "array[int]", checksums: "array[int]"
-    ) -> None:
+    def add_run(self, place: Place, starts: Numbers, sizes: Numbers, checksums: Numbers) -> None:
         """Add members that each have a stretch of one block to themselves."""
         count = len(sizes)
         self.size += sizes
@@ -106,7 +105,7 @@ class Holdings:
             self.segments.insert(at, ())
 
 
-def numbers(values: Iterable[int] = ()) -> "array[int]":
+def numbers(values: Iterable[int] = ()) -> Numbers:
     return array("Q", values)
 
 
@@ -132,7 +131,7 @@ def joined(parts: Iterable[Rows]) -> Rows:
     return Rows._make(whole)
 
 
-def _alike(values: Sequence[int]) -> "array[int]":
+def _alike(values: Sequence[int]) -> Numbers:
     """Most columns hold one value, and are made several times as fast for it."""
     if values and values[0] == values[-1] and values.count(values[0]) == len(values):
         return numbers(values[:1]) * len(values)

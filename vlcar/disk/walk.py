@@ -39,12 +39,16 @@ class Listed(NamedTuple):
     kinds: bytes
 
 
-class _Level(NamedTuple):
-    path: bytes
-    """From the root."""
-    items: Iterator[bytes | Listed]
-    inode: tuple[int, int]
-    ignores: "Ignores | None"
+class _Level:
+    def __init__(
+        self,
+        path: bytes,
+        items: Iterator[bytes | Listed],
+        inode: tuple[int, int],
+        ignores: "Ignores | None",
+    ) -> None:
+        """The path is from the root."""
+        self.path, self.items, self.inode, self.ignores = path, items, inode, ignores
 
 
 class Walker(NamedTuple):

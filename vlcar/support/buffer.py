@@ -2,10 +2,16 @@
 
 import errno
 import io
+from array import array
 from collections.abc import Callable
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 Buffer = bytes | bytearray | memoryview
+
+if TYPE_CHECKING:
+    Numbers = array[int]
+else:  # in quotes, a NamedTuple's field would start the compiler, which takes milliseconds
+    Numbers = array
 
 ReadAt = Callable[[int, int], Buffer]
 """Returns a file's bytes from an offset, up to a length; fewer, or none, where it cannot."""

@@ -1,10 +1,10 @@
 """Running block jobs on threads. `concurrent.futures` would add a tenth to a short command."""
 
 import threading
+from _queue import SimpleQueue  # without the rest of queue
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
-from queue import SimpleQueue
 from typing import Any, Generic, Protocol, TypeVar
 
 from vlcar.disk import system

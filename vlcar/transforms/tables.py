@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from vlcar.kernels import deflate
-from vlcar.support.buffer import Buffer
+from vlcar.support.buffer import Buffer, Numbers
 from vlcar.transforms import limits
 from vlcar.transforms.finders import gzip, png
 from vlcar.transforms.search import Sign, next_sign
@@ -63,7 +63,7 @@ class _Reading:
         return used
 
 
-def _split(label: str, lengths: bytes, counts: "array[int]") -> Iterator[Table]:
+def _split(label: str, lengths: bytes, counts: Numbers) -> Iterator[Table]:
     for code, symbols in _CODES.items():
         yield Table(
             f"{label}: {code}",

@@ -4,6 +4,7 @@ from array import array
 from collections.abc import Iterable
 
 from vlcar.member import Entry, Place
+from vlcar.support.buffer import Numbers
 
 
 class Survey:
@@ -36,7 +37,7 @@ class Survey:
         """Return the start and length of each used stretch of a block. No extent spans two."""
         return [divmod(span, 1 << 32) for span in self._spans[offset]]
 
-    def _merge(self, offset: int) -> "array[int]":
+    def _merge(self, offset: int) -> Numbers:
         merged, last, reached = array("Q"), -1, 0
         for span in sorted(self._spans[offset]):
             start, length = divmod(span, 1 << 32)

@@ -9,7 +9,7 @@ from vlcar.codecs.codec import Piece
 from vlcar.coding.plan import Plan
 from vlcar.member import Chunk, Extent, Place, Range
 from vlcar.recognise.kinds import Content
-from vlcar.support.buffer import Buffer
+from vlcar.support.buffer import Buffer, Numbers
 from vlcar.writing.block_queue import Order
 
 Send = Callable[[Order, Iterable[Place]], None]
@@ -97,7 +97,7 @@ class BlockFiller:
 
     def pack_many(
         self, contents: list[bytes], sizes: list[int], content: Content
-    ) -> tuple[Place, "array[int]"]:
+    ) -> tuple[Place, Numbers]:
         """Do what `pack_whole` would for each. Return their block, their starts and their end."""
         block = self._shared[content.kind]
         starts = array("Q", accumulate(sizes, initial=block.size))

@@ -2,7 +2,6 @@
 
 import stat
 import sys
-from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import repeat
@@ -10,6 +9,7 @@ from struct import Struct
 
 from vlcar.disk import system
 from vlcar.member import OWN, Chunk, Place, Range, Stored
+from vlcar.support.buffer import Numbers
 
 LARGE = 1 << 20
 _MOST_SMALL = 500_000  # about 90 MB
@@ -25,8 +25,8 @@ class Run:
     def __init__(
         self,
         place: Place,
-        starts: "array[int]",
-        checksums: "array[int]",
+        starts: Numbers,
+        checksums: Numbers,
         top: bytes,
         names: list[bytes],
     ) -> None:

@@ -14,6 +14,7 @@ from vlcar.disk.batches.reading import ATTRIBUTES, CONTENT, LEFT, Batches, Files
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.walk import Found, Tree
 from vlcar.member import FILE, Entry, fs_text
+from vlcar.support.buffer import Numbers
 from vlcar.writing.one_file import OneFile
 
 _LONGEST_BELOW = 8192  # a batch goes no deeper
@@ -23,13 +24,13 @@ _IS_FILE = bytes(kind == FILE for kind in range(256))
 
 
 class _Described(NamedTuple):
-    mode: "array[int]"
-    uid: "array[int]"
-    gid: "array[int]"
+    mode: Numbers
+    uid: Numbers
+    gid: Numbers
     user: list[bytes]
     group: list[bytes]
-    seconds: "array[int]"
-    nanoseconds: "array[int]"
+    seconds: Numbers
+    nanoseconds: Numbers
 
 
 class ManyFiles:

@@ -6,11 +6,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from vlcar.container.header import SNIFF_SIZE, check_header
-from vlcar.container.opening import key_records
 from vlcar.disk import system
 from vlcar.errors import DamageError, FormatError, UsageError, printable
-from vlcar.reading.newest import TornEnd
-from vlcar.reading.snapshot import Snapshot
 from vlcar.support.events import OnError, OnNotice
 from vlcar.support.paths import Location, name_of, path_bytes
 from vlcar.writing import output
@@ -19,6 +16,7 @@ from vlcar.writing.transaction import Transaction
 
 if TYPE_CHECKING:
     from vlcar.container.encryption.slots import Lock
+    from vlcar.reading.snapshot import Snapshot
 
 
 def start(
@@ -61,7 +59,10 @@ def _is_encrypted(path: bytes) -> bool:
 
 def existing(
     target: output.Output, settings: Settings, report: OnError, notice: OnNotice
-) -> Snapshot:
+) -> "Snapshot":
+    from vlcar.reading.newest import TornEnd
+    from vlcar.reading.snapshot import Snapshot
+
     old = Snapshot(target.file, target.name, settings.keys, locked=True)
     if isinstance(old.bad_end, TornEnd):
         notice(f"{target.name}: ends in an unfinished write, which is kept but not used")
@@ -72,12 +73,13 @@ def existing(
     return old
 
 
-def current_lock(old: Snapshot, report: OnError) -> "Lock | None":
+def current_lock(old: "Snapshot", report: OnError) -> "Lock | None":
     """Return the keys that the newest commit vouches for, so that a change drops or adds none."""
     lock = old.log.lock
     if not lock or lock.mark == old.commit.key.mark:
         return lock
     from vlcar.container.encryption.slots import open_lock, record_mark
+    from vlcar.container.opening import key_records
 
     for _, record in key_records(old.log):
         if record_mark(record) == old.commit.key.mark:

@@ -23,7 +23,6 @@ from vlcar.levels import LEVELS
 from vlcar.member import DELETED, DIRECTORY, SYMLINK, Entry, ancestors, weight_of
 from vlcar.reading.block_cache import BlockCache
 from vlcar.reading.blocks import Blocks
-from vlcar.reading.snapshot import Snapshot
 from vlcar.support.events import OnNotice
 from vlcar.writing.block_queue import BlockQueue
 from vlcar.writing.ingest import Ingest
@@ -36,6 +35,7 @@ from vlcar.writing.written import Echo, Written
 
 if TYPE_CHECKING:
     from vlcar.container.encryption.slots import Lock
+    from vlcar.reading.snapshot import Snapshot
 
 BATCH_BYTES = 64 << 20
 """Pages follow at least this often, so that a cut-off archive loses only its tail."""
@@ -49,7 +49,7 @@ class Transaction:
         self,
         output: Output,
         settings: Settings,
-        old: Snapshot | None,
+        old: "Snapshot | None",
         notice: OnNotice,
         lock: "Lock | None",
     ) -> None:
@@ -82,7 +82,7 @@ class Transaction:
         self._most_members, self._room = effort.batch, BATCH_BYTES
         self._written = self._removed = self._weight = 0
 
-    def _protect(self, old: Snapshot | None, back: Log | None) -> None:
+    def _protect(self, old: "Snapshot | None", back: Log | None) -> None:
         """An archive's first parity covers all that is there, and any later its own generation."""
         had = old.commit.parity if old else 0
         self._parity = self.settings.parity or had
@@ -292,7 +292,7 @@ class Transaction:
             self.queue.drain()
 
 
-def check_changeable(archive: Snapshot) -> None:
+def check_changeable(archive: "Snapshot") -> None:
     if not archive.commit.changeable:
         raise FormatError(f"{archive.name}: only a newer vlcar can change it; upgrade vlcar")
 

@@ -23,7 +23,7 @@ from vlcar.codecs.general.mixing_plan import (
 from vlcar.errors import DamageError
 from vlcar.kernels import branches
 from vlcar.kernels import mixing as kernel
-from vlcar.support.buffer import Buffer
+from vlcar.support.buffer import Buffer, Numbers
 
 _EIGHT_BITS = shape_for([1] * 256)
 _LISTING = struct.Struct("<II")  # the number of pictures, and the size of the frame that lists them
@@ -49,7 +49,7 @@ def _encode(data: Buffer, request: Request) -> Coded:
     return encode_planned(data, make_plan(data, request), request.base, request.gauge)
 
 
-def _read_pictures(body: memoryview) -> tuple["array[int]", memoryview]:
+def _read_pictures(body: memoryview) -> tuple[Numbers, memoryview]:
     """Return the pictures' numbers, which the kernel checks, and the rest of the body."""
     if len(body) < _LISTING.size:
         raise DamageError("a mixing block is cut off")

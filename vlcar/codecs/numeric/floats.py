@@ -11,7 +11,7 @@ from vlcar.codecs.samples import sample
 from vlcar.errors import DamageError
 from vlcar.kernels import floats as kernel
 from vlcar.recognise.headers.arrays import Arrays, Span, probe
-from vlcar.support.buffer import Buffer
+from vlcar.support.buffer import Buffer, Numbers
 
 _FORM = struct.Struct("<BBBQ")
 _RUN = struct.Struct("<IIB")  # bytes since the last run, numbers, form
@@ -94,7 +94,7 @@ def _choose_form(data: memoryview, batch: list[Span]) -> Form:
     return min(_FORMS[width], key=bits)
 
 
-def _split(data: Buffer, runs: "array[int]", form: Form) -> list[memoryview]:
+def _split(data: Buffer, runs: Numbers, form: Form) -> list[memoryview]:
     joined = memoryview(kernel.split(data, runs, form))
     count = len(joined) // form.width
     lowest, *others = (joined[k * count :][:count] for k in range(form.width))
@@ -137,7 +137,7 @@ def _encode(data: Buffer, request: Request) -> Coded:
     return encode_spans(data, find(data, pieces), request)
 
 
-def _read_plan(plan: Buffer, size: int) -> tuple[list[Form], list["array[int]"], "array[int]"]:
+def _read_plan(plan: Buffer, size: int) -> tuple[list[Form], list[Numbers], Numbers]:
     """Return the forms, the runs of each, and the gaps between all runs."""
     listed = 1 + plan[0] * _FORM.size if plan else 1
     count, extra = divmod(len(plan) - listed, _RUN.size)

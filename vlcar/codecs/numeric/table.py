@@ -7,13 +7,13 @@ from vlcar.codecs.codec import Anatomy, Codec, Coded, Piece, Request
 from vlcar.codecs.numeric import parts
 from vlcar.kernels import tables as kernel
 from vlcar.recognise.headers.layout import Dialect
-from vlcar.support.buffer import Buffer
+from vlcar.support.buffer import Buffer, Numbers
 
 _FIRST_PARTS = ("plan", "text", "short columns", "modelled columns")
 _HEAD = 128 << 10
 
 
-def _stretches(data: Buffer, pieces: Iterable[Piece]) -> "array[int]":
+def _stretches(data: Buffer, pieces: Iterable[Piece]) -> Numbers:
     stretches = array("I")
     for offset, length, position, layout in pieces:
         if isinstance(layout, Dialect):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from vlcar.container.parity.finder import Finder
 from vlcar.container.parity.span import ANCHOR_CELLS, ceil_div, chop
 from vlcar.kernels import parity as kernel
+from vlcar.support.buffer import Numbers
 
 _MOST_ANCHORS = 1 << 16
 _STEP = 8 << 20
@@ -89,7 +90,7 @@ def _is_duplicate(finder: Finder, offset: int, shift: int) -> bool:
     return offset < span.start or (offset < span.stop and finder.is_at(span.cell_at(offset), shift))
 
 
-def _locate(finder: Finder, anchors: "array[int]", region: range) -> "array[int]":
+def _locate(finder: Finder, anchors: Numbers, region: range) -> Numbers:
     medium, size, positions = finder.medium, finder.span.cell_size, array("q", [-1]) * len(anchors)
     for part in chop(range(max(0, region.start), min(region.stop, medium.size)), _STEP):
         data = medium.read(part.start, len(part) + size - 1)

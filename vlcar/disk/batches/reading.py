@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, cast
 from vlcar.disk.batches import _native
 from vlcar.disk.walk import Found, Listed, Tree
 from vlcar.member import Xattrs
+from vlcar.support.buffer import Numbers
 from vlcar.support.workers import Job, Workers
 
 LEFT, STATUS, ATTRIBUTES, CONTENT = range(4)
@@ -41,17 +42,17 @@ class Files(NamedTuple):
     below: list[bytes]
     """The paths from the tree's top."""
     known: bytearray
-    mode: "array[int]"
+    mode: Numbers
     """Without the type."""
-    uid: "array[int]"
-    gid: "array[int]"
-    seconds: "array[int]"
-    nanoseconds: "array[int]"
-    size: "array[int]"
-    links: "array[int]"
-    device: "array[int]"
-    inode: "array[int]"
-    ctime_ns: "array[int]"
+    uid: Numbers
+    gid: Numbers
+    seconds: Numbers
+    nanoseconds: Numbers
+    size: Numbers
+    links: Numbers
+    device: Numbers
+    inode: Numbers
+    ctime_ns: Numbers
     xattrs: list[Xattrs]
     content: list[bytes]
     kind: bytearray
