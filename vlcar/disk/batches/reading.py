@@ -17,7 +17,8 @@ LEFT, STATUS, ATTRIBUTES, CONTENT = range(4)
 """How much is known of a file. Each includes those before."""
 
 _LARGEST = 256 << 10  # copying a larger file once more would cost what a batch saves
-_ROOM = 4 << 20
+_USUAL = 3 << 19  # of content in a batch, whose files are counted out before their sizes are known
+_ROOM = 12 << 20
 _FEWEST, _MOST = 64, 1024
 _FIELDS = 13
 
@@ -168,9 +169,9 @@ class Batches:
             self._count = _MOST
         elif files.below:
             sizes = files.size
-            if (taken := sum(sizes)) > _ROOM // 2:
+            if (taken := sum(sizes)) > _USUAL:
                 taken = sum(filter(_LARGEST.__ge__, sizes))
-            self._count = max(_FEWEST, min(_MOST, len(files.below) * _ROOM // (3 * taken + 1)))
+            self._count = max(_FEWEST, min(_MOST, len(files.below) * _USUAL // (taken + 1)))
         return files, self._jobs.popleft()[1]
 
 
