@@ -63,26 +63,37 @@ FUNCTION void look_up_wide(const ByteTable tables[2], const __m256i keys[2], __m
     }
 }
 
+typedef struct {
+    Squad bytes, sizes;
+} Leaving;
+
+/* Writes the eight lanes that two registers hold. */
+FUNCTION uint8_t *write_eight(const Leaving *leaving, unsigned first, uint8_t *out) {
+    UNROLLED for (unsigned lane = first + 8; lane-- > first;) {
+        memcpy(out - 8, leaving->bytes.lanes + place(lane), 8);
+        out -= leaving->sizes.lanes[place(lane)];
+    }
+    return out;
+}
+
+/* Writes what the squad before has left, between the vector steps, so that both kinds of unit are
+ * busy at once. */
 FUNCTION uint8_t *encode_squad(const ByteTable tables[2], const uint8_t *data, Squad *coming,
-                               Squad *offsets, uint8_t *out, int wide) {
+                               Squad *offsets, Leaving *leaving, uint8_t *out, int wide) {
     __m256i bytes[4], low[4], high[4];
-    Squad leaving, sizes;
     UNROLLED for (unsigned k = 0; k < 4; k++)
         bytes[k] = _mm256_loadu_si256((const __m256i *)data + k);
     UNROLLED for (unsigned k = 0; k < 2; k++) {
         if (wide) look_up_wide(tables, bytes + 2 * k, low + 2 * k, high + 2 * k);
         else look_up_bytes(tables + k, bytes, k ? high : low);
     }
-    UNROLLED for (unsigned k = SQUAD / 4; k-- > 0;)
+    UNROLLED for (unsigned k = SQUAD / 4; k-- > 0;) {
+        if (k % 2) out = write_eight(leaving, k / 2 * 8, out);
+        THROUGH_MEMORY(); /* loads are cheaper than taking the registers apart */
         push_groups(k % 2 ? _mm256_unpackhi_epi8(low[k / 2], high[k / 2])
                           : _mm256_unpacklo_epi8(low[k / 2], high[k / 2]),
-                    coming->registers + k, offsets->registers + k, leaving.registers + k,
-                    sizes.registers + k);
-    /* Loads from memory are cheaper than taking the registers apart. */
-    __asm__("" : "+m"(leaving), "+m"(sizes));
-    _Pragma("GCC unroll 32") for (unsigned lane = SQUAD; lane-- > 0;) {
-        memcpy(out - 8, leaving.lanes + place(lane), 8);
-        out -= sizes.lanes[place(lane)];
+                    coming->registers + k, offsets->registers + k, leaving->bytes.registers + k,
+                    leaving->sizes.registers + k);
     }
     return out;
 }
@@ -106,10 +117,13 @@ VLC_TARGET_AVX2 uint8_t *lanes_encode_avx2(Lanes *lanes, const uint8_t lengths[2
         offsets[q].lanes[at] = lanes->offsets[lane];
         coming[q].lanes[at] = lanes->windows[lane] << (8 + lanes->offsets[lane]);
     }
+    Leaving leaving = {0};
+    __asm__ volatile("" : : "r"(&leaving) : "memory");
     UNROLLED for (int wide = 0; wide < 2; wide++) /* a loop for each */
         for (size_t n = wide == (tables->rows > 12) ? rounds * SQUADS : 0; n-- > 0;)
             out = encode_squad(tables, data + n * SQUAD * GROUP, coming + n % SQUADS,
-                               offsets + n % SQUADS, out, wide);
+                               offsets + n % SQUADS, &leaving, out, wide);
+    for (unsigned k = SQUAD / 8; k-- > 0;) out = write_eight(&leaving, 8 * k, out);
     for (unsigned lane = 0; lane < LANES; lane++) {
         unsigned q = lane / SQUAD, at = place(lane % SQUAD);
         lanes->offsets[lane] = (uint8_t)offsets[q].lanes[at];

@@ -10,6 +10,9 @@
 #define FUNCTION VLC_TARGET_AVX2 VLC_INLINE
 #define UNROLLED _Pragma("GCC unroll 16")
 
+/* Keeps the compiler from moving work across, and from holding arrays in registers. */
+#define THROUGH_MEMORY() __asm__ volatile("" : : : "memory")
+
 FUNCTION __m256i load_twice(const void *at) {
     return _mm256_broadcastsi128_si256(_mm_loadu_si128(at));
 }
