@@ -9,8 +9,20 @@ enum { SQUAD = 32, SQUADS = LANES / SQUAD };
 /* Registers are packed and unpacked by halves. To end up in the order of the data, the lanes of
  * a squad alternate between the halves in fours. */
 typedef struct {
-    __m256i windows[8]; /* a pair of lanes in each half */
-    __m256i used;       /* a byte for each lane */
+    union {
+        __m256i windows[8]; /* a pair of lanes in each half */
+        uint64_t window_of[SQUAD];
+    };
+    union {
+        __m256i used; /* a byte for each lane */
+        uint8_t used_of[SQUAD];
+    };
+    __m256i planes[3][2], ranks[GROUP];
+    __m256i whole, bytes, rest; /* the bits that a refill replaces, as bytes too, and those left */
+    union {
+        __m256i all;
+        uint16_t of_pair[16];
+    } sizes;
 } Squad;
 
 static unsigned place_in_used(unsigned lane) { return lane / 4 % 2 * 16 + lane / 8 * 4 + lane % 4; }
@@ -25,20 +37,18 @@ FUNCTION __m256i widen(__m256i bytes, unsigned k) {
     return _mm256_shuffle_epi8(bytes, in_each_half(zeros + 2 * k, zeros + 2 * k + 1));
 }
 
-/* Transposes the coming 48 bits of each lane into three 16-bit planes of two registers each. */
-FUNCTION void split_into_planes(const Squad *s, __m256i planes[3][2]) {
+/* Transposes the coming 48 bits of half the lanes into three 16-bit planes. */
+FUNCTION void split_into_planes(Squad *s, unsigned side) {
     __m256i skip = _mm256_add_epi8(s->used, _mm256_set1_epi8(8)), pairs[4];
-    UNROLLED for (unsigned side = 0; side < 2; side++) {
-        UNROLLED for (unsigned k = 4 * side; k < 4 * side + 4; k++)
-            pairs[k % 4] = _mm256_shuffle_epi8(_mm256_sllv_epi64(s->windows[k], widen(skip, k)),
-                                               in_each_half(0x0D0C05040F0E0706, 0x0B0A0302));
-        __m256i high01 = _mm256_unpacklo_epi32(pairs[0], pairs[1]);
-        __m256i high23 = _mm256_unpacklo_epi32(pairs[2], pairs[3]);
-        planes[0][side] = _mm256_unpacklo_epi64(high01, high23);
-        planes[1][side] = _mm256_unpackhi_epi64(high01, high23);
-        planes[2][side] = _mm256_unpacklo_epi64(_mm256_unpackhi_epi32(pairs[0], pairs[1]),
-                                                _mm256_unpackhi_epi32(pairs[2], pairs[3]));
-    }
+    UNROLLED for (unsigned k = 4 * side; k < 4 * side + 4; k++)
+        pairs[k % 4] = _mm256_shuffle_epi8(_mm256_sllv_epi64(s->windows[k], widen(skip, k)),
+                                           in_each_half(0x0D0C05040F0E0706, 0x0B0A0302));
+    __m256i high01 = _mm256_unpacklo_epi32(pairs[0], pairs[1]);
+    __m256i high23 = _mm256_unpacklo_epi32(pairs[2], pairs[3]);
+    s->planes[0][side] = _mm256_unpacklo_epi64(high01, high23);
+    s->planes[1][side] = _mm256_unpackhi_epi64(high01, high23);
+    s->planes[2][side] = _mm256_unpacklo_epi64(_mm256_unpackhi_epi32(pairs[0], pairs[1]),
+                                               _mm256_unpackhi_epi32(pairs[2], pairs[3]));
 }
 
 /* Comparisons are signed, so all that they see has its top bit flipped. */
@@ -104,28 +114,20 @@ FUNCTION __m256i read_ranks(const Code *code, __m256i planes[3][2], __m256i *use
                            _mm256_shuffle_epi8(code->base, lengths));
 }
 
-/* One load of 16 bytes serves a pair of lanes. */
-FUNCTION const uint8_t *refill(Squad *s, const uint8_t *in) {
-    __m256i whole = s->used & _mm256_set1_epi8(56), bytes = _mm256_srli_epi16(whole, 3);
-    s->used &= _mm256_set1_epi8(7);
-    volatile union {
-        __m256i all;
-        uint16_t of_pair[16];
-    } sizes = {_mm256_maddubs_epi16(bytes, _mm256_set1_epi8(1))};
-    UNROLLED for (unsigned first = 0; first < 8; first += 2) {
-        const __m128i *starts[2][2];
-        UNROLLED for (unsigned pair = 0; pair < 4; pair++) {
-            starts[pair % 2][pair / 2] = (const __m128i *)in;
-            in += sizes.of_pair[place_in_used(4 * first + 2 * pair) / 2];
-        }
-        UNROLLED for (unsigned k = first; k < first + 2; k++) {
-            __m256i fresh = _mm256_loadu2_m128i(starts[k % 2][1], starts[k % 2][0]);
-            __m256i skip = _mm256_shuffle_epi8(bytes, in_each_half(~0ull, k * 0x0202020202020202));
-            __m256i reversed = _mm256_add_epi8(skip, _mm256_set1_epi64x(0x0001020304050607));
-            __m256i shift = widen(whole, k), rest = _mm256_set1_epi64x(64) - shift;
-            s->windows[k] = _mm256_sllv_epi64(s->windows[k], shift) |
-                            _mm256_srlv_epi64(_mm256_shuffle_epi8(fresh, reversed), rest);
-        }
+/* Refills a quarter of the lanes. One load of 16 bytes serves a pair. */
+FUNCTION const uint8_t *refill(Squad *s, unsigned quarter, const uint8_t *in) {
+    const __m128i *starts[2][2];
+    UNROLLED for (unsigned pair = 0; pair < 4; pair++) {
+        starts[pair % 2][pair / 2] = (const __m128i *)in;
+        in += s->sizes.of_pair[place_in_used(8 * quarter + 2 * pair) / 2];
+    }
+    UNROLLED for (unsigned k = 2 * quarter; k < 2 * quarter + 2; k++) {
+        __m256i fresh = _mm256_loadu2_m128i(starts[k % 2][1], starts[k % 2][0]);
+        __m256i skip = _mm256_shuffle_epi8(s->bytes, in_each_half(~0ull, k * 0x0202020202020202));
+        __m256i reversed = _mm256_add_epi8(skip, _mm256_set1_epi64x(0x0001020304050607));
+        __m256i shift = widen(s->whole, k), rest = _mm256_set1_epi64x(64) - shift;
+        s->windows[k] = _mm256_sllv_epi64(s->windows[k], shift) |
+                        _mm256_srlv_epi64(_mm256_shuffle_epi8(fresh, reversed), rest);
     }
     return in;
 }
@@ -143,39 +145,51 @@ FUNCTION void store_symbols(const ByteTable *table, const __m256i ranks[GROUP], 
     _mm256_storeu_si256(out + 3, _mm256_unpackhi_epi16(high01, high23));
 }
 
+/* Reads the ranks of one squad, between the steps that finish the round of the other, if there is
+ * one. The first is mostly arithmetic and the second mostly shuffles, so no unit stands idle. */
+FUNCTION const uint8_t *read_squad(const Code *code, Squad *s, Squad *other, const uint8_t *in) {
+    __m256i planes[3][2], used = s->used;
+    memcpy(planes, s->planes, sizeof planes);
+    if (other) other->used = other->rest;
+    UNROLLED for (unsigned i = 0; i < GROUP; i++) {
+        s->ranks[i] = read_ranks(code, planes, &used, GROUP - 1 - i);
+        if (other) in = refill(other, i, in);
+        if (other && i % 2) split_into_planes(other, i / 2);
+        THROUGH_MEMORY();
+    }
+    s->rest = used & _mm256_set1_epi8(7);
+    s->whole = used & _mm256_set1_epi8(56);
+    s->bytes = _mm256_srli_epi16(s->whole, 3);
+    s->sizes.all = _mm256_maddubs_epi16(s->bytes, _mm256_set1_epi8(1));
+    THROUGH_MEMORY();
+    return in;
+}
+
 VLC_TARGET_AVX2 const uint8_t *lanes_decode_avx2(Lanes *lanes, const LaneTable *table,
                                                  const uint8_t *in, uint8_t *data, size_t rounds) {
     Code code;
     ByteTable symbols;
     load_code(table, &code);
     fill_table(&symbols, table->ranks.symbols, 256u - table->ranks.count[0]);
-    union {
-        Squad squad;
-        struct {
-            uint64_t windows[SQUAD];
-            uint8_t used[SQUAD];
-        };
-    } state[SQUADS];
+    Squad squads[SQUADS];
     for (unsigned lane = 0; lane < LANES; lane++) {
-        state[lane / SQUAD].windows[place_in_windows(lane % SQUAD)] = lanes->windows[lane];
-        state[lane / SQUAD].used[place_in_used(lane % SQUAD)] = lanes->offsets[lane];
+        Squad *s = squads + lane / SQUAD;
+        s->window_of[place_in_windows(lane % SQUAD)] = lanes->windows[lane];
+        s->used_of[place_in_used(lane % SQUAD)] = lanes->offsets[lane];
     }
-    for (; rounds > 0; rounds--) {
-        __m256i planes[SQUADS][3][2], ranks[SQUADS][GROUP];
-        UNROLLED for (unsigned q = 0; q < SQUADS; q++)
-            split_into_planes(&state[q].squad, planes[q]);
-        /* Each step waits for the one before it, so the squads take turns. */
-        UNROLLED for (unsigned i = 0; i < GROUP; i++)
-            UNROLLED for (unsigned q = 0; q < SQUADS; q++)
-                ranks[q][i] = read_ranks(&code, planes[q], &state[q].squad.used, GROUP - 1 - i);
-        UNROLLED for (unsigned q = 0; q < SQUADS; q++, data += SQUAD * GROUP) {
-            in = refill(&state[q].squad, in);
-            store_symbols(&symbols, ranks[q], data);
-        }
+    for (unsigned half = 0; half < 2 * SQUADS; half += 2) {
+        split_into_planes(squads + half / 2, 0);
+        split_into_planes(squads + half / 2, 1);
+    }
+    read_squad(&code, squads, NULL, in);
+    for (size_t n = 0; n < rounds * SQUADS; n++, data += SQUAD * GROUP) {
+        store_symbols(&symbols, squads[n % 2].ranks, data);
+        in = read_squad(&code, squads + (n + 1) % 2, squads + n % 2, in);
     }
     for (unsigned lane = 0; lane < LANES; lane++) {
-        lanes->windows[lane] = state[lane / SQUAD].windows[place_in_windows(lane % SQUAD)];
-        lanes->offsets[lane] = state[lane / SQUAD].used[place_in_used(lane % SQUAD)];
+        const Squad *s = squads + lane / SQUAD;
+        lanes->windows[lane] = s->window_of[place_in_windows(lane % SQUAD)];
+        lanes->offsets[lane] = s->used_of[place_in_used(lane % SQUAD)];
     }
     return in;
 }
