@@ -133,12 +133,17 @@ FUNCTION const uint8_t *refill(Squad *s, unsigned quarter, const uint8_t *in) {
 }
 
 FUNCTION void store_symbols(const ByteTable *table, const __m256i ranks[GROUP], uint8_t *data) {
-    __m256i symbols[GROUP], *out = (__m256i *)data;
-    look_up_bytes(table, ranks, symbols);
-    __m256i low01 = _mm256_unpacklo_epi8(symbols[0], symbols[1]);
-    __m256i low23 = _mm256_unpacklo_epi8(symbols[2], symbols[3]);
-    __m256i high01 = _mm256_unpackhi_epi8(symbols[0], symbols[1]);
-    __m256i high23 = _mm256_unpackhi_epi8(symbols[2], symbols[3]);
+    __m256i symbols[2][2], *out = (__m256i *)data;
+    if (table->rows > 8)
+        UNROLLED for (unsigned k = 0; k < 2; k++)
+            look_up_bytes(table, 1, 1, ranks + 2 * k, symbols + k);
+    else
+        UNROLLED for (unsigned k = 0; k < 2; k++)
+            look_up_bytes(table, 1, 0, ranks + 2 * k, symbols + k);
+    __m256i low01 = _mm256_unpacklo_epi8(symbols[0][0], symbols[0][1]);
+    __m256i low23 = _mm256_unpacklo_epi8(symbols[1][0], symbols[1][1]);
+    __m256i high01 = _mm256_unpackhi_epi8(symbols[0][0], symbols[0][1]);
+    __m256i high23 = _mm256_unpackhi_epi8(symbols[1][0], symbols[1][1]);
     _mm256_storeu_si256(out, _mm256_unpacklo_epi16(low01, low23));
     _mm256_storeu_si256(out + 1, _mm256_unpackhi_epi16(low01, low23));
     _mm256_storeu_si256(out + 2, _mm256_unpacklo_epi16(high01, high23));
@@ -155,13 +160,13 @@ FUNCTION const uint8_t *read_squad(const Code *code, Squad *s, Squad *other, con
         s->ranks[i] = read_ranks(code, planes, &used, GROUP - 1 - i);
         if (other) in = refill(other, i, in);
         if (other && i % 2) split_into_planes(other, i / 2);
-        THROUGH_MEMORY();
+        __asm__ volatile("" : "+r"(in) : : "memory"); /* or the compiler sorts the steps again */
     }
     s->rest = used & _mm256_set1_epi8(7);
     s->whole = used & _mm256_set1_epi8(56);
     s->bytes = _mm256_srli_epi16(s->whole, 3);
     s->sizes.all = _mm256_maddubs_epi16(s->bytes, _mm256_set1_epi8(1));
-    THROUGH_MEMORY();
+    __asm__("" : "+m"(s->sizes)); /* loads are cheaper than taking the register apart */
     return in;
 }
 
@@ -177,11 +182,10 @@ VLC_TARGET_AVX2 const uint8_t *lanes_decode_avx2(Lanes *lanes, const LaneTable *
         s->window_of[place_in_windows(lane % SQUAD)] = lanes->windows[lane];
         s->used_of[place_in_used(lane % SQUAD)] = lanes->offsets[lane];
     }
-    for (unsigned half = 0; half < 2 * SQUADS; half += 2) {
-        split_into_planes(squads + half / 2, 0);
-        split_into_planes(squads + half / 2, 1);
-    }
+    for (unsigned q = 0; q < SQUADS; q++)
+        UNROLLED for (unsigned side = 0; side < 2; side++) split_into_planes(squads + q, side);
     read_squad(&code, squads, NULL, in);
+    /* The ranks that the last turn reads are not used. */
     for (size_t n = 0; n < rounds * SQUADS; n++, data += SQUAD * GROUP) {
         store_symbols(&symbols, squads[n % 2].ranks, data);
         in = read_squad(&code, squads + (n + 1) % 2, squads + n % 2, in);

@@ -38,31 +38,6 @@ FUNCTION void push_groups(__m256i entries, __m256i *coming, __m256i *offsets, __
     *sizes = _mm256_srli_epi64(*offsets + sum, 3);
 }
 
-/* As look_up_bytes, but both halves of both tables share one run of indexes. */
-FUNCTION void look_up_wide(const ByteTable tables[2], const __m256i keys[2], __m256i low[2],
-                           __m256i high[2]) {
-    __m256i index[2], sums[4][2];
-    UNROLLED for (unsigned k = 0; k < 2; k++) index[k] = keys[k] & _mm256_set1_epi8(127);
-    UNROLLED for (unsigned part = 0; part < 4; part++) {
-        __m256i entries = load_twice(tables[part / 2].differences + 128 * (part % 2));
-        UNROLLED for (unsigned k = 0; k < 2; k++)
-            sums[part][k] = _mm256_shuffle_epi8(entries, index[k]);
-    }
-    _Pragma("GCC unroll 1") for (size_t row = 16; row < 128; row += 16) {
-        UNROLLED for (unsigned k = 0; k < 2; k++)
-            index[k] = _mm256_sub_epi8(index[k], _mm256_set1_epi8(16));
-        UNROLLED for (unsigned part = 0; part < 4; part++) {
-            __m256i entries = load_twice(tables[part / 2].differences + 128 * (part % 2) + row);
-            UNROLLED for (unsigned k = 0; k < 2; k++)
-                sums[part][k] ^= _mm256_shuffle_epi8(entries, index[k]);
-        }
-    }
-    UNROLLED for (unsigned k = 0; k < 2; k++) {
-        low[k] = _mm256_blendv_epi8(sums[0][k], sums[1][k], keys[k]);
-        high[k] = _mm256_blendv_epi8(sums[2][k], sums[3][k], keys[k]);
-    }
-}
-
 typedef struct {
     Squad bytes, sizes;
 } Leaving;
@@ -80,18 +55,17 @@ FUNCTION uint8_t *write_eight(const Leaving *leaving, unsigned first, uint8_t *o
  * busy at once. */
 FUNCTION uint8_t *encode_squad(const ByteTable tables[2], const uint8_t *data, Squad *coming,
                                Squad *offsets, Leaving *leaving, uint8_t *out, int wide) {
-    __m256i bytes[4], low[4], high[4];
+    __m256i bytes[4], found[2][2][2];
     UNROLLED for (unsigned k = 0; k < 4; k++)
         bytes[k] = _mm256_loadu_si256((const __m256i *)data + k);
-    UNROLLED for (unsigned k = 0; k < 2; k++) {
-        if (wide) look_up_wide(tables, bytes + 2 * k, low + 2 * k, high + 2 * k);
-        else look_up_bytes(tables + k, bytes, k ? high : low);
-    }
+    UNROLLED for (unsigned k = 0; k < 2; k++)
+        look_up_bytes(tables, 2, wide, bytes + 2 * k, found[k]);
     UNROLLED for (unsigned k = SQUAD / 4; k-- > 0;) {
         if (k % 2) out = write_eight(leaving, k / 2 * 8, out);
-        THROUGH_MEMORY(); /* loads are cheaper than taking the registers apart */
-        push_groups(k % 2 ? _mm256_unpackhi_epi8(low[k / 2], high[k / 2])
-                          : _mm256_unpacklo_epi8(low[k / 2], high[k / 2]),
+        /* Loads from memory are cheaper than taking the registers apart. */
+        __asm__ volatile("" : "+r"(out), "+m"(*leaving) : : "memory");
+        __m256i low = found[k / 4][0][k / 2 % 2], high = found[k / 4][1][k / 2 % 2];
+        push_groups(k % 2 ? _mm256_unpackhi_epi8(low, high) : _mm256_unpacklo_epi8(low, high),
                     coming->registers + k, offsets->registers + k, leaving->bytes.registers + k,
                     leaving->sizes.registers + k);
     }
@@ -118,9 +92,8 @@ VLC_TARGET_AVX2 uint8_t *lanes_encode_avx2(Lanes *lanes, const uint8_t lengths[2
         coming[q].lanes[at] = lanes->windows[lane] << (8 + lanes->offsets[lane]);
     }
     Leaving leaving = {0};
-    __asm__ volatile("" : : "r"(&leaving) : "memory");
     UNROLLED for (int wide = 0; wide < 2; wide++) /* a loop for each */
-        for (size_t n = wide == (tables->rows > 12) ? rounds * SQUADS : 0; n-- > 0;)
+        for (size_t n = wide == (tables->rows > 8) ? rounds * SQUADS : 0; n-- > 0;)
             out = encode_squad(tables, data + n * SQUAD * GROUP, coming + n % SQUADS,
                                offsets + n % SQUADS, &leaving, out, wide);
     for (unsigned k = SQUAD / 8; k-- > 0;) out = write_eight(&leaving, 8 * k, out);

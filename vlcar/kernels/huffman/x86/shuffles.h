@@ -10,9 +10,6 @@
 #define FUNCTION VLC_TARGET_AVX2 VLC_INLINE
 #define UNROLLED _Pragma("GCC unroll 16")
 
-/* Keeps the compiler from moving work across, and from holding arrays in registers. */
-#define THROUGH_MEMORY() __asm__ volatile("" : : : "memory")
-
 FUNCTION __m256i load_twice(const void *at) {
     return _mm256_broadcastsi128_si256(_mm_loadu_si128(at));
 }
@@ -38,21 +35,34 @@ static inline void fill_table(ByteTable *table, const uint8_t entries[256], unsi
     table->rows = (in_use + 15) / 16;
 }
 
-FUNCTION void look_up_bytes(const ByteTable *table, const __m256i keys[4], __m256i found[4]) {
-    UNROLLED for (unsigned k = 0; k < 4; k++) found[k] = _mm256_setzero_si256();
-    UNROLLED for (unsigned half = 0; half < 2; half++) {
-        __m256i index[4];
-        UNROLLED for (unsigned k = 0; k < 4; k++)
-            index[k] = keys[k] ^ _mm256_set1_epi8((char)(128 * half));
-        unsigned end = table->rows < 8 * half + 8 ? table->rows : 8 * half + 8;
-        for (size_t row = 8 * half; row < end; row++) {
-            __m256i entries = load_twice(table->differences + 16 * row);
-            UNROLLED for (unsigned k = 0; k < 4; k++) {
-                found[k] ^= _mm256_shuffle_epi8(entries, index[k]);
-                index[k] = _mm256_subs_epi8(index[k], _mm256_set1_epi8(16));
-            }
+/* Looks up two registers of keys in each of `count` tables, which have at most 128 entries in use
+ * unless they are `wide`. All tables and halves share one run of indexes. */
+FUNCTION void look_up_bytes(const ByteTable *tables, unsigned count, int wide,
+                            const __m256i keys[2], __m256i found[][2]) {
+    unsigned halves = wide ? 2 : 1;
+    __m256i index[2], sums[4][2];
+    UNROLLED for (unsigned k = 0; k < 2; k++)
+        index[k] = keys[k] & _mm256_set1_epi8(wide ? 127 : -1);
+    UNROLLED for (unsigned part = 0; part < count * halves; part++) {
+        __m256i entries = load_twice(tables[part / halves].differences + 128 * (part % halves));
+        UNROLLED for (unsigned k = 0; k < 2; k++)
+            sums[part][k] = _mm256_shuffle_epi8(entries, index[k]);
+    }
+    size_t end = wide ? 128 : 16 * tables->rows;
+    _Pragma("GCC unroll 1") for (size_t row = 16; row < end; row += 16) {
+        UNROLLED for (unsigned k = 0; k < 2; k++)
+            index[k] = _mm256_sub_epi8(index[k], _mm256_set1_epi8(16));
+        UNROLLED for (unsigned part = 0; part < count * halves; part++) {
+            const uint8_t *half = tables[part / halves].differences + 128 * (part % halves);
+            __m256i entries = load_twice(half + row);
+            UNROLLED for (unsigned k = 0; k < 2; k++)
+                sums[part][k] ^= _mm256_shuffle_epi8(entries, index[k]);
         }
     }
+    UNROLLED for (unsigned t = 0; t < count; t++)
+        UNROLLED for (unsigned k = 0; k < 2; k++)
+            found[t][k] =
+                wide ? _mm256_blendv_epi8(sums[2 * t][k], sums[2 * t + 1][k], keys[k]) : sums[t][k];
 }
 
 #endif
