@@ -85,6 +85,17 @@ def test_threads_and_files_give_the_same_bytes(block_size, codec, size):
     assert (written.getvalue(), restored.getvalue()) == (coded, data)
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_blocks_decoded_in_place_mix_with_copied_ones(block_size, seed):
+    """Noise is stored, and the last stream's size is all that is known of the whole."""
+    block_size(40_000)
+    chance = random.Random(seed)
+    kinds = [prose(40_000), chance.randbytes(40_000), prose(999), bytes(40_000)]
+    parts = [b"".join(chance.choices(kinds, k=chance.randrange(5))) for _ in range(1 + seed % 3)]
+    decoded = vlcar.decode(b"".join(vlcar.encode(part, "huffman") for part in parts), threads=1)
+    assert (type(decoded), decoded) == (bytes, b"".join(parts))
+
+
 def test_content_far_larger_than_its_stream(block_size):
     block_size(100_000)
     assert vlcar.decode(vlcar.encode(bytes(1_000_000))) == bytes(1_000_000)
@@ -126,10 +137,14 @@ def test_anything_after_the_end_is_refused():
             vlcar.decode(coded + rest)
 
 
-def test_end_mark_that_claims_a_huge_size():
-    block, _ = split(vlcar.encode(TEXT))
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("codec", ["auto", "huffman"])
+@pytest.mark.parametrize("size", [0, len(TEXT) - 1, 1 << 63])
+def test_end_mark_that_claims_a_wrong_size(size, codec, threads):
+    block, _ = split(vlcar.encode(TEXT, codec))
+    coded = rebuilt([block, (END, END_MARK.build({"size": size, "checksum": 0}))])
     with pytest.raises(vlcar.DamageError, match="end mark"):
-        vlcar.decode(rebuilt([block, (END, END_MARK.build({"size": 1 << 63, "checksum": 0}))]))
+        vlcar.decode(coded, threads)
 
 
 def test_unknown_records_are_skipped_only_if_ignorable():

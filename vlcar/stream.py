@@ -3,16 +3,16 @@
 import io
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import IO
 
 from xxhash import xxh3_64
 
 from vlcar import levels
 from vlcar.codecs.codec import MAX_BLOCK
-from vlcar.coding.block import decode_block
+from vlcar.coding.block import Block, decode_block
 from vlcar.coding.plan import ENDLESS, HEAD
-from vlcar.coding.registry import DECODING_MEMORY
+from vlcar.coding.registry import DECODING_MEMORY, by_id
 from vlcar.container.blocks import parse_block
 from vlcar.container.encryption.keyring import Keyring, Names, Passphrases
 from vlcar.container.header import HEADER_SIZE, SNIFF_SIZE, Header, check_header
@@ -24,7 +24,7 @@ from vlcar.errors import DamageError, Error, FormatError, file_error
 from vlcar.kernels import memory
 from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import Meter, Progress
-from vlcar.support.workers import Job, Workers
+from vlcar.support.workers import Job, Workers, thread_count
 from vlcar.writing.block_filler import BlockFiller
 from vlcar.writing.block_queue import BlockQueue
 from vlcar.writing.output import Output
@@ -33,6 +33,7 @@ from vlcar.writing.tally import Tally
 
 _Read = Callable[[int], Buffer]
 """Returns the next bytes: as many as it is asked for, or fewer at the end."""
+_Decode = Callable[[Block], Buffer]
 
 _NAME, _TARGET = "the data", "standard output"
 _MOST_PLANNED = 1 << 30  # the most that is set aside before there is content for it
@@ -48,6 +49,44 @@ class _Gathered(Output):
     def write(self, data: Buffer) -> None:
         self.parts.append(data)
         self.offset += len(data)
+
+
+class _Joined:
+    """Makes one `bytes` of blocks, copying as few as it can."""
+
+    def __init__(self, stream: memoryview) -> None:
+        self._stream = stream
+        self._placed: memoryview | None = None
+
+    @cached_property
+    def _size(self) -> int:
+        """Is asked for only once the stream's header has been checked."""
+        return min(_likely_size(self._stream), _MOST_PLANNED)
+
+    @cached_property
+    def _file(self) -> io.BytesIO:
+        return _room(self._size)
+
+    def decode(self, block: Block) -> Buffer:
+        """Decode the block that `join` will take next, in its place if the codec can."""
+        into = by_id(block.codec).decode_into
+        if not into or (start := self._file.tell()) + block.size > self._size:
+            return decode_block(block)
+        self._placed = self._file.getbuffer()[start : start + block.size]
+        into(block.parameters, block.body, self._placed)
+        return self._placed
+
+    def join(self, blocks: Iterator[Buffer]) -> bytes:
+        for number, block in enumerate(blocks):
+            if block is self._placed:
+                self._file.seek(len(block), io.SEEK_CUR)
+                self._placed.release()
+            elif not number and len(block) >= self._size:  # as a rule the only one
+                self._size = 0  # so that no further one is given a place
+                return b"".join([block, *blocks])
+            else:
+                self._file.write(block)
+        return _written(self._file)
 
 
 def encode(
@@ -77,16 +116,11 @@ def decode(
     identities: Names = (),
 ) -> bytes:
     """Return the content of a stream, or of several plain ones that follow one another."""
-    view = _bytes_of(data)
-    blocks = _decoded(_view_reader(view), _NAME, threads, Keyring(passphrase, identities))
-    first, size = next(blocks, b""), _likely_size(view)
-    if len(first) >= size:  # as a rule the only block, which join does not copy
-        return b"".join([first, *blocks])
-    target = _room(size)
-    target.write(first)
-    del first
-    target.writelines(blocks)
-    return _written(target)
+    view, keys = _bytes_of(data), Keyring(passphrase, identities)
+    target = _Joined(view)
+    # With several threads, blocks are decoded out of turn, and copied while the next ones are.
+    each = target.decode if thread_count(threads) == 1 else decode_block
+    return target.join(_decoded(_view_reader(view), _NAME, threads, keys, each))
 
 
 def encode_file(
@@ -171,7 +205,9 @@ def _end_mark(size: int, checksum: xxh3_64) -> bytes:
     return END_MARK.build({"size": size, "checksum": checksum.intdigest()})
 
 
-def _decoded(read: _Read, name: str, threads: int | None, keys: Keyring) -> Iterator[Buffer]:
+def _decoded(
+    read: _Read, name: str, threads: int | None, keys: Keyring, decode: _Decode = decode_block
+) -> Iterator[Buffer]:
     workers = Workers(threads, DECODING_MEMORY * MAX_BLOCK)
     start, header = bytes(read(HEADER_SIZE)), None
     try:
@@ -184,7 +220,7 @@ def _decoded(read: _Read, name: str, threads: int | None, keys: Keyring) -> Iter
                 keys.refuse_plain(name)
             try:
                 records = stream_records(read, header, lambda record: keys.open(record, name))
-                yield from _one_stream(records, workers)
+                yield from _one_stream(records, workers, decode)
             except DamageError as reason:
                 raise DamageError(f"{name}: the stream is damaged: {reason}") from None
             except FormatError as reason:
@@ -198,7 +234,7 @@ def _decoded(read: _Read, name: str, threads: int | None, keys: Keyring) -> Iter
 
 
 def _one_stream(
-    records: Iterator[tuple[Head, Callable[[], Record]]], workers: Workers
+    records: Iterator[tuple[Head, Callable[[], Record]]], workers: Workers, decode: _Decode
 ) -> Iterator[Buffer]:
     jobs: deque[Job[Buffer]] = deque()
     size, checksum = 0, xxh3_64()
@@ -220,15 +256,15 @@ def _one_stream(
             raise
         if mark is not None:
             break
-        jobs.append(workers.submit(partial(_decode_record, payload), 2 * head.length))
+        jobs.append(workers.submit(partial(_decode_record, payload, decode), 2 * head.length))
         yield from finished(workers.threads)
     yield from finished(0)
     if mark != _end_mark(size, checksum):
         raise DamageError("its content does not match its end mark")
 
 
-def _decode_record(payload: Callable[[], Record]) -> Buffer:
-    return decode_block(parse_block(payload().payload, None).block)
+def _decode_record(payload: Callable[[], Record], decode: _Decode) -> Buffer:
+    return decode(parse_block(payload().payload, None).block)
 
 
 def _file_reader(file: IO[bytes], name: str) -> Callable[[int], bytes]:

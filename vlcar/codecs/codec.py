@@ -85,3 +85,5 @@ class Codec(NamedTuple):
     dissect: Callable[[bytes, Buffer, int], Anatomy] | None = None
     decode_after: Callable[[bytes, Buffer, int, Buffer], Buffer] | None = None
     """Decodes a block that was coded with a base, which comes last."""
+    decode_into: Callable[[bytes, Buffer, memoryview], None] | None = None
+    """Fills the caller's memory. Only a codec that is quick enough to feel a copy needs it."""

@@ -36,6 +36,10 @@ def _decode(parameters: bytes, body: Buffer, size: int) -> Buffer:
     return huffman.decode(body, size, _has_lanes(parameters), "huffman")
 
 
+def _decode_into(parameters: bytes, body: Buffer, room: memoryview) -> None:
+    huffman.decode_into(body, room, _has_lanes(parameters), "huffman")
+
+
 def _dissect(parameters: bytes, body: Buffer, size: int) -> Anatomy:
     return anatomy(huffman.dissect(body, size, _has_lanes(parameters), "huffman"))
 
@@ -51,4 +55,4 @@ def anatomy(segments: list[tuple[bytes, int, int, int]]) -> Anatomy:
     return Anatomy(tuple(tables), table_bits, code_bits)
 
 
-HUFFMAN = Codec(_encode, _decode, dissect=_dissect)
+HUFFMAN = Codec(_encode, _decode, dissect=_dissect, decode_into=_decode_into)

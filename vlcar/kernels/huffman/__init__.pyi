@@ -16,6 +16,9 @@ def encode_lanes(data: _Buffer, level: int, /) -> memoryview:
 def decode(body: _Buffer, size: int, lanes: bool, codec: str, /) -> bytes:
     """Return the block, or raise a DamageError that names `codec`."""
 
+def decode_into(body: _Buffer, room: memoryview, lanes: bool, codec: str, /) -> None:
+    """The same for a block that fills `room`."""
+
 def dissect(
     body: _Buffer, size: int, lanes: bool, codec: str, /
 ) -> list[tuple[bytes, int, int, int]]:

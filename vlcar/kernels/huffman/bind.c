@@ -95,6 +95,20 @@ static PyObject *decode(PyObject *Py_UNUSED(self), PyObject *args) {
     return data;
 }
 
+static PyObject *decode_into(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer body, room;
+    int lanes, status = 0;
+    const char *codec;
+    if (!PyArg_ParseTuple(args, "y*w*ps", &body, &room, &lanes, &codec)) return NULL;
+    int fits = check_size(room.len, 1);
+    Py_BEGIN_ALLOW_THREADS
+    if (fits) status = decode_either(&body, lanes, room.buf, room.len, NULL);
+    Py_END_ALLOW_THREADS
+    PyBuffer_Release(&body);
+    PyBuffer_Release(&room);
+    return !fits ? NULL : status ? bind_fail(status, codec) : Py_NewRef(Py_None);
+}
+
 typedef struct {
     HuffmanObserver observer;
     PyObject *list; /* NULL once memory has run out */
@@ -134,6 +148,7 @@ PyMethodDef huffman_methods[] = {
     {"encode_serial", encode_serial, METH_VARARGS, NULL},
     {"encode_lanes", encode_lanes, METH_VARARGS, NULL},
     {"decode", decode, METH_VARARGS, NULL},
+    {"decode_into", decode_into, METH_VARARGS, NULL},
     {"dissect", dissect, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
