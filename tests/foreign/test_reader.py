@@ -184,6 +184,26 @@ def test_hidden_names_are_refused(here, tool):
     run("list", "a.7z").fails(2, "encrypted")
 
 
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        ("zip -s 64k a.zip f", "split zip"),
+        ("7zz a -v64k a.7z f", "split 7z"),
+        ("bsdtar --format ar -cf a.ar f", "an ar"),
+        ("bsdtar --format xar -cf a.xar f", "a xar"),
+        ("bsdtar --lz4 -cf a.lz4 f", "an lz4"),
+        ("7zz a a.wim f", "a wim"),
+    ],
+)
+def test_a_format_that_cannot_be_read_is_named(here, tool, command, named):
+    make(".", {"f": noise(200_000)})
+    program, *words = command.split()
+    subprocess.run([tool(program), *words], check=True, capture_output=True)
+    name = words[-2] + ".001" * ("-v64k" in words)
+    run("extract", name, "-C", "out").fails(2, named)
+    run("convert", name, "b.vlcar").fails(2, named)
+
+
 def rar_of(name, content):
     """No free program writes rar, so this is a stored member in the layout of its version 4."""
 

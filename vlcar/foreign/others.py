@@ -1,5 +1,6 @@
 """Reading 7z, rar, iso and cpio, through libarchive."""
 
+import os
 import re
 import stat
 from collections.abc import Iterator
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 ISO_HEAD = 48 << 10
 """Holds an image's first descriptors."""
 
+_SEVEN_START = 32
 _STARTS = {
     "7z": (b"7z\xbc\xaf\x27\x1c",),
     "rar": (b"Rar!\x1a\x07",),
@@ -51,7 +53,9 @@ def items(
     source.seek(0)
     if kind == "iso":
         _check_udf(source.read(ISO_HEAD), ledger)
-        source.seek(0)
+    elif kind == "7z":
+        _check_length(source, ledger)
+    source.seek(0)
 
     def read(size: int) -> bytes:
         data = source.read(size)
@@ -60,6 +64,16 @@ def items(
         return data
 
     return _alone(kind, libarchive.Archive(kind, read, source.seek), ledger, headers)
+
+
+def _check_length(source: IO[bytes], ledger: Ledger) -> None:
+    """A 7z's start says how far after it the list of members lies, and how long that is."""
+    start = source.read(_SEVEN_START)
+    rest = sum(int.from_bytes(start[at : at + 8], "little") for at in (12, 20))
+    if source.seek(0, os.SEEK_END) < _SEVEN_START + rest:
+        raise ledger.damage(
+            "is damaged or cut off, or the first part of a split 7z, which `cat` joins"
+        )
 
 
 def _alone(

@@ -23,7 +23,16 @@ from vlcar.support.paths import Location, is_seekable, name_of, open_to_read, pa
 _READ = 1 << 20
 _MOST_PROGRAM = 256 << 20  # a pipe may never end, so a zip must have started in it by then
 _SEEKING = ("vlcar", "zip", "7z", "rar", "iso")
-_UNREAD = {b"\x04\x22\x4d\x18": "lz4", b"\x02\x21\x4c\x18": "lz4", b"\x89LZO": "lzop"}
+_BSDTAR = "`bsdtar -cf - @FILE` makes a tar of it"
+_UNREAD = {
+    (b"\x04\x22\x4d\x18", b"\x02\x21\x4c\x18"): f"an lz4 file; {_BSDTAR}",
+    (b"\x89LZO",): f"an lzop file; {_BSDTAR}",
+    (b"!<arch>\n",): f"an ar or deb file; {_BSDTAR}",
+    (b"\xed\xab\xee\xdb",): f"an rpm file; {_BSDTAR}",
+    (b"MSCF\0\0\0\0",): f"a cab file; {_BSDTAR}",
+    (b"xar!\0",): f"a xar file; {_BSDTAR}",
+    (b"MSWIM\0\0\0",): "a wim file; unpack it with 7-Zip",
+}
 
 
 class Source:
@@ -129,8 +138,9 @@ def _kind(flow: Inflow, name: str) -> str | None:
         return "vlcar"
     if known := others.kind_of(start) or unpacking.compression_of(start):
         return known
-    if what := _UNREAD.get(start[:4]):
-        raise FormatError(f"{name}: is an {what} file; `bsdtar -cf - @FILE` makes a tar of it")
+    for signs, what in _UNREAD.items():
+        if start.startswith(signs):
+            raise FormatError(f"{name}: is {what}")
     if start.startswith(b"PK"):
         return "zip"
     if others.is_iso(head := flow.peek(others.ISO_HEAD)):
@@ -147,6 +157,8 @@ def _zip_after_program(
     if not is_seekable(file):
         file = spool(Inflow(_while_zip_may_follow(flow)))
     try:
+        if zip_directory.is_last_part(file):
+            raise FormatError(f"{name}: is the last part of a split zip; `zip -s 0` joins them")
         if zip_directory.has_end(file):
             return file
     except OSError as cause:

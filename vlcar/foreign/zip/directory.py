@@ -53,6 +53,14 @@ def has_end(file: IO[bytes]) -> bool:
     return END in _tail(file)[1]
 
 
+def is_last_part(file: IO[bytes]) -> bool:
+    """Say whether a file ends as a zip does whose start is in other files."""
+    tail = _tail(file)[1]
+    at = tail.rfind(END, 0, max(0, len(tail) - _END.size + len(END)))
+    disk, _, _, comment = _END.unpack_from(tail, at) if at >= 0 else (0, 0, 0, 0)
+    return disk not in (0, 0xFFFF) and at + _END.size + comment == len(tail)
+
+
 def find(file: IO[bytes]) -> Directory:
     """The last end counts, unless it lies in the comment of one that reaches the file's end."""
     base, tail = _tail(file)
