@@ -51,6 +51,10 @@ def _corpus(corpus: Path) -> None:
     tree = f"-C {shlex.quote(str(corpus))} ."
     if shutil.which("age"):
         _encrypted(tree)
+    for name in ("records/osdb", "program/ooffice"):
+        one_block = f"{VLCAR} create -9 -f nine.vlcar -C {shlex.quote(str(corpus))} {name}"
+        costs = race(3, f"{one_block} -j2", f"{one_block} -j1")
+        _row(f"`create -9` of `{name}`, one block, on two threads; peer: on one", costs)
     shell(f"{VLCAR} create small.vlcar -C {shlex.quote(str(corpus))} slovene")
     start = (f"{VLCAR} list small.vlcar", f"{PYTHON} -c 'import construct, zstandard'")
     _row("`list` a small archive; peer: importing `construct` and `zstandard`", race(41, *start))

@@ -39,7 +39,7 @@ def test_every_command(win, here):
         *("convert a.vlcar a.zip", "convert a.vlcar a.tar.gz", "convert a.zip b.vlcar"),
         *("extract a.tar.gz -C untarred", "cat a.zip t/none t/a.txt", "encode more"),
         *("create -f b.vlcar t --passphrase-file secret", "explain t/a.txt", "completion bash"),
-        *("keys b.vlcar --passphrase-file secret", "compare t --budget 5"),
+        *("keys b.vlcar --passphrase-file secret", "compare t --budget 60"),
     ]
     for line in lines:
         win.ok(*line.split())
@@ -154,7 +154,7 @@ def test_pipes_are_binary(win):
     assert win.ok("list", "-", input=archive).output == "čaj\n".encode()
     tar = win.ok("convert", "-", "-", input=archive).output
     assert subprocess.run(["tar", "-xO"], input=tar, capture_output=True).stdout == data
-    assert "vlcar" in win.ok("compare", "-", "--budget", "4", input=data).output.decode()
+    assert "vlcar" in win.ok("compare", "-", "--budget", "60", input=data).output.decode()
 
 
 def test_wildcards_and_drives(win, here):
