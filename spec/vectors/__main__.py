@@ -14,6 +14,7 @@ from spec.vectors import (
     invalid_tables,
     numeric,
     parity_covers,
+    resumed,
     skipped_numbers,
     valid,
 )
@@ -24,6 +25,8 @@ for folder, cases in (
     ("valid", numeric.valid()),
     ("valid", corners.cases()),
     ("valid", parity_covers.valid()),
+    ("valid", resumed.valid()),
+    ("invalid", resumed.invalid()),
     ("valid", skipped_numbers.valid()),
     ("invalid", skipped_numbers.invalid()),
     ("invalid", invalid.cases()),
