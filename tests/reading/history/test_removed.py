@@ -58,14 +58,34 @@ def test_a_miss_that_is_caught_reads_no_history(monkeypatch):
             pass
 
 
-def test_only_the_search_for_a_name_without_a_trace_is_cut_short(monkeypatch):
-    # The first page is so large that no merge takes it in, which would drop the deletion.
+@pytest.mark.parametrize("kept", [3, 700], ids=["often merged", "seldom merged"])
+def test_it_is_named_however_long_ago_it_went(monkeypatch, kept):
+    monkeypatch.setattr(misses, "_CPU_SECONDS", -1)
     os.remove(A)
-    commit({"d/a.txt": "one"} | {f"e/{number}": "" for number in range(500)})
-    commit()
-    commit(remove=["d"])
-    commit()
+    commit({f"e/{number}": "" for number in range(kept)} | {"d/1.txt": ""})
+    for number in range(2, 41):
+        churn = {f"e/{number * other % kept}": str(number) for other in range(40)}
+        commit(churn | {f"d/{number}.txt": ""}, remove=[f"d/{number - 1}.txt"])
+    assert len({one.pages[0] for one in commits().values()}) > 2
+    for is_compacted in (False, True):
+        if is_compacted:
+            vlcar.compact(A, keep="all")
+        with vlcar.open(A) as archive:
+            for number in range(1, 40):
+                for name in (f"d/{number}.txt", f"*/{number}.t?t"):
+                    with pytest.raises(vlcar.MissingError, match=f"use --generation {number}$"):
+                        list(archive.members(name))
+    run("cat", A, "d/1.txt").fails(2, "use --generation 1")
+    assert run("cat", A, "typo").errors == f"vlcar: typo: no such member in {A}\n"
+
+
+def test_only_the_searches_for_many_errors_at_closing_are_cut_short(monkeypatch):
     monkeypatch.setattr(misses, "_CPU_SECONDS", -1)
     monkeypatch.setattr(removed, "_ALWAYS_SEARCHED", 1)
-    run("cat", A, "typo").fails(2, "`vlcar log ARCHIVE MEMBER` also searches", "before 3")
-    run("cat", A, "d/a.txt").fails(2, "use --generation 2")
+    errors = []
+    with vlcar.open(A) as archive:
+        for number in range(20):
+            with pytest.raises(vlcar.MissingError) as caught:
+                archive.read(f"typo{number}")
+            errors.append(caught.value)
+    assert all(str(error).endswith("also searches the generations before 3") for error in errors)

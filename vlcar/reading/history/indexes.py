@@ -1,7 +1,7 @@
 """The indexes of other generations, which share most of their pages with the one that is open."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from vlcar.container.commits import Commit
 from vlcar.container.index import Index
@@ -26,7 +26,15 @@ class PageFilter:
     Only a page that the commit before did not list is read.
     """
 
-    def __init__(self, index: Index, start: bytes, stop: bytes | None) -> None:
+    def __init__(
+        self,
+        index: Index,
+        start: bytes,
+        stop: bytes | None,
+        may_match: Callable[[list[bytes]], bool] = bool,
+    ) -> None:
+        """`may_match` rules out further pages, by those of their keys that lie in the range."""
+        self._may_match = may_match
         self._index = index
         self._start = start
         self._stop = stop
@@ -35,10 +43,13 @@ class PageFilter:
     def pages_of(self, commit: Commit) -> list[PageRef]:
         known = self._has_keys
         self._has_keys = {
-            page.offset: known[page.offset] if page.offset in known else bool(self.keys_in(page))
+            page.offset: known[page.offset] if page.offset in known else self._is_wanted(page)
             for page in commit.pages
         }
         return [page for page in commit.pages if self._has_keys[page.offset]]
+
+    def _is_wanted(self, page: PageRef) -> bool:
+        return self._may_match(self.keys_in(page))
 
     def keys_in(self, page: PageRef) -> list[bytes]:
         """Return a page's keys that lie in the range, including those of deletions."""

@@ -8,8 +8,9 @@ from weakref import WeakSet
 from vlcar.errors import EarlierMember, NoSuchMember
 from vlcar.reading.interface import OpenArchive
 
-# How long history is searched for a name of which there is no trace. Processor time comes first,
-# so that a busy machine gives the same answer. The clock limits the wait for slow storage.
+# A program may still hold thousands of errors when it closes an archive, and never print them.
+# Only then are the searches limited, in processor time and, for slow storage, by the clock.
+_MANY_ERRORS = 10
 _CPU_SECONDS = 0.5
 _CLOCK_SECONDS = 3.0
 
@@ -25,7 +26,7 @@ class MissExplainer:
         self._archive = archive
         self._takes_globs = takes_globs
         self._errors: WeakSet[NoSuchMember] = WeakSet()
-        self._closing_deadline: Callable[[], bool] | None = None
+        self._is_late: Callable[[], bool] = lambda: False
 
     def __enter__(self) -> None:
         pass
@@ -37,14 +38,15 @@ class MissExplainer:
 
     def close(self) -> None:
         """Run the searches of the errors that are still alive, while the archive can be read."""
-        self._closing_deadline = _start_deadline()
-        for error in list(self._errors):
+        unsearched = [error for error in self._errors if error.search_history]
+        if len(unsearched) > _MANY_ERRORS:
+            self._is_late = _start_deadline()
+        for error in unsearched:
             error.earlier()
         self._errors.clear()
 
     def _search(self, name: bytes) -> EarlierMember:
-        is_late = self._closing_deadline or _start_deadline()
-        return self._archive.find_removed(name, self._takes_globs, is_late)
+        return self._archive.find_removed(name, self._takes_globs, self._is_late)
 
 
 def _start_deadline() -> Callable[[], bool]:

@@ -1,5 +1,6 @@
 """Finding the last generation that has a member which is gone."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -7,7 +8,7 @@ from vlcar.container.commits import Commit, history
 from vlcar.container.index import Index
 from vlcar.container.pages import PageRef
 from vlcar.errors import EarlierMember, Error, MissingError
-from vlcar.globs import SPECIAL
+from vlcar.globs import SPECIAL, translate
 from vlcar.member import fs_text
 from vlcar.reading.history.choice import local_time
 from vlcar.reading.history.indexes import PageFilter, SiblingIndex
@@ -24,28 +25,43 @@ def find_removed(
 ) -> EarlierMember:
     """Search the generations before `current` for a name that it lacks, the newest first.
 
-    Most misses are typing errors, for which the whole history would be read in vain. So the search
-    stops once `is_late` says so, unless it has met the record of the name's deletion.
-    It never fails, since it only adds to another error.
+    Most misses are typing errors, for which every page would be read in vain. But a name's entry,
+    or the record of its deletion, is dropped only by a merge of all pages. So until a trace of the
+    name is found, only the generations just before such merges are examined.
+
+    It gives up once `is_late` says so. It never fails, since it only adds to another error.
     """
-    page_filter = PageFilter(index, *key_range(pattern))
-    is_literal = not SPECIAL.search(fs_text(pattern))
+    page_filter = PageFilter(index, *key_range(pattern), _key_test(pattern))
     examined: list[PageRef] = []
-    was_deleted = False
+    newer = None
     with suppress(Error, OSError):
         for count, commit in enumerate(history(index.log, current, ignore)):
-            pages = page_filter.pages_of(commit)
-            was_deleted = was_deleted or (is_literal and bool(pages))
-            if count and pages != examined and _has(SiblingIndex(index, pages), pattern, is_glob):
-                return _found_in(commit)
-            examined = pages
-            may_stop = count >= _ALWAYS_SEARCHED and commit.previous and not was_deleted
-            if may_stop and is_late():
+            if examined or not newer or commit.pages[:1] != newer.pages[:1]:
+                pages = page_filter.pages_of(commit)
+                if (
+                    newer
+                    and pages != examined
+                    and _has(SiblingIndex(index, pages), pattern, is_glob)
+                ):
+                    return _found_in(commit)
+                examined = pages
+            newer = commit
+            if count >= _ALWAYS_SEARCHED and commit.previous and is_late():
                 return EarlierMember(
                     advice=f"`vlcar log ARCHIVE MEMBER` also searches the generations before "
                     f"{commit.generation}"
                 )
     return EarlierMember()
+
+
+def _key_test(pattern: bytes) -> Callable[[list[bytes]], bool]:
+    """Return a test of whether any of some keys is selected by a pattern, as a name or a glob."""
+    text = fs_text(member_name(pattern))
+    if not SPECIAL.search(text):
+        return bool
+    regex = rf"(?:{re.escape(text)}|{translate(text).regex})(?![^/])"
+    match = re.compile(regex, re.DOTALL).match
+    return lambda keys: any(match(fs_text(key.replace(b"\0", b"/"))) for key in keys)
 
 
 def _has(index: Index, pattern: bytes, is_glob: bool) -> bool:
