@@ -17,6 +17,8 @@ from vlcar.support.events import OnNotice
 _ACL_PREFIX = b"system."
 _PRIVILEGED_PREFIXES = (b"security.", b"trusted.")
 _MAX_SHOWN_LENGTH = 300
+_DEVICES = "devices"
+_SECURITY_ATTRIBUTES = "capabilities and other security attributes"
 
 
 def without_special_permissions(
@@ -30,13 +32,13 @@ def without_special_permissions(
     withheld = _Withheld()
     for entry in entries:
         if entry.kind in (CHARACTER_DEVICE, BLOCK_DEVICE):
-            withheld.add("devices", entry)
+            withheld.add(_DEVICES, entry)
         elif entry.xattrs or entry.mode & (SET_ID | umask):
             yield _restricted(entry, umask, withheld)
         else:
             yield entry
     if kinds := withheld.descriptions():
-        notice(f"{archive}: left out {', '.join(kinds)}; -p restores them")
+        notice(f"{archive}: left out {', '.join(kinds)}; {withheld.advice()}")
 
 
 class _Withheld:
@@ -49,6 +51,15 @@ class _Withheld:
     def add(self, what: str, entry: Entry) -> None:
         self._counts[what] += 1
         self._first_names.setdefault(what, entry.name)
+
+    def advice(self) -> str:
+        """Say how to get what was left out. For some of it, -p is not enough."""
+        need_root = [what for what in (_DEVICES, _SECURITY_ATTRIBUTES) if what in self._counts]
+        if system.is_root() or not need_root:
+            return "-p restores them"
+        if len(need_root) == len(self._counts):
+            return "only root can restore them, with -p"
+        return f"-p restores them, but {' and '.join(need_root)} only for root"
 
     def descriptions(self) -> list[str]:
         found = []
@@ -74,7 +85,7 @@ def _restricted(entry: Entry, umask: int, withheld: _Withheld) -> Entry:
     if any(key.startswith(_ACL_PREFIX) for key, _ in entry.xattrs):
         withheld.add("ACLs", entry)
     if any(key.startswith(_PRIVILEGED_PREFIXES) for key, _ in entry.xattrs):
-        withheld.add("capabilities and other security attributes", entry)
+        withheld.add(_SECURITY_ATTRIBUTES, entry)
     prefixes = (_ACL_PREFIX, *_PRIVILEGED_PREFIXES)
     xattrs = tuple((key, value) for key, value in entry.xattrs if not key.startswith(prefixes))
     return entry._replace(mode=mode, xattrs=xattrs)
