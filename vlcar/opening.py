@@ -38,6 +38,7 @@ class WriterKeywords(WritingKeys, CodingKeywords, NamingKeywords, WorkKeywords, 
 
     reproducible: bool
     dry_run: bool
+    job: str
     executor: Executor | None
 
 
@@ -77,6 +78,9 @@ def open(
     Mode `r` reads the newest generation, unless `generation` gives a number or a label, or `at` a
     time. A writer records `time`, by default that of its commit, and `label`. A time is text as on
     the command line, a `datetime`, a `date`, or seconds since 1970.
+
+    If a long write in mode `a` is killed while it creates the archive, the next goes on from it if
+    it has the same keys, coding options and `job`, which is any text that says what is being added.
 
     Mode `r` also takes every format that `open_foreign` does. `encoding`, `max_size` and
     `max_members` are as for that function, and have no effect on a vlcar archive.

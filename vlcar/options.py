@@ -162,6 +162,7 @@ class Options(NamedTuple):
     one_file_system: bool = False
     exclude_caches: bool = False
     dry_run: bool = False
+    job: str = ""
     time: "When | None" = None
     label: str | None = None
 

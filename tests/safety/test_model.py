@@ -7,7 +7,7 @@ import shutil
 import signal
 import subprocess
 import time
-from itertools import accumulate, count
+from itertools import accumulate, count, takewhile
 from pathlib import Path
 
 import pytest
@@ -16,6 +16,9 @@ from pyrage import x25519
 import vlcar
 from tests.commands import COMMAND, ENVIRONMENT, ok, process, run
 from tests.trees import contents, make, noise, prose
+from vlcar.container.layouts import BLOCK, PAGE
+from vlcar.container.records import HEAD_SIZE, parse_head
+from vlcar.writing import unfinished
 from vlcar.writing.settings import Settings
 
 PATH = Path("a.vlcar")
@@ -47,14 +50,43 @@ class Model:
     def name(self):
         return self.chance.choice(["", "d/", "d/e/", "g/"]) + self.chance.choice("hijkl")
 
-    def changing(self):
-        return vlcar.open(PATH, "a", level=self.level, **self.keys)
+    def changing(self, **keywords):
+        return vlcar.open(PATH, "a", level=self.level, **self.keys, **keywords)
 
     def add(self):
         new = {self.name(): self.content() for _ in range(self.chance.randint(1, 7))}
         shutil.rmtree("new", ignore_errors=True)
         with self.changing() as archive:
             archive.add(".", directory=make("new", new), checksum=self.chance.random() < 0.5)
+        self.files |= new
+
+    def resume(self):
+        """Kill an `add` before its parity, change a file, and run it again."""
+        new = {self.name(): self.content() for _ in range(4)} | {
+            "r": noise(9000, len(self.history))
+        }
+        shutil.rmtree("new", ignore_errors=True)
+        committed = PATH.stat().st_size
+        with vlcar.open(PATH, **self.keys) as archive:
+            newest = archive.generation
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(unfinished, "MIN_RESUMED", 1)
+            with self.changing() as archive:
+                archive.add(".", directory=make("new", new))
+            whole = PATH.read_bytes()
+            heads = (
+                parse_head(whole[at : at + HEAD_SIZE], at) for at in range(committed, len(whole))
+            )
+            records = list(takewhile(lambda head: head.kind in (BLOCK, PAGE), filter(None, heads)))
+            os.truncate(PATH, self.chance.randint(records[0].end, records[-1].end))
+            with vlcar.open(PATH, on_error=lambda _: None, **self.keys) as archive:
+                assert archive.generation == newest
+
+            new[self.chance.choice(list(new))] = self.content()
+            notices = []
+            with self.changing(on_notice=notices.append) as archive:
+                archive.add(".", directory=make("new", new))
+        assert any("goes on from" in notice for notice in notices)
         self.files |= new
 
     def rm(self):
@@ -125,8 +157,7 @@ class Model:
         number = self.chance.choice(numbers)
         assert self.read(number) == self.history[number]
 
-    def wander(self, steps, others=None):
-        others = others or [self.rm, self.mv, self.compact, self.repair]
+    def wander(self, steps, others):
         for _ in range(steps):
             self.chance.choice([self.add] * 3 + others)()
             self.check()
@@ -134,7 +165,11 @@ class Model:
 
 @pytest.mark.parametrize("seed", [*range(int(os.environ.get("VLCAR_MODEL_SEEDS", 3))), 19])
 def test_random_changes(here, seed):
-    Model(seed, encrypted=seed % 2 == 0, level=9 if seed % 4 < 2 else 3).wander(25)
+    model = Model(seed, encrypted=seed % 2 == 0, level=9 if seed % 4 < 2 else 3)
+    # Seed 19 is here for the very steps that it takes, which a further choice would change.
+    model.wander(
+        25, [model.rm, model.mv, model.compact, model.repair] + [model.resume] * (seed != 19)
+    )
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("VLCAR_MODEL_SEEDS", 2))))
@@ -143,7 +178,7 @@ def test_random_changes_with_retention_and_erasure(here, seed, monkeypatch):
     hours = accumulate(chance.randint(-10, 24) for _ in count())
     monkeypatch.setattr(Settings, "generation_time", lambda _: (450_000 + next(hours)) * HOUR_NS)
     model = Model(seed, encrypted=seed % 2 == 0, level=3 if seed % 4 < 2 else 9)
-    model.wander(20, [model.rm, model.mv, model.retain, model.erase])
+    model.wander(20, [model.rm, model.mv, model.retain, model.erase, model.resume])
 
 
 @pytest.fixture

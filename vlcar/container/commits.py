@@ -83,7 +83,7 @@ class Commit(NamedTuple):
     @property
     def own_start(self) -> int:
         """Where the records of its own writer begin. Interrupted writes lie before that."""
-        is_valid = self.previous and self.start < self.resumed_at <= self.offset
+        is_valid = self.start < self.resumed_at <= self.offset
         return self.resumed_at if is_valid else self.start
 
 

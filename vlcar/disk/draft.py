@@ -75,9 +75,38 @@ class Draft:
         try:
             self._close_file()
         finally:
-            if self._name:
-                with suppress(FileNotFoundError):
-                    system.remove(self._name, self._directory)
+            self.remove_temporary_name()
+
+    def name_temporarily(self, name: bytes) -> None:
+        """Give the file a temporary name by which it can be found if this process is killed."""
+        if self._name:
+            system.rename_new(self._name, name, self._directory)
+            self._name = name
+            return
+        self._name = name  # set first, so that Ctrl-C cannot leave the file behind
+        try:
+            system.link_nameless(self.fd, name, self._directory)
+        except OSError:
+            self._name = b""
+            raise
+
+    def take_over(self, fd: int, name: bytes) -> None:
+        """Drop this file for a duplicate of `fd`, which has `name` as its temporary name."""
+        os.dup2(fd, self.fd, inheritable=False)
+        with suppress(OSError):
+            self.remove_temporary_name()
+        self._name = name
+
+    def keep(self, name: bytes) -> None:
+        """Let the file outlive `close`, if this is its temporary name."""
+        if self._name == name:
+            self._name = b""
+
+    def remove_temporary_name(self) -> None:
+        if self._name:
+            with suppress(FileNotFoundError):
+                system.remove(self._name, self._directory)
+            self._name = b""
 
     def _close_file(self) -> None:
         fd, self.fd = self.fd, -1

@@ -22,7 +22,7 @@ def open_locked(path: bytes, flags: int, notice: OnNotice) -> int:
             _lock(fd, printable(path), notice)
             # The writer that we waited for may have replaced the file. Then lock the new one.
             if os.path.samestat(os.fstat(fd), system.status(path, None, follow=True)):
-                _holders[inode(fd)] = threading.get_ident()
+                note_holder(fd)
                 return fd
         except BaseException:
             os.close(fd)
@@ -30,11 +30,21 @@ def open_locked(path: bytes, flags: int, notice: OnNotice) -> int:
         os.close(fd)
 
 
+def note_holder(fd: int) -> None:
+    """Note that this thread has locked a file, so that it never waits for itself."""
+    _holders[inode(fd)] = threading.get_ident()
+
+
+def release(fd: int) -> None:
+    """Unlock a file. Closing it is not enough if a child has been forked."""
+    _holders.pop(inode(fd), None)
+    system.unlock(fd)
+
+
 def close_locked(fd: int) -> None:
     """Unlock and close a descriptor from `open_locked`."""
-    _holders.pop(inode(fd), None)
     try:
-        system.unlock(fd)  # closing is not enough if a child has been forked
+        release(fd)
     finally:
         os.close(fd)
 

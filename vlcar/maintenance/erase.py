@@ -99,6 +99,8 @@ def erase(
             _erase_from_kept_file(kept_file, tops, versions.nameless_members, options)
         except Error as error:
             report(_not_erased(kept_file, error))
+    if tops:
+        storage.remove_drafts(notice)
     _announce(result, old.name, options)
     report.settle()
     return result

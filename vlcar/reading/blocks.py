@@ -51,7 +51,10 @@ class Blocks:
 
     def load(self, ref: BlockRef) -> Buffer:
         """Return a block's content. Only its bases go through the cache."""
-        stored = self._read(ref)
+        return self.decode(ref, self._read(ref))
+
+    def decode(self, ref: BlockRef, stored: StoredBlock) -> Buffer:
+        """Do as `load` does, for a block that has been read."""
         if not stored.base:
             return self._decode(ref, stored, {})
         try:

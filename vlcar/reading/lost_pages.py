@@ -132,8 +132,7 @@ def _find_unlisted(
     gaps = []  # where interrupted writes lie
     for commit in history(log, newest, ignore) if newest else ():
         found.update({page.offset: page for page in commit.pages})
-        if commit.previous:
-            gaps.append(range(commit.previous + 1, commit.own_start))
+        gaps.append(range(commit.previous + 1, commit.own_start))
     committed = set(found)
     unreadable = []
     reached = HEADER_SIZE

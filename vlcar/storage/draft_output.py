@@ -34,7 +34,7 @@ class DraftOutput(SeekableOutput):
         `old_fd` is the file that the archive replaces or copies, whose owner and permissions it
         takes. `close_old` closes that file, for file systems that cannot rename over an open one.
         """
-        folder, self._file_name = os.path.split(_resolve_target(system.reachable(path)))
+        folder, self._file_name = os.path.split(resolve_target(system.reachable(path)))
         self._replace = replace
         self._close_old = close_old
         with ExitStack() as resources:
@@ -92,7 +92,7 @@ class DraftOutput(SeekableOutput):
             raise
 
 
-def _resolve_target(path: bytes) -> bytes:
+def resolve_target(path: bytes) -> bytes:
     """Return an absolute path to the file itself, so that a symlink is not replaced."""
     if os.path.islink(path):
         return os.path.realpath(path)

@@ -48,6 +48,21 @@ class Storage(ABC):
         """Start a new archive. Where the storage allows, it appears only when it is finished."""
         raise self._unsupported_change()
 
+    def create_resumable(self, job: bytes, min_size: int, notice: OnNotice) -> "Output":
+        """Do as `create` does, but keep a draft of `min_size` or more if the writer is killed.
+
+        If one was kept for the same `job`, the output is readable and positioned at its end.
+        """
+        return self.create(False, notice)
+
+    def wait_for_creation(self, notice: OnNotice) -> None:
+        """Wait for any other writer that is known to be creating this archive."""
+        return
+
+    def remove_drafts(self, notice: OnNotice) -> None:
+        """Remove the drafts that `create_resumable` has kept, and that no writer is using."""
+        return
+
     def lock_and_append(self, notice: OnNotice) -> "Output":
         """Wait for other writers, and return a readable output positioned at the archive's end.
 

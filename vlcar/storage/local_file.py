@@ -57,6 +57,27 @@ class LocalFile(WritableStorage):
         except OSError as cause:
             raise file_error(self.path, cause) from None
 
+    def create_resumable(self, job: bytes, min_size: int, notice: OnNotice) -> Output:
+        from vlcar.storage.resumable_draft import ResumableDraft
+
+        path = system.reachable(self.path)
+        if not os.path.basename(path) or os.path.lexists(path):
+            return self.create(False, notice)  # which says what is wrong
+        try:
+            return ResumableDraft(path, self.name, job, min_size)
+        except OSError as cause:
+            raise file_error(self.path, cause) from None
+
+    def wait_for_creation(self, notice: OnNotice) -> None:
+        from vlcar.storage.resumable_draft import wait_for_drafts
+
+        wait_for_drafts(self.path, notice)
+
+    def remove_drafts(self, notice: OnNotice) -> None:
+        from vlcar.storage.resumable_draft import remove_drafts
+
+        remove_drafts(self.path, notice)
+
     def _write_in_place(self, path: bytes, overwrite: bool, resources: ExitStack) -> Output:
         """Open a device or a named pipe. Of these, only a block device has content to lose."""
         if not overwrite and stat.S_ISBLK(os.stat(path).st_mode):

@@ -19,8 +19,8 @@ _WRITEBACK_SIZE = 4 << 20
 class Output:
     """A destination that is written once, from front to back, such as a pipe.
 
-    A writer calls `write` any number of times, then `finish` or `abandon`, and always `close`. A
-    kind of storage overrides these to publish or discard what was written.
+    A writer calls `write` any number of times, then `finish`, `abandon` or `suspend`, and always
+    `close`. A kind of storage overrides these to publish or discard what was written.
     """
 
     _revocable_bits = privacy.GROUP | privacy.OTHERS
@@ -80,10 +80,14 @@ class Output:
 
     def guard_decrypted(self, source: str, notice: OnNotice) -> None:
         """Make the file readable only by its owner, because its source is encrypted."""
+        self.keep_private(f"{source} is encrypted", notice)
+
+    def keep_private(self, reason: str, notice: OnNotice) -> None:
+        """Make the file readable only by its owner. `reason` completes "because"."""
         self._revoked_bits = privacy.GROUP | privacy.OTHERS
         if self._fd is not None and self._revoked_bits & self._intended_mode(self._fd):
             succeeded = privacy.withhold(self._fd, self._revoked_bits)
-            notice(privacy.privacy_notice(self.name, f"{source} is encrypted", succeeded))
+            notice(privacy.privacy_notice(self.name, reason, succeeded))
 
     def guard_copy(self, source: IO[bytes], name: str, notice: OnNotice) -> None:
         """Make the file no more readable than another that it is made from."""
@@ -122,6 +126,17 @@ class Output:
     def abandon(self) -> None:
         """Roll back what was written, where that is possible."""
 
+    def suspend(self) -> None:
+        """Leave what was written for a later writer to go on from, where that is possible."""
+
+    def truncate(self, offset: int) -> None:
+        """Cut a `readable` output off at an offset for good, and go on writing there."""
+        try:
+            self.file.truncate(offset)
+        except OSError as cause:
+            raise file_error(self.name, cause) from None
+        self.offset = offset
+
     def close(self) -> None:
         """Release the files and locks. A new archive that was not finished is discarded."""
         self.resources.close()
@@ -151,6 +166,10 @@ class SeekableOutput(Output):
             system.start_writeback(self._fd, self._written_back, length)
             self._written_back = self.offset
 
+    def truncate(self, offset: int) -> None:
+        super().truncate(offset)
+        self._written_back = offset
+
 
 class AppendedOutput(SeekableOutput):
     """The end of an existing archive. Rolling back truncates the file."""
@@ -166,12 +185,8 @@ class AppendedOutput(SeekableOutput):
         self._rollback_offset = self.offset
 
     def truncate(self, offset: int) -> None:
-        """Cut the file off at an offset for good, and go on writing there."""
-        try:
-            self.file.truncate(offset)
-        except OSError as cause:
-            raise file_error(self.name, cause) from None
-        self.offset = self._written_back = self._rollback_offset = offset
+        super().truncate(offset)
+        self._rollback_offset = offset
 
     def abandon(self) -> None:
         with suppress(OSError):  # the next writer skips an unfinished write that remains

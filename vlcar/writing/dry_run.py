@@ -17,6 +17,7 @@ from vlcar.member import StoredContent
 from vlcar.storage.draft_output import already_exists
 from vlcar.storage.interface import Storage
 from vlcar.storage.output import Output
+from vlcar.storage.resumable_draft import kept_drafts
 from vlcar.support.buffer import Buffer
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ class DryRunOutput(Output):
             with suppress(OSError):
                 status = system.status(system.reachable(storage.path), None, follow=True)
                 self.inodes.add((status.st_dev, status.st_ino))
+        if storage.path and not old:
+            self.inodes |= {(found.st_dev, found.st_ino) for _, found in kept_drafts(storage.path)}
 
     def _write_bytes(self, data: Buffer) -> None:
         self._extended.appended += data

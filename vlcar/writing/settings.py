@@ -34,6 +34,7 @@ class Settings:
         self.fixed_time = _fixed_time() if options.reproducible else None
         """The time that a reproducible archive gives every member. Any other has None."""
         self.dry_run = options.dry_run
+        self._job = options.job
         self.label = "" if options.label is None else _checked_label(options.label)
         self._given_time = None if options.time is None else _checked_time(options.time)
         self.check_encryption(bool(self.keys))
@@ -43,6 +44,17 @@ class Settings:
         if self._given_time is not None:
             return self._given_time
         return time.time_ns() if self.fixed_time is None else 0
+
+    def resumable_job(self) -> bytes | None:
+        """Describe what two runs must share for one to go on from the other's new archive.
+
+        Return None if no run can: without `solid`, it would store everything again beside the
+        first copy, and a reproducible archive must not depend on what came before.
+        """
+        if self.fixed_time is not None or not self.plan().solid:
+            return None
+        codec = self.choice.name, sorted(self.choice.options.items())
+        return ascii((self._job, codec, self.level, self.recompress, bool(self.keys))).encode()
 
     def check_encryption(self, encrypted: bool) -> None:
         """Refuse to write an archive that is both encrypted and reproducible."""

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.header import check_header
 from vlcar.container.layouts import VERSION
-from vlcar.errors import DamageError, FormatError, UsageError
+from vlcar.errors import DamageError, FormatError, Terminated, UsageError
 from vlcar.storage.interface import Location, Storage
 from vlcar.storage.output import AppendedOutput, Output
-from vlcar.storage.range_reader import SNIFF_SIZE
+from vlcar.storage.range_reader import SNIFF_SIZE, RangeReader
 from vlcar.storage.registry import locate
 from vlcar.support.events import OnError, OnNotice
 from vlcar.writing.settings import Settings
@@ -29,6 +29,8 @@ def start(
 ) -> Transaction:
     """Begin a change in mode `w`, `x` or `a`. Mode `a` creates an archive that is missing."""
     storage = locate(file)
+    if mode == "a" and not settings.dry_run and not storage.exists():
+        storage.wait_for_creation(notice)
     appends = mode == "a" and storage.exists()
     if mode == "w" and not settings.keys and _is_encrypted(storage):
         raise UsageError(
@@ -37,10 +39,15 @@ def start(
         )
     if settings.dry_run:
         output, old = _open_for_dry_run(storage, mode, settings.keys, report)
+    elif appends:
+        output, old = storage.lock_and_append(notice), None
+    elif mode == "a" and (job := settings.resumable_job()):
+        return _start_resumable(storage, job, settings, notice)
     else:
-        output = storage.lock_and_append(notice) if appends else storage.create(mode == "w", notice)
-        old = None
+        output, old = storage.create(mode == "w", notice), None
     try:
+        if not (appends or settings.dry_run):
+            storage.remove_drafts(notice)
         if appends and not old:
             old = open_for_change(output, settings.keys, notice)
         if old and old.log.header.version < VERSION and not settings.dry_run:
@@ -55,16 +62,60 @@ def start(
             settings.keys.check_recipients(key_record, output.name)
             if old:
                 key_record = settings.keys.for_change(key_record, output.name)
-            if settings.executor:
-                notice("the workers see the content unencrypted; only the keys stay here")
-        unfinished = _resume(output, old, notice) if old else None
+            _note_workers(settings, notice)
+        unfinished = _resume(output, old, settings, notice) if old else None
         return Transaction(output, settings, old, notice, key_record, unfinished)
     except BaseException:
         output.close()
         raise
 
 
-def _resume(output: Output, old: "Snapshot", notice: OnNotice) -> "UnfinishedWrite | None":
+def _note_workers(settings: Settings, notice: OnNotice) -> None:
+    if settings.executor:
+        notice("the workers see the content unencrypted; only the keys stay here")
+
+
+def _start_resumable(
+    storage: Storage, job: bytes, settings: Settings, notice: OnNotice
+) -> Transaction:
+    """Begin a new archive whose draft survives a kill, or go on from one that has."""
+    from vlcar.writing.unfinished import MIN_RESUMED, find_in_draft
+
+    output = storage.create_resumable(job, MIN_RESUMED, notice)
+    try:
+        storage.remove_drafts(notice)
+        if settings.keys:
+            _note_workers(settings, notice)
+        if output.offset:
+            draft = RangeReader(output.file, output.name)
+            if found := find_in_draft(draft, settings.keys, settings.coding_threads):
+                unfinished, key_record = found
+                _cut_after(unfinished, output, notice)
+                if not key_record:
+                    output.keep_private("the killed run may have stored private files", notice)
+                return Transaction(output, settings, None, notice, key_record, unfinished)
+            notice(
+                f"{output.name}: starts afresh, because what a killed run left is damaged, is for "
+                "other keys, or cannot be opened with these"
+            )
+            output.truncate(0)
+        return Transaction(output, settings, None, notice, settings.keys.new_key_record())
+    except BaseException as error:
+        if isinstance(error, Terminated):
+            output.suspend()
+        output.close()
+        raise
+
+
+def _cut_after(unfinished: "UnfinishedWrite", output: Output, notice: OnNotice) -> None:
+    output.truncate(unfinished.end)
+    size = unfinished.end - unfinished.start
+    notice(f"{output.name}: goes on from the {size:,} bytes that a killed run had stored")
+
+
+def _resume(
+    output: Output, old: "Snapshot", settings: Settings, notice: OnNotice
+) -> "UnfinishedWrite | None":
     """Return the killed write to go on from, if there is one, and cut off its torn record."""
     if not old.bad_end or not isinstance(output, AppendedOutput):
         return None
@@ -74,10 +125,8 @@ def _resume(output: Output, old: "Snapshot", notice: OnNotice) -> "UnfinishedWri
     if not isinstance(old.bad_end, TornEnd):
         return None
     check_changeable(old.commit, old.name)
-    if unfinished := find_unfinished(old.whole_file_log(), old.commit.end):
-        output.truncate(unfinished.end)
-        size = unfinished.end - unfinished.start
-        notice(f"{old.name}: goes on from the {size:,} bytes that this write had stored")
+    if unfinished := find_unfinished(old.whole_file_log(), old.commit.end, settings.coding_threads):
+        _cut_after(unfinished, output, notice)
     return unfinished
 
 

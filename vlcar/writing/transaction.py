@@ -45,7 +45,7 @@ class Transaction:
     ) -> None:
         """`old` is the archive to append to, if there is one. It has the newest format version.
 
-        `unfinished` is a killed write at the end of it, whose records this generation takes in.
+        `unfinished` is a killed write at the output's end, whose records this generation takes in.
         """
         previous = old.commit if old else None
         if previous:
@@ -80,7 +80,7 @@ class Transaction:
         self._log = Log(mirror or RangeReader(output.file, output.name), header, key_record)
         if self._parity and not settings.dry_run:
             self._start_parity()
-        if not previous:
+        if not (previous or unfinished):
             self._appender.begin()
         self._start = output.offset if previous else HEADER_SIZE
         self._resumed_at = 0
@@ -128,16 +128,18 @@ class Transaction:
 
     def commit(self) -> None:
         """Make the change count, or else leave the archive as it was. Either way, close it."""
+        is_new = not self._previous
         try:
             is_changed = self._is_changed() and not self._settings.dry_run
             if is_changed:
                 # A new archive is synced as a whole, before it gets its name.
-                self._write_commit(self._description(), durable=bool(self._previous))
+                self._write_commit(self._description(), durable=not is_new)
                 self.bytes_written = self._output.offset - self._first_offset
                 self._publish()
             self.progress.finish()
-        except BaseException:
-            self.abort()
+        except BaseException as error:
+            # Parity can be cut off a draft, but an archive would have to step over all of it.
+            self.abort(error if is_new else None)
             raise
         if is_changed:
             self._close()
@@ -150,7 +152,9 @@ class Transaction:
         If the system ends a long write, its records stay, so that the next one goes on from them.
         """
         try:
-            if not (isinstance(cause, Terminated) and self._is_worth_resuming()):
+            if isinstance(cause, Terminated) and self._is_worth_resuming():
+                self._output.suspend()
+            else:
                 self._output.abandon()
         finally:
             self._close()
@@ -163,7 +167,7 @@ class Transaction:
     def _is_worth_resuming(self) -> bool:
         from vlcar.writing.unfinished import MIN_RESUMED
 
-        return bool(self._previous) and self._output.offset - self._start >= MIN_RESUMED
+        return self._output.offset - self._start >= MIN_RESUMED
 
     def _close(self) -> None:
         self.stop()

@@ -242,6 +242,7 @@ def _write(
             **options.coding(arguments),
             reproducible=arguments.reproducible,
             dry_run=arguments.dry_run,
+            job=_job(arguments, paths, exclude) if new and mode == "a" else "",
             **naming(arguments),
             threads=threads,
             executor=executor,
@@ -267,6 +268,14 @@ def _write(
         if piped:  # last, or --delete would find it gone
             piped.store(archive, rules, summary.on_change)
     summary.show(archive.stats)
+
+
+def _job(arguments: Namespace, paths: list[str | bytes], exclude: list[str]) -> str:
+    """Describe what is to be stored, so that a new archive gets nothing of another selection."""
+    directory = arguments.directory or ""
+    sources = {os.path.abspath(os.path.join(fs_bytes(directory), os.fsencode(p))) for p in paths}
+    chosen = sorted(sources), sorted(exclude), name_lists.choosing(arguments)
+    return repr((chosen, arguments.codec_for, arguments.stdin_name, arguments.stdin_command))
 
 
 def _codec_rule(text: str) -> tuple[str, str]:

@@ -94,6 +94,28 @@ class Keyring:
         proven = proofs.proofs_for(self.identities, fresh, made) if prove else []
         return self.remember(slots.make_key_record(fresh, made, proven))
 
+    def reopen_own(self, record: bytes, name: str) -> "KeyRecord | None":
+        """Open a key record if `new_key_record` made it for just these keys, or else return None.
+
+        That takes a passphrase or an identity's proof, since a public key opens nothing.
+        """
+        from vlcar.container.encryption import proofs, secrets, slots
+
+        if not (self.passphrases or self.identities):
+            return None
+        try:
+            found = self.open(record, name)
+        except (AccessError, DamageError):
+            return None
+        own = [secrets.recipient(identity.public) for identity in self.identities]
+        recipients = sorted({one.name for one in own + self.recipients})
+        labels = [secrets.bare(s.label) for s in found.slots if s.kind == slots.RECIPIENT]
+        has_same_keys = sorted(labels) == recipients and (
+            len(found.slots) == len(recipients) + len(self.new_passphrases())
+        )
+        is_proven = all(proofs.is_proven(found, identity) for identity in self.identities)
+        return found if has_same_keys and is_proven else None
+
     def slots_for(self, cipher: "Cipher") -> "list[Slot]":
         """Return a slot for every given key. An identity stands for its public key."""
         from vlcar.container.encryption import secrets, slots

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from vlcar import system
 from vlcar.container.commits import ACTIONS, Commit, history
+from vlcar.container.header import HEADER_SIZE
 from vlcar.container.index import Index
 from vlcar.container.layouts import BLOCK, PAGE
 from vlcar.container.pages import PageRef
@@ -38,7 +39,8 @@ NAMELESS_PREFIX = b"lost+found/block-"
 class _CutOffRecords(NamedTuple):
     """The records that follow one commit and were left by interrupted writers."""
 
-    after: Commit
+    after: Commit | None
+    """None if they were to be the first generation."""
     resumed_by: Commit | None
     pages: list[PageRef]
     blocks: list[BlockRef]
@@ -62,10 +64,13 @@ class CutOffWrites:
         self._archive = archive
         self._threads = threads
         self.log = archive.whole_file_log()
+        commits = chain(history(archive.log, archive.commit, ignore), [None])
         self._ranges = [
             (older, newer.own_start, newer if newer.own_start > newer.start else None)
-            for newer, older in pairwise(history(archive.log, archive.commit, ignore))
-            if newer.previous == older.offset and older.end < newer.own_start
+            for newer, older in pairwise(commits)
+            if newer
+            and newer.previous == (older.offset if older else 0)
+            and _end_of(older) < newer.own_start
         ][::-1]
         if archive.bad_end:
             self._ranges.append((archive.commit, self.log.size, None))
@@ -84,7 +89,7 @@ class CutOffWrites:
         with closing(Blocks(self.log)) as blocks:
             for records in self._records:
                 index = Index(self.log, records.pages)
-                earlier = Index(self.log, records.after.pages)
+                earlier = Index(self.log, records.after.pages if records.after else ())
                 later = Index(self.log, records.resumed_by.pages if records.resumed_by else ())
                 # A page also repeats the entries of the older pages that were merged into it.
                 written = [
@@ -151,7 +156,7 @@ class CutOffWrites:
         found = []
         for commit, stop, resumed_by in self._ranges:
             records = _CutOffRecords(commit, resumed_by, [], [])
-            for head in record_heads(self.log, commit.end, stop):
+            for head in record_heads(self.log, _end_of(commit), stop):
                 if head.kind == BLOCK:
                     records.blocks.append(BlockRef(head.offset, head.end - head.offset))
                 elif head.kind == PAGE and (page := describe_page(self.log, head)):
@@ -176,6 +181,10 @@ class CutOffWrites:
 def without_erased(data: RecoveredData, erased: ErasedNames) -> RecoveredData:
     """Leave out the erased members, and every nameless block, since any may hold their content."""
     return RecoveredData([entry for entry in data.members if entry.name not in erased], [])
+
+
+def _end_of(commit: Commit | None) -> int:
+    return commit.end if commit else HEADER_SIZE
 
 
 def _readable_entries(index: Index) -> Iterator[Entry]:
