@@ -40,9 +40,9 @@ class Level(NamedTuple):
     trials: int
     """CHOOSE_BY_SAMPLE, TRY_LIKELY or TRY_ALL."""
     lzma_trial_threshold: float
-    """If not 0, `auto` searches among zstd, block sorting and LZMA. It runs LZMA unless the best
-    so far is under this share of the size that a sample predicts for LZMA. On a whole block, LZMA
-    does up to 15% better than predicted, but the lower levels want a clear gain for their time."""
+    """If not 0, `auto` searches among zstd, block sorting and LZMA. It runs LZMA if that makes
+    less of a sample than this share of what block sorting does. LZMA takes about six times as
+    long, so the lower levels want a clear gain from it."""
     reach_mib: int
     """The most content that reading one block makes a reader decode."""
     mixes: bool = False
@@ -64,11 +64,11 @@ LEVELS = {
     3:   Level(8,  16384, 3,  3,  LzmaSearch(False, False, 64, 3),  _SAMPLE, 0,    128),
     4:   Level(8,  65536, 9,  6,  LzmaSearch(False, False, 64, 4),  _LIKELY, 0,    128),
     5:   Level(16, 65536, 9,  9,  LzmaSearch(False, False, 128, 6), _LIKELY, 0,    128),
-    6:   Level(16, 65536, 9,  11, LzmaSearch(False, False, 128, 8), _LIKELY, 1.05, 256),
-    7:   Level(16, 65536, 9,  13, LzmaSearch(True, False, 32, 8),   _LIKELY, 1.00, 256),
-    8:   Level(32, 65536, 17, 17, LzmaSearch(True, True, 32, 16),   _LIKELY, 0.95, 256),
-    9:   Level(64, 65536, 17, 19, LzmaSearch(True, True, 128, 32),  _ALL,    0.85, 256),
-    MAX: Level(32, 65536, 19, 19, LzmaSearch(True, True, 128, 32),  _ALL,    0.85, 256, True)
+    6:   Level(16, 65536, 9,  11, LzmaSearch(False, False, 128, 8), _LIKELY, 0.97, 256),
+    7:   Level(16, 65536, 9,  13, LzmaSearch(True, False, 32, 8),   _LIKELY, 0.95, 256),
+    8:   Level(32, 65536, 17, 17, LzmaSearch(True, True, 32, 16),   _LIKELY, 0.96, 256),
+    9:   Level(64, 65536, 17, 19, LzmaSearch(True, True, 128, 32),  _ALL,    0.99, 256),
+    MAX: Level(32, 65536, 19, 19, LzmaSearch(True, True, 128, 32),  _ALL,    0.99, 256, True)
 }
 # fmt: on
 

@@ -11,8 +11,9 @@ CODECS = (
     "adaptive.adaptive", "adaptive.adaptive_window", "adaptive.adaptive_two_pass",
     "adaptive.adaptive_block", "tuples.tuple2", "tuples.tuple3", "tuples.tuple4", "fax.fax",
     "bwt.bwt", "image.image", "audio.audio", "floats.floats", "table.table", "mixing.mixing",
+    "repeats.repeats",
 )  # fmt: skip
-TAKE_BASES = (1, 18)
+TAKE_BASES = (1, 18, 19)
 
 
 def decode(codec: int, parameters: bytes, body: bytes, size: int, base: bytes) -> bytes:

@@ -1,4 +1,4 @@
-"""The body that `floats` and `table` share, as codecs/parts.md describes it."""
+"""The body that `floats`, `table` and `repeats` share, as codecs/parts.md describes it."""
 
 from collections.abc import Callable
 

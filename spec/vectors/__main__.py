@@ -14,6 +14,7 @@ from spec.vectors import (
     invalid_tables,
     numeric,
     parity_covers,
+    repeats,
     resumed,
     skipped_numbers,
     valid,
@@ -23,6 +24,8 @@ from spec.vectors.describe import describe
 for folder, cases in (
     ("valid", valid.cases()),
     ("valid", numeric.valid()),
+    ("valid", repeats.valid()),
+    ("invalid", repeats.invalid()),
     ("valid", corners.cases()),
     ("valid", parity_covers.valid()),
     ("valid", resumed.valid()),

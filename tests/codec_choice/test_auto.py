@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from tests.codecs.general.test_bwt import prose
 from tests.codecs.general.test_lzma import program
+from tests.codecs.long_range.test_repeats import edited
 from tests.codecs.numeric_cases import as_arrow, as_csv, as_json, npy, safetensors, sales, weights
 from tests.codecs.paper_cases import inputs
 from vlcar.codec_choice import auto, registry
@@ -72,6 +73,41 @@ def test_edited_copies_are_matched_not_sorted():
     assert choice(data, 9) == ("lzma", auto.REPEATS)
 
 
+@pytest.mark.parametrize("level", [6, 9])
+def test_a_large_block_pays_once_for_its_copies(level):
+    text = prose(300_000)
+    data = text + edited(text, 30) + edited(text, 30, seed=2)
+    assert choice(data, level) == ("repeats", auto.LONG_REPEATS)
+    once, thrice = (auto.encode(part, EncodeRequest(level)).size for part in (text, data))
+    assert thrice < once + 60 * 40
+
+
+def test_a_large_edited_file_is_deduplicated_against_its_base():
+    base = prose(600_000)
+    data = edited(base, 100)
+    block = encode_block(data, "auto", EncodeRequest(6, base=base))
+    assert block.based and decode_block(block, base) == data
+    assert block.stored < len(zstd.compress_after(base, data, 3))
+
+
+def test_a_base_that_has_only_short_matches_still_serves():
+    chance = random.Random(1)
+    base = chance.randbytes(600_000)
+    data = b"".join(base[at : at + 40] + chance.randbytes(1) for at in range(0, len(base), 41))
+    block = encode_block(data, "auto", EncodeRequest(6, base=base))
+    assert decode_block(block, base) == data and block.stored < len(data) / 4
+
+
+@pytest.mark.parametrize("data", [prose(1 << 20), weights(1 << 18)], ids=["prose", "weights"])
+def test_lzma_sees_only_samples_of_what_it_would_lose_on(data, monkeypatch):
+    seen, encode = [], lzma.encode_filtered
+    monkeypatch.setattr(
+        lzma, "encode_filtered", lambda data, *rest: seen.append(len(data)) or encode(data, *rest)
+    )
+    auto.encode(data, EncodeRequest(9))
+    assert 0 < sum(seen) <= len(data) // 4
+
+
 @pytest.mark.parametrize("level", [3, 9])
 @pytest.mark.parametrize("header", [picture, sound])
 def test_lying_header_costs_nothing(header, level):
@@ -106,8 +142,8 @@ def test_numbers_that_zstd_cannot_shrink_are_not_taken_for_compressed():
 
 
 def test_every_reason_has_its_own_words():
-    assert len({describe_reason(reason) for reason in range(13)}) == 13
-    assert describe_reason(12) == describe_reason(255)
+    assert len({describe_reason(reason) for reason in range(14)}) == 14
+    assert describe_reason(13) == describe_reason(255)
 
 
 def test_blocks_fit_the_format_and_are_small_by_default():

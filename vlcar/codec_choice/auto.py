@@ -3,11 +3,11 @@
 Every choice depends on sizes, never on time, so that the same input gives the same archive.
 """
 
-from functools import partial
+import math
 from typing import NamedTuple
 
 from vlcar.codec_choice import registry
-from vlcar.codecs.codec import Coded, EncodeRequest, FileSpan, advance
+from vlcar.codecs.codec import Coded, EncodeRequest, FileSpan
 from vlcar.codecs.general import zstd
 from vlcar.codecs.samples import sample
 from vlcar.kernels.floats import find as find_floats
@@ -15,7 +15,6 @@ from vlcar.kernels.tables import far_repeats
 from vlcar.recognise import kinds
 from vlcar.recognise.headers.layout import Layout, reader_of
 from vlcar.support.buffer import Buffer
-from vlcar.support.workers import run_in_background
 
 GENERAL = 2
 PIXELS = 3
@@ -27,6 +26,7 @@ PACKED = 8
 FLOATS = 9
 COLUMNS = 10
 MIXED = 11
+LONG_REPEATS = 12
 
 REASONS = {
     GENERAL: "general data, which zstd codes well for its speed",
@@ -39,15 +39,17 @@ REASONS = {
     FLOATS: "floating-point numbers, whose exponents take few values",
     COLUMNS: "a table, whose columns are more alike than its rows",
     MIXED: "context mixing was the smallest of the methods tried",
+    LONG_REPEATS: "it has long repeats, which were taken out before the rest was coded",
 }
 """Why `auto` chose as it did, by the number that the block records. block.py has the others."""
 
 _PREDICTORS = {"image": PIXELS, "audio": SOUND}
+_SEARCH_REASONS = {"zstd": REPEATS, "lzma": REPEATS, "bwt": CONTEXTS, "repeats": LONG_REPEATS}
 
 # At this level zstd looks at one position in about fifty, and so finds only long repeats.
 _LONG_MATCHES_LEVEL = -50
-# The zstd level against which the slower codecs are measured.
-_BASELINE_LEVEL = 4
+# On floats, lzma does about 4% worse at this level than at its best, and far sooner.
+_QUICK_LZMA_LEVEL = 6
 
 _HEAD_SIZE = 128 << 10
 _SLICE_SIZE = 64 << 10
@@ -157,10 +159,17 @@ def _is_clear_winner(data: Buffer, request: EncodeRequest, best: Candidate) -> b
     if len(data) < 4 * _SLICE_SIZE:
         return False
     if request.effort.searches:
-        if best.codec == "floats":  # block sorting comes close, and may win
-            return False
-        lzma_ratio = _lzma_over_zstd(sample(data, 4, _SLICE_SIZE), request.level)
-        return best.size < 0.6 * lzma_ratio * len(zstd.compress(data, _BASELINE_LEVEL))
+        from vlcar.codec_choice import search
+
+        if best.codec == "floats":
+            part = sample(data, 32, _SLICE_SIZE // 32)
+            ratio = min(search.lzma_size(part, _QUICK_LZMA_LEVEL), search.bwt_size(part)) / len(
+                part
+            )
+            return best.size < 0.97 * ratio * len(zstd.compress(data, _LONG_MATCHES_LEVEL))
+        part = sample(data, 4, _SLICE_SIZE)
+        lzma_ratio = search.lzma_size(part, request.level) / search.baseline_size(part)
+        return best.size < 0.6 * lzma_ratio * search.baseline_size(data)
     part = sample(data, 4, _SLICE_SIZE // 2)
     zstd_ratio = len(zstd.compress(part, request.effort.zstd)) / len(part)
     if best.codec == "table":
@@ -185,73 +194,19 @@ def _may_repeat(data: Buffer, predicted_size: int, searches: bool) -> bool:
 
 
 def _search(data: Buffer, request: EncodeRequest, best: Candidate | None) -> Candidate:
-    """Try the general codecs from the quickest to the slowest, while they can still win.
-
-    A sample misleads about bwt, which gains most from what lies far apart. So zstd and bwt run on
-    the whole block, which takes a sixth of lzma's time, and only lzma is judged by a sample. With a
-    core to spare, bwt runs beside the rest, and lzma stops if bwt wins.
-    """
+    """Return the smallest of `best` and of what the level's general codecs make."""
+    from vlcar.codec_choice import search
     from vlcar.codecs.general import lzma
 
-    is_program = request.kind == kinds.PROGRAM.kind
-    run_bwt = partial(_run, "bwt", CONTEXTS, data, request)
-    bwt_job = None
-    part = sample(data, 4, _SLICE_SIZE)
-    may_start_early = request.idle() and not (is_program or request.effort.mixes)
-    if may_start_early and len(zstd.compress(part, 1)) < 0.8 * len(part):
-        bwt_job = run_in_background(run_bwt, True)
-
-    baseline = Candidate("zstd", REPEATS, Coded(b"", zstd.compress(data, _BASELINE_LEVEL)))
-    if _is_incompressible(data, request, baseline.size):
-        return _smaller(best, baseline._replace(reason=PACKED))
     tries_mixing = _should_try_mixing(request, best)
-    best_before_bwt = _smaller(best, baseline)
     if tries_mixing:
-        return _smaller(best_before_bwt, _run("mixing", MIXED, data, request))
-
-    filter_id = lzma.choose_filter(data)
-    is_machine_code = is_program and filter_id != lzma.PLAIN
-    if not bwt_job and not is_machine_code:
-        bwt_job = run_in_background(run_bwt, request.idle() > 0)
-    lzma_estimate = 0.0
-    if bwt_job:
-        sample_lzma = len(lzma.encode_filtered(part, request.level, filter_id).body)
-        sample_zstd = len(zstd.compress(part, _BASELINE_LEVEL))
-        lzma_estimate = baseline.size * (sample_lzma / sample_zstd)
-        if 2 * baseline.size * len(part) < sample_zstd * len(data):
-            lzma_estimate *= 0.7  # it is mostly distant repeats, which lzma codes far better
-        elif not bwt_job.done() and _run("bwt", CONTEXTS, part, request).size < sample_lzma:
-            bwt_job.wait()  # lzma would only slow the likely winner
-
-    def lzma_has_lost() -> bool:
-        if not bwt_job or not bwt_job.done():
-            return False
-        advance(request.gauge, len(data) // 6)
-        rival = _smaller(best_before_bwt, bwt_job.result())
-        # On numbers in rows, a sample underrates lzma by up to a third.
-        threshold = 0.7 if rival.codec == "table" else request.effort.lzma_trial_threshold
-        return rival.size < threshold * lzma_estimate
-
-    coded = lzma.encode_cancellable(data, request, filter_id, lzma_has_lost)
-    best = _smaller(best_before_bwt, bwt_job.result()) if bwt_job else best_before_bwt
-    # Even a finished lzma is dropped if one thread would not have run it, so the bytes never vary.
-    if not coded or lzma_has_lost():
-        return best
-    return _smaller(best, Candidate("lzma", MACHINE_CODE if filter_id else REPEATS, coded))
-
-
-def _is_incompressible(data: Buffer, request: EncodeRequest, zstd_size: int) -> bool:
-    """Return whether zstd gains little on the block, and lzma no more on a sample."""
-    threshold = 0.85 if request.kind == kinds.PACKED.kind else 0.98
-    if zstd_size <= threshold * len(data):
-        return False
-    # Tables of numbers can look like noise to zstd, but not to lzma.
-    return _lzma_over_zstd(sample(data, 8, 8 << 10), request.level) > 0.99
-
-
-def _lzma_over_zstd(part: Buffer, level: int) -> float:
-    """Return the size that lzma makes of a sample, divided by the size that zstd does."""
-    from vlcar.codecs.general import lzma
-
-    lzma_size = len(lzma.encode_filtered(part, level, lzma.PLAIN).body)
-    return lzma_size / len(zstd.compress(part, _BASELINE_LEVEL))
+        trial = search.encode_baseline(data, request)
+    else:
+        trial = search.find_smallest(data, request, best.size if best else math.inf)
+    reason = PACKED if trial.is_packed else _SEARCH_REASONS[trial.codec]
+    if trial.codec == "lzma" and trial.coded.parameters[0] != lzma.PLAIN:
+        reason = MACHINE_CODE
+    best = _smaller(best, Candidate(trial.codec, reason, trial.coded))
+    if tries_mixing and not trial.is_packed:
+        return _smaller(best, _run("mixing", MIXED, data, request))
+    return best

@@ -21,6 +21,8 @@ _BEST_WITH_BASE = 0.65
 # A base must save this factor, and the bytes that it takes to refer to it.
 _MIN_BASE_GAIN = 1.03
 _BASE_REFERENCE_SIZE = 48
+# A thorough zstd spends as long on its base as on the block. Up to this size, both are quick.
+_SMALL_DELTA = 1 << 20
 
 
 class Block(NamedTuple):
@@ -82,6 +84,11 @@ def _encode_delta(data: Buffer, name: str, request: EncodeRequest) -> Block:
         reason = DELTA if is_auto else NAMED
         return Block(registry.IDS[codec], request.level, reason, len(data), *coded, based=True)
 
+    has_own_codec = bool(request.pieces) or request.kind == kinds.PROGRAM.kind
+    searches = is_auto and request.effort.searches and not request.effort.mixes
+    if searches and not has_own_codec and len(request.base) + len(data) > _SMALL_DELTA:
+        return _search_with_base(data, request)
+
     best = encode_with_base("zstd", min(request.level, levels.DEFAULT))
     part = sample(data, 16, 32 << 10)
     estimate_without_base = len(zstd.compress(part, 1)) * len(data) / len(part)
@@ -92,7 +99,7 @@ def _encode_delta(data: Buffer, name: str, request: EncodeRequest) -> Block:
     else:
         codec = "zstd"
 
-    if request.pieces or request.kind == kinds.PROGRAM.kind:
+    if has_own_codec:
         # These have codecs or filters of their own, which take no base and may go far below zstd.
         certain_win = _BEST_WITHOUT_BASE / 3
     elif codec == "mixing":
@@ -109,9 +116,24 @@ def _encode_delta(data: Buffer, name: str, request: EncodeRequest) -> Block:
         thorough = encode_with_base(codec, request.level)
         if not is_auto or thorough.stored < best.stored:
             best = thorough
-    if without_base and without_base.stored < _MIN_BASE_GAIN * best.stored + _BASE_REFERENCE_SIZE:
+    return _prefer_no_base(best, without_base)
+
+
+def _search_with_base(data: Buffer, request: EncodeRequest) -> Block:
+    """Delta-code a large block of general data, at a level that searches among codecs."""
+    from vlcar.codec_choice import search
+
+    trial, is_clear_win = search.find_smallest_with_base(data, request)
+    based = Block(registry.IDS[trial.codec], request.level, DELTA, len(data), *trial.coded, True)
+    if is_clear_win and based.stored < len(data):
+        return based
+    return _prefer_no_base(based, encode_block(data, registry.AUTO, request._replace(base=b"")))
+
+
+def _prefer_no_base(based: Block, without_base: Block | None) -> Block:
+    if without_base and without_base.stored < _MIN_BASE_GAIN * based.stored + _BASE_REFERENCE_SIZE:
         return without_base
-    return best
+    return based
 
 
 def describe_reason(reason: int) -> str:

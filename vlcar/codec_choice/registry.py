@@ -68,6 +68,7 @@ _ROWS = (
         decoding=_MIXING_MEMORY,
         slow=True,
     ),
+    CodecRow(19, "repeats", "long_range.repeats.REPEATS", 0, decoding=7, slow=True),
 )
 IDS = {row.name: row.number for row in _ROWS}
 SLOW_IDS = {row.number for row in _ROWS if row.slow}

@@ -32,6 +32,8 @@ CODED = "coded"
 _TABLES = {number: ContentKind(TABLE, Dialect(number)) for number in b"\1\2\t,;|"}
 
 _SIGNATURES = {
+    # A compiled gettext catalogue is mostly strings, which its source beside it has too.
+    TEXT: (b"\xde\x12\x04\x95",),
     PROGRAM: (b"\x7fELF", b"MZ\x90\0", b"MZx\0", b"MZP\0", b"\xcf\xfa\xed\xfe", b"!<arch>\n/"),
     PACKED: (
         *(b"\x1f\x8b\x08", b"PK\3\4", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"),

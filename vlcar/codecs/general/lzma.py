@@ -2,7 +2,6 @@
 
 import lzma
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -70,10 +69,6 @@ def choose_filter(data: Buffer) -> int:
     return sizes.index(min(sizes))
 
 
-class _EncodingCancelled(Exception):
-    """Ends an encoding whose result is no longer needed."""
-
-
 def _compress(
     data: Buffer, level: int, model: _LzmaContexts, on_progress: _OnProgress | None = None
 ) -> bytes:
@@ -110,27 +105,14 @@ def encode_filtered(
     return Coded(bytes([filter_id]), b"".join([first, *address_job.result()]))
 
 
-def encode_cancellable(
-    data: Buffer, request: EncodeRequest, filter_id: int, is_cancelled: Callable[[], bool] = bool
-) -> Coded | None:
-    """Encode, but return None as soon as `is_cancelled` says that another codec has won."""
-
-    def on_progress(done: int) -> None:
-        if is_cancelled():
-            raise _EncodingCancelled
-        advance(request.gauge, done)
-
-    with suppress(_EncodingCancelled):
-        on_progress(0)
-        return encode_filtered(data, request.level, filter_id, on_progress, request.idle() > 0)
-    return None
+def encode_with_progress(data: Buffer, request: EncodeRequest, filter_id: int) -> Coded:
+    """Encode with a given filter, at the request's level and with its gauge and idle threads."""
+    on_progress = partial(advance, request.gauge)
+    return encode_filtered(data, request.level, filter_id, on_progress, request.idle() > 0)
 
 
 def _encode(data: Buffer, request: EncodeRequest) -> Coded:
-    on_progress = partial(advance, request.gauge)
-    return encode_filtered(
-        data, request.level, choose_filter(data), on_progress, request.idle() > 0
-    )
+    return encode_with_progress(data, request, choose_filter(data))
 
 
 def _decompress(body: Buffer, limits: Sequence[int]) -> list[bytes]:

@@ -1,4 +1,4 @@
-"""The block layout of `floats` and `table`: a series of parts, each coded by a general codec."""
+"""The block layout of `floats`, `table` and `repeats`: parts, each coded by a general codec."""
 
 import struct
 from collections.abc import Iterable, Iterator, Sequence

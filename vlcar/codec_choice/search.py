@@ -1,0 +1,175 @@
+"""The search among the general codecs, which `auto` makes from level 6.
+
+Long repeats are taken out first, which shortens the work of all that follows. `lzma` takes about
+six times as long as `bwt`, so samples decide whether it runs. Every decision depends on sizes
+alone, never on time or on whether a core is idle.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+from vlcar import levels
+from vlcar.codec_choice import registry
+from vlcar.codecs.codec import Coded, EncodeRequest, advance
+from vlcar.codecs.general import lzma, zstd
+from vlcar.codecs.long_range import repeats
+from vlcar.codecs.numeric import parts
+from vlcar.codecs.samples import sample
+from vlcar.recognise import kinds
+from vlcar.support.buffer import Buffer
+from vlcar.support.workers import run_in_background
+
+# The zstd level against which the slower codecs are measured.
+_BASELINE_LEVEL = 4
+# More effort would not change what a sample shows.
+_SAMPLING_LEVEL = 8
+
+# A block up to this size is not sampled: each codec codes all of it.
+_SMALL_BLOCK = 256 << 10
+# A larger sample is a sixteenth of its block. Fewer slices miss too many kinds of file.
+_SAMPLE_SLICES, _SAMPLE_ONE_IN = 32, 16
+
+# What keeps this share of its size under zstd may be noise.
+_NOISE_SHARE = 0.98
+_MIN_REPEATED_SHARE = 0.01
+# If lzma makes less than this share of what bwt makes of a sample, bwt is not tried.
+_CERTAIN_LZMA_WIN = 0.85
+# A whole block can shrink to this share of what a sample predicts, as numbers in rows do.
+_LOWEST_SHARE_OF_ESTIMATE = 0.7
+
+# A base serves `repeats` if it leaves at most this share of the literals.
+_MAX_LITERALS_WITH_BASE = 0.9
+# A thorough zstd makes about this share of what a quick one does, at the most.
+_THOROUGH_OVER_QUICK = 0.8
+
+
+class Trial(NamedTuple):
+    """One general codec's output for a block."""
+
+    codec: str
+    coded: Coded
+    is_packed: bool = False
+    """Whether the data seemed compressed already, so that no slow codec was tried."""
+
+    @property
+    def size(self) -> int:
+        return len(self.coded.parameters) + len(self.coded.body)
+
+
+def find_smallest(data: Buffer, request: EncodeRequest, rival_size: float = math.inf) -> Trial:
+    """Return the best result of those codecs that may beat a specialised one's `rival_size`."""
+    # The filters for machine code need every instruction in its place.
+    if len(data) > _SMALL_BLOCK and request.kind != kinds.PROGRAM.kind:
+        block = repeats.split(data)
+        if len(block.literals) < (1 - _MIN_REPEATED_SHARE) * len(data):
+            return _encode_split(block, request, rival_size)
+        del block
+    return _compare_codecs(data, request, rival_size)
+
+
+def find_smallest_with_base(data: Buffer, request: EncodeRequest) -> tuple[Trial, bool]:
+    """Return the best result that uses the request's base, and whether the base clearly pays.
+
+    Edited files repeat their earlier versions at length, which `repeats` finds quickly. Only zstd
+    finds short matches in a base, and it runs thoroughly only if a quick run shows that they count.
+    """
+
+    def run_zstd(level: int) -> Trial:
+        return Trial("zstd", zstd.ZSTD.encode(data, request._replace(level=level)))
+
+    best = quick = run_zstd(levels.DEFAULT)
+    block = repeats.split(data, request.base)
+    literals = len(block.literals)
+    has_long_repeats = literals < _MAX_LITERALS_WITH_BASE * len(repeats.split(data).literals)
+    if has_long_repeats:
+        best = _smallest(quick, _encode_split(block, request))
+        is_promising = _THOROUGH_OVER_QUICK * quick.size < best.size < _NOISE_SHARE * literals
+    else:
+        is_promising = quick.size < _THOROUGH_OVER_QUICK * baseline_size(data)
+    if is_promising:
+        best = _smallest(best, run_zstd(request.level))
+    return best, has_long_repeats
+
+
+def _encode_split(
+    block: repeats.SplitBlock, request: EncodeRequest, rival_size: float = math.inf
+) -> Trial:
+    """Code a block with `repeats`, and its literals with the codec that suits them."""
+    literals = parts.stored(block.literals)
+    if block.literals:
+        inner = _compare_codecs(block.literals, request._replace(base=b""), rival_size)
+        if inner.size < literals.cost:
+            literals = parts.BodyPart(registry.IDS[inner.codec], literals.size, inner.coded)
+    return Trial("repeats", block.pack(literals, request.level))
+
+
+def encode_baseline(data: Buffer, request: EncodeRequest) -> Trial:
+    """Code a block with a quick zstd, and find out whether it is compressed already.
+
+    It is if zstd gains little on the block, and lzma no more on a sample.
+    """
+    baseline = Trial("zstd", Coded(b"", zstd.compress(data, _BASELINE_LEVEL)))
+    threshold = 0.85 if request.kind == kinds.PACKED.kind else _NOISE_SHARE
+    if baseline.size <= threshold * len(data):
+        return baseline
+    # Tables of numbers can look like noise to zstd, but not to lzma.
+    part = sample(data, 8, 8 << 10)
+    return baseline._replace(is_packed=lzma_size(part, request.level) > 0.99 * baseline_size(part))
+
+
+def baseline_size(data: Buffer) -> int:
+    return len(zstd.compress(data, _BASELINE_LEVEL))
+
+
+def lzma_size(part: Buffer, level: int, filter_id: int = lzma.PLAIN) -> int:
+    return len(lzma.encode_filtered(part, min(level, _SAMPLING_LEVEL), filter_id).body)
+
+
+def bwt_size(part: Buffer) -> int:
+    return _run_bwt(part).size
+
+
+def _run_bwt(data: Buffer) -> Trial:
+    return Trial("bwt", registry.load("bwt").encode(data, EncodeRequest()))
+
+
+def _compare_codecs(data: Buffer, request: EncodeRequest, rival_size: float) -> Trial:
+    """Return the smallest result of zstd, and of bwt and lzma as far as they are likely to win."""
+    baseline = encode_baseline(data, request)
+    if baseline.is_packed:
+        return baseline
+    filter_id = lzma.choose_filter(data)
+
+    def run_lzma() -> Trial:
+        return Trial("lzma", lzma.encode_with_progress(data, request, filter_id))
+
+    if request.kind == kinds.PROGRAM.kind and filter_id != lzma.PLAIN:
+        return _smallest(baseline, run_lzma())
+    if len(data) <= _SMALL_BLOCK:
+        return _smallest(baseline, _run_bwt(data), run_lzma())
+
+    slice_size = max(_SMALL_BLOCK, len(data) // _SAMPLE_ONE_IN) // _SAMPLE_SLICES & -16
+    part = sample(data, _SAMPLE_SLICES, slice_size)
+    lzma_job = run_in_background(
+        partial(lzma_size, part, request.level, filter_id), request.idle() > 0
+    )
+    scale = baseline.size / baseline_size(part)
+    bwt_estimate, lzma_estimate = scale * bwt_size(part), scale * lzma_job.result()
+    advance(request.gauge, len(data) // 6)
+    if rival_size < _LOWEST_SHARE_OF_ESTIMATE * min(bwt_estimate, lzma_estimate):
+        return baseline
+    if lzma_estimate < _CERTAIN_LZMA_WIN * bwt_estimate:
+        return _smallest(baseline, run_lzma())
+    if lzma_estimate < request.effort.lzma_trial_threshold * bwt_estimate:
+        bwt_job = run_in_background(partial(_run_bwt, data), request.idle() > 0)
+        return _smallest(baseline, run_lzma(), bwt_job.result())
+    best = _smallest(baseline, _run_bwt(data))
+    # A sample has none of the scattered, distant matches that lzma codes better than bwt.
+    if lzma_estimate < request.effort.lzma_trial_threshold * min(best.size, rival_size):
+        return _smallest(best, run_lzma())
+    return best
+
+
+def _smallest(*trials: Trial) -> Trial:
+    return min(trials, key=lambda trial: trial.size)

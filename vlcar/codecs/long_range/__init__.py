@@ -1,0 +1,1 @@
+"""Codecs that deduplicate across a whole block, and leave the rest to a general codec."""

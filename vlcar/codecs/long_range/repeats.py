@@ -1,0 +1,64 @@
+"""The `repeats` codec: long repeats become references, and another codec takes what is left."""
+
+from typing import NamedTuple
+
+from vlcar.codecs.codec import Anatomy, Codec, Coded, EncodeRequest
+from vlcar.codecs.numeric import parts
+from vlcar.errors import DamageError
+from vlcar.kernels import repeats as kernel
+from vlcar.support.buffer import Buffer
+
+# Block sorting codes a shorter repeat for less than a reference costs, if it sees the original.
+_SHORTEST = 512
+# It does not see a base. Nor does it learn much from a block that is nearly all copies.
+_SHORTEST_AMONG_COPIES = 64
+_MOSTLY_COPIES = 5  # at most one byte in this many is a literal
+
+_LABELS = ("gaps", "lengths", "distances", "literals")
+
+
+class SplitBlock(NamedTuple):
+    """A block as references to earlier bytes, and the literals that none of them covers."""
+
+    references: list[Buffer]
+    """The streams of gaps, lengths and distances."""
+    literals: Buffer
+
+    def pack(self, literals: parts.BodyPart, level: int) -> Coded:
+        """Return the block's body, given its coded literals."""
+        request = EncodeRequest(level)
+        references = (parts.encode_column(stream, request) for stream in self.references)
+        return parts.pack([*references, literals])
+
+
+def split(data: Buffer, base: Buffer = b"") -> SplitBlock:
+    """Take the long repeats out of a block. They may be of its base, or of its own bytes."""
+    joined = b"".join((base, data)) if base else data
+    *references, literals = kernel.split(joined, len(base), _SHORTEST)
+    if base and _MOSTLY_COPIES * len(literals) <= len(data):
+        *references, literals = kernel.split(joined, len(base), _SHORTEST_AMONG_COPIES)
+    return SplitBlock(list(references), literals)
+
+
+def _encode(data: Buffer, request: EncodeRequest) -> Coded:
+    block = split(data, request.base)
+    if len(block.literals) == len(data):
+        return parts.encode_whole(data, request)
+    return block.pack(parts.encode_text(block.literals, request), request.level)
+
+
+def _decode(parameters: bytes, body: Buffer, size: int, base: Buffer = b"") -> Buffer:
+    coded = parts.read(parameters, body, size)
+    if len(coded) == 1:
+        return parts.decode(coded[0])
+    if len(coded) != len(_LABELS):
+        raise DamageError("a repeats block has the wrong number of parts")
+    return kernel.join(list(map(parts.decode, coded)), base, size)
+
+
+def _dissect(parameters: bytes, body: Buffer, size: int) -> Anatomy:
+    coded = parts.read(parameters, body, size)
+    return parts.anatomy(zip(_LABELS[-len(coded) :], coded, strict=False))
+
+
+REPEATS = Codec(_encode, _decode, dissect=_dissect, decode_after=_decode)
