@@ -4,6 +4,7 @@ import struct
 
 import pytest
 
+from spec.vectors.forge import Forge
 from spec.vectors.invalid import TEXT, with_block
 from tests.commands import run
 from tests.trees import make
@@ -35,3 +36,11 @@ def test_no_command_calls_it_damage(here, words):
     result = run(*words.split(), "a.vlcar")
     result.fails(1, "lzma filter 4", "upgrade vlcar")
     assert "damage" not in result.errors
+
+
+def test_salvage_says_it_once_for_all_nameless_blocks(here):
+    forge = Forge(2)
+    for _ in range(2):
+        forge.block(TEXT, codec=registry.IDS["lzma"], parameters=b"\4")
+    make(".", {"a.vlcar": bytes(forge.data)})
+    assert run("salvage", "a.vlcar").errors.count("lzma filter 4") == 1

@@ -47,6 +47,7 @@ def test_rights_are_withheld_with_one_notice(greedy, ordinary):
     vlcar.open_foreign("a.tar").close()  # imports what an ordinary user may be unable to read
     result = run("extract", "a.tar", "-C", "out", ordinary=ordinary)
     result.fails(0, "umask 022", "set-id", "devices (d/null)", "ACLs", "capabilities", "-p")
+    assert result.errors.endswith("only for root\n" if ordinary else "; -p restores them\n")
     assert modes("out") == {
         "d": "drwxr-xr-x", "d/open": "-rwxr-xr-x", "d/setuid": "-rwxr-xr-x",
         "d/capable": "-rw-r--r--", "d/acl": "-rw-------", "d/link": "lrwxrwxrwx",

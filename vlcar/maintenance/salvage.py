@@ -64,7 +64,7 @@ def salvage(file: Location, target: Name = ".", **keywords: Unpack[SalvageKeywor
     """
     options = options_from(keywords, SalvageKeywords)
     storage = locate(file)
-    report = ErrorReporter(options.on_error)
+    report = ErrorReporter(options.on_error and _without_repeats(options.on_error))
     notice = options.notice
     folder = path_bytes(target)
     policy = make_policy(options.overwrite, options.skip_existing, options.same_owner, False)
@@ -104,6 +104,18 @@ def salvage(file: Location, target: Name = ".", **keywords: Unpack[SalvageKeywor
         advice = f"; {_advice(recovery, losses, folder)}" if is_damaged or losses else ""
         notice(f"{name}: {losses.totals()}{advice}")
     report.settle()
+
+
+def _without_repeats(on_error: OnError) -> OnError:
+    """Pass each message on once. Several passes, or several blocks, can meet the same fault."""
+    seen: set[str] = set()
+
+    def report(error: Error) -> None:
+        if (message := str(error)) not in seen:
+            seen.add(message)
+            on_error(error)
+
+    return report
 
 
 def _advice(recovery: Recovery, losses: Losses, folder: bytes) -> str:
