@@ -192,6 +192,7 @@ class Transaction:
             not previous
             or self.members.is_changed
             or self._keys_changed
+            or self._settings.label not in ("", previous.label)
             or self._start != previous.end
             or bool(self._resumed_at)
             or self._parity != previous.parity

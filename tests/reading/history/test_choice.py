@@ -53,6 +53,16 @@ def test_bad_labels_and_times_are_refused_before_anything_is_written(keywords):
     assert not list(Path().iterdir())
 
 
+def test_a_label_is_recorded_although_nothing_changed():
+    commit()
+    for label in (None, "before-upgrade", "before-upgrade"):
+        vlcar.open(A, "a", label=label).close()
+    with vlcar.open(A, generation="before-upgrade") as archive:
+        assert (archive.generation, archive.read("n")) == (2, b"1")
+        assert len(archive.generations()) == 2
+        archive.verify()
+
+
 def test_labels_and_times(march):
     assert [chosen(generation=text) for text in ("weekly", "v1.2 é", "1", 1)] == [2, 3, 1, 1]
     times = (
