@@ -14,7 +14,7 @@ import vlcar
 from spec.reader.archive import read_archive
 from tests.commands import COMMAND, ENVIRONMENT, ok, run
 from tests.trees import contents, make, noise
-from vlcar import levels
+from vlcar import levels, system
 from vlcar.container.encryption import slots
 from vlcar.errors import Terminated
 from vlcar.storage.draft_output import DraftOutput
@@ -91,12 +91,17 @@ def test_the_next_run_stores_only_the_rest(keys, lacking):
     assert PATH.read_bytes() == whole
 
 
-def test_a_draft_is_private_and_no_archive():
+@pytest.mark.parametrize("has_nameless_files", [True, False])
+def test_a_draft_is_private_and_no_archive(monkeypatch, has_nameless_files):
+    if not has_nameless_files:
+        monkeypatch.setattr(system, "open_nameless", lambda *_: None)
+    before = {*os.listdir(), PATH.name}
     draft = stopped("add", PATH, "d")
     assert not PATH.exists() and stat.S_IMODE(draft.stat().st_mode) == 0o600
     for command in ("list", "verify", "log"):
         run(command, draft).fails(2, "cut off")
-    ok("add", PATH, "d")
+    assert "goes on from" in ok("add", PATH, "d").errors
+    assert set(os.listdir()) == before
     [members] = read_archive(PATH.read_bytes())
     assert len(members) == len(FILES) + 1
 
@@ -168,6 +173,14 @@ def test_a_file_that_has_another_name_is_not_written_to(link):
     link("other", draft)
     assert "goes on from" not in ok("add", PATH, "d").errors
     assert Path("other").read_bytes() == left
+
+
+def test_a_kill_in_the_middle_of_renaming_leaves_no_second_name():
+    os.link(stopped("add", PATH, "d", lacking=0), PATH)
+    os.link(PATH, "mine")
+    ok("add", PATH, "d", "--update")
+    assert PATH.samefile("mine")
+    check()
 
 
 def test_another_users_draft_is_not_used():

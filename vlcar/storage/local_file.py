@@ -109,6 +109,10 @@ class LocalFile(WritableStorage):
             status = os.fstat(fd)
             if not stat.S_ISREG(status.st_mode):
                 raise UsageError(f"{self.name}: only an archive in a regular file can be changed")
+            if status.st_nlink > 1:
+                from vlcar.storage.resumable_draft import remove_draft_name
+
+                remove_draft_name(self.path, status)
             output = AppendedOutput(io.FileIO(fd, "r+", closefd=False), self.name, status.st_size)
             output.resources = resources.pop_all()
             return output

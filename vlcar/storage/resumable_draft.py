@@ -121,5 +121,13 @@ def remove_drafts(path: bytes, notice: OnNotice) -> None:
             notice(f"{name}: was left by a killed run with other paths or options, and is removed")
 
 
+def remove_draft_name(path: bytes, archive: os.stat_result) -> None:
+    """Remove the draft's name from an archive whose writer was killed just as it renamed it."""
+    for draft, found in kept_drafts(path):
+        if os.path.samestat(found, archive):
+            with suppress(OSError):
+                os.unlink(draft)
+
+
 def _stem(file_name: bytes) -> bytes:
     return file_name[:_MAX_STEM_LENGTH] + _SUFFIX
