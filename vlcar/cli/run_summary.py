@@ -3,6 +3,7 @@
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
 
 from vlcar.cli.console import Console
@@ -39,12 +40,15 @@ class RunSummary:
         """The callback that names each change of a dry run, or None in a real one."""
         return self._print_change if self._is_dry_run else None
 
-    def show(self, stats: RunStats) -> None:
+    def show(self, stats: RunStats, suggest_level: Callable[[], int | None] = lambda: None) -> None:
+        """`suggest_level` takes a moment, so it is called only if the line is printed."""
         console = self._console
         console.end_progress()
         if self._as_line:
             console.flush()
-            console.print_to_stderr(_line(stats))
+            level = suggest_level()
+            advice = f"; much of the input would shrink at -{level}" if level else ""
+            console.print_to_stderr(_line(stats) + advice)
         if self._as_json:
             import json
 

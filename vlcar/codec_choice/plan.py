@@ -44,10 +44,14 @@ class CodingPlan(NamedTuple):
         return name == registry.AUTO or registry.load(name).decode_after is not None
 
     @property
+    def allows_transforms(self) -> bool:
+        """Whether nothing but the level could keep streams from being recompressed."""
+        return self.shares and self.recompress and self.choice.name == registry.AUTO
+
+    @property
     def transforms(self) -> bool:
         """Whether files are searched for streams to recompress."""
-        wanted = self.shares and self.recompress and self.choice.name == registry.AUTO
-        return wanted and transform_registry.any_used_at(self.level)
+        return self.allows_transforms and transform_registry.any_used_at(self.level)
 
     def accepts(self, codec: int) -> bool:
         """Return whether content already stored with the codec of this id may be reused."""

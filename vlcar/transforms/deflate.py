@@ -16,6 +16,7 @@ from vlcar.support.buffer import Buffer
 from vlcar.transforms import limits
 from vlcar.transforms.rebuilding import RecipeReader, StepReader
 from vlcar.transforms.recipe import Part, RecipeWriter
+from vlcar.transforms.signatures import SignatureSet
 from vlcar.transforms.stream_search import FoundStream, StreamSearch
 from vlcar.transforms.windows import SkipBudget
 
@@ -26,6 +27,8 @@ ZLIB_TRAILER_SIZE, GZIP_TRAILER_SIZE = 4, 8
 
 _MODEL_SIZE = 12
 _SKIP_CHUNK_SIZE = 1 << 12
+_MAX_JUDGED_SIZE = 64 << 10
+_MIN_EXPANSION = 1.1  # of content that deflate could compress
 _ANALYSIS_COST = 8  # how many times more work analysing a byte is than inflating it
 
 
@@ -122,6 +125,20 @@ def find_stream_end(data: memoryview, start: int, trailer_size: int, budget: Ski
         if budget.is_exhausted:
             return 0
     return position if position > start else 0
+
+
+def may_gain(data: memoryview) -> bool:
+    """Judge whether the raw stream that starts `data`, which may be cut off, is worth inflating.
+
+    It is unless its content was compressed already, in a way that no transform undoes.
+    """
+    inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+    try:
+        plain = inflater.decompress(data, _MAX_JUDGED_SIZE)
+    except zlib.error:
+        return False
+    used = len(data) - len(inflater.unused_data) - len(inflater.unconsumed_tail)
+    return len(plain) > _MIN_EXPANSION * used or SignatureSet().is_worth_searching(plain)
 
 
 def read_stream(reader: RecipeReader, plain: Buffer) -> bytes:

@@ -7,6 +7,8 @@ needed, so this table is cheap to import. It defines:
   into parts, each of which writes its own steps (`recipe.Part`).
 - `STEPS`, if the row has steps. It maps each step's name to a `rebuilding.StepReader`.
 - `find_end`, a `windows.EndFinder`, if a segment should not end inside what a signature marks.
+- `may_gain(head, position)`, if what a signature marks may not be worth taking apart. It judges
+  quickly, for `outlook`. Without it, every find counts, except in a format that `stores_files`.
 
 A new step is also a change to the format, so `spec/` and its reader need it too.
 """

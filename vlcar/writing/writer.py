@@ -56,6 +56,7 @@ class Writer:
         self._linked_files: LinkedFiles = {}
         self._began = time.monotonic()
         self._open: Transaction | None = start(file, mode, settings, self._report, self._notice)
+        self._survey = self._open.content.survey
         self._final_stats = RunStats(0, 0, 0, 0, 0, 0.0)
         self._failed = False
 
@@ -87,6 +88,11 @@ class Writer:
     def stats(self) -> RunStats:
         """The figures of the change so far. `bytes_out` is known once the writer is closed."""
         return self._stats_of(self._open) if self._open else self._final_stats
+
+    @property
+    def suggested_level(self) -> int | None:
+        """A higher level that would recompress much of the input so far, if there is one."""
+        return self._survey.suggest_level(self._settings.level)
 
     def add(
         self,

@@ -267,7 +267,7 @@ def _write(
         )
         if piped:  # last, or --delete would find it gone
             piped.store(archive, rules, summary.on_change)
-    summary.show(archive.stats)
+    summary.show(archive.stats, lambda: archive.suggested_level)
 
 
 def _job(arguments: Namespace, paths: list[str | bytes], exclude: list[str]) -> str:

@@ -44,6 +44,10 @@ def find(search: StreamSearch, data: memoryview, position: int, depth: int) -> F
     return FoundStream([Framing(data[position:start]), *found.parts], start + found.end)
 
 
+def may_gain(head: memoryview, position: int) -> bool:
+    return deflate.may_gain(head[stream_start(head, position) :])
+
+
 def find_end(data: memoryview, position: int, budget: SkipBudget) -> int:
     start = stream_start(data, position)
     return deflate.find_stream_end(data, start, deflate.GZIP_TRAILER_SIZE, budget)

@@ -53,6 +53,10 @@ def find(search: StreamSearch, data: memoryview, position: int, depth: int) -> F
     return FoundStream([Framing(data[position:start]), *found.parts], start + found.end)
 
 
+def may_gain(head: memoryview, position: int) -> bool:
+    return deflate.may_gain(head[position + ZLIB_HEADER_SIZE :])
+
+
 def find_end(data: memoryview, position: int, budget: SkipBudget) -> int:
     return deflate.find_stream_end(
         data, position + ZLIB_HEADER_SIZE, deflate.ZLIB_TRAILER_SIZE, budget

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from vlcar.errors import DamageError
 from vlcar.support.buffer import Buffer
-from vlcar.transforms import deflate
+from vlcar.transforms import deflate, limits
 from vlcar.transforms.deflate import Deflated
 from vlcar.transforms.rebuilding import RecipeReader, StepReader
 from vlcar.transforms.recipe import Part, RecipeWriter
@@ -133,6 +133,14 @@ def find(search: StreamSearch, data: memoryview, position: int, depth: int) -> F
     if _is_directory_header(data, position):
         return _find_directory_header(data, position)
     return _find_entry(search, data, position, depth)
+
+
+def may_gain(head: memoryview, position: int) -> bool:
+    header = None if _is_directory_header(head, position) else local_header(head, position)
+    if not header or not header.is_deflated:
+        return False
+    (size,) = struct.unpack_from("<18xI", head, position)
+    return size <= limits.MAX_SEGMENT and deflate.may_gain(head[header.start :])
 
 
 def find_end(data: memoryview, position: int, budget: SkipBudget) -> int:

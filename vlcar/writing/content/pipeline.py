@@ -34,6 +34,7 @@ from vlcar.writing.blocks.filler import RUN_FILE_LIMIT, BlockFiller, HintsForRan
 from vlcar.writing.blocks.stages import BlockStages
 from vlcar.writing.content import ranges
 from vlcar.writing.content.duplicates import MIN_WORTH_SHARING, Deduplicator
+from vlcar.writing.content.input_survey import InputSurvey
 from vlcar.writing.content.pieces import ContentPiece, TransformedMember
 from vlcar.writing.content.sources import (
     BytesContent,
@@ -68,12 +69,18 @@ class ContentPipeline:
     """Stores members' content under one coding plan."""
 
     def __init__(
-        self, plan: CodingPlan, blocks: BlockStages, progress: WriteProgress, reproducible: bool
+        self,
+        plan: CodingPlan,
+        blocks: BlockStages,
+        progress: WriteProgress,
+        survey: InputSurvey,
+        reproducible: bool,
     ) -> None:
         self.plan = plan
         self._blocks = blocks
         self._progress = progress
         self._reproducible = reproducible
+        self._survey = survey if plan.allows_transforms else InputSurvey()  # which nobody asks
         self._duplicates = Deduplicator(plan, blocks, reproducible)
         self._filler = BlockFiller(
             plan, blocks.delta, blocks.read_back.open_blocks, blocks.similar.earlier_size
@@ -101,6 +108,7 @@ class ContentPipeline:
         """
         content = read_source(source, self.plan, self._reproducible)
         content.path = path
+        self._survey.note(content.head, content.size)
         if replaces and self._is_from_earlier_generation(replaces):
             content.replaces = replaces
         return self._store_member(content)
@@ -250,6 +258,7 @@ class ContentPipeline:
 
     def _store_in_runs(self, batch: ContentBatch) -> Iterator[StoredContent | StoredRun]:
         files = self._recognise_batch(batch.contents)
+        self._survey.note_all(batch.contents, files.sizes)
         row = stop = 0
         for kind, group in groupby(files.run_kinds):
             stop += len(list(group))

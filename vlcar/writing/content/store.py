@@ -6,6 +6,7 @@ from vlcar.codec_choice.block import Block
 from vlcar.codec_choice.plan import CodingPlan
 from vlcar.member import BlockRef, Range
 from vlcar.writing.blocks.stages import BlockStages
+from vlcar.writing.content.input_survey import InputSurvey
 from vlcar.writing.content.pipeline import ContentPipeline
 from vlcar.writing.settings import Settings
 from vlcar.writing.write_progress import WriteProgress
@@ -20,6 +21,7 @@ class ContentStore:
         self._settings = settings
         self._progress = progress
         self._pipelines: dict[str, ContentPipeline] = {}
+        self.survey = InputSurvey()
 
     def pipeline(self, codec: str | None = None) -> ContentPipeline:
         """Return the pipeline for the named codec, or else for the writer's own."""
@@ -29,7 +31,9 @@ class ContentStore:
         key = repr(plan)  # a codec's options cannot be hashed
         if key not in self._pipelines:
             reproducible = self._settings.fixed_time is not None
-            self._pipelines[key] = ContentPipeline(plan, self._blocks, self._progress, reproducible)
+            self._pipelines[key] = ContentPipeline(
+                plan, self._blocks, self._progress, self.survey, reproducible
+            )
         return self._pipelines[key]
 
     def copy_block(self, block: Block, base: Sequence[Range], samples: bytes) -> BlockRef:
