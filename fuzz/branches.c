@@ -43,6 +43,12 @@ void fuzz_round_trip(Fuzz *f) {
     fuzz_record(filtered);
     branches_arm64(filtered.data, data.size, 1, back.data);
     FUZZ_CHECK(fuzz_equal(back, data));
+
+    branches_x86(data.data, data.size, long_mode, 0, filtered.data);
+    fuzz_record(filtered);
+    branches_x86(filtered.data, data.size, long_mode, 1, back.data);
+    FUZZ_CHECK(fuzz_equal(back, data));
+    FUZZ_CHECK(branches_detect(data.data, data.size) <= CODE_ARM64);
 }
 
 void fuzz_decode(Fuzz *f) {

@@ -11,7 +11,7 @@ CODECS = (
     "adaptive.adaptive", "adaptive.adaptive_window", "adaptive.adaptive_two_pass",
     "adaptive.adaptive_block", "tuples.tuple2", "tuples.tuple3", "tuples.tuple4", "fax.fax",
     "bwt.bwt", "image.image", "audio.audio", "floats.floats", "table.table", "mixing.mixing",
-    "repeats.repeats",
+    "repeats.repeats", "zstd_bcj.zstd_bcj",
 )  # fmt: skip
 TAKE_BASES = (1, 18, 19)
 

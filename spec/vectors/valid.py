@@ -3,8 +3,9 @@
 import io
 import random
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -18,6 +19,8 @@ from spec.reader.codecs import CODECS
 from spec.vectors import forge as kinds
 from spec.vectors.describe import IDENTITY, PASSPHRASE
 from spec.vectors.forge import Forge, Row, after, holding
+from vlcar.codecs.codec import Coded
+from vlcar.codecs.general import zstd_bcj
 from vlcar.codecs.general.lzma import encode_filtered
 from vlcar.container.encryption import slots
 
@@ -42,7 +45,8 @@ def cases() -> Iterator[tuple[str, bytes]]:
     yield "codec-huffman-long", _written("huffman", story * 12 + _tides(), (3, 9))
     yield "codec-adaptive-window-small", _written("adaptive-window:size=16", story[:600], (3,))
     yield "codec-adaptive-block-small", _written("adaptive-block:size=256", story[:600], (3,))
-    yield "codec-lzma-filters", _lzma_filters()
+    yield "codec-lzma-filters", _filters(2, lambda code, number: encode_filtered(code, 9, number))
+    yield "codec-zstd-bcj-filters", _filters(20, partial(zstd_bcj.encode_filtered, effort=3))
     for level in (1, 3, 9):
         target = io.BytesIO()
         with vlcar.open(target, "w", level=level, reproducible=True) as archive:
@@ -181,7 +185,7 @@ def _tides() -> bytes:
     return (SAMPLES / "records/tides.csv").read_bytes()
 
 
-def _lzma_filters() -> bytes:
+def _filters(codec: int, encode: Callable[[bytes, int], Coded]) -> bytes:
     """Code the same jumble of x86 and ARM64 instructions behind each filter."""
     chance, code = random.Random(1), b""
     for _ in range(200):
@@ -191,8 +195,8 @@ def _lzma_filters() -> bytes:
         code += (0x94000000 | distance >> 2 & 0x3FFFFFF).to_bytes(4, "little")  # BL
         code += chance.choice((b"\x20\0\0\xb0", b"\xe8\xd6\x12\x55", b"\xe9\x03\x00\xaa"))
     forge = Forge()
-    coded = [encode_filtered(code, 9, number) for number in range(4)]
-    table = [forge.block(bytes(body), given, codec=2, size=len(code)) for given, body in coded]
+    coded = [encode(code, number) for number in range(4)]
+    table = [forge.block(bytes(body), given, codec=codec, size=len(code)) for given, body in coded]
     rows = [holding(b"filter-%d" % number, code, number + 1) for number in range(4)]
     return forge.commit([forge.page(rows, table)])
 

@@ -59,7 +59,7 @@ def test_each_kind_finds_its_codec(level):
     values = walk(40000)
     mixed = ("mixing", auto.MIXED) if LEVELS[level].mixes else None
     assert choice(prose(50000), level) == (mixed or (("bwt", auto.CONTEXTS) if strong else general))
-    assert choice(code, level) == (mixed or (("lzma", auto.MACHINE_CODE) if strong else general))
+    assert choice(code, level) == (mixed or ("lzma" if strong else "zstd-bcj", auto.MACHINE_CODE))
     pixels = bytes(128 + (x + y) // 4 for y in values[:200] for x in values[:200])
     assert choice(picture(pixels), level) == ("image", auto.PIXELS)
     assert choice(sound(struct.pack("<40000h", *values)), level) == ("audio", auto.SOUND)

@@ -19,6 +19,7 @@ _PART = struct.pack("<BBII", 99, 0, 3, 3) + b"abc"
     [
         ("lzma", b"\4", b"abc"),
         ("lzma", b"\4 and its settings", b"abc"),
+        ("zstd-bcj", b"\4", b"abc"),
         ("huffman", b"\2", b"abc"),
         ("mixing", b"\4", b"abc"),
         ("table", b"", _PART),

@@ -6,10 +6,11 @@ Every choice depends on sizes, never on time, so that the same input gives the s
 import math
 from typing import NamedTuple
 
-from vlcar.codec_choice import registry
+from vlcar.codec_choice import registry, tunings
 from vlcar.codecs.codec import Coded, EncodeRequest, FileSpan
 from vlcar.codecs.general import zstd
 from vlcar.codecs.samples import sample
+from vlcar.kernels.branches import detect as detect_machine_code
 from vlcar.kernels.floats import find as find_floats
 from vlcar.kernels.tables import far_repeats
 from vlcar.recognise import kinds
@@ -45,6 +46,7 @@ REASONS = {
 
 _PREDICTORS = {"image": PIXELS, "audio": SOUND}
 _SEARCH_REASONS = {"zstd": REPEATS, "lzma": REPEATS, "bwt": CONTEXTS, "repeats": LONG_REPEATS}
+_MAY_BE_CODE = (kinds.PROGRAM.kind, kinds.BINARY.kind)
 
 # At this level zstd looks at one position in about fifty, and so finds only long repeats.
 _LONG_MATCHES_LEVEL = -50
@@ -54,6 +56,7 @@ _QUICK_LZMA_LEVEL = 6
 _HEAD_SIZE = 128 << 10
 _SLICE_SIZE = 64 << 10
 _MIN_FLOATS_SIZE = 4 << 10
+_MAX_TABLE_OVER_ZSTD = 0.92
 
 
 class Candidate(NamedTuple):
@@ -80,25 +83,26 @@ def encode(data: Buffer, request: EncodeRequest) -> Candidate:
         if not (tries_mixing or _may_repeat(data, specialised.size, request.effort.searches)):
             return specialised
     else:
+        if table_block := _encode_table_by_trial(data, request):
+            return table_block
         specialised = _try_numeric_codecs(data, request)
         if specialised and _is_clear_winner(data, request, specialised):
             return specialised
     if request.effort.searches:
         return _search(data, request, specialised)
-    if not specialised and request.effort.zstd == 3 and _is_prose(data, request):
-        return Candidate("zstd", GENERAL, Coded(b"", zstd.compress_prose(data)))
-    return _smaller(specialised, _run("zstd", REPEATS if specialised else GENERAL, data, request))
+    return _smaller(specialised, _run_zstd(data, request, REPEATS if specialised else GENERAL))
 
 
-def _is_prose(data: Buffer, request: EncodeRequest) -> bool:
-    """Return whether a block is a large amount of text, other than small files of source code."""
-    if len(data) < 16 * _SLICE_SIZE:
-        return False
-    if request.kind != kinds.TEXT.kind:
-        return request.kind == kinds.LONG_TEXT.kind
-    part = bytes(sample(data, 32, 512))
-    without_code_syntax = part.translate(None, b"(){}[]<>=_")
-    return len(without_code_syntax) > 0.99 * len(part)
+def _run_zstd(data: Buffer, request: EncodeRequest, reason: int) -> Candidate:
+    """Code a block at a level that does not search, behind a filter if it is machine code."""
+    if request.kind in _MAY_BE_CODE and (filter_id := detect_machine_code(data)):
+        from vlcar.codecs.general import zstd_bcj
+
+        effort = tunings.MACHINE_CODE if tunings.is_tuned(data, request) else request.effort.zstd
+        coded = zstd_bcj.encode_filtered(data, filter_id, effort)
+        return Candidate("zstd-bcj", MACHINE_CODE, coded)
+    frame = zstd.compress(data, tunings.for_block(data, request))
+    return Candidate("zstd", reason, Coded(b"", frame))
 
 
 def _should_try_mixing(request: EncodeRequest, best: Candidate | None) -> bool:
@@ -126,7 +130,7 @@ def _try_numeric_codecs(data: Buffer, request: EncodeRequest) -> Candidate | Non
     # Only a table that shrank little may be columns of floats, which do better as arrays.
     if best and best.size < len(data) / 2:
         return best
-    if request.kind != kinds.FLOATS and (len(data) < _MIN_FLOATS_SIZE or not find_floats(data)):
+    if not may_have_floats(data, request):
         return best
     from vlcar.codecs.numeric import floats
 
@@ -134,6 +138,44 @@ def _try_numeric_codecs(data: Buffer, request: EncodeRequest) -> Candidate | Non
     if sum(end - start for start, end, _ in spans) < len(data) / 8:
         return best
     return _smaller(best, Candidate("floats", FLOATS, floats.encode_spans(data, spans, request)))
+
+
+def may_have_floats(data: Buffer, request: EncodeRequest) -> bool:
+    """Return whether a header or the statistics of samples suggest arrays of floats."""
+    if request.kind == kinds.FLOATS:
+        return True
+    if not tunings.is_tuned(data, request):
+        return len(data) >= _MIN_FLOATS_SIZE and bool(find_floats(data))
+    if request.kind in (kinds.PROGRAM.kind, kinds.TEXT.kind):
+        return False
+    # Tables of offsets look like floats too, and a few arrays would not repay a second pass.
+    return 3 * sum(end - start for start, end, _ in find_floats(data)) >= len(data)
+
+
+def _encode_table_by_trial(data: Buffer, request: EncodeRequest) -> Candidate | None:
+    """Code one large table at the default level in a single pass, if its start shows how.
+
+    Columns take about twice the time of zstd, so they are used only for a clear gain.
+    """
+    if request.kind != kinds.TABLE or len(request.pieces) != 1:
+        return None
+    if not tunings.is_tuned(data, request):
+        return None
+    from vlcar.codecs.numeric import table
+
+    start = memoryview(data)[: max(_HEAD_SIZE, len(data) // 32)]
+    trial = table.encode_quickly(
+        start, EncodeRequest(pieces=(request.pieces[0]._replace(length=len(start)),))
+    )
+    if not trial or 2 * len(trial.body) > len(start):  # which may be columns of floats
+        return None
+    gain = len(trial.body) / len(zstd.compress(start, 3))
+    if gain > _MAX_TABLE_OVER_ZSTD:
+        return _run_zstd(data, request, GENERAL)
+    if gain > 1 - far_repeats(data) / 100:
+        return None
+    coded = table.encode_quickly(data, request)
+    return Candidate("table", COLUMNS, coded) if coded else None
 
 
 def _try_table(data: Buffer, request: EncodeRequest) -> Candidate | None:

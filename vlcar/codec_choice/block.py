@@ -23,6 +23,8 @@ _MIN_BASE_GAIN = 1.03
 _BASE_REFERENCE_SIZE = 48
 # A thorough zstd spends as long on its base as on the block. Up to this size, both are quick.
 _SMALL_DELTA = 1 << 20
+# A block that shrinks to this share is an edited copy of its base, and is quick to code again.
+_NEARLY_A_COPY = 0.04
 
 
 class Block(NamedTuple):
@@ -78,6 +80,8 @@ def _encode_delta(data: Buffer, name: str, request: EncodeRequest) -> Block:
     from vlcar.codecs.general import zstd
 
     is_auto = name == registry.AUTO
+    if is_auto and (block := _encode_delta_in_one_pass(data, request)):
+        return block
 
     def encode_with_base(codec: str, level: int) -> Block:
         coded = registry.load(codec).encode(data, request._replace(level=level))
@@ -134,6 +138,25 @@ def _prefer_no_base(based: Block, without_base: Block | None) -> Block:
     if without_base and without_base.stored < _MIN_BASE_GAIN * based.stored + _BASE_REFERENCE_SIZE:
         return without_base
     return based
+
+
+def _encode_delta_in_one_pass(data: Buffer, request: EncodeRequest) -> Block | None:
+    """Delta-code a large block at the default level, if only zstd could rival that.
+
+    The base was chosen because it has a good share of the block, so zstd alone is not tried.
+    """
+    from vlcar.codec_choice import auto, tunings
+    from vlcar.codecs.general import zstd
+
+    if request.pieces or not tunings.is_tuned(data, request) or auto.may_have_floats(data, request):
+        return None
+    tuning = tunings.for_delta(request)
+    frame = zstd.compress_after(request.base, data, tuning)
+    if tuning != tunings.EDITED and len(frame) < _NEARLY_A_COPY * len(data):
+        frame = min(frame, zstd.compress_after(request.base, data, tunings.EDITED), key=len)
+    if _MIN_BASE_GAIN * len(frame) > len(data):
+        return None
+    return Block(registry.IDS["zstd"], request.level, DELTA, len(data), b"", frame, based=True)
 
 
 def describe_reason(reason: int) -> str:

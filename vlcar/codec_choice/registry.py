@@ -69,6 +69,7 @@ _ROWS = (
         slow=True,
     ),
     CodecRow(19, "repeats", "long_range.repeats.REPEATS", 0, decoding=7, slow=True),
+    CodecRow(20, "zstd-bcj", "general.zstd_bcj.ZSTD_BCJ", 0, _QUICK_MEMORY, kinds=("program",)),
 )
 IDS = {row.name: row.number for row in _ROWS}
 SLOW_IDS = {row.number for row in _ROWS if row.slow}

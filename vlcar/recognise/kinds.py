@@ -47,6 +47,8 @@ _BY_START = {
 
 # The headers of these pictures are text, and their pixels need not contain a NUL.
 _NETPBM = (b"P4", b"P5", b"P6", b"P7")
+# What follows the two bytes that name the version: the flags of PEP 552.
+_PYTHON_BYTECODE = frozenset(b"\r\n%c\0\0\0" % flags for flags in (0, 1, 3))
 _SIGNATURE_STARTS = frozenset((*_BY_START, *_NETPBM))
 
 
@@ -62,6 +64,8 @@ def recognise(head: bytes, size: int, read_at: ReadAt | None = None) -> ContentK
     by_signature = _BY_START.get(start)
     if by_signature and head.startswith(_SIGNATURES[by_signature]):
         return by_signature
+    if head[2:8] in _PYTHON_BYTECODE:
+        return TEXT  # it repeats the names and docstrings of the source file beside it
     if layout := media.probe(head, size, read_at):
         return ContentKind(layout.codec, layout)
     if start == b"P4":

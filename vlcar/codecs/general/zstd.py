@@ -4,7 +4,7 @@ import threading
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import zstandard
 
@@ -22,44 +22,56 @@ _SMALL = 256 << 10
 _local = threading.local()  # a context serves one thread at a time
 
 
-def _compressor(zstd_level: int, large: bool) -> zstandard.ZstdCompressor:
-    if not large:
-        return zstandard.ZstdCompressor(level=zstd_level)
-    parameters = zstandard.ZstdCompressionParameters(
-        compression_level=zstd_level,
-        window_log=_WINDOW_LOG,
-        # Finds the far repeats that these levels' own tables have forgotten.
-        enable_ldm=3 < zstd_level < 16,
-    )
+class Tuning(NamedTuple):
+    """A quick zstd level with other parameters for its match finder, in zstd's terms."""
+
+    level: int
+    hash_log: int
+    min_match: int
+    chain_log: int = 0
+    long_distance: bool = False
+    """Whether a base is searched by long-distance matching too."""
+
+
+def _compressor(effort: int | Tuning, large: bool) -> zstandard.ZstdCompressor:
+    if isinstance(effort, Tuning):
+        parameters = zstandard.ZstdCompressionParameters(
+            compression_level=effort.level,
+            window_log=_WINDOW_LOG,
+            hash_log=effort.hash_log,
+            min_match=effort.min_match,
+            chain_log=effort.chain_log,
+        )
+    elif large:
+        parameters = zstandard.ZstdCompressionParameters(
+            compression_level=effort,
+            window_log=_WINDOW_LOG,
+            # Finds the far repeats that these levels' own tables have forgotten.
+            enable_ldm=3 < effort < 16,
+        )
+    else:
+        return zstandard.ZstdCompressor(level=effort)
     return zstandard.ZstdCompressor(compression_params=parameters)
 
 
-def compress(data: Buffer, zstd_level: int) -> bytes:
-    """Return one frame. Each thread reuses its contexts for the quick levels."""
-    key = zstd_level, len(data) > _SMALL
-    if zstd_level > 3:  # these contexts are large, and quick to make for the time that they run
+def compress(data: Buffer, effort: int | Tuning) -> bytes:
+    """Return one frame, made at a zstd level or with tuned parameters.
+
+    Each thread reuses its contexts for the quick levels. The others' are large, and quick to make
+    for the time that they run.
+    """
+    key = effort, len(data) > _SMALL
+    if isinstance(effort, int) and effort > 3:
         return _compressor(*key).compress(data)
-    contexts: dict[tuple[int, bool], zstandard.ZstdCompressor] = vars(_local).setdefault(
-        "contexts", {}
-    )
+    contexts: dict[object, zstandard.ZstdCompressor] = vars(_local).setdefault("contexts", {})
     if key not in contexts:
         contexts[key] = _compressor(*key)
     return contexts[key].compress(data)
 
 
-def compress_prose(data: Buffer) -> bytes:
-    """Compress like level 3, but skip short matches, which cost more than they save in prose."""
-    if not hasattr(_local, "prose_compressor"):
-        parameters = zstandard.ZstdCompressionParameters(
-            compression_level=3, window_log=_WINDOW_LOG, min_match=6, hash_log=18, chain_log=15
-        )
-        _local.prose_compressor = zstandard.ZstdCompressor(compression_params=parameters)
-    frame: bytes = _local.prose_compressor.compress(data)
-    return frame
-
-
-def compress_after(base: Buffer, data: Buffer, zstd_level: int) -> bytes:
+def compress_after(base: Buffer, data: Buffer, effort: int | Tuning) -> bytes:
     """Compress `data` with matches that may reach back into `base`."""
+    zstd_level = effort.level if isinstance(effort, Tuning) else effort
     span_bits = max(len(base) + len(data), 1 << 10).bit_length()
     if not (zstd := _binding_with_prefixes()):
         return _compress_with_dictionary(base, data, zstd_level, span_bits)
@@ -67,8 +79,18 @@ def compress_after(base: Buffer, data: Buffer, zstd_level: int) -> bytes:
     options: dict[int, int] = {
         setting.compression_level: zstd_level,
         setting.window_log: min(span_bits, _WINDOW_LOG + 1),
-        setting.enable_long_distance_matching: len(base) > _SMALL,
     }
+    if isinstance(effort, Tuning):
+        options |= {setting.hash_log: effort.hash_log, setting.min_match: effort.min_match}
+        if effort.long_distance:  # with an entry for every 64 bytes
+            options |= {
+                setting.enable_long_distance_matching: True,
+                setting.ldm_hash_rate_log: 6,
+                setting.ldm_hash_log: max(span_bits - 6, 10),
+                setting.ldm_bucket_size_log: 1,
+            }
+    else:
+        options[setting.enable_long_distance_matching] = len(base) > _SMALL
     prefix = zstd.ZstdDict(bytes(base), is_raw=True).as_prefix if len(base) >= 8 else None
     compressor = zstd.ZstdCompressor(options=options, zstd_dict=prefix)
     frame: bytes = compressor.compress(data, compressor.FLUSH_FRAME)

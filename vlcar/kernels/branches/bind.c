@@ -76,7 +76,32 @@ static PyObject *arm64(PyObject *Py_UNUSED(self), PyObject *args) {
     return result;
 }
 
+static PyObject *x86(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer data;
+    int long_mode, inverse;
+    if (!PyArg_ParseTuple(args, "y*pp", &data, &long_mode, &inverse)) return NULL;
+    uint8_t *to;
+    PyObject *result = is_block(data.len) ? bind_bytes(data.len, &to) : NULL;
+    if (result) {
+        Py_BEGIN_ALLOW_THREADS
+        branches_x86(data.buf, (size_t)data.len, long_mode, inverse, to);
+        Py_END_ALLOW_THREADS
+    }
+    PyBuffer_Release(&data);
+    return result;
+}
+
+static PyObject *detect(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer data;
+    if (!PyArg_ParseTuple(args, "y*", &data)) return NULL;
+    int code = branches_detect(data.buf, (size_t)data.len); /* 64 KiB, so the GIL is kept */
+    PyBuffer_Release(&data);
+    return PyLong_FromLong(code);
+}
+
 PyMethodDef branches_methods[] = {
+    {"x86", x86, METH_VARARGS, NULL},
+    {"detect", detect, METH_VARARGS, NULL},
     {"split_x86", split_x86, METH_VARARGS, NULL},
     {"join_x86", join_x86, METH_VARARGS, NULL},
     {"arm64", arm64, METH_VARARGS, NULL},

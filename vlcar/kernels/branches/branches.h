@@ -1,8 +1,11 @@
-/* The branch filters of the `lzma` codec, which spec/codecs/lzma.md defines. Machine code names a
- * target by its distance, which differs at each use; the filters put its absolute position there,
- * which repeats.
+/* The branch filters of the codecs `lzma` and `zstd-bcj`, which spec/codecs/ defines. Machine code
+ * names a target by its distance, which differs at each use; the filters put its absolute position
+ * there, which repeats.
  *
- * The x86 filter follows 7-Zip's BCJ2 in moving the addresses of calls and jumps to streams of
+ * For `zstd-bcj`, the x86 filter converts calls and RIP-relative operands in place, like the BCJ of
+ * xz. Unlike that, it skips every address, converted or not, so vectors can find the opcodes.
+ *
+ * For `lzma`, it follows 7-Zip's BCJ2 in moving the addresses of calls and jumps to streams of
  * their own. It departs from BCJ2 in marking an address that stays with an escape byte rather than
  * a range-coded flag, and in a further stream for RIP-relative operands. The ARM64 filter converts
  * BL and ADRP in place, as that of xz does, but over shorter distances. */
@@ -26,5 +29,15 @@ ptrdiff_t branches_join_x86(const uint8_t *const streams[X86_STREAMS],
 /* Copies `size` bytes, with the distances in BL and ADRP turned into absolute positions, or
  * back. */
 void branches_arm64(const uint8_t *from, size_t size, int inverse, uint8_t *to);
+
+/* Copies `size` bytes, with the distances in calls turned into absolute positions, or back. With
+ * `long_mode`, so are those of operands. */
+void branches_x86(const uint8_t *from, size_t size, int long_mode, int inverse, uint8_t *to);
+
+/* As the codecs number their filters. */
+enum { CODE_NONE, CODE_X86, CODE_X86_64, CODE_ARM64 };
+
+/* Returns which machine code samples of the data are mostly, judged by how often calls stand. */
+int branches_detect(const uint8_t *data, size_t size);
 
 #endif

@@ -18,6 +18,18 @@ typedef struct {
 
 static int same(Layout a, Layout b) { return a.width == b.width && a.phase == b.phase; }
 
+/* In UTF-8, the lead bytes of Cyrillic, Greek or Hebrew look like the exponents of half floats. A
+ * mantissa breaks the order of lead and continuation bytes all the time. */
+static int is_text(const uint8_t *data) {
+    enum { MAX_ERRORS = 4 };
+    unsigned errors = 0;
+    for (size_t i = 1; i < PROBE; i++) {
+        unsigned continues = (data[i] & 0xC0) == 0x80;
+        errors += (continues & (data[i - 1] < 0x80)) | (!continues & (data[i - 1] >= 0xC0));
+    }
+    return errors <= MAX_ERRORS;
+}
+
 /* Returns the layout of the floats in the PROBE bytes at `data`, or a width of 0. */
 static Layout probe(const uint8_t *data) {
     uint8_t seen[PLACES][128] = {{0}}, plausible[PLACES] = {0};
@@ -39,7 +51,8 @@ static Layout probe(const uint8_t *data) {
     for (unsigned width = 2; noisy && width <= PLACES; width *= 2) {
         unsigned every = 255 / ((1u << width) - 1);
         for (unsigned top = 0; top < width; top++)
-            if ((tops >> top & every) == every) return (Layout){width, (top + 1) % width};
+            if ((tops >> top & every) == every && !is_text(data))
+                return (Layout){width, (top + 1) % width};
     }
     return (Layout){0, 0};
 }

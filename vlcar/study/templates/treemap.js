@@ -5,6 +5,7 @@
 
 const MAX_CELLS = 400, MAX_ROWS = 100, MAX_LEVELS = 3, HEADING_HEIGHT = 18;
 const COLOURS = {
+  "zstd-bcj": "#6f9fd1",
   zstd: "#8db9e6", lzma: "#f2b36b", bwt: "#8fd0a0", store: "#c3c8cf", mixing: "#d9a3dd",
   repeats: "#6fb88a",
   image: "#f0908d", audio: "#7fd4d4", table: "#e3d76a", floats: "#b3a6f0",
