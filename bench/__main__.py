@@ -10,6 +10,7 @@ PARTS = {
     "sizes": ("Sizes", "{classic}", "{everyday}"),
     "trees": ("Beside tar with zstd", "{classic}"),
     "archives": ("Whole commands", "{classic}"),
+    "grep": ("Searching", "{classic}/source"),
     "versions": ("Versions", "{everyday}"),
     "long_life": ("A thousand nights", "{classic}"),
     "parity": ("Parity", "{classic}"),

@@ -21,6 +21,9 @@ from vlcar.cli.parser import Parser
 JSON_COMMANDS = [
     *(f"{command} a.vlcar" for command in ("list", "ls", "tree", "du", "stat", "sum", "log")),
     "stat a.vlcar d/text",
+    "find a.vlcar --all-generations",
+    "grep a.vlcar e",
+    "grep a.vlcar -c e",
     "diff a.vlcar",
     "keys locked.vlcar --passphrase-file pass",
     "explain --text ABRACADABRA",

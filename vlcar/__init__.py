@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from vlcar.reading.check_records import verify_without_key
     from vlcar.reading.diff import Difference
     from vlcar.reading.reader import Reader
-    from vlcar.results import BlockUse, Generation, Member, MemberChange
+    from vlcar.reading.search.grep import Match
+    from vlcar.results import BlockUse, Generation, Member, MemberChange, MemberVersion
     from vlcar.stream import decode, encode
     from vlcar.study.compare.api import compare
     from vlcar.study.compare.report import Comparison
@@ -38,16 +39,17 @@ if TYPE_CHECKING:
     from vlcar.study.treemap import treemap
     from vlcar.support.run_stats import RunStats
     from vlcar.views.mount import mount
+    from vlcar.views.path import Path
     from vlcar.writing.writer import Writer
 
 __version__ = "0.3.0"
 __all__ = [
     "AccessError", "BlockUse", "Comparison", "DamageError", "Difference", "Erasure", "Error",
     "Explanation", "FileError", "ForeignReader", "FormatError", "Generation", "KeepDecision", "Key",
-    "LimitError", "Member", "MemberChange", "MissingError", "Protection", "Reader", "Repair",
-    "RunStats", "UsageError", "Writer", "compact", "compare", "convert", "decode", "encode",
-    "erase", "explain", "keys", "mount", "open", "open_foreign", "repair", "salvage", "treemap",
-    "verify_without_key",
+    "LimitError", "Match", "Member", "MemberChange", "MemberVersion", "MissingError", "Path",
+    "Protection", "Reader", "Repair", "RunStats", "UsageError", "Writer", "compact", "compare",
+    "convert", "decode", "encode", "erase", "explain", "keys", "mount", "open", "open_foreign",
+    "repair", "salvage", "treemap", "verify_without_key",
 ]  # fmt: skip
 
 _MODULES = {
@@ -60,8 +62,11 @@ _MODULES = {
     "Generation": "results",
     "KeepDecision": "maintenance.retention",
     "Key": "maintenance.keys",
+    "Match": "reading.search.grep",
     "Member": "results",
     "MemberChange": "results",
+    "MemberVersion": "results",
+    "Path": "views.path",
     "Protection": "reading.check_parity",
     "Reader": "reading.reader",
     "Repair": "maintenance.repair",

@@ -7,7 +7,6 @@ later one. It goes in an atomic group, and no glob takes exponential time.
 import re
 from collections.abc import Callable
 from functools import cache
-from itertools import groupby
 from typing import NamedTuple
 
 SPECIAL = re.compile(r"[*?[\\]")
@@ -17,20 +16,36 @@ _STAR, _DIRECTORIES = "*", "**/"  # no other piece is spelled like these
 _END_OF_LETTERS = 0x32400  # Unicode assigns no letter or digit from here on
 _CLASS = re.compile(r"\[:([^]]*):\]")
 _SYMBOL = re.compile(r"\[([.=])(.)\1\]", re.DOTALL)
+_BLANKS = " \t\u1680\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2008\u2009\u200a\u205f\u3000"
+_LAST_MEMBER = {"blank": 0x3000, "space": 0x3000, "cntrl": 0x9F, "digit": 0x7F, "xdigit": 0x7F}
+# Long runs of letters without case, from the Chinese and Korean scripts. One stands for them all.
+_UNIFORM_RUNS = [(0x3400, 0x4DB6), (0x4E00, 0x9FF0), (0xAC00, 0xD7A4), (0x20000, 0x2A6D7)]
+
+
+def _is_print(character: str) -> bool:
+    """Like `str.isprintable`, but as in the C library, spaces and joiners count too."""
+    if character.isprintable():
+        return True
+    import unicodedata
+
+    return unicodedata.category(character) in ("Zs", "Cf", "Co")
+
+
 _CLASSES: dict[str, Callable[[str], bool]] = {
     "alnum": lambda c: c.isalpha() or c.isdecimal(),
     "alpha": lambda c: c.isalpha() or (c.isdecimal() and not c.isascii()),
-    "blank": lambda c: c in " \t",
+    "blank": lambda c: c in _BLANKS,
     "cntrl": lambda c: c < " " or "\x7f" <= c <= "\x9f",
     "digit": lambda c: c in "0123456789",
-    "graph": lambda c: c.isprintable() and c != " ",
+    "graph": lambda c: _is_print(c) and c not in _BLANKS,
     "lower": str.islower,
-    "print": str.isprintable,
-    "punct": lambda c: c.isprintable() and not (c == " " or c.isalpha() or c.isdecimal()),
-    "space": lambda c: c in " \t\n\v\f\r",
+    "print": _is_print,
+    "punct": lambda c: _is_print(c) and not (c in _BLANKS or c.isalpha() or c.isdecimal()),
+    "space": lambda c: c in _BLANKS or c in "\n\v\f\r\u2028\u2029",
     "upper": str.isupper,
     "xdigit": lambda c: c in "0123456789abcdefABCDEF",
 }
+CLASS_NAMES = _CLASSES.keys()
 
 
 class Glob(NamedTuple):
@@ -132,7 +147,7 @@ def _bracket(glob: str, at: int, git: bool) -> tuple[str, int] | None:
         if (named := _CLASS.match(glob, at)) and (git or re.fullmatch("[a-z]*", named[1])):
             if named[1] not in _CLASSES:
                 return _NOTHING, len(glob)
-            members += _class_ranges(named[1], git)
+            members += _class_regex(named[1], git)
             at = named.end()
             continue
         low, at = _set_member(glob, at, git)
@@ -155,10 +170,19 @@ def _set_member(glob: str, at: int, git: bool) -> tuple[str, int]:
     return glob[at], at + 1
 
 
+def _class_regex(name: str, git: bool) -> str:
+    """Return the inside of a bracket for a class: ASCII for git, and Unicode for tar."""
+    ends = ((chr(run[0]), chr(run[-1])) for run in class_ranges(name, unicode=not git))
+    return "".join(f"{re.escape(first)}-{re.escape(last)}" for first, last in ends)
+
+
 @cache
-def _class_ranges(name: str, git: bool) -> str:
-    """Return the ranges of a class such as `alpha`: ASCII for git, and Unicode for tar."""
-    is_ascii_only = git or name in ("blank", "digit", "space", "xdigit")
-    characters = map(chr, range(0x80 if is_ascii_only else _END_OF_LETTERS))
-    runs = (list(run) for inside, run in groupby(characters, _CLASSES[name]) if inside)
-    return "".join(f"{re.escape(run[0])}-{re.escape(run[-1])}" for run in runs)
+def class_ranges(name: str, unicode: bool) -> tuple[range, ...]:
+    """Return the code points of a POSIX class such as `alpha`, in ASCII or in all of Unicode."""
+    stop = _LAST_MEMBER.get(name, _END_OF_LETTERS) + 1 if unicode else 0x80
+    is_member = _CLASSES[name]
+    flags = bytearray()
+    for start, end in [*_UNIFORM_RUNS, (stop, stop)]:
+        flags += bytes(map(is_member, map(chr, range(len(flags), min(start, stop)))))
+        flags += bytes([is_member(chr(start))]) * (min(end, stop) - len(flags))
+    return tuple(range(*run.span()) for run in re.finditer(b"\1+", flags))

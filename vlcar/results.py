@@ -42,6 +42,14 @@ class Member:
     """The compression inside the file that was recompressed: jpeg, deflate or jpeg+deflate."""
 
 
+@dataclass(frozen=True, kw_only=True, slots=True)
+class MemberVersion(Member):
+    """A member as it was in one or more generations in a row."""
+
+    generation: int
+    """The last of them."""
+
+
 class StorageSummary(NamedTuple):
     """The fields of a `Member` that depend on how the archive's format stores a file."""
 

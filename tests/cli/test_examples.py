@@ -27,7 +27,9 @@ def site(here):
     ok("create", "site.vlcar", "site")
 
 
-@pytest.mark.parametrize("command", ["add", "ls", "tree", "du", "stat", "sum", "rm", "mv", "log"])
+@pytest.mark.parametrize(
+    "command", ["add", "ls", "tree", "du", "find", "stat", "sum", "rm", "mv", "log"]
+)
 def test_examples_run(command):
     done = shell(" && ".join(examples(command)))
     assert done.returncode == 0, done.stderr

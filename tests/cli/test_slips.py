@@ -118,7 +118,7 @@ def test_h_is_the_help_only_without_operands(archive, command):
     assert ok(command, "-h").output == ok(command, "--help").output
     result = run(command, "-h", "a.vlcar")
     assert b"usage:" not in result.output
-    assert result.status == (0 if command in ("list", "ls", "du") else 2)
+    assert result.status == (0 if command in ("list", "ls", "du", "find") else 2)
 
 
 def test_list_has_short_sizes(archive):

@@ -41,7 +41,8 @@ def test_the_long_form_fits_a_narrow_terminal(here, command):
     narrow, piped = terminal_lines(80, command, "-l", "a.vlcar"), ok(command, "-l", "a.vlcar").lines
     assert max(map(len, narrow)) <= 80
     assert any(line.endswith(" " + "n" * 30) and " 88K " in line for line in narrow)
-    assert terminal_lines(160, command, "-l", "a.vlcar") == piped
+    wide = terminal_lines(160, command, "-l", "a.vlcar")[-len(piped) :]  # ls adds a heading
+    assert [line.split() for line in wide] == [line.split() for line in piped]
     assert any(line[25:37] == f"{90_000:12}" and line[84:] == "n" * 30 for line in piped)
 
 

@@ -23,6 +23,7 @@ _SYNONYMS = {
     "verify": "test check",
     "stat": "i info",
     "cat": "p print",
+    "grep": "search egrep zgrep zipgrep rg",
     "sum": "h hash checksum sha256sum",
     "rm": "d delete del remove",
     "mv": "rn rename",
@@ -50,7 +51,8 @@ _ORDER_ADVICE = "ARCHIVE needs no option; it comes first"
 _FORMAT_ADVICE = "the archive's name chooses the format, as in NAME.vlcar, NAME.tar.gz or NAME.zip"
 _SYMLINK_ADVICE = "-L stores what symlinks point to"
 _GLOB_ADVICE = "a MEMBER is a glob unless a member has just that name"
-_READERS = "list ls tree du stat cat sum extract verify log diff mount"
+_PATTERN_ADVICE = "PATTERN is as for grep -E, or with -F plain text"
+_READERS = "list ls tree du find grep stat cat sum extract verify log diff mount"
 # Each row has commands, options of other programs, and advice. The first row that fits counts.
 # Only options for which difflib would suggest nothing, or the wrong thing, belong here.
 _FOREIGN_OPTIONS = (
@@ -81,6 +83,11 @@ _FOREIGN_OPTIONS = (
     ("create add compact convert encode", "-0 --store", "--codec store leaves data as it is"),
     ("create add compact convert encode", "--best --ultra --fast", "the levels are -1 to -9"),
     ("encode decode", "-c -k -o --stdout --keep --output", "it writes to standard output only"),
+    ("find", "-n -i -t -s -m -p", "the tests take two dashes: --name, --type, --size, --newer"),
+    ("grep", "-e --regexp", "PATTERN follows ARCHIVE; put one that starts with a dash after --"),
+    ("grep", "-G --basic-regexp --perl-regexp", _PATTERN_ADVICE),
+    ("grep", "-P", f"{_PATTERN_ADVICE}; a passphrase is read from --passphrase-file FILE"),
+    ("grep", "-A -B -C -o --context", "for that, pipe `vlcar cat` into grep"),
     ("tree stat", "-h", "`vlcar du -h` and `vlcar ls -lh` show sizes such as 1.5M"),
     ("cat", "-1 -2 -3 -4 -5 -6 -7 -8 -9", "an offset from the end is written as --offset=-1K"),
     ("create add convert", "--tag --comment", "--label TEXT names the generation"),
@@ -199,6 +206,8 @@ def for_error(error: BaseException, command: str, arguments: Namespace) -> str:
         return "--stdin-name NAME stores standard input"
     if command in ("create", "encode") or not _is_not_an_archive(error, archive):
         return ""
+    if command == "grep" and any(map(os.path.isfile, [given["pattern"], *others])):
+        return "ARCHIVE comes first, and then PATTERN"
     if later := [word for word in others if word.endswith(".vlcar") and os.path.isfile(word)]:
         return f"ARCHIVE comes first; did you mean {printable(later[0])}?"
     for suffix in (".vlc",) if command == "decode" else (".vlcar",):

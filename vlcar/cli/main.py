@@ -36,6 +36,8 @@ GROUPS = {
         "ls": ("ls", "list one directory"),
         "tree": ("tree", "draw the directories as a tree"),
         "du": ("du", "show original and stored sizes by directory"),
+        "find": ("find", "select members by name, type, size and time"),
+        "grep": ("grep", "search the content of files"),
         "stat": ("stat", "show a member's metadata, codec and blocks"),
         "cat": ("cat", "write files, or a range of one, to standard output"),
         "sum": ("sums", "print checksums, as sha256sum does"),

@@ -16,23 +16,40 @@ _TYPE_LETTERS = {
     "block-device": "b",
 }
 
+_TITLES = "mode", "owner", "size", "stored", "ratio", "codec", "modified", "name"
 _MIN_WIDE_COLUMNS = 120  # a terminal with fewer columns would have no space left for names
 
 
 class LongListing:
-    """Formats the lines of `-l`. On a narrow terminal it leaves out the owner and stored size."""
+    """Formats the lines of `-l`. On a narrow terminal it leaves out the owner and stored size.
+
+    The names that it is given must be safe on a terminal.
+    """
 
     def __init__(self, human: bool, columns: int | None) -> None:
         narrow = columns is not None and columns < _MIN_WIDE_COLUMNS
         self._human = human or narrow
         self._sums = "{2:>5} {4:>6}" if narrow else "{1:13} {2:>12} {3:>12} {4:>6}"
         self._row = ("{0:10} " + self._sums + " {5:8} {6:16} {7}").format
+        shown = (0, 2, 4, 5, 6, 7) if narrow else range(len(_TITLES))
+        self._cells = "\t".join(f"{{{column}}}" for column in shown).format
+        self.titles = self._cells(*_TITLES)
+        self.alignments = "<>><<" if narrow else "<<>>><<"
+        """With `titles` and `cells`, these are for `Style.table`."""
 
     def heading(self) -> str:
-        return self._row("mode", "owner", "size", "stored", "ratio", "codec", "modified", "name")
+        return self._row(*_TITLES)
 
     def line(self, member: Member, name: str) -> str:
-        return self._row(
+        """Return a line whose columns have fixed widths."""
+        return self._row(*self._values(member, name))
+
+    def cells(self, member: Member, name: str) -> str:
+        """Return the same columns, separated by tabs."""
+        return self._cells(*self._values(member, name))
+
+    def _values(self, member: Member, name: str) -> tuple[str, ...]:
+        return (
             permissions(member),
             printable(f"{member.user or member.uid}/{member.group or member.gid}"),
             "{},{}".format(*member.device) if member.device else amount(member.size, self._human),
@@ -40,7 +57,7 @@ class LongListing:
             ratio(member.stored, member.size),
             member.transform or member.codec or "-",
             moment(member.mtime_ns),
-            printable(name) + arrow(member),
+            name + arrow(member),
         )
 
     def total(self, size: int, stored: int, members: int) -> str:
@@ -121,7 +138,11 @@ def json_name(key: str, name: str | None) -> dict[str, object]:
     """
     if name is None or name.isascii():
         return {key: name}
-    raw = fs_bytes(name)
+    return json_bytes(key, fs_bytes(name))
+
+
+def json_bytes(key: str, raw: bytes) -> dict[str, object]:
+    """Return the JSON fields for bytes that are usually UTF-8, as `json_name` does."""
     try:
         return {key: raw.decode()}
     except UnicodeError:

@@ -24,13 +24,16 @@ def add_reading(parser: Parser, members: str | None = "*", any_format: bool = Tr
         text += "; also a tar or zip, and with the extra libarchive, a 7z, rar, iso or cpio"
     parser.add_argument("archive", metavar="ARCHIVE", help=text)
     if members:
-        parser.add_argument(
-            "members", metavar="MEMBER", nargs=members, default=[], help="an exact name, or a glob"
-        )
+        add_members(parser, members)
     generation_options.add_choosing(parser)
     if any_format:
         add_encoding(parser)
     key_options.add_opening(parser)
+
+
+def add_members(parser: Parser, nargs: str = "*") -> None:
+    text = "an exact name, or a glob"
+    parser.add_argument("members", metavar="MEMBER", nargs=nargs, default=[], help=text)
 
 
 def add_encoding(parser: Parser) -> None:

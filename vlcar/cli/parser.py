@@ -31,6 +31,7 @@ class Parser(ArgumentParser):
         options.update(add_help=False, allow_abbrev=False, formatter_class=formatter)
         super().__init__(prog, **options)
         self._words: Sequence[str] = ()
+        self._signed: list[str] = []
 
     def explain(self, usage: str, *examples: str, notes: str = "") -> None:
         """Set the usage line, the examples and the further notes of the help."""
@@ -42,10 +43,18 @@ class Parser(ArgumentParser):
         """Add an option that takes no value."""
         self.add_argument(*names, action="store_true", help=help, **options)
 
+    def add_signed(self, name: str, **options: Any) -> None:
+        """Add an option whose value may start with a minus, as in `--size -20K`."""
+        self._signed.append(name)
+        self.add_argument(name, **options)
+
     def add_common(self) -> None:
         """Add the options that every command has."""
-        self.flag("-q", "--quiet", help="show no notices and no progress bar")
-        self.flag("-v", "--verbose", help="say more about what is done")
+        if "-q" in self._option_string_actions:  # grep has its own -q and -v
+            self.set_defaults(verbose=False)
+        else:
+            self.flag("-q", "--quiet", help="show no notices and no progress bar")
+            self.flag("-v", "--verbose", help="say more about what is done")
         if "-h" not in self._option_string_actions:  # list, ls and du have their own
             self.add_argument("-h", action=_ShortHelp, nargs=0, default=SUPPRESS, help=SUPPRESS)
         self.add_argument("--help", action="help", help="show this help, as -h alone does")
@@ -57,7 +66,7 @@ class Parser(ArgumentParser):
             words = [*words[:separator], *(_LITERAL + word for word in words[separator + 1 :])]
         if list(words) == ["-h"]:
             words = ["--help"]
-        self._words = words
+        self._words = words = self._with_signed_values_joined(words)
         if "-9" in self._option_string_actions:
             words = [part for word in words for part in self._split_level(word)]
         try:
@@ -124,6 +133,16 @@ class Parser(ArgumentParser):
                     break  # the rest of the word is this option's value
         return None
 
+    def _with_signed_values_joined(self, words: Sequence[str]) -> list[str]:
+        """Rewrite `--size -20K` as `--size=-20K`, which argparse would read as two options."""
+        joined: list[str] = []
+        for word in words:
+            if joined and joined[-1] in self._signed and word[:1] == "-" and word[1:2].isdigit():
+                joined[-1] += f"={word}"
+            else:
+                joined.append(word)
+        return joined
+
     def _split_level(self, word: str) -> list[str]:
         """Rewrite `-v19` as `-v --level=19`, which argparse would read as `-v -1 -9`."""
         if not (found := re.fullmatch(r"-([A-Za-z]*)([0-9]{2,})([A-Za-z].*)?", word)):
@@ -175,16 +194,13 @@ def count(text: str) -> int:
 
 
 def size(text: str) -> int:
-    """Parse an argument as a number of bytes. As in coreutils, K and KiB are 1024, KB is 1000."""
-    match = re.fullmatch(r"(\d{1,19}(?:\.\d{1,9})?) ?(?:([KMGTP])(IB|B)?|B)?", text.upper(), re.A)
-    number, prefix, suffix = match.groups("") if match else ("", "", "")
-    is_fraction = "." in number
-    if not number or (is_fraction and not prefix):
-        raise ArgumentTypeError(f"'{printable(text)}' is not a size such as 4096, 500K or 2G")
-    base = 1000 if suffix == "B" else 1024
-    exponent = "KMGTP".index(prefix) + 1 if prefix else 0
-    unit = int(base**exponent)
-    return int(float(number) * unit) if is_fraction else int(number) * unit
+    """Parse an argument as a number of bytes."""
+    from vlcar.support.sizes import parse_size
+
+    try:
+        return parse_size(text)
+    except UsageError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def _without_marker(value: object) -> object:

@@ -248,6 +248,15 @@ class OpenArchive(PathResolver, ABC):
         """Return what each generation up to this one did to a member, the oldest first."""
         raise only_for_vlcar_archives(self.name, self.format)
 
+    def versions(
+        self, start: bytes, stop: bytes | None, report: OnError
+    ) -> Iterator[tuple["OpenArchive", Iterator[Entry]]]:
+        """Yield this generation with its members in a range of keys, implied directories included.
+
+        Then yield each earlier one with those that the generation after it lacks or has changed.
+        """
+        raise only_for_vlcar_archives(self.name, self.format)
+
     def find_removed(
         self, pattern: bytes, is_glob: bool, is_late: Callable[[], bool]
     ) -> EarlierMember:

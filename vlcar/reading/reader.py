@@ -3,13 +3,13 @@
 import errno
 import io
 import os
-from collections.abc import Iterable, Iterator
-from typing import IO, TYPE_CHECKING, Self, Unpack
+from collections.abc import Generator, Iterable, Iterator
+from typing import IO, TYPE_CHECKING, Any, Literal, Self, Unpack, overload
 
 from vlcar import system
 from vlcar.codec_choice import registry
 from vlcar.codec_choice.block import Block
-from vlcar.container.member_index import pick_names
+from vlcar.container.member_index import pick_keys, pick_names
 from vlcar.errors import FileError, MissingError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, Entry, fs_text
 from vlcar.options import (
@@ -23,17 +23,18 @@ from vlcar.reading.content import with_holes_as_zeros
 from vlcar.reading.content_map import block_usage
 from vlcar.reading.history.misses import MissExplainer
 from vlcar.reading.interface import FileRange, OpenArchive
-from vlcar.reading.lookup import missing
+from vlcar.reading.lookup import PathResolver, missing
 from vlcar.reading.memory_limit import MemoryLimit, joined
 from vlcar.reading.selection import Selection, matches
 from vlcar.reading.snapshot import Snapshot
-from vlcar.support.events import ErrorReporter, Progress, fail
+from vlcar.support.events import ErrorReporter, Progress, fail, ignore
 from vlcar.support.paths import Name, glob_texts, listed, member_name, path_bytes
 from vlcar.support.run_stats import RunStats
 
 if TYPE_CHECKING:
     from vlcar.reading.check_parity import Protection
     from vlcar.reading.diff import Difference
+    from vlcar.reading.search.grep import Match
     from vlcar.results import BlockUse, Generation, Member, MemberChange
     from vlcar.support.times import When
 
@@ -48,6 +49,7 @@ class Reader:
         self._threads = options.threads
         self._on_error = options.on_error
         self._on_notice = options.on_notice
+        self._length: int | None = None
         self._finding_name = MissExplainer(archive, takes_globs=False)
         self._finding_pattern = MissExplainer(archive, takes_globs=True)
 
@@ -80,6 +82,17 @@ class Reader:
 
     def __iter__(self) -> Iterator["Member"]:
         return self.members()
+
+    def __len__(self) -> int:
+        """Return how many members iteration gives. Damage goes to `on_error` only there."""
+        if self._length is None:
+            batches = self._archive.index.scan(pick_keys, b"", None, self._on_error and ignore)
+            self._length = sum(map(len, batches))
+        return self._length
+
+    def __bool__(self) -> bool:
+        """An open archive is true even without members, as an open file is."""
+        return True
 
     def __contains__(self, name: Name) -> bool:
         return self._archive.lookup(member_name(name)) is not None
@@ -128,15 +141,43 @@ class Reader:
         MemoryLimit(max_size).check(printable(whole.entry.name), whole.entry.size)
         return joined(with_holes_as_zeros(self._archive.stream(whole, self._threads)))
 
-    def open(self, name: Name, *, max_size: int | None = None) -> IO[bytes]:
+    @overload
+    def open(
+        self, name: Name, mode: Literal["rb"] = "rb", *, max_size: int | None = None
+    ) -> IO[bytes]: ...
+    @overload
+    def open(
+        self,
+        name: Name,
+        mode: str,
+        *,
+        encoding: str | None = None,
+        errors: str | None = None,
+        newline: str | None = None,
+        max_size: int | None = None,
+    ) -> IO[Any]: ...
+    def open(
+        self,
+        name: Name,
+        mode: str = "rb",
+        *,
+        encoding: str | None = None,
+        errors: str | None = None,
+        newline: str | None = None,
+        max_size: int | None = None,
+    ) -> IO[Any]:
         """Return a seekable file. In a vlcar archive, it decodes only the blocks that it needs.
 
-        Its `read()` without a length is bound by `max_size`, as `Reader.read` is.
+        The mode `r` gives text as the built-in `open` does, but in UTF-8 by default. A `read()`
+        without a length is bound by `max_size`, as `Reader.read` is.
         """
         from vlcar.reading.member_file import MemberFile
+        from vlcar.support.file_modes import text_format
 
+        text = text_format(mode, "r", encoding, errors, newline)
         entry = self._regular_file(name)
-        return io.BufferedReader(MemberFile(self._archive, entry, max_size), 64 << 10)
+        file = io.BufferedReader(MemberFile(self._archive, entry, max_size), 64 << 10)
+        return io.TextIOWrapper(file, *text) if text else file
 
     def stream(
         self, name: Name, start: int = 0, length: int | None = None
@@ -166,6 +207,93 @@ class Reader:
         return (
             (self._archive.member(entry), with_holes_as_zeros(chunks)) for entry, chunks in found
         )
+
+    def find(
+        self,
+        *patterns: Name,
+        name: Patterns = (),
+        iname: Patterns = (),
+        type: str | None = None,
+        size: Iterable[str | int] | str | int | None = None,
+        newer: "When | None" = None,
+        older: "When | None" = None,
+        exclude: Patterns = (),
+        all_generations: bool = False,
+    ) -> Generator["Member", None, None]:
+        """Yield the selected members that pass all these tests, in the order of their names.
+
+        `name` has globs for the last part of a name, and `iname` those for either case; one must
+        match. `type` is f, d or l, or several with commas. `size` is as in "+20K", "-1M" or 0, or a
+        list of those, and only files pass it. Directories that are only implied are found too.
+
+        With `all_generations`, the results are `MemberVersion`s. Those of this generation come
+        first, and then, going back, each that the generation after it removed or changed.
+        """
+        from vlcar.reading.search import find
+
+        tests = find.tests_for(name, iname, type, size, newer, older)
+        report = self._on_error or fail
+        if all_generations:
+            globs = glob_texts(exclude)
+            return find.find_versions(self._archive, list(patterns), globs, tests, report)
+        return find.find(self._archive, self._select(patterns, exclude), tests, report)
+
+    def grep(
+        self,
+        pattern: str | bytes,
+        *members: Name,
+        fixed_strings: bool = False,
+        ignore_case: bool = False,
+        word_regexp: bool = False,
+        line_regexp: bool = False,
+        invert_match: bool = False,
+        skip_binary: bool = False,
+        text: bool = False,
+        files_with_matches: bool = False,
+        count: bool = False,
+        spans: bool = False,
+        utf8: bool = True,
+        include: Patterns = (),
+        exclude: Patterns = (),
+        progress: Progress | None = None,
+    ) -> Generator["Match", None, None]:
+        """Yield the lines that `grep -rE` would select, file by file in the order of storage.
+
+        The pattern is a POSIX extended regular expression, and the keywords are named after grep's
+        options. `skip_binary` is -I. Without `utf8`, each byte is a character, as under LC_ALL=C.
+        With `files_with_matches` or `count`, each `Match` stands for a whole file.
+
+        The search runs only a little ahead of the caller, and ends when the generator is closed or
+        dropped. To end it while it finds nothing, raise an exception in `progress`.
+        """
+        from vlcar.reading.search.grep import Grep, GrepMode
+        from vlcar.reading.search.names import name_test
+        from vlcar.reading.search.operands import Operands
+        from vlcar.reading.search.program import compile_pattern
+
+        options = Options(
+            threads=self._threads,
+            on_error=self._on_error,
+            on_notice=self._on_notice,
+            progress=progress,
+        )
+        program = compile_pattern(
+            pattern,
+            options.notice,
+            fixed=fixed_strings,
+            ignore_case=ignore_case,
+            word=word_regexp,
+            whole_line=line_regexp,
+            utf8=utf8,
+        )
+        if text and skip_binary:
+            raise UsageError("binary files are taken as text (-a) or skipped (-I), not both")
+        mode = GrepMode(
+            *map(bool, (invert_match, text, skip_binary, count, files_with_matches, spans))
+        )
+        operands = Operands(list(members), name_test(include), glob_texts(exclude))
+        groups = operands.groups(self._archive, self._finding_pattern, self._on_error or fail)
+        return Grep(self._archive, program, mode, options).matches(groups)
 
     def blocks(self, name: Name) -> list["BlockUse"]:
         """Return the blocks that contain a member. Only a vlcar archive has any."""
@@ -306,6 +434,11 @@ class Reader:
 def archive_file(reader: Reader) -> IO[bytes]:
     """Return the open file that a reader reads from."""
     return reader._archive.file
+
+
+def path_resolver(reader: Reader) -> PathResolver:
+    """Return what looks up a reader's names."""
+    return reader._archive
 
 
 def coded_blocks(reader: Reader, name: Name) -> Iterator[tuple[Block, int]]:

@@ -144,6 +144,14 @@ class Selection:
         for batch in self.scan(pick_entries, on_damage):
             yield from batch
 
+    def has(self, entry: Entry) -> bool:
+        """Return whether a member is selected. It need not be in the index."""
+        key = sort_key(entry.name)
+        at = bisect_left(self._keys, key + b"\0") - 1  # the last top that is not after it
+        if at < 0 or (self._keys[at] and key >= subtree_end(self._keys[at])):
+            return False
+        return not (self._excluded and self._excluded.match(entry.name, entry.kind == DIRECTORY))
+
     def _scan_tops(self, pick: Pick[Row], on_damage: OnDamage) -> Iterator[list[Row]]:
         if self.tops == [b""]:
             yield from self._index.scan(pick, b"", None, on_damage)

@@ -184,6 +184,14 @@ class Snapshot(OpenArchive):
 
         return member_changes(self.index, self.commit, pattern, report)
 
+    def versions(
+        self, start: bytes, stop: bytes | None, report: OnError
+    ) -> Iterator[tuple["Snapshot", Iterator[Entry]]]:
+        from vlcar.reading.history.versions import versions
+
+        found = versions(self.index, self.commit, start, stop, report)
+        return ((self._view_of(commit), entries) for commit, entries in found)
+
     def find_removed(
         self, pattern: bytes, is_glob: bool, is_late: Callable[[], bool]
     ) -> EarlierMember:

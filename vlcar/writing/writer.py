@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
-from typing import IO, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self, cast
 
 from vlcar import system
 from vlcar.disk.boundaries import Boundaries
@@ -26,7 +26,7 @@ from vlcar.support.buffer import Buffer
 from vlcar.support.events import OnError, OnNotice, Progress, fail, ignore
 from vlcar.support.paths import Name, glob_texts, listed, member_name, path_bytes
 from vlcar.support.run_stats import OnChange, RunStats
-from vlcar.writing.content.sources import READ_SIZE, StreamSource
+from vlcar.writing.content.sources import READ_SIZE, ContentSource, StreamSource
 from vlcar.writing.files.hard_links import LinkedFiles
 from vlcar.writing.files.options import AddOptions
 from vlcar.writing.files.trees import TreeAdder
@@ -34,6 +34,9 @@ from vlcar.writing.index.editor import IndexEditor
 from vlcar.writing.settings import Settings
 from vlcar.writing.start import start
 from vlcar.writing.transaction import Transaction, check_entry
+
+if TYPE_CHECKING:
+    from vlcar.writing.member_output import MemberSink
 
 
 class Writer:
@@ -54,6 +57,8 @@ class Writer:
         self._report = on_error or fail
         self._notice = on_notice or ignore
         self._linked_files: LinkedFiles = {}
+        self._sink: MemberSink | None = None
+        """Takes the content of the member that `open` gave last."""
         self._began = time.monotonic()
         self._open: Transaction | None = start(file, mode, settings, self._report, self._notice)
         self._survey = self._open.content.survey
@@ -64,9 +69,11 @@ class Writer:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, *_: object) -> None:
-        if kind is None:
-            self.close()
-        else:
+        try:
+            if kind is None:
+                self.close()
+        finally:
+            self._drop_open_member()
             self._abort(error)
 
     def __del__(self) -> None:
@@ -76,6 +83,7 @@ class Writer:
 
     def close(self) -> None:
         """Commit the change."""
+        self._finish_open_member()
         if self._failed:
             self._failed = False
             raise UsageError("the change was taken back after an earlier error")
@@ -191,22 +199,7 @@ class Writer:
         Text is stored as UTF-8. A file is read from its position to its end; if it stands at its
         end already, as it does after writing, that is an error. A dry run does not read it.
         """
-        transaction = self._transaction()
-        members, content = transaction.members, transaction.content
-        if path_bytes(name).endswith(b"/"):
-            raise UsageError(f"{printable(path_bytes(name))}: a file's name cannot end in a slash")
-        if not isinstance(mode, int) or not isinstance(mtime_ns, int | None):
-            raise UsageError("mode and mtime_ns must be whole numbers")
-        if (fixed := self._settings.fixed_time) is not None:
-            entry = Entry(self._name(name), FILE, mode, mtime_ns=fixed)
-        else:
-            ids = system.identity()
-            entry = Entry(self._name(name), FILE, mode, *ids, *owner_names(*ids), time.time_ns())
-        if mtime_ns is not None:
-            entry = entry._replace(mtime_ns=mtime_ns)
-        check_entry(entry)
-        self._check_free(entry.name)
-        pipeline = content.pipeline(codec)
+        entry = self._new_file(name, codec, mode, mtime_ns)
         if isinstance(data, io.TextIOBase):
             raise UsageError("a file to be written must be opened as binary")
         if _stands_at_end(data):
@@ -214,20 +207,38 @@ class Writer:
                 f"{printable(entry.name)}: the file to be written stands at its end, so nothing "
                 "would be stored; call seek(0) first"
             )
-        known = b"" if hasattr(data, "read") else _as_bytes(data)
-        with self._changing("add", on_change):
-            transaction.guard_privacy(entry)
-            members.reserve(len(known))
-            old = members.get(entry.name)
-            if self._settings.dry_run:
-                from vlcar.writing.dry_run import unread_content
+        source = StreamSource(_read_chunks(data.read)) if hasattr(data, "read") else _as_bytes(data)
+        self._store(entry, source, codec, on_change)
 
-                stored = unread_content(len(known))
-            else:
-                source = StreamSource(_read_chunks(data.read)) if hasattr(data, "read") else known
-                stored = pipeline.store_one(source, replaces=old)
-            members.count_unreserved(stored.size - len(known))
-            members.put(entry.with_content(stored), replaces=bool(old))
+    def open(
+        self,
+        name: Name,
+        mode: str = "w",
+        *,
+        encoding: str | None = None,
+        errors: str | None = None,
+        newline: str | None = None,
+        codec: str | None = None,
+        permissions: int = 0o644,
+        mtime_ns: int | None = None,
+    ) -> IO[Any]:
+        """Return a file to write a member's content to, in bounded memory. It cannot seek.
+
+        The mode `wb` takes bytes, and `w` text as the built-in `open` does, but in UTF-8 by
+        default. The file must be closed before the writer is used again. If an exception ends its
+        `with` block, the member is left out, and any earlier one of that name stays.
+        """
+        from vlcar.support.file_modes import text_format
+        from vlcar.writing.member_output import MemberSink
+
+        text = text_format(mode, "w", encoding, errors, newline)
+        entry = self._new_file(name, codec, permissions, mtime_ns)
+
+        def store(chunks: Iterator[bytes], is_wanted: Callable[[], bool]) -> None:
+            self._store(entry, StreamSource(chunks), codec, None, is_wanted)
+
+        self._sink = MemberSink(fs_text(entry.name), store)
+        return cast(IO[Any], self._sink.file(text))
 
     def write_command(self, name: Name, command: str, *, codec: str | None = None) -> None:
         """Add a file with the output of a shell command.
@@ -286,7 +297,71 @@ class Writer:
             mount_points -= moved
             mount_points |= {target + name[len(source) :] for name in moved}
 
+    def _new_file(self, name: Name, codec: str | None, mode: int, mtime_ns: int | None) -> Entry:
+        """Check the arguments for a file that is not on the disk, and return its entry."""
+        transaction = self._transaction()
+        if path_bytes(name).endswith(b"/"):
+            raise UsageError(f"{printable(path_bytes(name))}: a file's name cannot end in a slash")
+        if not isinstance(mode, int) or not isinstance(mtime_ns, int | None):
+            raise UsageError("mode and mtime_ns must be whole numbers")
+        if (fixed := self._settings.fixed_time) is not None:
+            entry = Entry(self._name(name), FILE, mode, mtime_ns=fixed)
+        else:
+            ids = system.identity()
+            entry = Entry(self._name(name), FILE, mode, *ids, *owner_names(*ids), time.time_ns())
+        if mtime_ns is not None:
+            entry = entry._replace(mtime_ns=mtime_ns)
+        check_entry(entry)
+        self._check_free(entry.name)
+        transaction.content.pipeline(codec)  # refuses an unknown codec
+        return entry
+
+    def _store(
+        self,
+        entry: Entry,
+        source: ContentSource,
+        codec: str | None,
+        on_change: OnChange | None,
+        is_wanted: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """Store a new file's content. Make it a member, if by then it is still wanted."""
+        transaction = self._open_transaction()
+        members = transaction.members
+        known_size = len(source) if isinstance(source, bytes) else 0
+        with self._changing("add", on_change):
+            transaction.guard_privacy(entry)
+            members.reserve(known_size)
+            old = members.get(entry.name)
+            if self._settings.dry_run:
+                from vlcar.writing.dry_run import unread_content
+
+                stored = unread_content(known_size)
+            else:
+                stored = transaction.content.pipeline(codec).store_one(source, replaces=old)
+            members.count_unreserved(stored.size - known_size)
+            if is_wanted():
+                members.put(entry.with_content(stored), replaces=bool(old))
+
+    def _finish_open_member(self) -> None:
+        """Refuse to go on while a member's file is open. One that was dropped counts as closed."""
+        if sink := self._sink:
+            if sink.is_in_use and self._open:
+                raise UsageError(f"{printable(sink.name)}: is still open; close it first")
+            sink.end(keep=bool(self._open))
+            self._drop_open_member()
+
+    def _drop_open_member(self) -> None:
+        if sink := self._sink:
+            sink.end(keep=False)
+            sink.stop()
+            self._sink = None
+
     def _transaction(self) -> Transaction:
+        """Return the transaction for a call from the user."""
+        self._finish_open_member()
+        return self._open_transaction()
+
+    def _open_transaction(self) -> Transaction:
         if not self._open:
             raise UsageError("the archive is closed")
         return self._open
@@ -308,8 +383,9 @@ class Writer:
     @contextmanager
     def _changing(self, action: str, on_change: OnChange | None = None) -> Iterator[None]:
         """A step that fails halfway must not be committed, even if the caller goes on."""
-        self._transaction().note_action(action)
-        self._members().on_change = on_change
+        transaction = self._open_transaction()
+        transaction.note_action(action)
+        transaction.members.on_change = on_change
         try:
             yield
         except BaseException as error:

@@ -5,6 +5,7 @@ from argparse import Namespace
 from vlcar.cli import member_format, name_lists, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
+from vlcar.cli.style import Style, add_colour
 from vlcar.errors import printable
 
 
@@ -24,6 +25,7 @@ def configure_diff(parser: Parser) -> None:
     parser.add_argument("--against", metavar="N", help="compare with generation N, or a label")
     name_lists.add_exclusions(parser)
     name_lists.add_choosing(parser)
+    add_colour(parser)
     parser.flag("--json", help="print one JSON object a line")
 
 
@@ -41,11 +43,17 @@ def run_diff(arguments: Namespace, console: Console) -> None:
             exclude=exclude,
             **name_lists.choosing(arguments),
         )
-        for found in differences:
+        style = Style(arguments.color, console)
+        for number, found in enumerate(differences):
             console.status = 1
             if arguments.json:
                 details = {"change": found.change, "fields": found.fields}
                 console.print_json([member_format.json_name("path", found.path) | details])
-            else:
-                fields = f" ({', '.join(found.fields)})" if found.fields else ""
-                console.print(f"{found.change:8} {printable(found.path)}{fields}")
+                continue
+            if not number and console.on_terminal:
+                console.print(style.paint(f"{'change':8} name", "heading"))
+            fields = f" ({', '.join(found.fields)})" if found.fields else ""
+            change = style.paint(f"{found.change:8}", found.change)
+            console.print(f"{change} {printable(found.path)}{fields}")
+            if console.on_terminal:
+                console.flush()  # the next difference may take long to find

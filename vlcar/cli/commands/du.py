@@ -10,6 +10,7 @@ import vlcar
 from vlcar.cli import member_format, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count
+from vlcar.cli.style import Style, add_colour
 from vlcar.errors import printable
 from vlcar.redaction import without_secrets
 from vlcar.results import Member
@@ -23,6 +24,8 @@ class _Usage:
     size: int = 0
     stored: int = 0
     shared: int = 0
+    role: str = "directory"
+    """What chooses the colour of its name."""
 
 
 @dataclass(slots=True)
@@ -76,6 +79,7 @@ def configure_du(parser: Parser) -> None:
     parser.flag("--shared", help="add a column for deduplicated and delta-coded bytes")
     parser.flag("-c", "--total", help="end with a grand total")
     parser.flag("-h", "--human-readable", help="show sizes such as 1.5M")
+    add_colour(parser)
     view = parser.add_mutually_exclusive_group().add_argument
     view("--json", action="store_true", help="print one JSON object a line")
     view("--html", metavar="FILE", help="write a page with a treemap that can be entered")
@@ -95,12 +99,22 @@ def run_du(arguments: Namespace, console: Console) -> None:
                 for u in rows
             )
         else:
-            amount = partial(member_format.amount, human=arguments.human_readable)
-            shown = 3 if arguments.shared else 2
-            console.print_lines(
-                "\t".join([*map(amount, (u.size, u.stored, u.shared)[:shown]), printable(u.path)])
-                for u in rows
-            )
+            console.print_lines(_lines(rows, arguments, console))
+
+
+def _lines(rows: Iterator[_Usage], arguments: Namespace, console: Console) -> Iterator[str]:
+    """Format the rows with tabs between their columns, or for a terminal, as a table."""
+    style = Style(arguments.color, console)
+    amount = partial(member_format.amount, human=arguments.human_readable)
+    titles = ["size", "stored", "shared"][: 3 if arguments.shared else 2]
+
+    def line(usage: _Usage) -> str:
+        sizes = (usage.size, usage.stored, usage.shared)[: len(titles)]
+        return "\t".join([*map(amount, sizes), style.paint(printable(usage.path), usage.role)])
+
+    if console.on_terminal:
+        return style.table("\t".join([*titles, "name"]), map(line, rows), ">" * len(titles))
+    return map(line, rows)
 
 
 def _write_page(arguments: Namespace, console: Console) -> None:
@@ -116,7 +130,7 @@ def _write_page(arguments: Namespace, console: Console) -> None:
 def _usage_rows(archive: "vlcar.Reader", arguments: Namespace) -> Iterator[_Usage]:
     """Yield the lines for each MEMBER in turn, and any grand total."""
     max_depth = 0 if arguments.summarize else arguments.max_depth
-    total = _Usage("total")
+    total = _Usage("total", role="heading")
     counted = _Subtrees()
     for top in archive.members(*arguments.members or ["."], recursive=False):
         if top.path in counted:
@@ -124,6 +138,8 @@ def _usage_rows(archive: "vlcar.Reader", arguments: Namespace) -> Iterator[_Usag
         for usage in _sum_up(
             top.path, _with_counted_file(archive, top.path, counted), arguments.all, max_depth
         ):
+            if usage.path == top.path:
+                usage.role = top.type
             yield usage
         counted.add(top.path)
         total.size += usage.size
@@ -181,6 +197,7 @@ def _sum_up(
             stack[-1].shared += min(file.size, file.shared + file.based)
         if member.type != "directory" and len(stack) > 1 and stack[-1].end == len(path):
             usage = leave()
+            usage.role = member.type
             if files:
                 yield usage
     while len(stack) > 1:

@@ -59,7 +59,7 @@ def _lines(table: member_format.LongListing, members: Iterator[Member]) -> Itera
     yield table.heading()
     count = size = stored = 0
     for member in members:
-        yield table.line(member, member.path)
+        yield table.line(member, printable(member.path))
         count += 1
         stored += member.stored
         size += member.size if member.type != "hardlink" else 0

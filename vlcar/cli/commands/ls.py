@@ -1,6 +1,7 @@
 """`vlcar ls`, which lists directories of an archive as ls does."""
 
 import posixpath
+import re
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
@@ -10,6 +11,7 @@ import vlcar
 from vlcar.cli import member_format, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
+from vlcar.cli.style import Style, add_colour
 from vlcar.errors import printable
 from vlcar.results import Member
 from vlcar.support.text import display_width
@@ -41,13 +43,15 @@ def configure_ls(parser: Parser) -> None:
     parser.flag("-t", dest="by_time", help="put the newest first")
     parser.flag("-r", "--reverse", help="reverse the order")
     parser.flag("-1", dest="one_column", help="print one name a line, also on a terminal")
+    add_colour(parser)
     parser.flag("--json", help="print one JSON object a line, hidden names included")
 
 
 def run_ls(arguments: Namespace, console: Console) -> None:
     with options.reading(arguments, console) as archive:
+        style = Style(arguments.color, console)
         folders: list[str] = []
-        files = _show(_operand_rows(archive, arguments, folders), arguments, console)
+        files = _show(_operand_rows(archive, arguments, folders), arguments, style, console)
         has_headings = (files + len(folders) > 1 or arguments.recursive) and not arguments.json
         hidden = () if arguments.all or arguments.json else (".",)
         pending = folders[::-1]  # a stack, with the next directory last
@@ -55,7 +59,7 @@ def run_ls(arguments: Namespace, console: Console) -> None:
         while pending:
             path = pending.pop()
             if has_headings:
-                console.print(f"{gap}{printable(path)}:")
+                console.print(gap + style.paint(f"{printable(path)}:", "heading"))
                 gap = "\n"
             subdirectories: list[tuple[int, str]] = []
             rows = (_Row(posixpath.basename(child.path), child) for child in archive.listdir(path))
@@ -65,7 +69,7 @@ def run_ls(arguments: Namespace, console: Console) -> None:
                 if arguments.recursive
                 else rows
             )
-            _show(shown, arguments, console)
+            _show(shown, arguments, style, console)
             subdirectories.sort(key=lambda pair: pair[0])
             pending += [
                 path
@@ -112,9 +116,10 @@ def _rank(member: Member, arguments: Namespace) -> int:
     return -member.mtime_ns if arguments.by_time else 0
 
 
-def _show(rows: Iterable[_Row], arguments: Namespace, console: Console) -> int:
+def _show(rows: Iterable[_Row], arguments: Namespace, style: Style, console: Console) -> int:
     """Print the rows, as they come if that is possible, and return their number."""
-    format_line = _line_formatter(arguments, console)
+    listing = member_format.LongListing(arguments.human_readable, console.columns)
+    format_line = _line_formatter(arguments, listing, style, console.on_terminal)
     count = 0
 
     def ranked() -> Iterator[tuple[int, str]]:
@@ -127,20 +132,26 @@ def _show(rows: Iterable[_Row], arguments: Namespace, console: Console) -> int:
         lines = _sorted(ranked(), arguments.reverse)
     else:
         lines = (line for _, line in ranked())
-    if not (arguments.json or arguments.long or arguments.one_column) and console.columns:
-        lines = _columns(list(lines), console.columns)
+    if console.columns and not arguments.json:
+        if arguments.long:
+            lines = style.table(listing.titles, lines, listing.alignments)
+        elif not arguments.one_column:
+            lines = _columns(list(lines), console.columns)
     console.print_lines(lines)
     return count
 
 
-def _line_formatter(arguments: Namespace, console: Console) -> Callable[[Member, str], str]:
+def _line_formatter(
+    arguments: Namespace, listing: member_format.LongListing, style: Style, on_terminal: bool
+) -> Callable[[Member, str], str]:
     if arguments.json:
         import json
 
         return lambda member, _: json.dumps(member_format.as_json(member))
     if arguments.long:
-        return member_format.LongListing(arguments.human_readable, console.columns).line
-    return lambda _, name: printable(name)
+        format_row = listing.cells if on_terminal else listing.line
+        return lambda member, name: format_row(member, style.name(name, member))
+    return lambda member, name: style.name(name, member)
 
 
 def _sorted(lines: Iterable[tuple[int, str]], reverse: bool) -> Iterator[str]:
@@ -156,7 +167,7 @@ def _sorted(lines: Iterable[tuple[int, str]], reverse: bool) -> Iterator[str]:
 
 def _columns(names: list[str], columns: int) -> Iterator[str]:
     """Arrange names down the columns of a terminal."""
-    widths = list(map(display_width, names))
+    widths = [display_width(re.sub("\x1b.*?m", "", name)) for name in names]  # without colours
     width = max(widths, default=0) + 2
     height = -(-len(names) // max(1, columns // width))
     for row in range(height):

@@ -9,7 +9,7 @@ import vlcar
 from vlcar.cli import member_format, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count
-from vlcar.errors import printable
+from vlcar.cli.style import Style, add_colour
 from vlcar.results import Member
 
 _LINES = ("├── ", "└── ", "│   ")
@@ -24,6 +24,7 @@ def configure_tree(parser: Parser) -> None:
     )
     parser.flag("-a", "--all", help="show names that start with a dot too")
     parser.flag("-d", dest="directories", help="show only directories")
+    add_colour(parser)
     parser.flag("--json", help="print one JSON object a line, each with its depth")
 
 
@@ -34,7 +35,7 @@ def run_tree(arguments: Namespace, console: Console) -> None:
         if arguments.json:
             console.print_json(member_format.as_json(m) | {"depth": depth} for depth, _, m in rows)
         else:
-            console.print_lines(_drawn(rows))
+            console.print_lines(_drawn(rows, Style(arguments.color, console)))
 
 
 def _descend(
@@ -59,13 +60,13 @@ def _descend(
                 stack.append((depth + 1, first, children))
 
 
-def _drawn(rows: Iterator[tuple[int, bool, Member]]) -> Iterator[str]:
+def _drawn(rows: Iterator[tuple[int, bool, Member]], style: Style) -> Iterator[str]:
     """Yield the lines of the drawing, and then the totals."""
     branch, corner, trunk = _LINES if sys.stdout.encoding.lower() == "utf-8" else _ASCII
     indent = ""  # four characters for each level
     directories = files = 0
     for depth, last, member in rows:
-        name = printable(posixpath.basename(member.path) if depth else member.path)
+        name = style.name(posixpath.basename(member.path) if depth else member.path, member)
         name += member_format.arrow(member) if member.type == "symlink" else ""
         if member.type == "directory":
             directories += 1

@@ -1,0 +1,1 @@
+"""`find` and `grep`, written against `OpenArchive` so that they take an archive of any format."""
