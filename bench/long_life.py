@@ -65,32 +65,32 @@ def _repository_size() -> int:
 
 
 def _live(text: Path, files: int, nights: int, samples: int) -> Path:
-    """Back up every night, with restic beside it on some. Return a file of the last night.
+    """Back up every night, timed beside restic on some. Return a file of the last night.
 
     Restic also backs up the night before each of those, so that it too stores one day's changes.
     This leaves an aged and a fresh archive, and a tree that has changed for one more day.
     """
     tree = ChangingTree(text.read_bytes(), files)
     sampled = {nights - number * nights // samples for number in range(samples)}
-    ours: list[tuple[float, int]] = []
-    theirs: list[tuple[float, int]] = []
-    shell(f"{VLCAR} create -q aged.vlcar tree; {_RESTIC} init; {_RESTIC} backup tree")
+    times: list[list[Cost]] = []
+    our_sizes, their_sizes = [], []
+    add, backup = _ADD.format("aged.vlcar"), f"{_RESTIC} backup tree"
+    shell(f"{VLCAR} create -q aged.vlcar tree; {_RESTIC} init; {backup}")
     for night in range(1, nights + 1):
         edited = tree.live_one_day()
         size = os.path.getsize("aged.vlcar")
-        cost = shell(_ADD.format("aged.vlcar"))
-        ours.append((cost.seconds, os.path.getsize("aged.vlcar") - size))
-        if night in sampled or night + 1 in sampled:
-            size = _repository_size()
-            cost = shell(f"{_RESTIC} backup tree")
-            if night in sampled:
-                theirs.append((cost.seconds, _repository_size() - size))
+        if night in sampled:
+            their_size = _repository_size()
+            times.append(race(1, add, backup))
+            their_sizes.append(_repository_size() - their_size)
+        else:
+            shell(f"{add}; {backup}" if night + 1 in sampled else add)
+        our_sizes.append(os.path.getsize("aged.vlcar") - size)
         if night == nights // 2:
             shell("cp aged.vlcar halfway.vlcar")
-    our_times, our_sizes = zip(*ours, strict=True)
-    their_times, their_sizes = zip(*theirs, strict=True)
-    row("A night, on average; peer: restic", Cost(mean(our_times), 0), Cost(mean(their_times), 0))
-    size_row("The bytes that it adds; peer: restic", int(mean(our_sizes)), int(mean(their_sizes)))
+    ours, theirs = (mean(cost.seconds for cost in costs) for costs in zip(*times, strict=True))
+    row("A sampled night, on average; peer: restic", Cost(ours, 0), Cost(theirs, 0))
+    size_row("A night's bytes; peer: restic", int(mean(our_sizes)), int(mean(their_sizes)))
     line("The most that any night adds", f"{max(our_sizes):,}", "", "")
     shell(f"{VLCAR} create -q fresh.vlcar tree; {VLCAR} diff aged.vlcar")
     tree.live_one_day()
@@ -140,7 +140,7 @@ if __name__ == "__main__":
         "--files", type=int, action="append", help="may be repeated (default: 1000 and 100000)"
     )
     parser.add_argument("--nights", type=int, default=1000)
-    parser.add_argument("--samples", type=int, default=20, help="the nights that time restic")
+    parser.add_argument("--samples", type=int, default=20, help="the nights that are timed")
     arguments = parser.parse_args()
     if arguments.nights < 2 or min(arguments.samples, *(arguments.files or [1])) < 1:
         parser.error("it takes at least two nights, one sample and one file")
