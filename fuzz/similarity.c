@@ -27,7 +27,12 @@ void fuzz_round_trip(Fuzz *f) {
     Anchors before = anchors_of(f, old), after = anchors_of(f, new);
     fuzz_record((Bytes){(uint8_t *)before.fingerprints, 4 * before.count});
     Run *runs = (Run *)numbers(f, 3 * after.count);
-    ptrdiff_t count = relatives_runs(after, before, runs, fuzz_alloc(f, after.count).data);
+    uint8_t *is_shared = fuzz_alloc(f, after.count).data;
+    ptrdiff_t count = relatives_runs(after, before, runs, is_shared);
+    uint32_t *spans = numbers(f, 2 * (size_t)count);
+    size_t covering = relatives_covering(after, runs, (size_t)count, is_shared, spans);
+    for (size_t i = 0; i < covering; i++)
+        FUZZ_CHECK(spans[2 * i] < spans[2 * i + 1] && spans[2 * i + 1] <= old.size);
     for (ptrdiff_t i = 0; i < count; i++)
         FUZZ_CHECK(runs[i].at + runs[i].length <= new.size &&
                    runs[i].start + runs[i].length <= old.size);

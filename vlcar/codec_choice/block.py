@@ -23,8 +23,6 @@ _MIN_BASE_GAIN = 1.03
 _BASE_REFERENCE_SIZE = 48
 # A thorough zstd spends as long on its base as on the block. Up to this size, both are quick.
 _SMALL_DELTA = 1 << 20
-# A block that shrinks to this share is an edited copy of its base, and is quick to code again.
-_NEARLY_A_COPY = 0.04
 
 
 class Block(NamedTuple):
@@ -150,10 +148,7 @@ def _encode_delta_in_one_pass(data: Buffer, request: EncodeRequest) -> Block | N
 
     if request.pieces or not tunings.is_tuned(data, request) or auto.may_have_floats(data, request):
         return None
-    tuning = tunings.for_delta(request)
-    frame = zstd.compress_after(request.base, data, tuning)
-    if tuning != tunings.EDITED and len(frame) < _NEARLY_A_COPY * len(data):
-        frame = min(frame, zstd.compress_after(request.base, data, tunings.EDITED), key=len)
+    frame = zstd.compress_after(request.base, data, tunings.for_delta(request))
     if _MIN_BASE_GAIN * len(frame) > len(data):
         return None
     return Block(registry.IDS["zstd"], request.level, DELTA, len(data), b"", frame, based=True)

@@ -16,8 +16,6 @@ MIN_TUNED_SIZE = 1 << 20
 """A smaller block takes too little time to be worth any loss in size."""
 
 MACHINE_CODE = Tuning(level=1, hash_log=16, min_match=5)
-EDITED = Tuning(level=1, hash_log=17, min_match=6, long_distance=True)
-"""For a block that is mostly long copies from its base."""
 _BY_KIND = {
     kinds.BINARY.kind: Tuning(level=1, hash_log=18, min_match=6),
     kinds.PROGRAM.kind: Tuning(level=1, hash_log=17, min_match=5),
@@ -25,6 +23,7 @@ _BY_KIND = {
 }
 # In prose, short matches cost more than they save.
 _PROSE = Tuning(level=3, hash_log=18, min_match=6, chain_log=15)
+_EDITED_COPY = Tuning(level=1, hash_log=17, min_match=6, long_distance=True)
 
 
 def is_tuned(data: Buffer, request: EncodeRequest) -> bool:
@@ -41,11 +40,11 @@ def for_block(data: Buffer, request: EncodeRequest) -> int | Tuning:
 def for_delta(request: EncodeRequest) -> Tuning:
     """Return the parameters for a large block with a base.
 
-    zstd indexes eight bytes of a base for each entry of its table. In all but text, a table that
-    covers the whole base finds as much as long-distance matching, which takes a further pass.
+    zstd indexes eight bytes of a base for each entry of its table, so a table can cover all of it.
+    Long-distance matching takes a further pass, which pays only if most of the block is copied.
     """
-    if request.kind in (kinds.TEXT.kind, kinds.LONG_TEXT.kind):
-        return EDITED
+    if request.base_share > 0.5:
+        return _EDITED_COPY
     hash_log = max(18, (len(request.base) - 1).bit_length() - 3)
     return Tuning(level=1, hash_log=hash_log, min_match=7)
 

@@ -34,6 +34,8 @@ class EncodeRequest(NamedTuple):
     """The ranges of the block whose layout is known."""
     base: Buffer = b""
     """Earlier content to delta-code against. Only a codec with `decode_after` is given any."""
+    base_share: float = 1
+    """About how much of the block has long matches in the base, from 0 to 1."""
     gauge: bytearray | None = None
     """A progress counter of eight bytes, which a slow codec may `advance` for another thread."""
     idle: Callable[[], int] = int

@@ -40,6 +40,10 @@ class Blocks:
         """Return a part of a block, through the cache."""
         return self.cached((ref.offset, ref.mark), start, length, partial(self.load, ref))
 
+    def remember(self, ref: BlockRef, data: Buffer) -> None:
+        """Put a block whose content the caller has into the cache."""
+        self.cached((ref.offset, ref.mark), 0, len(data), lambda: data)
+
     def cached(
         self, key: Hashable, start: int, length: int, make: Callable[[], Buffer]
     ) -> memoryview:

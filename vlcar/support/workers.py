@@ -2,7 +2,7 @@
 
 import threading
 from _queue import SimpleQueue  # without the rest of queue
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, partial
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -94,6 +94,22 @@ class Workers:
             return job.run()
         self._queue.put(job)
         return job
+
+    def run_ahead(self, items: Iterator[T], size: int) -> Iterator[T]:
+        """Yield the items, and make each while the caller has the one before.
+
+        Making one must be work on about `size` bytes that any thread may do. No item may be None.
+        """
+        if self._inline:
+            yield from items
+            return
+        job = self.submit(partial(next, items, None), size)
+        try:
+            while (item := job.result()) is not None:
+                job = self.submit(partial(next, items, None), size)
+                yield item
+        finally:
+            job.cancel()
 
     def stop(self, jobs: Iterable[Job[Any]]) -> None:
         """Cancel these jobs, wait for those that have started, and close the pool.

@@ -57,16 +57,15 @@ def _compressor(effort: int | Tuning, large: bool) -> zstandard.ZstdCompressor:
 def compress(data: Buffer, effort: int | Tuning) -> bytes:
     """Return one frame, made at a zstd level or with tuned parameters.
 
-    Each thread reuses its contexts for the quick levels. The others' are large, and quick to make
-    for the time that they run.
+    Each thread reuses its contexts for small inputs at the quick levels. Any other context holds
+    much memory, and is quick to make for the time that it runs.
     """
-    key = effort, len(data) > _SMALL
-    if isinstance(effort, int) and effort > 3:
-        return _compressor(*key).compress(data)
-    contexts: dict[object, zstandard.ZstdCompressor] = vars(_local).setdefault("contexts", {})
-    if key not in contexts:
-        contexts[key] = _compressor(*key)
-    return contexts[key].compress(data)
+    if isinstance(effort, Tuning) or effort > 3 or len(data) > _SMALL:
+        return _compressor(effort, len(data) > _SMALL).compress(data)
+    contexts: dict[int, zstandard.ZstdCompressor] = vars(_local).setdefault("contexts", {})
+    if effort not in contexts:
+        contexts[effort] = _compressor(effort, False)
+    return contexts[effort].compress(data)
 
 
 def compress_after(base: Buffer, data: Buffer, effort: int | Tuning) -> bytes:

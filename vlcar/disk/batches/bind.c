@@ -7,6 +7,8 @@
 
 #include "batches.h"
 
+enum { USUAL_ARENA = 3 << 20 }; /* twice the size that reading.py aims a batch at */
+
 static void *allocate(Py_ssize_t count, size_t size) {
     void *memory = calloc((size_t)count + 1, size);
     if (!memory) PyErr_NoMemory();
@@ -93,8 +95,8 @@ static PyObject *read_all(PyObject *Py_UNUSED(self), PyObject *args) {
     Arena arena = {0};
     if (rows) {
         Py_BEGIN_ALLOW_THREADS
-        /* Reserved at once, so that the arena need not move as it grows. */
-        if (options.wanted == CONTENT) arena_reserve(&arena, options.budget / 2);
+        /* Reserved at once, so that the arena seldom moves as it grows. */
+        if (options.wanted == CONTENT) arena_reserve(&arena, USUAL_ARENA / 2);
         read_files(top, paths, kinds, (size_t)count, options, rows, &arena);
         Py_END_ALLOW_THREADS
         result = read_results(rows, count, &arena);

@@ -14,5 +14,8 @@ def search(wanted: bytes, known: bytearray, /) -> bytes:
 def runs(new: bytes, old: bytes, /) -> tuple[bytes, bytes]:
     """Return three numbers for each run that the anchors share, and a byte for each new anchor."""
 
+def covering(new: bytes, runs: Buffer, wanted: bytes, /) -> Buffer:
+    """Return the start and stop in the old buffer of each run that has a `wanted` new anchor."""
+
 def common(a: Buffer, b: Buffer, at_end: bool, /) -> int:
     """Return how many bytes the two share at their starts, or at their ends."""

@@ -72,6 +72,25 @@ static PyObject *runs(PyObject *Py_UNUSED(self), PyObject *args) {
     return result;
 }
 
+static PyObject *covering(PyObject *Py_UNUSED(self), PyObject *args) {
+    PyObject *new_bytes, *result = NULL;
+    Py_buffer runs;
+    const char *wanted;
+    Py_ssize_t wanted_size;
+    if (!PyArg_ParseTuple(args, "Sy*y#", &new_bytes, &runs, &wanted, &wanted_size)) return NULL;
+    Anchors new = anchors_in(PyBytes_AsString(new_bytes), PyBytes_Size(new_bytes));
+    size_t count = (size_t)runs.len / sizeof(Run);
+    uint8_t *spans;
+    if ((size_t)wanted_size != new.count || (uintptr_t)runs.buf % sizeof(uint32_t))
+        PyErr_SetString(PyExc_ValueError, "the runs or the mask do not fit the anchors");
+    else if ((result = bind_bytes((Py_ssize_t)(8 * count), &spans))) {
+        count = relatives_covering(new, runs.buf, count, (uint8_t *)wanted, (uint32_t *)spans);
+        result = bind_result(result, (ptrdiff_t)(8 * count), "covering");
+    }
+    PyBuffer_Release(&runs);
+    return result;
+}
+
 static PyObject *common(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer a, b;
     int at_end;
@@ -89,6 +108,7 @@ PyMethodDef similarity_methods[] = {
     {"anchors", anchors, METH_VARARGS, NULL},
     {"search", search, METH_VARARGS, NULL},
     {"runs", runs, METH_VARARGS, NULL},
+    {"covering", covering, METH_VARARGS, NULL},
     {"common", common, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -102,6 +102,20 @@ ptrdiff_t relatives_runs(Anchors new, Anchors old, Run *runs, uint8_t *is_shared
     return (ptrdiff_t)count;
 }
 
+size_t relatives_covering(Anchors new, const Run *runs, size_t count, const uint8_t *wanted,
+                          uint32_t *spans) {
+    size_t found = 0, first = 0;
+    for (const Run *run = runs; run < runs + count; run++) {
+        while (first < new.count && new.positions[first] < run->at) first++;
+        size_t i = first;
+        while (i < new.count && new.positions[i] - run->at < run->length && !wanted[i]) i++;
+        if (i == new.count || new.positions[i] - run->at >= run->length) continue;
+        spans[2 * found] = run->start;
+        spans[2 * found++ + 1] = run->start + run->length;
+    }
+    return found;
+}
+
 size_t relatives_common(const uint8_t *a, size_t a_size, const uint8_t *b, size_t b_size,
                         int at_end) {
     size_t limit = a_size < b_size ? a_size : b_size;

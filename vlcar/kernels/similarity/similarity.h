@@ -41,6 +41,11 @@ ptrdiff_t relatives_search(const uint32_t *wanted, size_t count, const uint32_t 
  * 1 if new anchor i is in a run of several, or its fingerprint stands in each buffer just once. */
 ptrdiff_t relatives_runs(Anchors new, Anchors old, Run *runs, uint8_t *is_shared);
 
+/* Fills `spans` with the start and stop, in the old buffer, of each run that has a new anchor with
+ * a nonzero byte in `wanted`. Returns their number. The runs are in the order of the new buffer. */
+size_t relatives_covering(Anchors new, const Run *runs, size_t count, const uint8_t *wanted,
+                          uint32_t *spans);
+
 /* Returns how many bytes the two share at their starts, or at their ends. */
 size_t relatives_common(const uint8_t *a, size_t a_size, const uint8_t *b, size_t b_size,
                         int at_end);

@@ -4,7 +4,6 @@ The blocks to draw on are picked by greedy set cover over the new block's anchor
 for how much a reader must decode. The base is then the surroundings of the matching runs.
 """
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
@@ -13,15 +12,19 @@ from typing import NamedTuple
 from vlcar.codec_choice.plan import CodingPlan
 from vlcar.container import limits
 from vlcar.container.bases import MAX_BASE_OVERHEAD
+from vlcar.kernels import similarity as kernel
 from vlcar.levels import CHOOSE_BY_SAMPLE
 from vlcar.member import BlockRef, Extent, Range
 from vlcar.writing.blocks.base_budget import BaseBudget, base_budget
-from vlcar.writing.blocks.similar_blocks import BlockMatch, KnownBlock, ScannedData, SimilarBlocks
+from vlcar.writing.blocks.scanner import ScannedData
+from vlcar.writing.blocks.similar_blocks import BlockMatch, KnownBlock, SimilarBlocks
 
 # At a quick level, the most bytes that a reader may have to decode for each anchor (about 1 KiB)
 # that the base covers. The second applies if it covers at least a quarter of the block.
 _MAX_COST_OF_MINOR_BASE = 32 << 10
 _MAX_COST_OF_MAJOR_BASE = 512 << 10
+# Nor may it take a reader more than this to decode, so that all of it stays in a small cache.
+_MAX_QUICK_REACH = 48 << 20
 
 _SHALLOWER_COVER_SHARE = 0.97  # of the anchors, which a cover with a shorter chain must keep
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)
@@ -31,12 +34,15 @@ _Interval = tuple[int, int]
 
 
 class ChosenBase(NamedTuple):
-    content: bytes
+    parts: list[memoryview]
+    """The content of each range."""
     ranges: list[Range]
     parents: list[KnownBlock]
+    share: float = 0
+    """How many of the new block's anchors it has, from 0 to 1."""
 
 
-NO_BASE = ChosenBase(b"", [], [])
+NO_BASE = ChosenBase([], [], [])
 
 
 class _Cover(NamedTuple):
@@ -67,6 +73,7 @@ def choose_base(
     needs_clear_gain = is_quick and all(match.block.is_new for match in matches)
     if needs_clear_gain:
         matches = [match for match in matches if not match.is_scattered]
+        budget = budget._replace(size=min(budget.size, _MAX_QUICK_REACH))
     cover = _greedy_cover(matches, anchors, budget)
     if cover.over_budget:  # the delta chain has grown too long, so start from an earlier link
         ancestors = similar.ancestors(match.block for match in matches if match.shared_anchors)
@@ -86,7 +93,11 @@ def choose_base(
     for ref, start, length in replaced:  # a small file may have no anchor of its own
         if ref and (block := similar.known(ref)):
             earlier_versions[block].append((start, start + length))
-    return _read_base(similar, _base_spans(cover, scanned, earlier_versions))
+    max_size = min(limits.BASE_SIZE, 2 * len(scanned.data) + (256 << 10))
+    if needs_clear_gain and 2 * cover.anchors < anchors:  # indexing a base takes time too
+        max_size //= 2
+    base = _read_base(similar, _base_spans(cover, scanned, earlier_versions, max_size))
+    return base._replace(share=cover.anchors / anchors)
 
 
 def _is_shallow(block: KnownBlock, depth: int, max_blocks: int) -> bool:
@@ -133,21 +144,21 @@ def _min_gain(match: BlockMatch) -> int:
 
 
 def _base_spans(
-    cover: _Cover, scanned: ScannedData, earlier_versions: Mapping[KnownBlock, list[_Interval]]
+    cover: _Cover,
+    scanned: ScannedData,
+    earlier_versions: Mapping[KnownBlock, list[_Interval]],
+    max_size: int,
 ) -> list[tuple[KnownBlock, int, int]]:
     """Return the runs with as wide a margin as a base may have. The best block's come last."""
-    positions = memoryview(scanned.anchors).cast("I")[: scanned.anchor_count]
     runs_by_block = []
     for match, mask in reversed(cover.matches):
-        covers = mask.to_bytes(len(positions))
-        runs = list(earlier_versions.get(match.block, ()))
-        for position, start, length in match.runs:
-            first = bisect_left(positions, position)
-            last = bisect_left(positions, position + length)
-            if covers.find(1, first, last) >= 0:
-                runs.append((start, start + length))
+        covered = mask.to_bytes(scanned.anchor_count)
+        packed = memoryview(kernel.covering(scanned.anchors, match.packed_runs, covered)).cast("I")
+        runs = [
+            *earlier_versions.get(match.block, ()),
+            *zip(packed[::2], packed[1::2], strict=True),
+        ]
         runs_by_block.append((match.block, sorted(runs)))
-    max_size = min(limits.BASE_SIZE, 2 * len(scanned.data) + (256 << 10))
     for margin in _MARGINS:
         spans = [
             (block, start, stop)
@@ -165,13 +176,16 @@ def _base_spans(
 def _widened(runs: list[_Interval], margin: int, block_size: int) -> list[_Interval]:
     """Add a margin to sorted runs, and merge those that then touch."""
     spans: list[_Interval] = []
-    for start, stop in runs:
-        start, stop = max(0, start - margin), min(block_size, stop + margin)
-        if spans and start <= spans[-1][1]:
-            start, last_stop = spans.pop()
-            stop = max(stop, last_stop)
-        spans.append((start, stop))
-    return spans
+    if runs:
+        first, last = runs[0]
+        for start, stop in runs:
+            if start > last + 2 * margin:
+                spans.append((first, last))
+                first = start
+            if stop > last:
+                last = stop
+        spans.append((first, last))
+    return [(max(0, start - margin), min(block_size, stop + margin)) for start, stop in spans]
 
 
 def _read_base(similar: SimilarBlocks, spans: list[tuple[KnownBlock, int, int]]) -> ChosenBase:
@@ -187,4 +201,4 @@ def _read_base(similar: SimilarBlocks, spans: list[tuple[KnownBlock, int, int]])
         if data is not None:
             parts.append(data[start:stop])
             ranges.append((block.ref, start, stop - start))
-    return ChosenBase(b"".join(parts), ranges, parents)
+    return ChosenBase(parts, ranges, parents)

@@ -1,33 +1,56 @@
 """The stage between filling and coding, which lets a block be delta-coded against others."""
 
+from collections import deque
 from collections.abc import Sequence
 
 from vlcar.codec_choice import registry
 from vlcar.codec_choice.block import Block
 from vlcar.member import BlockRef, Range
+from vlcar.support.workers import Job
 from vlcar.writing.blocks.bases import NO_BASE, choose_base
 from vlcar.writing.blocks.queue import BlockQueue, FullBlock
 from vlcar.writing.blocks.read_back import ReadBack
-from vlcar.writing.blocks.similar_blocks import ScannedData, SimilarBlocks
+from vlcar.writing.blocks.scanner import ScannedData, Scanner
+from vlcar.writing.blocks.similar_blocks import SimilarBlocks
+
+_MAX_SCANNING_SIZE = 12 << 20  # of the blocks that wait for their scan
 
 
 class DeltaStage:
-    """Gives each block a base if similar content is stored, and records it for later blocks."""
+    """Gives each block a base if similar content is stored, and records it for later blocks.
 
-    def __init__(self, similar: SimilarBlocks, read_back: ReadBack, queue: BlockQueue) -> None:
+    A block is scanned on another thread while the caller goes on, and until then it is unknown to
+    the later stages. So whoever asks those about blocks must call `flush` first.
+    """
+
+    def __init__(
+        self, scanner: Scanner, similar: SimilarBlocks, read_back: ReadBack, queue: BlockQueue
+    ) -> None:
+        self._scanner = scanner
         self._similar = similar
         self._read_back = read_back
         self._queue = queue
+        self._scanning: deque[tuple[FullBlock, Job[ScannedData], int]] = deque()
+
+    def backlog(self) -> int:
+        """Return how many bytes of input wait in this stage."""
+        return sum(block.input_size for block, _, _ in self._scanning)
 
     def put(self, block: FullBlock) -> None:
         size = sum(map(len, block.parts))
-        if block.plan.solid:
-            block = self._with_base(block)
-        self._read_back.note_queued(block.ref, size)
-        self._queue.put(block)
+        if not block.plan.solid:
+            self.flush()
+            self._read_back.note_queued(block.ref, size)
+            self._queue.put(block)
+            return
+        self._scanning.append((block, self._scanner.join_and_scan(block.parts), size))
+        self.pass_on_scanned()
+        while len(self._scanning) > 1 and self._scanning_size() > _MAX_SCANNING_SIZE:
+            self._pass_on_oldest()
 
     def put_coded(self, block: Block, base: Sequence[Range], samples: bytes) -> BlockRef:
         """Pass on a block that is coded already. Later blocks can find it by its samples."""
+        self.flush()
         ref = BlockRef()
         parent_refs = dict.fromkeys(parent for parent, _, _ in base)
         parents = list(filter(None, map(self._similar.known, parent_refs)))
@@ -36,14 +59,35 @@ class DeltaStage:
         self._queue.put_coded(block, base, ref)
         return ref
 
-    def _with_base(self, block: FullBlock) -> FullBlock:
-        data = block.parts[0] if len(block.parts) == 1 else b"".join(block.parts)
-        block.parts.clear()  # to free their memory
-        scanned = self._similar.scan(data)
+    def pass_on_scanned(self) -> None:
+        """Pass on the blocks for which that takes no waiting for a scan."""
+        while self._scanning and self._scanning[0][1].done():
+            self._pass_on_oldest()
+
+    def flush(self) -> None:
+        """Pass all blocks on to the queue."""
+        while self._scanning:
+            self._pass_on_oldest()
+
+    def close(self) -> None:
+        self._scanning.clear()
+
+    def _scanning_size(self) -> int:
+        return sum(size for _, _, size in self._scanning)
+
+    def _pass_on_oldest(self) -> None:
+        block, job, size = self._scanning[0]
+        scanned = job.result()
         base = NO_BASE
         if block.plan.takes_base:
             base = choose_base(self._similar, scanned, block.hints, block.replaced, block.plan)
         codec = registry.IDS.get(block.plan.choice.name, -1)
-        self._similar.add(block.ref, len(data), scanned, codec, base.parents)
-        request = block.request._replace(base=base.content)
-        return block._replace(parts=[data], request=request, base=base.ranges)
+        self._similar.add(block.ref, size, scanned, codec, base.parents)
+        self._read_back.note_queued(block.ref, size)
+        self._read_back.keep_if_likely_base(
+            block.ref, scanned.data, block.request.kind, has_base=bool(base.parents)
+        )
+        self._scanning.popleft()
+        request = block.request._replace(base_share=base.share)
+        block = block._replace(parts=[scanned.data], request=request, base=base.ranges)
+        self._queue.put(block, base.parts)

@@ -15,6 +15,7 @@ from vlcar.container.bases import base_of
 from vlcar.container.blocks import PackedBlock, append_block, pack_block
 from vlcar.container.log import Appender
 from vlcar.errors import Error
+from vlcar.kernels.memory import join
 from vlcar.member import BlockRef, Extent, Range
 from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Job, Pending, Workers
@@ -41,7 +42,7 @@ class FullBlock(NamedTuple):
     replaced: Sequence[Extent] = ()
     """Where the earlier versions of its small files lie."""
     base: Sequence[Range] = ()
-    """Where the request's base comes from."""
+    """Where its base comes from."""
 
 
 class QueuedPages(Protocol):
@@ -85,8 +86,8 @@ class BlockQueue:
         """How much content was written with a base."""
         progress.backlogs.append(self._backlog)
 
-    def put(self, block: FullBlock) -> None:
-        """Start coding a block, as soon as a slot is free."""
+    def put(self, block: FullBlock, base_parts: Sequence[Buffer] = ()) -> None:
+        """Start coding a block, as soon as a slot is free. Its base is still to be joined."""
         self._input_awaiting_slot = block.input_size
         while not self._slots.acquire(timeout=TICK if self._progress.shown else None):
             self._progress.tick()
@@ -95,14 +96,16 @@ class BlockQueue:
         gauge = bytearray(8)  # in which the codec counts the bytes that it has coded
         job: Pending[PackedBlock]
         if self._executor:
-            job = self._executor.submit(code_for_transport, b"".join(parts), codec, block.request)
+            request = block.request._replace(base=b"".join(base_parts))
+            job = self._executor.submit(code_for_transport, b"".join(parts), codec, request)
             job.add_done_callback(lambda _: self._slots.release())
         else:
             if len(parts) == 1:
                 self.uncoded[block.ref] = parts[0]
             request = block.request._replace(gauge=gauge, idle=self._idle_threads)
             self._coding.add(block.ref)
-            job = self._workers.submit(partial(self._code, parts, codec, request, block.ref), size)
+            work = partial(self._code, parts, list(base_parts), codec, request, block.ref)
+            job = self._workers.submit(work, size)
         uncoded_input = partial(_uncoded_input, block.input_size, size, gauge)
         self._waiting.append(_QueuedBlock(job, block.ref, block.base, uncoded_input))
         self._input_awaiting_slot = 0
@@ -163,11 +166,19 @@ class BlockQueue:
         self._workers.close()
 
     def _code(
-        self, parts: list[Buffer], codec: str, request: EncodeRequest, ref: BlockRef
+        self,
+        parts: list[Buffer],
+        base_parts: list[Buffer],
+        codec: str,
+        request: EncodeRequest,
+        ref: BlockRef,
     ) -> PackedBlock:
         try:
-            data = parts[0] if len(parts) == 1 else b"".join(parts)
+            data = parts[0] if len(parts) == 1 else join(tuple(parts))
             parts.clear()
+            if base_parts:
+                request = request._replace(base=join(tuple(base_parts)))
+                base_parts.clear()
             return pack_block(encode_block(data, codec, request))
         finally:
             self.uncoded.pop(ref, None)

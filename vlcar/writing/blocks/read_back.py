@@ -17,6 +17,8 @@ from vlcar.writing.blocks.queue import BlockQueue
 PIPE_WINDOW = 128 << 20
 """How much of the content that has gone into a pipe can be read back."""
 _PAGES_IN_MEMORY = 8 << 20
+_KEPT_AFTER_BASE = 4  # blocks
+_MAX_KEPT_SIZE = 16 << 20
 
 
 class PipeMirror:
@@ -101,6 +103,8 @@ class ReadBack:
         self._mirrored_sizes: OrderedDict[BlockRef, int] = OrderedDict()
         self._window_left = PIPE_WINDOW
         self._has_reported_damage = False
+        self._likely_bases: dict[BlockRef, Buffer] = {}  # until they have been written
+        self._blocks_since_base: dict[str, int] = {}  # by kind of content
 
     def note_queued(self, ref: BlockRef, size: int) -> None:
         """Note that a block goes to be coded, which may push older ones out of a pipe's window."""
@@ -112,13 +116,22 @@ class ReadBack:
                 self._window_left += dropped_size
                 self._mirror.drop_oldest_block()
 
+    def keep_if_likely_base(self, ref: BlockRef, data: Buffer, kind: str, has_base: bool) -> None:
+        """Cache a queued block if its kind has had bases lately, which saves decoding it again."""
+        for written in [other for other in self._likely_bases if other.length]:
+            self._blocks.remember(written, self._likely_bases.pop(written))
+        since = 0 if has_base else self._blocks_since_base.get(kind, _KEPT_AFTER_BASE) + 1
+        self._blocks_since_base[kind] = since
+        if since < _KEPT_AFTER_BASE and len(data) <= _MAX_KEPT_SIZE:
+            self._likely_bases[ref] = data
+
     def has(self, ref: BlockRef) -> bool:
         return not self._mirror or ref in self._mirrored_sizes or ref in self.open_blocks
 
     def get(self, ref: BlockRef, start: int, length: int) -> memoryview:
         if block := self.open_blocks.get(ref):
             return block.read(start, length)
-        if (data := self._queue.uncoded.get(ref)) is not None:
+        if data := self._likely_bases.get(ref) or self._queue.uncoded.get(ref):
             return memoryview(data)[start : start + length]
         self._queue.drain(until=ref)
         return self._blocks.get(ref, start, length)

@@ -22,9 +22,9 @@ from vlcar.errors import DamageError, Error, FormatError
 from vlcar.kernels import similarity as kernel
 from vlcar.member import BlockRef
 from vlcar.reading.content_map import extents_of
-from vlcar.support.buffer import Buffer
 from vlcar.writing.blocks.fingerprints import FingerprintTable, bottom_sketch
 from vlcar.writing.blocks.read_back import ReadBack
+from vlcar.writing.blocks.scanner import ScannedData
 
 _ANCHOR_MEMORY = 24 << 20  # enough for 3 GiB of content
 _MAX_CANDIDATES = 32
@@ -38,19 +38,6 @@ _MIN_SKETCH = 8
 _SHORT_RUN = 256
 _MIN_RUNS_TO_JUDGE_ORDER = 16
 _ORDERED_SHARE = 0.65  # of the runs that follow the one before; chance gives a half
-
-
-class ScannedData(NamedTuple):
-    """Some content with its anchors, and the sample of their fingerprints."""
-
-    data: Buffer = b""
-    anchors: bytes = b""
-    """All their positions and then all their fingerprints, in 32 bits each."""
-    samples: bytes = b""
-
-    @property
-    def anchor_count(self) -> int:
-        return len(self.anchors) // 8
 
 
 class KnownBlock:
@@ -128,16 +115,6 @@ class SimilarBlocks:
         self._anchor_memory_left = _ANCHOR_MEMORY
         self._samples: FingerprintTable[KnownBlock] = FingerprintTable()
         self._recent: deque[KnownBlock] = deque(maxlen=_MAX_CANDIDATES)
-        self._last_scanned = ScannedData()
-
-    def scan(self, data: Buffer) -> ScannedData:
-        """Find the anchors in some content.
-
-        The last result is kept, since content without shared ranges comes again as a block.
-        """
-        if self._last_scanned.data is not data:
-            self._last_scanned = ScannedData(data, *kernel.anchors(data))
-        return self._last_scanned
 
     def add(
         self, ref: BlockRef, size: int, scanned: ScannedData, codec: int, parents: list[KnownBlock]
@@ -152,7 +129,6 @@ class SimilarBlocks:
         for parent in parents:
             block.closure |= parent.closure
             block.oldest = max(block.oldest, parent.oldest, key=lambda known: known.key)
-        self._last_scanned = ScannedData()
         if scanned.anchors:
             self._cache_anchors(block, scanned.anchors)
             self._recent.append(block)

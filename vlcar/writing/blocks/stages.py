@@ -16,12 +16,15 @@ from vlcar.support.events import OnNotice
 from vlcar.writing.blocks.delta import DeltaStage
 from vlcar.writing.blocks.queue import BlockQueue
 from vlcar.writing.blocks.read_back import PipeMirror, ReadBack
+from vlcar.writing.blocks.scanner import Scanner
 from vlcar.writing.blocks.similar_blocks import SimilarBlocks
 from vlcar.writing.settings import Settings
 from vlcar.writing.write_progress import WriteProgress
 
 if TYPE_CHECKING:
     from vlcar.writing.unfinished import UnfinishedWrite
+
+_CACHED_BLOCKS = 8
 
 
 class BlockStages:
@@ -42,12 +45,16 @@ class BlockStages:
         self._appender = appender
         self._log = log
         self._newest_sketch = previous.sketch if previous else RecordRef()
-        self._blocks = Blocks(log, cache=BlockCache(LEVELS[settings.level].reach_mib << 20))
+        level = LEVELS[settings.level]
+        cache_mib = min(level.reach_mib, _CACHED_BLOCKS * max(level.block_mib, 8))
+        self._blocks = Blocks(log, cache=BlockCache(cache_mib << 20))
         threads = settings.coding_threads
         self.queue = BlockQueue(appender, log.name, threads, settings.executor, progress)
         self.read_back = ReadBack(self._blocks, self.queue, mirror, notice)
         self.similar = SimilarBlocks(log, self.read_back, index, self._newest_sketch)
-        self.delta = DeltaStage(self.similar, self.read_back, self.queue)
+        self.scanner = Scanner(threads)
+        self.delta = DeltaStage(self.scanner, self.similar, self.read_back, self.queue)
+        progress.backlogs.append(self.delta.backlog)
         self.generation_start = appender.offset
         """The blocks before this offset belong to earlier generations."""
         self.shared_size = 0
@@ -76,5 +83,7 @@ class BlockStages:
         self.shared_size = self.queue.based_size = 0
 
     def close(self) -> None:
+        self.delta.close()
+        self.scanner.close()
         self._blocks.close()
         self.queue.close()

@@ -150,6 +150,7 @@ class Deduplicator:
                     return _same_chunks(content.chunks(READ_SIZE), first_copy)
                 finally:
                     os.close(fd)
+        self._blocks.delta.flush()
         if not all(self._similar.can_read(block) for block, _, _ in stored.extents if block):
             return False
         try:

@@ -95,6 +95,7 @@ class ContentPipeline:
 
     def store(self, batch: ContentBatch) -> list[StoredContent | StoredRun]:
         """Store a batch, and return where its members lie, in their order."""
+        self._blocks.delta.pass_on_scanned()
         if len(batch.contents) == 1:
             return [self.store_one(batch.contents[0], batch.folder + batch.paths[0])]
         return list(self._store_in_runs(batch))
@@ -106,6 +107,7 @@ class ContentPipeline:
 
         `path` is where it can be read again, and `replaces` the member that had its name.
         """
+        self._blocks.delta.pass_on_scanned()
         content = read_source(source, self.plan, self._reproducible)
         content.path = path
         self._survey.note(content.head, content.size)
@@ -213,7 +215,7 @@ class ContentPipeline:
         checksum = Checksum()
         block_size = self.plan.step(kind, content.size)
         hints_for = _hints_by_position(content.replaces if self.plan.solid else None)
-        finder = ranges.RangeFinder(self._blocks.similar, self.plan, content.size, hints_for)
+        finder = ranges.RangeFinder(self._blocks, self.plan, content.size, hints_for)
         chunks = self._counted(content, block_size, checksum)
         parts: Iterable[Chunk | Range] = chunks
         if self.plan.solid and (not content.size or content.size >= ranges.MIN_FILE_SIZE):
@@ -243,7 +245,10 @@ class ContentPipeline:
         self, content: MemberContent, chunk_size: int, checksum: Checksum
     ) -> Iterator[Chunk]:
         """Yield the content, and add each chunk to the checksum and to the progress."""
-        for chunk in content.chunks(chunk_size):
+        chunks = content.chunks(chunk_size)
+        if content.is_on_disk and content.size > chunk_size:
+            chunks = self._blocks.scanner.workers.run_ahead(iter(chunks), chunk_size)
+        for chunk in chunks:
             checksum.update(chunk)
             self._progress.tick()
             self._count(content, chunk if isinstance(chunk, int) else len(chunk))

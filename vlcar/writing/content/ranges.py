@@ -9,7 +9,9 @@ from vlcar.kernels.similarity import common
 from vlcar.member import Chunk, Range
 from vlcar.support.buffer import Buffer
 from vlcar.writing.blocks.filler import HintsForRange
-from vlcar.writing.blocks.similar_blocks import KnownBlock, SimilarBlocks
+from vlcar.writing.blocks.scanner import ScannedData
+from vlcar.writing.blocks.similar_blocks import KnownBlock
+from vlcar.writing.blocks.stages import BlockStages
 
 MIN_FILE_SIZE = 16 << 20
 """A smaller file is served as well by a base, and stays in one piece."""
@@ -35,9 +37,9 @@ class RangeFinder:
     """Finds the shared ranges of one file. Each is compared byte by byte before it is used."""
 
     def __init__(
-        self, similar: SimilarBlocks, plan: CodingPlan, size: int, hints_for: HintsForRange
+        self, blocks: BlockStages, plan: CodingPlan, size: int, hints_for: HintsForRange
     ) -> None:
-        self._similar = similar
+        self._blocks = blocks
         self._plan = plan
         self._hints_for = hints_for
         self._min_range = max(_MIN_RANGE, 2 * size // _MAX_RANGES)
@@ -51,11 +53,14 @@ class RangeFinder:
         tail = memoryview(b"")  # what followed the last range, into which the next may reach back
         position = 0
         unfinished: _SharedRange | None = None  # a range that reached the end of its window
-        for window in _windows(chunks, window_size):
-            if isinstance(window, int):
-                length, found = window, []
+        for scanned in self._blocks.scanner.scan_windows(_windows(chunks, window_size)):
+            window: Chunk
+            if isinstance(scanned, int):
+                window = length = scanned
+                found = []
             else:
-                length, found = len(window), self._find(window, position, tail, unfinished)
+                window = scanned.data
+                length, found = len(window), self._find(scanned, position, tail, unfinished)
             position += length
             unfinished = found[-1] if found and found[-1].stop == length else None
             if found and found[0].start < 0:
@@ -77,11 +82,12 @@ class RangeFinder:
             yield tail
 
     def _find(
-        self, window: Buffer, position: int, tail: Buffer, unfinished: _SharedRange | None
+        self, window: ScannedData, position: int, tail: Buffer, unfinished: _SharedRange | None
     ) -> list[_SharedRange]:
         """Return a window's shared ranges in order, by extending each run of shared anchors."""
-        similar = self._similar
-        data = memoryview(window)
+        self._blocks.delta.flush()
+        similar = self._blocks.similar
+        data = memoryview(window.data)
         found = []
         if unfinished and (old := similar.content(unfinished.block)) is not None:
             start = unfinished.start_in_block + unfinished.length
@@ -91,7 +97,7 @@ class RangeFinder:
         if len(data) - (found[0].stop if found else 0) < self._min_range // 2:
             return found
         hints = self._hints_for(position, position + len(data))
-        matches = similar.find(similar.scan(window), hints, self._plan)
+        matches = similar.find(window, hints, self._plan)
         runs = [
             _SharedRange(start, start + length, match.block, start_in_block)
             for match in matches

@@ -60,6 +60,8 @@ class MemberContent:
     checksum = 0
     """That of `data`."""
     can_reread = True
+    is_on_disk = False
+    """Whether its chunks come from a regular file, so that any thread may read them."""
     may_transform = True
     is_piece = False
     """Whether it is only a part of a member, which a transform has made."""
@@ -107,6 +109,8 @@ class _SparseBytesContent(MemberContent):
 
 class _FileContent(MemberContent):
     """Content that stays in its file, and is read as often as a stage needs it."""
+
+    is_on_disk = True
 
     def __init__(self, file: FileSource, reproducible: bool) -> None:
         self._fd = file.fd

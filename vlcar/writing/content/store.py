@@ -44,6 +44,7 @@ class ContentStore:
         """Pass all content that waits in a pipeline on to the block queue."""
         for pipeline in self._pipelines.values():
             pipeline.flush()
+        self._delta.flush()
 
     def close(self) -> None:
         for pipeline in self._pipelines.values():
