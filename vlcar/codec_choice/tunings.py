@@ -2,7 +2,8 @@
 
 zstd's level 3 looks each position up in two hash tables. One larger table takes about 0.7 of the
 time. On binary data it is within a percent or two, and on programs the branch filter more than
-makes up for it. Text would grow by a twentieth, and so keeps both tables.
+makes up for it. Text would grow by a twentieth, so it keeps both tables until sharing has
+given the archive a lead to spend.
 """
 
 from vlcar import levels
@@ -23,6 +24,7 @@ _BY_KIND = {
 }
 # In prose, short matches cost more than they save.
 _PROSE = Tuning(level=3, hash_log=18, min_match=6, chain_log=15)
+_QUICK_TEXT = Tuning(level=1, hash_log=16, min_match=6)
 _EDITED_COPY = Tuning(level=1, hash_log=17, min_match=6, long_distance=True)
 
 
@@ -34,6 +36,8 @@ def for_block(data: Buffer, request: EncodeRequest) -> int | Tuning:
     """Return the parameters for a block without a base or a filter, or else the level's zstd."""
     if not is_tuned(data, request):
         return request.effort.zstd
+    if request.has_lead and request.kind in (kinds.TEXT.kind, kinds.LONG_TEXT.kind):
+        return _QUICK_TEXT
     return _PROSE if _is_prose(data, request) else _BY_KIND.get(request.kind, request.effort.zstd)
 
 

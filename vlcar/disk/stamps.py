@@ -10,10 +10,6 @@ last one leaves the change time as it was. git calls such a file "racily clean".
 """
 
 import time
-from array import array
-from collections.abc import Iterable
-
-from vlcar.support.buffer import Numbers
 
 _SECOND = 10**9
 _MILLISECOND = 10**6
@@ -33,10 +29,6 @@ _LONGEST_WAIT = 50 * _MILLISECOND
 
 def stamp_of(ctime_ns: int, inode: int) -> int:
     return (ctime_ns >> _TIME_SHIFT & _LOW_32_BITS) << 32 | (inode ^ inode >> 32) & _LOW_32_BITS
-
-
-def stamps_of(ctimes_ns: Iterable[int], inodes: Iterable[int]) -> Numbers:
-    return array("Q", map(stamp_of, ctimes_ns, inodes))
 
 
 def time_to_settle(ctime_ns: int, now_ns: int) -> int:

@@ -229,7 +229,7 @@ class Transaction:
             last_link=self.members.last_link,
             pages=pages,
             parity=self._parity,
-            shared=self._blocks.shared_size,
+            shared=self._blocks.savings.shared_size,
             based=self._blocks.queue.based_size,
             sketch=self._blocks.append_sketches(),
         )

@@ -52,6 +52,7 @@ enum { NOTHING, STATUS, ATTRIBUTES, CONTENT };
 
 typedef struct {
     uint64_t known, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime_ns;
+    uint64_t stamp;              /* as in stamps.py, and 0 for a directory */
     uint64_t start, xattrs_size; /* the arena holds its attributes there, and then its content */
 } ReadResult;
 

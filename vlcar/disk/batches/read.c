@@ -11,6 +11,7 @@
 #include "status.h"
 
 enum { MAX_KEYS_SIZE = 1024, MAX_XATTRS_SIZE = 4096 }; /* in bytes */
+enum { STAMP_TIME_SHIFT = 22 };
 
 /* Returns nonzero if the file is not of the expected kind, or its time is invalid. */
 static int copy_status(const struct stat *status, int kind, ReadResult *row) {
@@ -25,7 +26,8 @@ static int copy_status(const struct stat *status, int kind, ReadResult *row) {
     row->inode = status->st_ino;
     row->ctime_ns =
         (uint64_t)status->st_ctim.tv_sec * NS_PER_SECOND + (uint64_t)status->st_ctim.tv_nsec;
-    if (kind == DIRECTORY_KIND) row->size = 0, row->links = 1;
+    row->stamp = row->ctime_ns >> STAMP_TIME_SHIFT << 32 | (uint32_t)(row->inode ^ row->inode >> 32);
+    if (kind == DIRECTORY_KIND) row->size = row->stamp = 0, row->links = 1;
     unsigned type = kind == DIRECTORY_KIND ? S_IFDIR : S_IFREG;
     return (status->st_mode & S_IFMT) != type || row->nanoseconds >= NS_PER_SECOND;
 }

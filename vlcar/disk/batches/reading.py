@@ -9,7 +9,7 @@ from itertools import compress, filterfalse
 from typing import Any, NamedTuple, cast
 
 from vlcar.disk.batches import _native
-from vlcar.disk.stamps import LONGEST_SETTLING, stamps_of, time_to_settle, wait_until_settled
+from vlcar.disk.stamps import LONGEST_SETTLING, time_to_settle, wait_until_settled
 from vlcar.disk.walk import ListedFiles, WalkedTree, WalkItem
 from vlcar.member import FILE, Xattrs
 from vlcar.support.buffer import Numbers
@@ -22,7 +22,7 @@ _MAX_FILE_SIZE = 256 << 10  # copying a larger file again would cost what a batc
 _USUAL_BATCH_SIZE = 3 << 19  # a target, since a batch's sizes are not known in advance
 _MAX_BATCH_SIZE = 12 << 20
 _MIN_FILES, _MAX_FILES = 64, 1024
-_TABLE_WIDTH = 13
+_TABLE_WIDTH = 14
 
 
 class FileStatus(NamedTuple):
@@ -57,6 +57,8 @@ class FileColumns(NamedTuple):
     device: Numbers
     inode: Numbers
     ctime_ns: Numbers
+    stamps: Numbers
+    """The change stamp of each file, and 0 for each directory."""
     xattrs: list[Xattrs]
     content: list[bytes]
     kind: bytearray
@@ -78,15 +80,6 @@ class FileColumns(NamedTuple):
         if self.device[1:] == self.device[:-1]:
             return list(map((self.device[0] << 64).__or__, self.inode))
         return [device << 64 | n for device, n in zip(self.device, self.inode, strict=True)]
-
-    @property
-    def stamps(self) -> Numbers:
-        """The change stamp of each file, and 0 for each directory."""
-        stamps = stamps_of(self.ctime_ns, self.inode)
-        if self.kind.count(FILE) < len(stamps):
-            for row in compress(range(len(stamps)), map(FILE.__ne__, self.kind)):
-                stamps[row] = 0
-        return stamps
 
     @property
     def has_links(self) -> bool:
@@ -241,8 +234,8 @@ def _read_once(
         top, paths, kinds, follow, wanted, read_linked, _MAX_FILE_SIZE, _MAX_BATCH_SIZE
     )
     numbers = array("Q", table)
-    known, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime_ns = (
-        numbers[field::_TABLE_WIDTH] for field in range(11)
+    known, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime_ns, stamps = (
+        numbers[field::_TABLE_WIDTH] for field in range(12)
     )
     return FileColumns(
         path=list(paths),
@@ -257,6 +250,7 @@ def _read_once(
         device=device,
         inode=inode,
         ctime_ns=ctime_ns,
+        stamps=stamps,
         xattrs=list(map(_unpack_xattrs, packed)) if any(packed) else [()] * len(paths),
         content=contents,
         kind=bytearray(kinds),

@@ -24,7 +24,7 @@ from vlcar.writing.blocks.similar_blocks import BlockMatch, KnownBlock, SimilarB
 _MAX_COST_OF_MINOR_BASE = 32 << 10
 _MAX_COST_OF_MAJOR_BASE = 512 << 10
 # Nor may it take a reader more than this to decode, so that all of it stays in a small cache.
-_MAX_QUICK_REACH = 48 << 20
+_MAX_QUICK_REACH = 40 << 20
 
 _SHALLOWER_COVER_SHARE = 0.97  # of the anchors, which a cover with a shorter chain must keep
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)

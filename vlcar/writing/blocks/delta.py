@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from vlcar.codec_choice import registry
 from vlcar.codec_choice.block import Block
@@ -10,10 +11,19 @@ from vlcar.support.workers import Job
 from vlcar.writing.blocks.bases import NO_BASE, choose_base
 from vlcar.writing.blocks.queue import BlockQueue, FullBlock
 from vlcar.writing.blocks.read_back import ReadBack
+from vlcar.writing.blocks.savings import Savings
 from vlcar.writing.blocks.scanner import ScannedData, Scanner
 from vlcar.writing.blocks.similar_blocks import SimilarBlocks
 
 _MAX_SCANNING_SIZE = 12 << 20  # of the blocks that wait for their scan
+
+
+class _ScanningBlock(NamedTuple):
+    block: FullBlock
+    job: Job[ScannedData]
+    size: int
+    shared_size: int
+    """That of the savings when the block came, however long its scan takes."""
 
 
 class DeltaStage:
@@ -24,17 +34,23 @@ class DeltaStage:
     """
 
     def __init__(
-        self, scanner: Scanner, similar: SimilarBlocks, read_back: ReadBack, queue: BlockQueue
+        self,
+        scanner: Scanner,
+        similar: SimilarBlocks,
+        read_back: ReadBack,
+        queue: BlockQueue,
+        savings: Savings,
     ) -> None:
         self._scanner = scanner
         self._similar = similar
         self._read_back = read_back
         self._queue = queue
-        self._scanning: deque[tuple[FullBlock, Job[ScannedData], int]] = deque()
+        self._savings = savings
+        self._scanning: deque[_ScanningBlock] = deque()
 
     def backlog(self) -> int:
         """Return how many bytes of input wait in this stage."""
-        return sum(block.input_size for block, _, _ in self._scanning)
+        return sum(item.block.input_size for item in self._scanning)
 
     def put(self, block: FullBlock) -> None:
         size = sum(map(len, block.parts))
@@ -43,7 +59,8 @@ class DeltaStage:
             self._read_back.note_queued(block.ref, size)
             self._queue.put(block)
             return
-        self._scanning.append((block, self._scanner.join_and_scan(block.parts), size))
+        job = self._scanner.join_and_scan(block.parts)
+        self._scanning.append(_ScanningBlock(block, job, size, self._savings.shared_size))
         self.pass_on_scanned()
         while len(self._scanning) > 1 and self._scanning_size() > _MAX_SCANNING_SIZE:
             self._pass_on_oldest()
@@ -61,7 +78,7 @@ class DeltaStage:
 
     def pass_on_scanned(self) -> None:
         """Pass on the blocks for which that takes no waiting for a scan."""
-        while self._scanning and self._scanning[0][1].done():
+        while self._scanning and self._scanning[0].job.done():
             self._pass_on_oldest()
 
     def flush(self) -> None:
@@ -73,10 +90,10 @@ class DeltaStage:
         self._scanning.clear()
 
     def _scanning_size(self) -> int:
-        return sum(size for _, _, size in self._scanning)
+        return sum(item.size for item in self._scanning)
 
     def _pass_on_oldest(self) -> None:
-        block, job, size = self._scanning[0]
+        block, job, size, shared_size = self._scanning[0]
         scanned = job.result()
         base = NO_BASE
         if block.plan.takes_base:
@@ -88,6 +105,8 @@ class DeltaStage:
             block.ref, scanned.data, block.request.kind, has_base=bool(base.parents)
         )
         self._scanning.popleft()
-        request = block.request._replace(base_share=base.share)
+        has_lead = self._savings.has_lead(shared_size)
+        self._savings.note_block(size, base.share)
+        request = block.request._replace(base_share=base.share, has_lead=has_lead)
         block = block._replace(parts=[scanned.data], request=request, base=base.ranges)
         self._queue.put(block, base.parts)

@@ -16,6 +16,7 @@ from vlcar.support.events import OnNotice
 from vlcar.writing.blocks.delta import DeltaStage
 from vlcar.writing.blocks.queue import BlockQueue
 from vlcar.writing.blocks.read_back import PipeMirror, ReadBack
+from vlcar.writing.blocks.savings import Savings
 from vlcar.writing.blocks.scanner import Scanner
 from vlcar.writing.blocks.similar_blocks import SimilarBlocks
 from vlcar.writing.settings import Settings
@@ -24,7 +25,7 @@ from vlcar.writing.write_progress import WriteProgress
 if TYPE_CHECKING:
     from vlcar.writing.unfinished import UnfinishedWrite
 
-_CACHED_BLOCKS = 8
+_CACHED_BLOCKS = 6
 
 
 class BlockStages:
@@ -53,12 +54,13 @@ class BlockStages:
         self.read_back = ReadBack(self._blocks, self.queue, mirror, notice)
         self.similar = SimilarBlocks(log, self.read_back, index, self._newest_sketch)
         self.scanner = Scanner(threads)
-        self.delta = DeltaStage(self.scanner, self.similar, self.read_back, self.queue)
+        self.savings = Savings()
+        self.delta = DeltaStage(
+            self.scanner, self.similar, self.read_back, self.queue, self.savings
+        )
         progress.backlogs.append(self.delta.backlog)
         self.generation_start = appender.offset
         """The blocks before this offset belong to earlier generations."""
-        self.shared_size = 0
-        """How much of this generation's content needed no block, since it was stored already."""
         self._unfinished: UnfinishedWrite | None = None
 
     def resume(self, unfinished: "UnfinishedWrite") -> None:
@@ -80,7 +82,8 @@ class BlockStages:
 
     def begin_generation(self) -> None:
         self.generation_start = self._appender.offset
-        self.shared_size = self.queue.based_size = 0
+        self.queue.based_size = 0
+        self.savings.reset()
 
     def close(self) -> None:
         self.delta.close()

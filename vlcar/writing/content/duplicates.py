@@ -173,7 +173,7 @@ class Deduplicator:
     def _share(self, stored: StoredContent, replaces: Entry | None) -> StoredContent:
         """Count content as shared, and say in its `copy` field which member it counts for."""
         blocks = [block for block, _, _ in stored.extents if block]
-        self._blocks.shared_size += stored.size
+        self._blocks.savings.shared_size += stored.size
         if blocks[:1] != self.last_duplicate_block:  # the filler compares hints by identity
             self.last_duplicate_block = blocks[:1]
         if not any(block.offset in self._earlier_blocks for block in blocks):

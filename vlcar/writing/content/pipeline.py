@@ -221,7 +221,7 @@ class ContentPipeline:
         if self.plan.solid and (not content.size or content.size >= ranges.MIN_FILE_SIZE):
             parts = finder.replace(chunks, block_size)
         extents = self._filler.pack_alone(parts, kind, block_size, hints_for)
-        self._blocks.shared_size += finder.shared_size
+        self._blocks.savings.shared_size += finder.shared_size
         copy = BORROWED if finder.shared_size else OWN
         return StoredContent(checksum.size, checksum.value, extents, copy)
 

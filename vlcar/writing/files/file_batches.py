@@ -25,7 +25,7 @@ from vlcar.disk.batches.reading import (
 )
 from vlcar.disk.metadata import owner_names
 from vlcar.disk.privacy import PUBLIC
-from vlcar.disk.walk import WalkedTree
+from vlcar.disk.walk import WalkedTree, WalkItem
 from vlcar.member import DIRECTORY, FILE, Entry, fs_text
 from vlcar.writing.content.pipeline import MIN_RUN
 from vlcar.writing.content.sources import ContentBatch
@@ -73,20 +73,23 @@ class BatchAdder:
     def _add_in_order(self, files: FileColumns, order: WalkOrder) -> None:
         """Add a batch of files, and between them the other things that the walk has found."""
         start = stop = 0
-        directories_first = self._directories_may_go_first(files, order)
+        others_first = self._others_may_go_first(files, order)
         for item in order:
             if isinstance(item, int):
                 stop += item
                 continue
-            if start < stop and not (directories_first and stat.S_ISDIR(item.status.st_mode)):
+            if start < stop and not (others_first and _is_directory_or_symlink(item)):
                 self._add(files.cut(start, stop))
                 start = stop
             self._singles.add(item)
         if start < stop:
             self._add(files.cut(start, stop))
 
-    def _directories_may_go_first(self, files: FileColumns, order: WalkOrder) -> bool:
-        """That makes longer runs of files, and shows nowhere unless it moves the end of a page."""
+    def _others_may_go_first(self, files: FileColumns, order: WalkOrder) -> bool:
+        """Say whether directories and symlinks may be added before the files around them.
+
+        That makes longer runs of files, and shows nowhere unless it moves the end of a page.
+        """
         if len(order) < 3 or not self._singles.names_are_new or self._options.on_member:
             return False
         if UNEXAMINED in files.known:
@@ -296,3 +299,9 @@ class BatchAdder:
         if on_member := self._options.on_member:
             for name in names:
                 on_member(fs_text(name))
+
+
+def _is_directory_or_symlink(item: WalkItem) -> bool:
+    """A symlink with several names does not count, since its link number depends on its place."""
+    mode = item.status.st_mode
+    return stat.S_ISDIR(mode) or (stat.S_ISLNK(mode) and item.status.st_nlink == 1)
