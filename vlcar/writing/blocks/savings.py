@@ -1,7 +1,7 @@
 """Counts what sharing has saved, since the default level may spend some of that on time."""
 
 _MIN_CONTENT = 48 << 20  # less takes too little time to be worth any loss in size
-_MIN_SHARE = 0.05
+_MIN_SHARE = 0.15  # of the content; plain zstd finds the nearer duplicates too
 
 
 class Savings:

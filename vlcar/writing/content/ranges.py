@@ -1,7 +1,7 @@
 """Deduplicates within large files: ranges that the archive has already become references."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from vlcar.codec_choice.plan import CodingPlan
 from vlcar.container import limits
@@ -54,22 +54,20 @@ class RangeFinder:
         position = 0
         unfinished: _SharedRange | None = None  # a range that reached the end of its window
         for scanned in self._blocks.scanner.scan_windows(_windows(chunks, window_size)):
-            window: Chunk
             if isinstance(scanned, int):
-                window = length = scanned
-                found = []
+                length, found = scanned, []
             else:
-                window = scanned.data
-                length, found = len(window), self._find(scanned, position, tail, unfinished)
+                length, found = len(scanned.data), self._find(scanned, position, tail, unfinished)
             position += length
             unfinished = found[-1] if found and found[-1].stop == length else None
             if found and found[0].start < 0:
                 tail = tail[: len(tail) + found[0].start]
             if tail:
                 yield tail
+            window = scanned if isinstance(scanned, int) else scanned.data
             if isinstance(window, int) or not found:
                 tail = memoryview(b"")
-                yield window
+                yield cast(Chunk, window)  # the same object, by which its scan is found again
                 continue
             reached = 0
             for shared in found:
