@@ -20,6 +20,7 @@ SEARCHES = (
     "-nw err",
     "-l return",
     "-vc '^$'",
+    "-n return",
     "e",
 )
 

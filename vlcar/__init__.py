@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from vlcar.reading.check_records import verify_without_key
     from vlcar.reading.diff import Difference
     from vlcar.reading.reader import Reader
-    from vlcar.reading.search.grep import Match
+    from vlcar.reading.search.matches import Match, MatchBatch
     from vlcar.results import BlockUse, Generation, Member, MemberChange, MemberVersion
     from vlcar.stream import decode, encode
     from vlcar.study.compare.api import compare
@@ -46,10 +46,10 @@ __version__ = "0.3.0"
 __all__ = [
     "AccessError", "BlockUse", "Comparison", "DamageError", "Difference", "Erasure", "Error",
     "Explanation", "FileError", "ForeignReader", "FormatError", "Generation", "KeepDecision", "Key",
-    "LimitError", "Match", "Member", "MemberChange", "MemberVersion", "MissingError", "Path",
-    "Protection", "Reader", "Repair", "RunStats", "UsageError", "Writer", "compact", "compare",
-    "convert", "decode", "encode", "erase", "explain", "keys", "mount", "open", "open_foreign",
-    "repair", "salvage", "treemap", "verify_without_key",
+    "LimitError", "Match", "MatchBatch", "Member", "MemberChange", "MemberVersion", "MissingError",
+    "Path", "Protection", "Reader", "Repair", "RunStats", "UsageError", "Writer", "compact",
+    "compare", "convert", "decode", "encode", "erase", "explain", "keys", "mount", "open",
+    "open_foreign", "repair", "salvage", "treemap", "verify_without_key",
 ]  # fmt: skip
 
 _MODULES = {
@@ -62,7 +62,8 @@ _MODULES = {
     "Generation": "results",
     "KeepDecision": "maintenance.retention",
     "Key": "maintenance.keys",
-    "Match": "reading.search.grep",
+    "Match": "reading.search.matches",
+    "MatchBatch": "reading.search.matches",
     "Member": "results",
     "MemberChange": "results",
     "MemberVersion": "results",

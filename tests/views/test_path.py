@@ -1,5 +1,7 @@
 """`vlcar.Path` beside `pathlib.Path` on the same tree, and beside `zipfile.Path` on a zip."""
 
+import gc
+import os
 import pathlib
 import zipfile
 
@@ -123,3 +125,17 @@ def test_only_an_archive_that_the_path_opened_is_closed_with_it(both):
     with vlcar.Path(reader, "d/sub/B.TXT") as path:
         pass
     assert path.read_text() == "b"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_dropped_path_closes_its_archive_after_its_last_file(here):
+    make("d", FILES)
+    ok("create", "a.vlcar", "d")
+    before = len(os.listdir("/proc/self/fd"))
+    file = (vlcar.Path("a.vlcar", "d") / "sub/B.TXT").open()
+    gc.collect()
+    assert file.read() == "b"
+    file.close()
+    del file
+    gc.collect()
+    assert len(os.listdir("/proc/self/fd")) <= before

@@ -1,19 +1,17 @@
 """Printing what `vlcar grep` finds: as grep does, for a person at a terminal, and as JSON."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
 
+from vlcar import Match, MatchBatch
 from vlcar.cli import member_format
 from vlcar.cli.console import Console
 from vlcar.cli.style import Style
 from vlcar.errors import printable
 from vlcar.member import fs_bytes
 
-if TYPE_CHECKING:
-    from vlcar import Match
-
-_BATCH_SIZE = 1 << 15
-_LINE_COST = 64  # roughly what a line takes besides its own bytes
+_MAX_PREFIX_MEMORY = 4 << 20
 _NUMBER_WIDTH = 6
 _SHOWN_AS_THEY_ARE = "\\\t\xa0\u200c\u200d\u202f\u3000"  # with some spaces, and the joiners
 
@@ -25,43 +23,44 @@ class Layout(NamedTuple):
     numbers: bool
 
 
-def print_exactly(matches: "Iterable[Match]", layout: Layout, console: Console) -> None:
-    """Print the bytes that GNU grep would."""
-    lines: list[bytes] = []  # of one file, waiting for their prefix
-    size = 0
-    current = None
-    prefix = b""
-    numbered = layout.numbers
+def print_exactly(matches: Iterable[Match | MatchBatch], layout: Layout, console: Console) -> None:
+    """Print the bytes that GNU grep would. Lines must come in batches."""
+    for found in matches:
+        name = fs_bytes(found.path)
+        prefix = name + b":" if layout.names else b""
+        if isinstance(found, MatchBatch):
+            for text in _with_prefixes(found, prefix, layout.numbers):
+                console.write(text)
+        elif found.binary:
+            _report_binary(found.path, console)
+        elif found.line_count is None:
+            console.write(name + b"\n")
+        else:
+            console.write(b"%b%d\n" % (prefix, found.line_count))
 
-    def write_lines() -> None:
-        if lines:
-            joined = (b"\n" + prefix).join(lines)
-            lines.clear()
-            console.write(b"%b%b\n" % (prefix, joined))
 
-    try:
-        for match in matches:
-            line = match[2]  # by position, since this loop may run for millions of lines
-            if match[0] is not current or line is None or size >= _BATCH_SIZE:
-                write_lines()
-                size = 0
-                current = match.path
-                prefix = fs_bytes(current) + b":" if layout.names else b""
-            if line is not None:
-                lines.append(b"%d:%b" % (match[1] or 0, line) if numbered else line)
-                size += len(line) + _LINE_COST
-            elif match.binary:
-                _report_binary(match.path, console)
-            elif match.line_count is None:
-                console.write(fs_bytes(match.path) + b"\n")
-            else:
-                console.write(b"%b%d\n" % (prefix, match.line_count))
-    finally:
-        write_lines()
+def _with_prefixes(batch: MatchBatch, prefix: bytes, numbered: bool) -> Iterator[bytes]:
+    """Yield a batch's text with a prefix, and perhaps its number, before each line.
+
+    There may be millions of lines, so no Python code runs for any one of them.
+    """
+    text = batch.text
+    numbers = iter(batch.line_numbers if numbered else ())
+    if numbered:
+        text = text.replace(b"%", b"%%")
+        prefix = prefix.replace(b"%", b"%%") + b"%d:"
+    step = _MAX_PREFIX_MEMORY // (len(prefix) + 1)  # each byte may be a line
+    start = 0
+    while start < len(text):
+        stop = text.find(b"\n", start + step) + 1 or len(text)
+        lines = text[start : stop - 1]
+        output = b"%b%b\n" % (prefix, lines.replace(b"\n", b"\n" + prefix))
+        yield output % tuple(islice(numbers, lines.count(b"\n") + 1)) if numbered else output
+        start = stop
 
 
 def print_for_person(
-    matches: "Iterable[Match]", layout: Layout, style: Style, console: Console
+    matches: Iterable[Match], layout: Layout, style: Style, console: Console
 ) -> None:
     """Print each match as it comes, escaped. A terminal gets each name once, above its lines."""
     on_terminal = console.on_terminal
@@ -93,7 +92,7 @@ def print_for_person(
             console.flush()
 
 
-def as_json(match: "Match") -> dict[str, object]:
+def as_json(match: Match) -> dict[str, object]:
     fields = member_format.json_name("path", match.path)
     if match.line is not None:
         fields["line_number"] = match.line_number

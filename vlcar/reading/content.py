@@ -75,9 +75,11 @@ class ContentReader:
             except (DamageError, FormatError) as error:
                 raise about(entry, error) from None
 
-    def read_many(self, entries: list[Entry], threads: int | None) -> "ContentPass":
+    def read_many(
+        self, entries: list[Entry], threads: int | None, spare_memory: int = 0
+    ) -> "ContentPass":
         """Start reading members in the order of their blocks, so that each is decoded once."""
-        return ContentPass(self.blocks, in_block_order(entries), threads)
+        return ContentPass(self.blocks, in_block_order(entries), threads, None, spare_memory)
 
     def coded_blocks(self, entry: Entry) -> Iterator[tuple[Block, int]]:
         """Yield a file's blocks without decoding them, each with how much of the file is in it."""
@@ -95,10 +97,11 @@ class ContentPass:
         entries: Sequence[Entry],
         threads: int | None,
         watch: Callable[[BlockRef], None] | None = None,
+        spare_memory: int = 0,
     ) -> None:
         """`watch` is called with each block as it is used, and may raise DamageError."""
         self.entries = entries
-        self._prefetch = prefetch = Prefetch(blocks, threads, extents_of(entries))
+        self._prefetch = prefetch = Prefetch(blocks, threads, extents_of(entries), spare_memory)
 
         def watched(block: BlockRef, start: int, length: int) -> memoryview:
             if watch:

@@ -172,6 +172,10 @@ class OpenArchive(PathResolver, ABC):
     def read_many(self, entries: list[Entry], threads: int | None) -> FileSequence:
         """Put members in the order that is cheapest to read, and start reading them."""
 
+    def read_once(self, entries: list[Entry], threads: int | None, memory: int) -> FileSequence:
+        """Do as `read_many` does, but spend up to `memory` more bytes to decode nothing twice."""
+        return self.read_many(entries, threads)
+
     @abstractmethod
     def stream(self, part: FileRange, threads: int | None) -> Iterator[Chunk]:
         """Yield a part of a file once, from front to back. Errors name the file."""

@@ -38,11 +38,14 @@ _NO_RUN = _ExtentRun(BlockRef(-1), 0, 0)
 class Prefetch:
     """Serves a known sequence of extents, in order. The caller may skip any of them."""
 
-    def __init__(self, blocks: Blocks, threads: int | None, extents: Iterable[Extent]) -> None:
+    def __init__(
+        self, blocks: Blocks, threads: int | None, extents: Iterable[Extent], spare_memory: int = 0
+    ) -> None:
+        """`spare_memory` may be spent on keeping blocks that could be the bases of later ones."""
         self._blocks = blocks
         self._runs = _runs(extents)
         self._decoding_runs = _decoding_runs(self._runs)
-        self._cached_below = _cached_below([run.block for run in self._decoding_runs])
+        self._cached_below = _cached_below([run.block for run in self._decoding_runs], spare_memory)
         needs = (decoding_memory(run.block.codec, run.block.size) for run in self._decoding_runs)
         self.workers = Workers(threads, max(needs, default=0))
         self._jobs: deque[Job[Buffer]] = deque()  # one for each of the next decoding runs
@@ -116,16 +119,18 @@ class Prefetch:
             other.data = part if mostly_needed else memoryview(bytes(part))
 
 
-def _cached_below(blocks: list[BlockRef]) -> int:
+def _cached_below(blocks: list[BlockRef], spare_memory: int) -> int:
     """Return the offset below which blocks go through the cache, since any may be a base.
 
     Fresh memory for all costs more than decoding a few quick ones twice.
     """
     based = [block for block in blocks if block.reach]
     few = 4 * sum(block.reach for block in based) < sum(block.size for block in blocks)
-    if few and not any(block.codec in SLOW_IDS for block in blocks):
+    last = max((block.offset for block in based), default=0)
+    fits = 0 < sum(block.size for block in blocks if block.offset < last) <= spare_memory
+    if few and not fits and not any(block.codec in SLOW_IDS for block in blocks):
         return 0
-    return max((block.offset for block in based), default=0)
+    return last
 
 
 def _runs(extents: Iterable[Extent]) -> deque[_ExtentRun]:

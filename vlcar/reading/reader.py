@@ -23,7 +23,7 @@ from vlcar.reading.content import with_holes_as_zeros
 from vlcar.reading.content_map import block_usage
 from vlcar.reading.history.misses import MissExplainer
 from vlcar.reading.interface import FileRange, OpenArchive
-from vlcar.reading.lookup import PathResolver, missing
+from vlcar.reading.lookup import missing
 from vlcar.reading.memory_limit import MemoryLimit, joined
 from vlcar.reading.selection import Selection, matches
 from vlcar.reading.snapshot import Snapshot
@@ -34,7 +34,6 @@ from vlcar.support.run_stats import RunStats
 if TYPE_CHECKING:
     from vlcar.reading.check_parity import Protection
     from vlcar.reading.diff import Difference
-    from vlcar.reading.search.grep import Match
     from vlcar.results import BlockUse, Generation, Member, MemberChange
     from vlcar.support.times import When
 
@@ -252,16 +251,18 @@ class Reader:
         files_with_matches: bool = False,
         count: bool = False,
         spans: bool = False,
+        batches: bool = False,
         utf8: bool = True,
         include: Patterns = (),
         exclude: Patterns = (),
         progress: Progress | None = None,
-    ) -> Generator["Match", None, None]:
+    ) -> Generator[Any, None, None]:
         """Yield the lines that `grep -rE` would select, file by file in the order of storage.
 
         The pattern is a POSIX extended regular expression, and the keywords are named after grep's
         options. `skip_binary` is -I. Without `utf8`, each byte is a character, as under LC_ALL=C.
-        With `files_with_matches` or `count`, each `Match` stands for a whole file.
+        Each line is a `Match`, or with `batches`, part of a `MatchBatch`, which has no spans. With
+        `files_with_matches` or `count`, each `Match` stands for a whole file.
 
         The search runs only a little ahead of the caller, and ends when the generator is closed or
         dropped. To end it while it finds nothing, raise an exception in `progress`.
@@ -289,7 +290,7 @@ class Reader:
         if text and skip_binary:
             raise UsageError("binary files are taken as text (-a) or skipped (-I), not both")
         mode = GrepMode(
-            *map(bool, (invert_match, text, skip_binary, count, files_with_matches, spans))
+            *map(bool, (invert_match, text, skip_binary, count, files_with_matches, spans, batches))
         )
         operands = Operands(list(members), name_test(include), glob_texts(exclude))
         groups = operands.groups(self._archive, self._finding_pattern, self._on_error or fail)
@@ -436,8 +437,8 @@ def archive_file(reader: Reader) -> IO[bytes]:
     return reader._archive.file
 
 
-def path_resolver(reader: Reader) -> PathResolver:
-    """Return what looks up a reader's names."""
+def underlying_archive(reader: Reader) -> OpenArchive:
+    """Return what a reader reads through, for the views that are built on a reader."""
     return reader._archive
 
 

@@ -142,6 +142,9 @@ class Snapshot(OpenArchive):
     def read_many(self, entries: list[Entry], threads: int | None) -> FileSequence:
         return self.content.read_many(entries, threads)
 
+    def read_once(self, entries: list[Entry], threads: int | None, memory: int) -> FileSequence:
+        return self.content.read_many(entries, threads, memory)
+
     def stream(self, part: FileRange, threads: int | None) -> Iterator[Chunk]:
         return self.content.stream(part.entry, part.start, part.stop, threads)
 

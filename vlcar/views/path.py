@@ -5,6 +5,7 @@ import fnmatch
 import os
 import re
 import stat
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import total_ordering
@@ -16,7 +17,7 @@ from vlcar.errors import FileError, MissingError, UsageError, printable
 from vlcar.member import DIRECTORY, FILE, SYMLINK, Entry, fs_bytes, fs_text
 from vlcar.opening import open as open_archive
 from vlcar.reading.lookup import missing
-from vlcar.reading.reader import Reader, path_resolver
+from vlcar.reading.reader import Reader, underlying_archive
 from vlcar.results import Member
 from vlcar.storage.interface import Location
 from vlcar.support.paths import Name, path_bytes
@@ -47,18 +48,23 @@ class PathIsNoDirectory(FileError, NotADirectoryError):
 class Path:
     """A name in an archive of any format, with the reading methods of `pathlib.Path`.
 
-    `archive` is a `Reader`, or what `vlcar.open` takes. In the second case, `close` or a `with`
-    block closes it. Symlinks are followed as long as they stay in the archive. A path is not
-    `os.PathLike`, since no file on the disk has its name.
+    `archive` is a `Reader`, or what `vlcar.open` takes. In the second case it is closed by `close`,
+    by a `with` block, or once its last path and file are dropped. Symlinks are followed as long as
+    they stay in the archive. A path is not `os.PathLike`, since no file on the disk has its name.
     """
 
     def __init__(self, archive: Reader | Location, name: Name = "") -> None:
         self._pure = _pure_path(name)
         self._owns_archive = not isinstance(archive, Reader)
         self._archive = archive if isinstance(archive, Reader) else open_archive(archive)
+        self._closer = None
+        if self._owns_archive:
+            self._closer = weakref.finalize(self._archive, underlying_archive(self._archive).close)
 
     @property
     def archive(self) -> Reader:
+        if self._closer:  # what the reader gives may outlive it, so its user must close it now
+            self._closer.detach()
         return self._archive
 
     def __enter__(self) -> Self:
@@ -70,7 +76,7 @@ class Path:
     def close(self) -> None:
         """Close the archive, if this path opened it."""
         if self._owns_archive:
-            self._archive.close()
+            self.archive.close()
 
     # The name alone
 
@@ -78,7 +84,7 @@ class Path:
         return str(self._pure)
 
     def __repr__(self) -> str:
-        return f"<vlcar.Path {str(self)!r} in {path_resolver(self._archive).name}>"
+        return f"<vlcar.Path {str(self)!r} in {underlying_archive(self._archive).name}>"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Path):
@@ -173,7 +179,7 @@ class Path:
         times: dict[str, float] = {}
         for name in ("st_atime", "st_mtime", "st_ctime"):
             times |= {name: entry.mtime_ns / 10**9, f"{name}_ns": entry.mtime_ns}
-        links = len(path_resolver(self._archive).index.links[entry.link]) if entry.link else 1
+        links = len(underlying_archive(self._archive).index.links[entry.link]) if entry.link else 1
         fields = mode, 0, 0, links, entry.uid, entry.gid, size, *[entry.mtime_ns // 10**9] * 3
         return os.stat_result(fields, times)
 
@@ -203,7 +209,9 @@ class Path:
         if set(mode) & set("wax+"):
             raise UsageError("a path can only be read; `Writer.open` writes a member")
         name = self._file_name()
-        return self._archive.open(name, mode, encoding=encoding, errors=errors, newline=newline)
+        file = self._archive.open(name, mode, encoding=encoding, errors=errors, newline=newline)
+        vars(file)["_archive"] = self._archive  # keeps it open
+        return file
 
     def read_bytes(self) -> bytes:
         return self._archive.read(self._file_name())
@@ -266,10 +274,12 @@ class Path:
         return self.glob(f"**/{pattern}", case_sensitive=case_sensitive)
 
     def _at(self, name: Name) -> Self:
-        return type(self)(self._archive, name)
+        path = type(self)(self._archive, name)
+        path._closer = self._closer
+        return path
 
     def _entry(self, follow_symlinks: bool = True) -> Entry:
-        resolver = path_resolver(self._archive)
+        resolver = underlying_archive(self._archive)
         name = fs_bytes("/".join(self.parts))
         with _as_pathlib_would():
             if follow_symlinks or self.name in ("", ".."):
@@ -299,7 +309,7 @@ class Path:
 
     def _children(self) -> Iterator[tuple[str, int]]:
         """Yield the name and kind of all in this directory."""
-        for entry in path_resolver(self._archive).index.children(self._entry().name):
+        for entry in underlying_archive(self._archive).index.children(self._entry().name):
             yield fs_text(entry.name.rpartition(b"/")[2]), entry.kind
 
 

@@ -41,7 +41,7 @@ def top(tmp_path_factory, tool):
             "latin": b"needle 1\nneedle caf\xe9\nhay \xff\nneedle 3\n",
             "binary": b"needle\0hay\0\0needle\nneedle",
             "sub/copy": b"a needle\nhay\n\nNeedles\n",
-            "sub/odd \x1b name": b"needle\n",
+            "sub/odd \x1b %d": b"needle 100%s\n",
             "large": large,
             "sub/large copy": large,
             "late nul": b"needle\n" + b"hay hay\n" * 40_000 + b"\0needle\n",
@@ -66,6 +66,7 @@ def top(tmp_path_factory, tool):
 @pytest.fixture
 def there(top, monkeypatch):
     monkeypatch.chdir(top)
+    monkeypatch.setattr("vlcar.cli.match_format._MAX_PREFIX_MEMORY", 10_000)
     monkeypatch.setattr("vlcar.cli.commands.grep._reads_utf8", lambda: True)
 
 
@@ -102,7 +103,7 @@ def test_globs_choose_files(there):
     ]
     assert_as_gnu("a.vlcar", "needle", "-l", "--include=*copy", "--include=l*")
     assert ok("grep", "a.vlcar", "-l", "needle", "d/sub", "--exclude", "*copy").output == (
-        b"d/sub/odd \x1b name\n"
+        b"d/sub/odd \x1b %d\n"
     )
     run("grep", "a.vlcar", "needle", "*.none").fails(2, "*.none", "no such member")
 
@@ -196,6 +197,15 @@ def test_lines_too_long_to_hold(here, tool, monkeypatch, options):
     assert_as_gnu("a.vlcar", "^<(字é)*>", *[options])
 
 
+def test_a_long_line_that_was_given_up_does_not_run_into_the_next(here, monkeypatch):
+    monkeypatch.setattr(lines, "_MAX_HELD_LINE", 1000)
+    with vlcar.open("a.vlcar", "w") as archive:
+        archive.write("a", b"<>\n<" + b"x" * 3_000_000)
+        archive.write("b", b"x" * 3_000_000 + b">")
+    with vlcar.open("a.vlcar", threads=1) as archive:
+        assert [match.path for match in archive.grep("<x*>", files_with_matches=True)] == ["a"]
+
+
 @pytest.fixture(scope="module")
 def many_blocks(tmp_path_factory):
     """An archive whose large file has lines across its blocks, and three names. And that file."""
@@ -225,6 +235,24 @@ def test_each_block_is_decoded_once(many_blocks, loads, monkeypatch, threads):
         assert found == [(f"d/{name}", *line) for name in "abc" for line in expected]
         assert loads == {block.offset: 1 for block in archive.blocks("d/a")}
     assert len(loads) > 2
+
+
+def test_a_base_is_not_decoded_again_for_the_block_that_needs_it(here, monkeypatch):
+    old = numbered(20_000)
+    with vlcar.open("a.vlcar", "w") as archive:
+        archive.write("old", old)
+    with vlcar.open("a.vlcar", "a") as archive:
+        archive.write("other", random.Random(1).randbytes(8 << 20))
+    with vlcar.open("a.vlcar", "a") as archive:
+        archive.write("new", old.replace(b"needle", b"pin"))
+    decoded, decode = [], Blocks._decode
+    monkeypatch.setattr(
+        Blocks, "_decode", lambda s, ref, *rest: decoded.append(ref.offset) or decode(s, ref, *rest)
+    )
+    with vlcar.open("a.vlcar") as archive:
+        assert archive.member("new").based
+        assert [match.path for match in archive.grep(" pin ", files_with_matches=True)] == ["new"]
+    assert len(decoded) == len(set(decoded)) > 2
 
 
 def test_copies_are_read_again_if_their_lines_are_too_many_to_keep(there, monkeypatch):

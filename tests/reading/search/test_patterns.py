@@ -55,7 +55,7 @@ def lines(here, tool):
 def assert_same_lines(archive, pattern, letters="", locale="C.UTF-8"):
     theirs = gnu("-an", *(f"-{letter}" for letter in letters), "--", pattern, "f", locale=locale)
     keywords = {KEYWORDS[letter]: True for letter in letters}
-    ours = archive.grep(pattern, utf8=locale != "C", **keywords)
+    ours = archive.grep(pattern, text=True, utf8=locale != "C", **keywords)
     assert theirs.returncode < 2, (pattern, theirs.stderr)
     shown = b"".join(b"%d:%b\n" % (match.line_number, match.line) for match in ours)
     assert shown.split(b"\n") == theirs.stdout.split(b"\n"), (pattern, letters)
@@ -163,6 +163,14 @@ def test_bytes_that_are_not_utf8_match_only_themselves():
         assert numbers("caf.") == numbers("caf[^a]") == numbers("É", ignore_case=True) == [2]
         assert numbers(b"f\xe9") == numbers("f\udce9") == [1]
         assert numbers("caf.$", utf8=False) == [1, 4]
+
+
+@pytest.mark.parametrize(("pattern", "letters"), [("caf\\>", ""), ("\\bs", ""), ("caf", "w")])
+def test_words_in_latin1_end_where_they_do_for_grep(here, tool, pattern, letters):
+    tool("grep")
+    (here / "f").write_bytes(content := b"caf\xe9s\ncaf\xbbs\ncafe\n")
+    with reader_of(content) as archive:
+        assert_same_lines(archive, pattern, letters)
 
 
 def test_habits_from_other_syntaxes_get_a_notice():

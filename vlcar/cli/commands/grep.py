@@ -6,6 +6,7 @@ from argparse import SUPPRESS, Namespace
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from itertools import chain
+from typing import Any
 
 import vlcar
 from vlcar.cli import match_format, name_lists, options
@@ -78,6 +79,7 @@ def run_grep(arguments: Namespace, console: Console) -> None:
             files_with_matches=arguments.files_with_matches or arguments.quiet,
             count=arguments.count,
             spans=style.has_colour or arguments.json,
+            batches=not (arguments.json or console.on_terminal or style.has_colour),
             utf8=_reads_utf8(),
             include=arguments.include,
             exclude=exclude,
@@ -93,7 +95,7 @@ def run_grep(arguments: Namespace, console: Console) -> None:
 
 
 def _show(
-    matches: "Iterator[vlcar.Match]",
+    matches: Iterator[Any],
     names: bool,
     arguments: Namespace,
     style: Style,

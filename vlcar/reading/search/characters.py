@@ -44,6 +44,13 @@ def word_characters(utf8: bool) -> CharacterSet:
     return union([*class_ranges("alnum", utf8), *single("_")])
 
 
+@cache
+def anchored_word_characters(utf8: bool) -> CharacterSet:
+    """For \\b and its kin, grep also counts the bytes that are not UTF-8 but Latin-1's letters."""
+    letters = (chr(code) for code in NOT_UTF8 if chr(code & 0xFF).isalpha())
+    return union([*word_characters(utf8), *(single(letter)[0] for letter in letters)])
+
+
 def in_any_case(characters: CharacterSet, utf8: bool) -> CharacterSet:
     """Add the characters that have the same capital as any of these."""
     cases = _cases(utf8)

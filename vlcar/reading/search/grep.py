@@ -7,8 +7,7 @@ pieces, and their results are put together here, in order.
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from contextlib import closing
 from functools import cached_property, partial
-from itertools import chain, repeat
-from operator import add
+from itertools import chain
 from typing import NamedTuple
 
 from vlcar.errors import DamageError, Error, FormatError, LimitError, printable
@@ -21,28 +20,16 @@ from vlcar.reading.interface import FileRange, FileSequence, OpenArchive
 from vlcar.reading.memory_limit import MemoryLimit, joined
 from vlcar.reading.search import scanner
 from vlcar.reading.search.lines import BUFFER_SIZE, BinaryLines, LineCutter, LongLine
+from vlcar.reading.search.matches import Match, MatchBatch, line_by_line, under_name
 from vlcar.reading.search.operands import FileGroup
 from vlcar.reading.search.program import Program
 from vlcar.support.events import ProgressMeter, fail
 
+_MEMORY_FOR_BASES = 128 << 20
 _MAX_KEPT_SIZE = 16 << 20  # of the lines that are remembered for a file's other names
-_MATCH_SIZE = 200  # what a Match takes in memory, without the bytes of its line
+_RESULT_SIZE = 200  # what a result takes in memory, without its lines
 
-
-class Match(NamedTuple):
-    """A line that `Reader.grep` has selected, or what it says of a whole file."""
-
-    path: str
-    line_number: int | None = None
-    """From 1. It is None, as `line` is, if this stands for the whole file."""
-    line: bytes | None = None
-    """Without its line feed. The carriage return of a CRLF stays."""
-    spans: tuple[tuple[int, int], ...] = ()
-    """With `spans=True`, the start and stop of each match in `line`."""
-    line_count: int | None = None
-    """With `count=True`, how many lines of the file are selected."""
-    binary: bool = False
-    """Whether this stands for selected lines that are not given, because they are not text."""
+Found = Match | MatchBatch
 
 
 class GrepMode(NamedTuple):
@@ -54,6 +41,7 @@ class GrepMode(NamedTuple):
     counts: bool
     files_with_matches: bool
     spans: bool
+    batches: bool
 
     @property
     def gives_lines(self) -> bool:
@@ -72,7 +60,7 @@ class _File:
     """Whether the rest of the file can change nothing."""
     copies: "Iterable[_File]" = ()
     """Other names of the same stored content. They get the results in `kept`, if those fit."""
-    kept: list[Match] | None = None
+    kept: list[Found] | None = None
     kept_size = 0
 
     def __init__(self, entry: Entry, path_of: Callable[[Entry], str]) -> None:
@@ -105,21 +93,33 @@ class Grep:
         self._scanner = scanner.Scanner(program, flags, options.threads)
         self._unanswered_copies: list[Entry] = []
 
-    def matches(self, groups: Iterable[FileGroup]) -> Generator[Match, None, None]:
+    def matches(self, groups: Iterable[FileGroup]) -> Generator[Found, None, None]:
         """Search as far as the results are asked for. Closing the generator ends all work."""
         with closing(self._scanner):
             for group in groups:
                 for window in self._archive.windows(group.entries):
                     entries, copies = _without_copies(window)
                     while entries:
-                        with closing(self._archive.read_many(entries, self._threads)) as files:
-                            yield from chain.from_iterable(self._search(files, copies, group))
+                        files = self._archive.read_once(entries, self._threads, _MEMORY_FOR_BASES)
+                        with closing(files):
+                            yield from self._as_asked(self._search(files, copies, group))
                         entries, copies, self._unanswered_copies = self._unanswered_copies, {}, []
+
+    def _as_asked(self, results: Iterator[Found]) -> Iterator[Found]:
+        """Take batches apart, unless the caller wants them."""
+        if self._mode.batches:
+            return results
+        find_spans = None
+        if self._mode.spans and not self._mode.invert:
+            find_spans = partial(search.spans, search.new_matcher(*self._program))
+        return chain.from_iterable(
+            line_by_line(found, find_spans) if isinstance(found, MatchBatch) else [found]
+            for found in results
+        )
 
     def _search(
         self, files: FileSequence, copies: dict[bytes, list[Entry]], group: FileGroup
-    ) -> Iterator[Iterable[Match]]:
-        """Yield what each piece of these files adds to the output."""
+    ) -> Iterator[Found]:
         counts = self._mode.counts
         for batch in self._scanner.results(self._pieces(files, copies, group)):
             for (file, stand_in, is_last), result in batch:
@@ -127,7 +127,7 @@ class Grep:
                 if is_last and is_blank and not counts:
                     continue  # as for most files
                 found = self._take(file, stand_in, result, is_last)
-                yield self._with_copies(file, found, is_last) if file.copies else found
+                yield from self._with_copies(file, found, is_last) if file.copies else found
 
     # Reading
 
@@ -179,7 +179,7 @@ class Grep:
         stand_in: BinaryLines | LongLine | Error | None,
         result: scanner.Result,
         is_last: bool,
-    ) -> Iterable[Match]:
+    ) -> Iterable[Found]:
         """Take in the result for a file's next piece, and return what it adds to the output."""
         # Whether reading got as far as damage behind the deciding line depends on the threads.
         if isinstance(stand_in, Error):
@@ -193,12 +193,10 @@ class Grep:
             elif stand_in:
                 result = self._result_of_long_line(file, stand_in)
             lines = self._selected_lines(file, result)
-            if not is_last or (self._mode.gives_lines and not file.has_hidden_lines):
-                return lines
-            return [*lines, *self._summary(file)]
+            return [*lines, *self._summary(file)] if is_last else lines
         return self._summary(file) if is_last else ()
 
-    def _selected_lines(self, file: _File, result: scanner.Result) -> Iterable[Match]:
+    def _selected_lines(self, file: _File, result: scanner.Result) -> Iterable[Found]:
         mode = self._mode
         selected, line_count, has_nul, text, packed_numbers = result
         first_number = file.lines + 1
@@ -215,14 +213,9 @@ class Grep:
         if file.is_binary:
             file.is_decided = file.has_hidden_lines = True
             return ()
-        lines = text.split(b"\n")[:-1]
-        file.has_hidden_lines |= len(lines) < selected
-        numbers = map(add, repeat(first_number), memoryview(packed_numbers).cast("I"))
-        spans: Iterable[object] = repeat(())
-        if mode.spans and not mode.invert:
-            spans = map(partial(search.spans, self._span_matcher), lines)
-        columns = repeat(file.path), numbers, lines, spans, repeat(None), repeat(False)
-        return map(tuple.__new__, repeat(Match), zip(*columns, strict=False))  # quicker than Match
+        batch = MatchBatch(file.path, text, first_number, packed_numbers)
+        file.has_hidden_lines |= len(batch) < selected
+        return [batch] if text else []
 
     def _summary(self, file: _File) -> list[Match]:
         """Return what is said of a file as a whole, once it has been searched."""
@@ -250,28 +243,25 @@ class Grep:
             self._report(error)
             return 0, 1, False, b"", b""
 
-    def _with_copies(self, file: _File, found: Iterable[Match], is_last: bool) -> Iterator[Match]:
+    def _with_copies(self, file: _File, found: Iterable[Found], is_last: bool) -> Iterator[Found]:
         """Pass a file's results through, and after the last, repeat them for its other names."""
-        for match in found:
-            yield match
-            file.kept_size += _MATCH_SIZE + len(match.line or b"")
+        for one in found:
+            yield one
+            file.kept_size += _RESULT_SIZE
+            file.kept_size += len(one.text) + 4 * len(one) if isinstance(one, MatchBatch) else 0
             if file.kept_size > _MAX_KEPT_SIZE:
                 file.kept = None
             elif file.kept is not None:
-                file.kept.append(match)
+                file.kept.append(one)
         for copy in file.copies if is_last else ():
             if file.kept is None:
                 self._unanswered_copies.append(copy.entry)
             else:
-                yield from (match._replace(path=copy.path) for match in file.kept)
+                yield from (under_name(one, copy.path) for one in file.kept)
 
     @cached_property
     def _selects_empty_line(self) -> bool:
         return search.feed(search.new_matcher(*self._program), b"\n") != self._mode.invert
-
-    @cached_property
-    def _span_matcher(self) -> "search.Matcher":
-        return search.new_matcher(*self._program)
 
 
 def _without_copies(entries: list[Entry]) -> tuple[list[Entry], dict[bytes, list[Entry]]]:

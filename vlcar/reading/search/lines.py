@@ -33,6 +33,7 @@ class LongLine:
         self.is_utf8 = True
         self._matcher = matcher
         self._cut_character = b""
+        search.feed(matcher, b"\n")  # the matcher's last line may have been given up halfway
 
     def add(self, part: bytes, is_last: bool) -> None:
         self.stop += len(part)

@@ -43,8 +43,7 @@ def compile_pattern(
     """Compile a pattern, or raise UsageError. Each of its lines is an alternative."""
     parser = PatternParser(utf8, ignore_case, notice)
     code = parser.parse(_as_text(pattern, utf8), fixed, word, whole_line)
-    words = characters.word_characters(utf8) if parser.has_word_anchors else ()
-    sets = [characters.single("\n"), words, *parser.sets]
+    sets = [characters.single("\n"), parser.words, *parser.sets]
     if len(sets) > _MAX_SETS:
         raise _too_many_characters()
     starts, range_classes, signatures = _partition(sets)

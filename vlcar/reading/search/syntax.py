@@ -55,7 +55,8 @@ class PatternParser:
     def __init__(self, utf8: bool, ignore_case: bool, notice: OnNotice) -> None:
         self.sets: dict[CharacterSet, int] = {}
         """Their numbers start at 2, after those of the line feed and of the words."""
-        self.has_word_anchors = False
+        self.words: CharacterSet = ()
+        """What words are made of, if the code asks where they start or end."""
         self._utf8 = utf8
         self._ignore_case = ignore_case
         self._notice = notice
@@ -75,7 +76,7 @@ class PatternParser:
         if as_line:
             return array("i", [_LINE_START, *code, _LINE_END])
         if as_word:
-            self.has_word_anchors = True
+            self.words = self.words or characters.word_characters(self._utf8)
             return array("i", [_NO_WORD_BEFORE, *code, _NO_WORD_AFTER])
         return code
 
@@ -116,7 +117,7 @@ class PatternParser:
         if token in _ANCHORS:
             return _ANCHORS[token]
         if token in _WORD_ANCHORS:
-            self.has_word_anchors = True
+            self.words = characters.anchored_word_characters(self._utf8)
             return _WORD_ANCHORS[token]
         if token == ".":
             return self._one_of((), negated=True)
