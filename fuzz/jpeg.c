@@ -1,5 +1,5 @@
-/* The JPEG transform. Random bytes are no JPEG, so a case is made into one: a header, then
- * coefficients, then scans written with random notes, which give odd padding and odd runs. */
+/* The JPEG transform, with either model. Random bytes are no JPEG, so a case is made into one: a header,
+ * then coefficients, then scans written with random notes, which give odd padding and odd runs. */
 #include "jpeg/scan.h"
 
 #include "harness.h"
@@ -31,7 +31,7 @@ static void put_frame(Fuzz *f, Bytes *out, unsigned count, unsigned progressive)
     put_segment(out, progressive ? 0xC2 : 0xC0, 6 + 3 * count);
     put(out, 8);
     put16(out, fuzz_choose(f, 1, 1u << fuzz_choose(f, 2, 6)));
-    put16(out, fuzz_choose(f, 1, 1u << fuzz_choose(f, 2, 7)));
+    put16(out, fuzz_choose(f, 1, 1u << fuzz_choose(f, 2, 9)));
     put(out, count);
     /* An interleaved unit has at most ten blocks. */
     static const uint8_t SAMPLINGS[] = {0x11, 0x21, 0x12, 0x22, 0x31, 0x13, 0x41, 0x14};
@@ -119,15 +119,19 @@ static Bytes make_file(Fuzz *f, Bytes header) {
     paint(f, &m.picture);
 
     size_t capacity = header.size + 1024 * m.picture.blocks, size = 0;
-    uint8_t *out = fuzz_alloc(f, capacity).data, *scratch = fuzz_alloc(f, capacity).data;
+    uint8_t *out = fuzz_alloc(f, capacity).data;
+    uint8_t *scratch = fuzz_alloc(f, capacity + SCRATCH_SLACK).data;
+    ValueCodes values;
+    jpeg_list_value_codes(&values);
     for (size_t copied = 0;; copied = m.at, found = jpeg_markers_next(&m)) {
         memcpy(out + size, header.data + copied, m.at - copied);
         size += m.at - copied;
         if (found != FOUND_SCAN) break;
-        ptrdiff_t written = jpeg_write_scan(&m, &m.picture, m.scan.units, &notes, scratch,
-                                            out + size, capacity - size);
-        FUZZ_CHECK(written > 0);
-        size += (size_t)written;
+        ScanWriter writer;
+        jpeg_start_writing(&writer, &m, m.scan.units, &values, &notes, scratch, out + size,
+                           capacity - size);
+        FUZZ_CHECK(jpeg_write_rows(&writer, &m.picture, m.picture.down, 0));
+        size += writer.size;
     }
     FUZZ_CHECK(found == FOUND_END);
     jpeg_free_picture(&m.picture);
@@ -139,9 +143,9 @@ typedef struct {
     size_t used; /* 0 if the file was declined */
 } Packed;
 
-static Packed pack(Fuzz *f, Bytes file, unsigned cpu) {
+static Packed pack(Fuzz *f, Bytes file, int quick, unsigned cpu) {
     JpegPacked p;
-    ptrdiff_t used = jpeg_pack(file.data, file.size, &p, cpu);
+    ptrdiff_t used = (quick ? jpeg_pack_quick : jpeg_pack)(file.data, file.size, &p, cpu);
     Packed packed = {.used = 0};
     if (used > 0)
         packed = (Packed){fuzz_copy(f, p.header, p.header_size),
@@ -150,51 +154,72 @@ static Packed pack(Fuzz *f, Bytes file, unsigned cpu) {
     return packed;
 }
 
-static int unpack(Bytes header, Bytes coded, Bytes out, unsigned cpu) {
-    return jpeg_unpack(header.data, header.size, coded.data, coded.size, out.data, out.size, cpu) ==
-           (ptrdiff_t)out.size;
+static int unpack(Bytes header, Bytes coded, Bytes out, int quick, unsigned cpu) {
+    ptrdiff_t size = (quick ? jpeg_unpack_quick : jpeg_unpack)(
+        header.data, header.size, coded.data, coded.size, out.data, out.size, cpu);
+    return size == (ptrdiff_t)out.size;
 }
 
 /* Whatever is taken must come back, and be coded alike on every path. */
-static Packed check(Fuzz *f, Bytes file) {
-    Packed packed = pack(f, file, fuzz_cpu());
+static Packed check(Fuzz *f, Bytes file, int quick) {
+    Packed packed = pack(f, file, quick, fuzz_cpu());
     if (!packed.used) return packed;
-    FUZZ_CHECK(packed.used <= file.size && fuzz_equal(pack(f, file, 0).coded, packed.coded));
+    FUZZ_CHECK(packed.used <= file.size && fuzz_equal(pack(f, file, quick, 0).coded, packed.coded));
     fuzz_record(packed.header);
     fuzz_record(packed.coded);
     Bytes back = fuzz_alloc(f, packed.used);
-    FUZZ_CHECK(unpack(packed.header, packed.coded, back, fuzz_cpu()));
+    FUZZ_CHECK(unpack(packed.header, packed.coded, back, quick, fuzz_cpu()));
     FUZZ_CHECK(!memcmp(back.data, file.data, back.size));
     return packed;
 }
 
 /* Damaged parts must fail, or give the same bytes, on every path. */
-static void check_damaged(Fuzz *f, Bytes header, Bytes coded, size_t size) {
+static void check_damaged(Fuzz *f, Bytes header, Bytes coded, size_t size, int quick) {
     Bytes fast = fuzz_alloc(f, size), plain = fuzz_alloc(f, size);
-    int accepted = unpack(header, coded, fast, fuzz_cpu());
-    FUZZ_CHECK(unpack(header, coded, plain, 0) == accepted);
+    int accepted = unpack(header, coded, fast, quick, fuzz_cpu());
+    FUZZ_CHECK(unpack(header, coded, plain, quick, 0) == accepted);
     FUZZ_CHECK(!accepted || fuzz_equal(fast, plain));
 }
 
 void fuzz_round_trip(Fuzz *f) {
+    int quick = (int)fuzz_choose(f, 0, 1);
     Bytes file = make_file(f, make_header(f));
-    Packed packed = check(f, file);
+    Packed packed = check(f, file, quick);
     if (!packed.used) return; /* noise that the model would make larger */
     FUZZ_CHECK(packed.used == file.size);
     switch (fuzz_choose(f, 0, 3)) {
-    case 0: check_damaged(f, fuzz_mutate(f, packed.header), packed.coded, file.size); break;
-    case 1: check_damaged(f, packed.header, fuzz_mutate(f, packed.coded), file.size); break;
-    case 2: check(f, fuzz_mutate(f, file)); break;
+    case 0: check_damaged(f, fuzz_mutate(f, packed.header), packed.coded, file.size, quick); break;
+    case 1: check_damaged(f, packed.header, fuzz_mutate(f, packed.coded), file.size, quick); break;
+    case 2: check(f, fuzz_mutate(f, file), quick); break;
     default:
         file.data[file.size - fuzz_choose(f, 1, (uint32_t)file.size / 2)] ^= 1 << file.size % 8;
-        check(f, file);
+        check(f, file, quick);
     }
+}
+
+/* These write what precedes `size` bytes of parts, for a scan of one unit, and return its size. */
+
+static size_t start_parts(Bytes coded, size_t size) {
+    memset(coded.data, 0, 16);
+    coded.data[0] = coded.data[4] = 1;
+    for (unsigned i = 0; i < 2; i++)
+        coded.data[8 + i] = coded.data[12 + i] = (uint8_t)(size / 3 >> 8 * i);
+    return 16;
+}
+
+static size_t start_quick_parts(Bytes coded, size_t size) {
+    BitWriter directory = bits_writer(coded.data, 16);
+    bits_put_gamma(&directory, 1);
+    bits_put_gamma(&directory, (uint32_t)size + 1);
+    bits_put_gamma(&directory, size % 4 + 1);
+    return (size_t)bits_finish(&directory);
 }
 
 /* The rest is tried as a file, as the data of a first scan, and as all parts of a coded picture. */
 void fuzz_decode(Fuzz *f) {
+    int quick = (int)fuzz_choose(f, 0, 1);
     Bytes header = make_header(f), rest = fuzz_rest(f);
-    check(f, rest);
+    check(f, rest, quick);
 
     Markers m;
     jpeg_markers_open(&m, header.data, header.size);
@@ -202,15 +227,13 @@ void fuzz_decode(Fuzz *f) {
     Bytes file = fuzz_alloc(f, m.at + rest.size);
     memcpy(file.data, header.data, m.at);
     memcpy(file.data + m.at, rest.data, rest.size);
-    check(f, file);
+    check(f, file, quick);
     Bytes tables = fuzz_alloc(f, JPEG_MAX_TABLES * sizeof(JpegTable));
     jpeg_tables(file.data, file.size, (JpegTable *)tables.data);
 
     Bytes coded = fuzz_alloc(f, 16 + rest.size);
-    memset(coded.data, 0, 16);
-    coded.data[0] = coded.data[4] = 1;
-    for (unsigned i = 0; i < 2; i++)
-        coded.data[8 + i] = coded.data[12 + i] = (uint8_t)(rest.size / 3 >> 8 * i);
-    memcpy(coded.data + 16, rest.data, rest.size);
-    check_damaged(f, (Bytes){header.data, m.at}, coded, m.at + rest.size);
+    size_t at = quick ? start_quick_parts(coded, rest.size) : start_parts(coded, rest.size);
+    memcpy(coded.data + at, rest.data, rest.size);
+    coded = fuzz_copy(f, coded.data, at + rest.size);
+    check_damaged(f, (Bytes){header.data, m.at}, coded, m.at + rest.size, quick);
 }

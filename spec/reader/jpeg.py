@@ -2,9 +2,10 @@
 
 from spec.reader.bits import Bits, require
 from spec.reader.jpeg_header import RST0, Header, Scan, ScanBlock, Words
-from spec.reader.jpeg_model import Block, decode_picture
+from spec.reader.jpeg_model import decode_picture
 
-Picture = list[dict[tuple[int, int], Block]]
+Picture = list[dict[tuple[int, int], list[int]]]
+"""For each component, the coefficients of each block in zigzag order."""
 
 
 def low_bits(number: int, count: int) -> str:
@@ -12,9 +13,10 @@ def low_bits(number: int, count: int) -> str:
 
 
 class Notes:
-    def __init__(self, data: bytes) -> None:
-        self.bits, self.filler = Bits(data), "1"
-        self.gap = self.bits.gamma()
+    def __init__(self, data: bytes | None) -> None:
+        """With None, every guess is right."""
+        self.bits, self.filler = Bits(data or b""), "1"
+        self.gap = 0 if data is None else self.bits.gamma()
 
     def is_wrong(self) -> bool:
         self.gap -= 1
@@ -119,7 +121,7 @@ def write_scan(scan: Scan, count: int, picture: Picture, progressive: bool, note
         interval, end = Interval(scan, progressive, notes), min(first + scan.interval, count)
         for unit in scan.units[first:end]:
             for p in unit:
-                interval.write_block(p, picture[p.component][p.x, p.y].coefficients())
+                interval.write_block(p, picture[p.component][p.x, p.y])
         data += interval.finish(is_cut=end == count < len(scan.units))
     return bytes(data)
 
@@ -134,15 +136,25 @@ def split(coded: bytes) -> tuple[int, list[bytes]]:
     return last, [*parts, coded[at:]]
 
 
-def unpack_jpeg(header: bytes, coded: bytes, size: int) -> bytes:
+def read_header(header: bytes, size: int, last: int) -> Header:
     require(size <= 64 << 20, "the file is too large")
-    last, parts = split(coded)
-    head, notes = Header(header, size), Notes(parts[0])
+    head = Header(header, size)
     whole = len(head.scans[-1].units)
     require(1 <= last <= whole, "the number of units is out of range")
     require(last == whole or not head.has_end, "the header goes on after a cut scan")
+    return head
+
+
+def read_coefficients(head: Header, parts: list[bytes], size: int) -> Picture:
     components = [(c.across, c.down, c.steps) for c in head.components]
-    picture = decode_picture(components, head.units, parts[1:], size)
+    planes = decode_picture(components, head.units, parts, size)
+    return [{at: block.coefficients() for at, block in plane.items()} for plane in planes]
+
+
+def unpack_jpeg(header: bytes, coded: bytes, size: int) -> bytes:
+    last, parts = split(coded)
+    head, notes = read_header(header, size, last), Notes(parts[0])
+    picture = read_coefficients(head, parts[1:], size)
     data, copied = bytearray(), 0
     for scan in head.scans:
         count = last if scan is head.scans[-1] else len(scan.units)

@@ -7,11 +7,13 @@ from typing import NamedTuple
 from spec.reader.bits import require
 from spec.reader.deflate import rebuild_deflate
 from spec.reader.jpeg import unpack_jpeg
+from spec.reader.jpeg_quick import unpack_quick_jpeg
 from spec.reader.pixels import unpack_pixels
 
 MIB = 1 << 20
 END, FRAME, BODY, JPEG, DEFLATE, ZLIB, GZIP, CHUNKS = range(8)
 STORED_ENTRY, DEFLATED_ENTRY, SUMS, LISTING, PIXELS, FONT = range(8, 14)
+QUICK_JPEG = 14
 
 
 class Lane:
@@ -96,10 +98,10 @@ class Recipe:
             return (self.frame if step == FRAME else self.body).take(number())
         if step == FONT:
             return encipher_font(self.body.take(number()))
-        if step == JPEG:
+        if step in (JPEG, QUICK_JPEG):
             header, coded, size = self.body.take(number()), self.body.take(number()), number()
             require(size <= min(self.remaining, 64 * MIB), "a JPEG is too large")
-            return unpack_jpeg(header, coded, size)
+            return (unpack_jpeg if step == JPEG else unpack_quick_jpeg)(header, coded, size)
         if step == PIXELS:
             width, height, channels = number(), number(), number()
             require(

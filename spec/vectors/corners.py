@@ -42,7 +42,7 @@ def cases() -> Iterator[tuple[str, bytes]]:
     yield "unknown-to-readers", _unknown_to_readers()
     yield "stream-2", vlcar.encode(prose(500), "mixing")
     yield "codec-mixing-models", _mixing_models()
-    yield "transforms-jpeg", _taken_apart(*_jpegs())
+    yield "transforms-jpeg", _taken_apart(*jpegs())
     yield "change-stamps", _change_stamps()
     yield "mount-points", _mount_points()
     yield "ignorable-malformed", _malformed_ignorable_records()
@@ -189,22 +189,22 @@ def _mixing_models() -> bytes:
     return forge.commit([forge.page(rows, table)])
 
 
-def _jpegs() -> Iterator[bytes]:
+def jpegs() -> Iterator[bytes]:
     """Colour with restarts, progressive, saved twice, and cut off."""
 
     def saved(image: Image.Image, **options: Any) -> bytes:
         image.save(file := io.BytesIO(), "JPEG", **options)
         return file.getvalue()
 
-    picture = _harbour(75, 53, 0.12)
+    picture = harbour(75, 53, 0.12)
     yield saved(picture, restart_marker_blocks=2)
     yield saved(picture, progressive=True)
-    once = saved(_harbour(200, 160, 0.5).convert("L"), quality=70)
+    once = saved(harbour(200, 160, 0.5).convert("L"), quality=70)
     yield saved(Image.open(io.BytesIO(once)), quality=100)
     yield saved(picture, quality=90)[:-300]
 
 
-def _harbour(width: int, height: int, noise: float) -> Image.Image:
+def harbour(width: int, height: int, noise: float) -> Image.Image:
     smooth = Image.open(SAMPLES / "pictures/harbour.ppm").resize((width, height))
     grain = Image.frombytes("RGB", smooth.size, random.Random(1).randbytes(3 * width * height))
     return Image.blend(smooth, grain, noise)

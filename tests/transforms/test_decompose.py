@@ -172,6 +172,16 @@ def test_with_nothing_to_recompress_there_is_no_result(data):
     assert decompose(data, 9) is None
 
 
+def test_the_quickest_levels_search_pictures_but_no_containers():
+    files = [A, jpeg(), tarred(jpeg()), b"", pdf(jpeg()), b"ID3" + jpeg(), png()]
+    assert SignatureSet(5).select_worth_searching(files) == [1, 4, 5]
+    assert not SignatureSet(5).is_worth_searching(pdf(A * 9, jpeg()))
+    for level in 5, 7, 9:
+        signatures = SignatureSet(level)
+        one_by_one = [i for i, file in enumerate(files) if signatures.is_worth_searching(file)]
+        assert signatures.select_worth_searching(files) == one_by_one
+
+
 def test_a_bomb_stays_as_it_is():
     bomb = bytes(8 << 20)
     assert decompose(gzipped(bomb), 9) is None

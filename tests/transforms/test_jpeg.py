@@ -13,14 +13,16 @@ from PIL import Image
 from spec.reader import jpeg as reader
 from spec.reader.bits import Invalid
 from spec.reader.jpeg_header import Header
-from spec.reader.jpeg_model import decode_picture
+from spec.reader.jpeg_quick import unpack_quick_jpeg
 from vlcar.errors import DamageError
-from vlcar.transforms import jpeg
+from vlcar.transforms import hints, jpeg
+from vlcar.transforms.decompose import decompose
 
 HARBOUR = Path(__file__).parents[2] / "samples/pictures/harbour.ppm"
 SOF0, SOS, EOI = b"\xff\xc0", b"\xff\xda", b"\xff\xd9"
 
 both_kinds = pytest.mark.parametrize("progressive", [False, True], ids=["baseline", "progressive"])
+both_models = pytest.mark.parametrize("quick", [False, True], ids=["thorough", "quick"])
 
 
 @cache
@@ -45,17 +47,22 @@ def run(program, options, data):
     return subprocess.run([program, *options], input=data, capture_output=True, check=True).stdout
 
 
-def taken(data):
+def read_by_spec(header, coded, size, quick):
+    return (unpack_quick_jpeg if quick else reader.unpack_jpeg)(header, coded, size)
+
+
+def taken(data, quick=False):
     """Pack, and check that the kernel gives the same bytes back."""
-    packed = jpeg.pack(data)
+    packed = jpeg.pack(data, quick)
     assert jpeg.unpack(*packed) == data[: packed.used]
     return packed
 
 
 def check_whole(data):
-    """Both decoders give back all of the file."""
-    packed = taken(data)
-    assert reader.unpack_jpeg(*packed) == data
+    """Both decoders give back all of the file, with both models. Return the thorough result."""
+    for quick in True, False:
+        packed = taken(data, quick)
+        assert read_by_spec(*packed) == data
     return packed
 
 
@@ -77,10 +84,9 @@ class OtherHabits:
 
 
 def rewritten(data, habits):
-    header, coded, size = jpeg.pack(data)
+    header, coded, size, _ = jpeg.pack(data)
     head = Header(header, size)
-    components = [(c.across, c.down, c.steps) for c in head.components]
-    blocks = decode_picture(components, head.units, reader.split(coded)[1][1:], size)
+    blocks = reader.read_coefficients(head, reader.split(coded)[1][1:], size)
     result, copied = b"", 0
     for scan in head.scans:
         result += header[copied : scan.end]
@@ -163,9 +169,10 @@ def test_runs_that_end_at_libjpegs_buffer_need_no_notes():
     assert len(reader.split(check_whole(data).coded)[1][0]) <= 3
 
 
-def test_runs_longer_than_one_symbol_holds():
+@both_models
+def test_runs_longer_than_one_symbol_holds(quick):
     data = save(Image.new("L", (2048, 1100), 77), progressive=True)
-    assert taken(data).used == len(data)
+    assert taken(data, quick).used == len(data)
     assert jpeg.tables(data)[1].counts[0xE0] == 1
 
 
@@ -197,31 +204,35 @@ def test_no_end_marker(progressive):
 
 
 @both_kinds
+@both_models
 @pytest.mark.parametrize("restarts", [0, 2])
-def test_cut_short_anywhere(progressive, restarts):
+def test_cut_short_anywhere(progressive, restarts, quick):
     data = save(picture(40, 32), progressive=progressive, restart_marker_blocks=restarts)
-    cuts = [taken(data[:end]) for end in range(0, len(data), 3) if jpeg.pack(data[:end])]
+    cuts = [taken(data[:end], quick) for end in range(0, len(data), 3) if jpeg.pack(data[:end])]
     sizes = [packed.used for packed in cuts]
     assert sizes == sorted(sizes)
     assert len(set(sizes)) >= 5
     for packed in list(dict.fromkeys(cuts))[::9]:
-        assert reader.unpack_jpeg(*packed) == data[: packed.used]
+        assert read_by_spec(*packed) == data[: packed.used]
 
 
 @both_kinds
+@both_models
 @pytest.mark.parametrize("kept", [0.3, 0.6, 0.9])
-def test_cut_short_still_gains(progressive, kept):
+def test_cut_short_still_gains(progressive, kept, quick):
     data = save(picture(400, 300), quality=90, progressive=progressive)
     cut = data[: int(kept * len(data))]
-    packed = taken(cut)
+    packed = taken(cut, quick)
     assert packed.used > 0.98 * len(cut)
-    assert share(packed) < 1
+    # The quick model is slow to learn that the scans which are left set no low bits.
+    assert share(packed) < 1 or (quick and progressive and kept < 0.9)
 
 
+@both_models
 @pytest.mark.parametrize("tail", [b"\0" * 99, b"\xff" * 99, save(picture(9, 9))], ids=len)
-def test_bytes_or_a_second_picture_after_the_end(tail):
+def test_bytes_or_a_second_picture_after_the_end(tail, quick):
     data = save(picture())
-    assert taken(data + tail) == taken(data)
+    assert taken(data + tail, quick) == taken(data, quick)
 
 
 def test_thumbnail_stays_in_the_header():
@@ -234,14 +245,16 @@ def test_stray_bytes_before_markers():
     check_whole(data.replace(SOS, b"\xff\xff" + SOS).replace(EOI, b"\0\1\xff\xd3" + EOI))
 
 
-def test_wrong_restart_marker_ends_what_is_taken():
+@both_models
+def test_wrong_restart_marker_ends_what_is_taken(quick):
     data = save(picture(), restart_marker_rows=1)
     at = data.index(b"\xff\xd2")
-    assert at - 2 <= taken(data.replace(b"\xff\xd2", b"\xff\xd5")).used <= at
+    assert at - 2 <= taken(data.replace(b"\xff\xd2", b"\xff\xd5"), quick).used <= at
 
 
-def test_arithmetic_coding_is_declined(tool):
-    assert jpeg.pack(run(tool("jpegtran"), ["-arithmetic"], save(picture()))) is None
+@both_models
+def test_arithmetic_coding_is_declined(tool, quick):
+    assert jpeg.pack(run(tool("jpegtran"), ["-arithmetic"], save(picture())), quick) is None
 
 
 @pytest.mark.parametrize(
@@ -259,34 +272,38 @@ def test_arithmetic_coding_is_declined(tool):
         pytest.param(b"\xff\xc4", 5, b"\x03\x00\x03", id="over-full table"),
     ],
 )
-def test_header_is_refused_both_ways(marker, offset, new):
+@both_models
+def test_header_is_refused_both_ways(marker, offset, new, quick):
     data = save(picture())
-    header, coded, size = taken(data)
-    assert jpeg.pack(patched(data, marker, offset, new)) is None
+    header, coded, size, _ = taken(data, quick)
+    assert jpeg.pack(patched(data, marker, offset, new), quick) is None
     assert jpeg.tables(patched(data, marker, offset, new)) == []
     with pytest.raises(DamageError):
-        jpeg.unpack(patched(header, marker, offset, new), coded, size)
+        jpeg.unpack(patched(header, marker, offset, new), coded, size, quick)
     with pytest.raises(Invalid):
-        reader.unpack_jpeg(patched(header, marker, offset, new), coded, size)
+        read_by_spec(patched(header, marker, offset, new), coded, size, quick)
 
 
 @pytest.mark.parametrize(
     "data", [b"", b"\xff", b"\xff\xd8", b"\xff\xd8" + EOI, b"\xff" * 999], ids=len
 )
-def test_no_picture(data):
-    assert jpeg.pack(data) is None
+@both_models
+def test_no_picture(data, quick):
+    assert jpeg.pack(data, quick) is None
 
 
-def test_fifty_megapixels():
+@both_models
+def test_fifty_megapixels(quick):
     data = save(Image.new("L", (8192, 6144), 99))
-    assert taken(memoryview(data)).used == len(data)
+    assert taken(memoryview(data), quick).used == len(data)
 
 
 @pytest.mark.parametrize("change", [-1, 1, -(10**6), 64 << 20, 1 << 70])
-def test_wrong_size(change):
-    header, coded, size = taken(save(picture()))
+@both_models
+def test_wrong_size(change, quick):
+    header, coded, size, _ = taken(save(picture()), quick)
     with pytest.raises(DamageError):
-        jpeg.unpack(header, coded, size + change)
+        jpeg.unpack(header, coded, size + change, quick)
 
 
 @given(st.data())
@@ -309,10 +326,11 @@ def damaged(data, generator):
 
 
 @both_kinds
-def test_whatever_is_taken_of_a_damaged_file_comes_back(progressive):
+@both_models
+def test_whatever_is_taken_of_a_damaged_file_comes_back(progressive, quick):
     data, generator = save(picture(), progressive=progressive, optimize=True), random.Random(1)
     files = [damaged(data, generator) for _ in range(300)]
-    assert len({taken(file).used for file in files if jpeg.pack(file)}) > 10
+    assert len({taken(file, quick).used for file in files if jpeg.pack(file, quick)}) > 10
 
 
 def outcome(unpack, error, *parts):
@@ -323,17 +341,55 @@ def outcome(unpack, error, *parts):
 
 
 @both_kinds
-def test_decoders_agree_on_damaged_parts(progressive):
-    header, coded, size = taken(save(picture(20, 12), progressive=progressive, optimize=True))
+@both_models
+def test_decoders_agree_on_damaged_parts(progressive, quick):
+    data = save(picture(20, 12), progressive=progressive, optimize=True)
+    header, coded, size, _ = taken(data, quick)
     generator, outcomes = random.Random(1), set()
     for i in range(80):
         parts = (
             (damaged(header, generator), coded) if i % 2 else (header, damaged(coded, generator))
         )
-        result = outcome(jpeg.unpack, DamageError, *parts, size)
-        assert result == outcome(reader.unpack_jpeg, Invalid, *parts, size)
+        result = outcome(jpeg.unpack, DamageError, *parts, size, quick)
+        assert result == outcome(read_by_spec, Invalid, *parts, size, quick)
         outcomes.add(result is None)
     assert outcomes == {False, True}
+
+
+@both_kinds
+@pytest.mark.parametrize("blocks", [15, 16, 17, 32, 33])
+def test_quick_model_at_the_ends_of_tiles(blocks, progressive):
+    data = save(picture(8 * blocks, 16).convert("L"), progressive=progressive)
+    assert read_by_spec(*taken(data, quick=True)) == data
+
+
+def test_quick_model_with_mature_tables_whose_counts_are_halved():
+    image = Image.new("L", (512, 1600), 77)
+    image.paste(picture(), (0, 1540))
+    data = save(image, optimize=True)
+    assert read_by_spec(*taken(data, quick=True)) == data
+
+
+def test_quick_model_keeps_the_scans_before_one_that_fails_late():
+    """The later scans have been read for the upper rows by then."""
+    data = save(picture(), progressive=True, restart_marker_rows=1)
+    third_scan = data.index(SOS, data.index(SOS, data.index(SOS) + 1) + 1)
+    at = data.index(b"\xff\xd2", third_scan)
+    broken = data[:at] + b"\xff\xd5" + data[at + 2 :]
+    packed = taken(broken, quick=True)
+    assert at - 2 <= packed.used <= at
+    assert read_by_spec(*packed) == broken[: packed.used]
+
+
+@pytest.mark.parametrize("quality", [50, 75, 95])
+def test_quick_model_gains_on_optimised_tables(quality):
+    assert share(taken(save(picture(800, 600), quality=quality, optimize=True), quick=True)) < 0.93
+
+
+@pytest.mark.parametrize(("level", "quick"), [(4, True), (8, True), (9, False)])
+def test_level_selects_the_model(level, quick):
+    data = save(picture(200, 160))
+    assert (taken(data, quick).coded, hints.CODED) in decompose(data, level).pieces
 
 
 def test_tables_account_for_every_bit():

@@ -92,7 +92,7 @@ def test_the_row_decides_which_levels_use_it(monkeypatch):
             is_used = level >= first_level
             assert SignatureSet(level).is_worth_searching(data) == is_used
             assert (decompose(data, level) is not None) == is_used
-            assert registry.any_used_at(level) == (is_used or level >= 7)
+            assert registry.any_used_at(level) == (is_used or level >= 4)
 
 
 def test_segments_are_not_cut_inside_its_streams(registered):

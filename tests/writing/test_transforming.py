@@ -64,8 +64,8 @@ def test_every_way_of_reading_gives_the_original(here, level):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"level": 6}, [None, None]),
-        ({"level": 7}, ["jpeg", None]),
+        ({"level": 3}, [None, None]),
+        ({"level": 4}, ["jpeg", None]),
         ({}, ["jpeg", "deflate"]),
         ({"recompress": False}, [None, None]),
         ({"solid": False}, [None, None]),

@@ -1,9 +1,11 @@
 """The JPEG transform: the Huffman code is decoded, and vlcar's own model codes the coefficients.
 
-The format and its limits are in spec/transforms/jpeg.md.
+There are two models, a quick and a thorough one. The formats and their limits are in
+spec/transforms/jpeg.md and jpeg-quick.md.
 """
 
 import re
+from functools import partial
 from typing import NamedTuple
 
 from vlcar.errors import DamageError
@@ -17,6 +19,9 @@ from vlcar.transforms.stream_search import FoundStream, StreamSearch
 from vlcar.transforms.windows import SkipBudget
 
 MAX_SIZE = 64 << 20
+
+THOROUGH_LEVEL = 9
+"""The lowest compression level that uses the thorough model."""
 
 _MAX_FAILURES = 64
 
@@ -33,9 +38,12 @@ class CodedJpeg(NamedTuple):
     coded: bytes
     """The model's output, which no codec will shrink."""
     used: int
+    quick: bool
+    """Whether the model is the quick one."""
 
     def write(self, writer: RecipeWriter) -> None:
-        writer.write_step("JPEG", len(self.header), len(self.coded), self.used)
+        step = "QUICK_JPEG" if self.quick else "JPEG"
+        writer.write_step(step, len(self.header), len(self.coded), self.used)
         # Without a hint, the header's signature would class it as compressed data.
         writer.append_to_body(self.header, kinds.BINARY.kind)
         writer.append_to_body(self.coded, hints.CODED)
@@ -56,21 +64,21 @@ class _JpegFailures:
     count = 0
 
 
-def pack(data: Buffer) -> CodedJpeg | None:
+def pack(data: Buffer, quick: bool = False) -> CodedJpeg | None:
     """Recompress the picture that `data` starts with, or return None if that cannot be done.
 
     A picture that is truncated or becomes irregular is recompressed up to that point. The caller
     unpacks the result and compares it before relying on it.
     """
-    result = kernel.pack(data)
-    return CodedJpeg(*result) if result else None
+    result = kernel.pack(data, quick)
+    return CodedJpeg(*result, quick) if result else None
 
 
-def unpack(header: Buffer, coded: Buffer, size: int) -> bytes:
+def unpack(header: Buffer, coded: Buffer, size: int, quick: bool = False) -> bytes:
     """Return the `size` bytes that `pack` recompressed."""
     if not 0 < size <= MAX_SIZE:
         raise DamageError("invalid JPEG size")
-    return kernel.unpack(header, coded, size)
+    return kernel.unpack(header, coded, size, quick)
 
 
 def tables(data: Buffer) -> list[UsedTable]:
@@ -94,7 +102,7 @@ def find(search: StreamSearch, data: memoryview, position: int, depth: int) -> F
     failures = search.states.get(_JpegFailures)
     if failures.count == _MAX_FAILURES:
         return None
-    picture = pack(data[position : position + limits.MAX_SEGMENT])
+    picture = pack(data[position : position + limits.MAX_SEGMENT], search.level < THOROUGH_LEVEL)
     if not picture:
         failures.count += 1
         return None
@@ -109,7 +117,7 @@ def find(search: StreamSearch, data: memoryview, position: int, depth: int) -> F
 
 def _rebuilds(picture: CodedJpeg, original: memoryview) -> bool:
     try:
-        return unpack(picture.header, picture.coded, picture.used) == original.tobytes()
+        return unpack(*picture) == original.tobytes()
     except DamageError:
         return False
 
@@ -130,12 +138,15 @@ def find_end(data: memoryview, position: int, budget: SkipBudget) -> int:
     return 0 if budget.is_exhausted else len(data)
 
 
-def _read_jpeg(reader: RecipeReader) -> bytes:
+def _read_jpeg(reader: RecipeReader, quick: bool) -> bytes:
     header_size, coded_size, size = (reader.recipe.read_number() for _ in range(3))
     if size > min(reader.budget, limits.MAX_SEGMENT):
         raise DamageError("a picture in a recipe is too large")
     header = reader.body.read(header_size)
-    return unpack(header, reader.body.read(coded_size), size)
+    return unpack(header, reader.body.read(coded_size), size, quick)
 
 
-STEPS: dict[str, StepReader] = {"JPEG": _read_jpeg}
+STEPS: dict[str, StepReader] = {
+    "JPEG": partial(_read_jpeg, quick=False),
+    "QUICK_JPEG": partial(_read_jpeg, quick=True),
+}

@@ -24,6 +24,10 @@ END_STEP, FRAME_STEP, BODY_STEP = range(3)
 """The codes of the recipe steps that belong to no transform."""
 
 
+CONTAINER_LEVEL = 6
+"""Below this level, time is too short to walk through the members of a tar, a zip or a PDF."""
+
+
 class KernelSignature(IntEnum):
     """The signatures that the C kernel finds in one pass, as in kernels/deflate/deflate.h."""
 
@@ -54,7 +58,7 @@ class TransformRow(NamedTuple):
     """What `vlcar explain` says about a member that has the flag."""
     stores_files: bool = False
     """Whether the format can contain other files uncompressed. If so, it is searched for those
-    even below `first_level`."""
+    from `CONTAINER_LEVEL`, even if `first_level` is higher."""
     file_marker: bytes = b""
     """Bytes near the start that identify the format, if its signatures may come only later."""
     signature_lead: int = 0
@@ -65,12 +69,13 @@ ROWS: tuple[TransformRow, ...] = (
     TransformRow(
         "jpeg",
         "vlcar.transforms.jpeg",
-        first_level=7,
+        first_level=4,
         signatures=(KernelSignature.JPEG,),
-        steps={"JPEG": 3},
+        steps={"JPEG": 3, "QUICK_JPEG": 14},
         flag=1,
-        summary="JPEG's Huffman codes were decoded, and vlcar's own model coded the coefficients. "
-        "No codec shrinks that model's output further, so it may lie in a block of store.",
+        summary="JPEG's Huffman codes were decoded, and vlcar's own model coded the coefficients: "
+        "the quick model if the level was below -9, and else the thorough one. No codec shrinks a "
+        "model's output further, so it may lie in a block of store.",
     ),
     TransformRow(
         "deflate",
@@ -83,7 +88,7 @@ ROWS: tuple[TransformRow, ...] = (
     TransformRow(
         "tar",
         "vlcar.transforms.finders.tar",
-        first_level=7,
+        first_level=6,
         signatures=(KernelSignature.TAR,),
         stores_files=True,
     ),

@@ -1,7 +1,8 @@
 """Scanning data for the signatures in the registry."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import compress, repeat
 from typing import NamedTuple
 
 from vlcar.kernels import deflate as kernel
@@ -31,7 +32,9 @@ class SignatureSet:
         self._searched = [
             row
             for row in registry.ROWS
-            if level is None or row.first_level <= level or row.stores_files
+            if level is None
+            or row.first_level <= level
+            or (row.stores_files and level >= registry.CONTAINER_LEVEL)
         ]
         for row in registry.ROWS:
             for signature in row.signatures:
@@ -48,6 +51,22 @@ class SignatureSet:
             return True
         first = SignatureScanner(self, head).next_match(0)
         return first is not None and first.row in self._searched
+
+    def select_worth_searching(self, files: Sequence[bytes]) -> list[int]:
+        """Return the indexes of the files that `is_worth_searching` accepts.
+
+        Most files of a tree have no signature at all, and are ruled out without a call in Python.
+        """
+        indexes: Iterable[int] = range(len(files))
+        if not self.patterns:
+            heads = [file[:HEAD_SIZE] for file in files]
+            found = [number for number, _ in map(kernel.find, heads, repeat(0))]
+            for marker in self._markers:
+                found = [
+                    number or marker in head for number, head in zip(found, heads, strict=True)
+                ]
+            indexes = compress(indexes, found)
+        return [index for index in indexes if self.is_worth_searching(files[index])]
 
 
 class SignatureScanner:

@@ -1,11 +1,11 @@
-"""Lossless recompression of JPEG files. `model.h` describes the method."""
+"""Lossless recompression of JPEG files. `model.h` and `quick/model.h` describe the methods."""
 
 _Buffer = bytes | bytearray | memoryview
 
-def pack(data: _Buffer, /) -> tuple[bytes, bytes, int] | None:
+def pack(data: _Buffer, quick: bool, /) -> tuple[bytes, bytes, int] | None:
     """Return the header, the coded picture and the number of bytes taken, or None to decline."""
 
-def unpack(header: _Buffer, coded: _Buffer, size: int, /) -> bytes:
+def unpack(header: _Buffer, coded: _Buffer, size: int, quick: bool, /) -> bytes:
     """Return the `size` bytes that `pack` took, or raise DamageError."""
 
 def tables(data: _Buffer, /) -> list[tuple[int, int, bytes, bytes]]:

@@ -6,11 +6,12 @@
 
 static PyObject *pack(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer data;
-    if (!PyArg_ParseTuple(args, "y*", &data)) return NULL;
+    int quick;
+    if (!PyArg_ParseTuple(args, "y*p", &data, &quick)) return NULL;
     JpegPacked packed;
     ptrdiff_t used;
     Py_BEGIN_ALLOW_THREADS
-    used = jpeg_pack(data.buf, (size_t)data.len, &packed, bind_cpu());
+    used = (quick ? jpeg_pack_quick : jpeg_pack)(data.buf, (size_t)data.len, &packed, bind_cpu());
     Py_END_ALLOW_THREADS
     PyBuffer_Release(&data);
     PyObject *result = used < 0 ? Py_NewRef(Py_None)
@@ -24,14 +25,16 @@ static PyObject *pack(PyObject *Py_UNUSED(self), PyObject *args) {
 static PyObject *unpack(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer header, coded;
     Py_ssize_t size;
-    if (!PyArg_ParseTuple(args, "y*y*n", &header, &coded, &size)) return NULL;
+    int quick;
+    if (!PyArg_ParseTuple(args, "y*y*np", &header, &coded, &size, &quick)) return NULL;
     uint8_t *out;
     PyObject *data = bind_bytes(size, &out);
     if (data) {
         ptrdiff_t status;
         Py_BEGIN_ALLOW_THREADS
-        status = jpeg_unpack(header.buf, (size_t)header.len, coded.buf, (size_t)coded.len, out,
-                             (size_t)size, bind_cpu());
+        status = (quick ? jpeg_unpack_quick : jpeg_unpack)(header.buf, (size_t)header.len, coded.buf,
+                                                           (size_t)coded.len, out, (size_t)size,
+                                                           bind_cpu());
         Py_END_ALLOW_THREADS
         data = bind_result(data, status, "JPEG");
     }

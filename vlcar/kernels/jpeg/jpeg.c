@@ -1,6 +1,6 @@
-/* Recompresses a JPEG file, and restores it. Packing splits the file into its header and its
- * coefficients (markers.c, scan_read.c) and codes those with the model (model.h). Unpacking decodes
- * them and writes the scans again (scan_write.c).
+/* Recompresses a JPEG file with the thorough model, and restores it. Packing splits the file into its
+ * header and its coefficients (markers.c, scan_read.c) and codes those with the model (model.h).
+ * Unpacking decodes them and writes the scans again (scan_write.c).
  *
  * `coded` has four parts: the notes, the raw bits, and two range codes. It starts with four 32-bit
  * numbers: the units of the last scan, and the sizes of the first three parts. */
@@ -22,11 +22,6 @@ static size_t load32(const uint8_t *p) {
     return p[0] | (size_t)p[1] << 8 | (size_t)p[2] << 16 | (size_t)p[3] << 24;
 }
 
-/* Returns whether a file of this size may have so many blocks, which bounds a decoder's work. */
-static int is_in_proportion(const Picture *picture, size_t size) {
-    return picture->blocks <= JPEG_BLOCKS_PER_BYTE * size;
-}
-
 /* A file while it is taken apart. */
 typedef struct {
     Markers markers;
@@ -35,6 +30,7 @@ typedef struct {
     size_t header_size, used, last_units;
     JpegTable *tables; /* may be NULL */
     size_t table_count;
+    unsigned cpu;
 } ParsedFile;
 
 /* Appends the bytes between the last scan and `end` to the header. */
@@ -60,13 +56,16 @@ static void read_scans(ParsedFile *p) {
     Markers *m = &p->markers;
     Found found;
     do {
-        uint32_t counts[SLOTS][256] = {{0}};
-        size_t start = m->at;
-        size_t units = jpeg_read_scan(m, &p->notes, p->scratch, counts);
+        uint32_t counts[SLOTS][256];
+        if (p->tables) memset(counts, 0, sizeof counts);
+        ScanReader reader;
+        jpeg_start_reading(&reader, m, &p->notes, p->scratch, p->tables ? counts : NULL);
+        jpeg_read_rows(&reader, &m->picture, m->picture.down, p->cpu);
+        size_t units = reader.good_units;
         if (!units) return;
-        keep_header(p, start);
+        keep_header(p, m->at);
         if (p->tables) keep_tables(p, counts);
-        p->used = m->at;
+        p->used = m->at = reader.good_end;
         p->last_units = units;
         if (units < m->scan.units) return;
     } while ((found = jpeg_markers_next(m)) == FOUND_SCAN);
@@ -82,7 +81,7 @@ static int parse_file(ParsedFile *p, const uint8_t *data, size_t size) {
     if (!jpeg_markers_open(m, data, size) || jpeg_markers_next(m) != FOUND_SCAN) return VLC_DAMAGED;
     if (!is_in_proportion(&m->picture, size)) return VLC_DAMAGED;
     p->notes = (NoteWriter){bits_writer(malloc(size), size), .filler = 1};
-    p->scratch = malloc(size);
+    p->scratch = malloc(size + SCRATCH_SLACK);
     p->header = malloc(size);
     if (!jpeg_allocate_picture(&m->picture) || !p->notes.bits.data || !p->scratch || !p->header)
         return VLC_NO_MEMORY;
@@ -127,7 +126,7 @@ static ptrdiff_t encode(ParsedFile *p, JpegPacked *packed, unsigned cpu) {
 }
 
 ptrdiff_t jpeg_pack(const uint8_t *data, size_t size, JpegPacked *packed, unsigned cpu) {
-    ParsedFile p = {.tables = NULL};
+    ParsedFile p = {.cpu = cpu};
     ptrdiff_t status = parse_file(&p, data, size);
     *packed = (JpegPacked){.header = p.header, .header_size = p.header_size};
     if (status == 0) status = encode(&p, packed, cpu);
@@ -148,20 +147,12 @@ ptrdiff_t jpeg_tables(const uint8_t *data, size_t size, JpegTable *tables) {
     return status < 0 ? status : (ptrdiff_t)p.table_count;
 }
 
-/* Reads all of a header, and returns whether it is one that jpeg_pack could have made. */
-static int check_header(Markers *m, const uint8_t *header, size_t size, size_t last_units) {
-    if (!jpeg_markers_open(m, header, size)) return 0;
-    Found found;
-    size_t scan_end = 0;
-    while ((found = jpeg_markers_next(m)) == FOUND_SCAN) scan_end = m->at;
-    if (!m->scans || found == FOUND_FAULT || last_units < 1 || last_units > m->scan.units) return 0;
-    return scan_end == size || (found == FOUND_END && m->at == size && last_units == m->scan.units);
-}
-
 /* Writes the header with each scan's data put back. `whole` has read the header to its end, and
  * holds the picture. */
 static ptrdiff_t write_file(const Markers *whole, size_t last_units, NoteReader *notes,
-                            uint8_t *scratch, uint8_t *out, size_t size) {
+                            uint8_t *scratch, uint8_t *out, size_t size, unsigned cpu) {
+    ValueCodes values;
+    jpeg_list_value_codes(&values);
     Markers m;
     jpeg_markers_open(&m, whole->data, whole->size);
     for (size_t at = 0, copied = 0;; copied = m.at) {
@@ -171,10 +162,10 @@ static ptrdiff_t write_file(const Markers *whole, size_t last_units, NoteReader 
         at += m.at - copied;
         if (found != FOUND_SCAN) return at == size ? (ptrdiff_t)size : VLC_DAMAGED;
         size_t units = m.scans == whole->scans ? last_units : m.scan.units;
-        ptrdiff_t written =
-            jpeg_write_scan(&m, &whole->picture, units, notes, scratch, out + at, size - at);
-        if (written < 0) return written;
-        at += (size_t)written;
+        ScanWriter writer;
+        jpeg_start_writing(&writer, &m, units, &values, notes, scratch, out + at, size - at);
+        if (!jpeg_write_rows(&writer, &whole->picture, m.picture.down, cpu)) return VLC_DAMAGED;
+        at += writer.size;
     }
 }
 
@@ -189,7 +180,7 @@ ptrdiff_t jpeg_unpack(const uint8_t *header, size_t header_size, const uint8_t *
         if (sizes[i] > coded_size - at) return VLC_DAMAGED;
     }
     Markers m;
-    if (!check_header(&m, header, header_size, last_units)) return VLC_DAMAGED;
+    if (!jpeg_check_header(&m, header, header_size, last_units)) return VLC_DAMAGED;
     if (!is_in_proportion(&m.picture, size)) return VLC_DAMAGED;
 
     Words words[2] = {{.in = parts[FIRST_CODE], .size = sizes[FIRST_CODE]},
@@ -197,11 +188,11 @@ ptrdiff_t jpeg_unpack(const uint8_t *header, size_t header_size, const uint8_t *
     Streams s = {range_decoder(words), .raw_in = bits_reader(parts[RAW], sizes[RAW])};
     NoteReader notes = {bits_reader(parts[NOTES], sizes[NOTES]), .filler = 1};
     next_note(&notes);
-    uint8_t *scratch = malloc(size);
+    uint8_t *scratch = malloc(size + SCRATCH_SLACK);
     ptrdiff_t status = jpeg_allocate_picture(&m.picture) && scratch ? 0 : VLC_NO_MEMORY;
     if (status == 0) status = jpeg_code_picture(&m.picture, &s, size, DECODE, cpu);
     if (status == 0 && !(bits_at_end(&s.raw_in) && range_at_end(&s.range))) status = VLC_DAMAGED;
-    if (status == 0) status = write_file(&m, last_units, &notes, scratch, out, size);
+    if (status == 0) status = write_file(&m, last_units, &notes, scratch, out, size, cpu);
     if (status >= 0 && notes.damaged) status = VLC_DAMAGED;
     jpeg_free_picture(&m.picture);
     free(scratch);

@@ -1,5 +1,5 @@
 /* Lossless recompression of JPEG files, as spec/transforms/jpeg.md defines it. model.h describes
- * how the coefficients are modelled. */
+ * the thorough model of the coefficients, and quick/model.h the quick one. */
 #ifndef VLC_JPEG_H
 #define VLC_JPEG_H
 
@@ -10,9 +10,10 @@ enum {
     JPEG_MAX_BLOCKS = 1 << 22,
     JPEG_MAX_SCANS = 100,
     JPEG_MAX_TABLES = 8 * JPEG_MAX_SCANS,
-    /* These two keep the work in proportion to the size of the file. */
+    /* These keep the work in proportion to the size of the file. */
     JPEG_BLOCKS_PER_BYTE = 8,
     JPEG_DIAGONALS_PER_BYTE = 16,
+    JPEG_STEPS_PER_BYTE = 16,
 };
 
 typedef struct {
@@ -30,12 +31,17 @@ typedef struct {
 /* Returns how many bytes of `data` were taken, or VLC_DAMAGED if none can be, or VLC_NO_MEMORY. */
 ptrdiff_t jpeg_pack(const uint8_t *data, size_t size, JpegPacked *packed, unsigned cpu);
 
-/* Follows jpeg_pack, whatever its result. */
+ptrdiff_t jpeg_pack_quick(const uint8_t *data, size_t size, JpegPacked *packed, unsigned cpu);
+
+/* Follows either of the two, whatever its result. */
 void jpeg_free_packed(JpegPacked *packed);
 
 /* Returns `size`, VLC_DAMAGED or VLC_NO_MEMORY. */
 ptrdiff_t jpeg_unpack(const uint8_t *header, size_t header_size, const uint8_t *coded,
                       size_t coded_size, uint8_t *out, size_t size, unsigned cpu);
+
+ptrdiff_t jpeg_unpack_quick(const uint8_t *header, size_t header_size, const uint8_t *coded,
+                            size_t coded_size, uint8_t *out, size_t size, unsigned cpu);
 
 /* Fills up to JPEG_MAX_TABLES tables and returns their number, or fails as jpeg_pack does. */
 ptrdiff_t jpeg_tables(const uint8_t *data, size_t size, JpegTable *tables);

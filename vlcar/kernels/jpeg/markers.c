@@ -26,7 +26,7 @@ static void lay_out(Picture *picture, unsigned width, unsigned height) {
     for (Component *c = first; c < end; c++) {
         c->width = divide_up(width * c->across, 8 * across);
         c->height = divide_up(height * c->down, 8 * down);
-        c->stride = picture->across * c->across;
+        c->stride = c->pitch = picture->across * c->across;
         c->first = picture->blocks;
         picture->blocks += (size_t)c->stride * picture->down * c->down;
     }
@@ -126,8 +126,8 @@ static int add_places(Scan *scan, const Picture *picture, unsigned i, unsigned t
     if (scan->end > 0) scan->slots |= 1u << ac;
     for (unsigned y = 0; y < down; y++)
         for (unsigned x = 0; x < across; x++)
-            scan->places[scan->count++] =
-                (Place){c->first + y * c->stride + x, across, down * c->stride, i, dc, ac};
+            scan->places[scan->count++] = (Place){x, y, across, down, i, dc, ac};
+    scan->depth = alone ? c->down : 1;
     scan->row = alone ? c->width : picture->across;
     scan->units = scan->row * (alone ? c->height : picture->down);
     return 1;
@@ -177,7 +177,8 @@ Found jpeg_markers_next(Markers *m) {
         const uint8_t *p = m->data + m->at;
         unsigned marker = p[1];
         if (p[0] != 0xFF || marker == 0 || marker == 0xFF) {
-            m->at++;
+            const uint8_t *next = memchr(p + 1, 0xFF, m->size - m->at - 1);
+            m->at = next ? (size_t)(next - m->data) : m->size;
             continue;
         }
         m->at += 2;
@@ -192,4 +193,13 @@ Found jpeg_markers_next(Markers *m) {
     }
     m->at = m->size;
     return FOUND_NOTHING;
+}
+
+int jpeg_check_header(Markers *m, const uint8_t *header, size_t size, size_t last_units) {
+    if (!jpeg_markers_open(m, header, size)) return 0;
+    Found found;
+    size_t scan_end = 0;
+    while ((found = jpeg_markers_next(m)) == FOUND_SCAN) scan_end = m->at;
+    if (!m->scans || found == FOUND_FAULT || last_units < 1 || last_units > m->scan.units) return 0;
+    return scan_end == size || (found == FOUND_END && m->at == size && last_units == m->scan.units);
 }

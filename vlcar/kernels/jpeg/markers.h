@@ -14,9 +14,10 @@ typedef struct {
     unsigned longest_run; /* of empty bands, by its greatest symbol for one */
 } JpegCode;
 
-/* One of the blocks in a unit. In unit (x, y) it is number first + x across + y down. */
+/* One of the blocks in a unit. In unit (i, j) it is block (i across + x, j down + y) of its
+ * component. */
 typedef struct {
-    size_t first, across, down;
+    unsigned x, y, across, down;
     unsigned component, dc, ac; /* the last two are slots */
 } Place;
 
@@ -26,6 +27,7 @@ typedef struct {
     unsigned slots;    /* a bit for each table that it uses */
     size_t interval;   /* the units from one restart to the next */
     size_t row, units; /* the units in a row, and in all */
+    unsigned depth;    /* its rows of units in one of the picture's */
     unsigned count;
     Place places[MAX_UNIT];
 } Scan;
@@ -48,6 +50,16 @@ int jpeg_markers_open(Markers *m, const uint8_t *data, size_t size);
 
 /* Moves `at` past the next head of a scan, or the end marker, or to the end of the data. */
 Found jpeg_markers_next(Markers *m);
+
+/* Reads all of a header, and returns whether it is one that packing could have made, given the
+ * number of units that its last scan is said to have. */
+int jpeg_check_header(Markers *m, const uint8_t *header, size_t size, size_t last_units);
+
+/* Returns the number of the block that has this place in unit (i, j). */
+VLC_INLINE size_t place_block(const Picture *picture, const Place *place, size_t i, size_t j) {
+    const Component *c = &picture->components[place->component];
+    return picture_row(picture, c, j * place->down + place->y) + i * place->across + place->x;
+}
 
 /* Returns the bits of a scan's band, without that of the DC coefficient. */
 VLC_INLINE uint64_t scan_band(const Scan *scan) {

@@ -1,185 +1,277 @@
-/* Huffman-codes a scan from the picture's coefficients, exactly as the original file had it.
+/* Huffman-codes a scan from the picture's coefficients, exactly as the original file had it. An AC
+ * value is read only if it has its bit in the block's `nonzero`.
  *
  * A unit is a minimum coded unit (MCU), as markers.h says. */
 #include <stdlib.h>
 
 #include "scan.h"
+#include "shown.h"
 
+/* What the loops need of a writer. It is a local copy, so it can live in registers. */
 typedef struct {
-    BitWriter bits;
-    const Picture *picture;
-    const Scan *scan;
-    const JpegCode *codes;
-    const uint8_t *digits; /* of each magnitude: counting them is slow on some processors */
-    NoteReader *notes;
-    int previous[MAX_COMPONENTS];
-    int missing_word; /* a symbol had no word */
-    /* The open run. Its length comes first, so its corrections are fetched when it ends. */
-    unsigned run;
-    size_t corrections;
-    size_t run_block;
-    uint64_t run_mask; /* the coefficients of its first block that are still to be corrected */
-} Writer;
+    BitSink bits;
+    const uint32_t *offsets;
+    const ValueCodes *values;
+    unsigned start, shift;
+} Cursor;
 
-VLC_INLINE void put_symbol(Writer *w, unsigned slot, unsigned symbol, unsigned rest, unsigned n) {
-    unsigned length = w->codes[slot].lengths[symbol];
-    w->missing_word |= !length;
-    bits_put(&w->bits, (uint64_t)w->codes[slot].words[symbol] << n | rest, length + n);
+/* Queues the n bits of `value`, which has no others set. At most 56 fit between flushes. */
+VLC_INLINE void queue(BitSink *sink, uint64_t value, size_t n) {
+    sink->pending = sink->pending << n | value;
+    sink->count += n;
 }
 
-/* Writes a value of this magnitude, which is negative if `sign` is -1, after `zeros` zeros. */
-VLC_INLINE void put_value(Writer *w, unsigned slot, unsigned zeros, int magnitude, int sign) {
-    unsigned size = w->digits[magnitude];
-    put_symbol(w, slot, zeros << 4 | size, (unsigned)(magnitude ^ sign) & ((1u << size) - 1), size);
+/* With nothing pending, it stores bytes that are overwritten later. */
+VLC_INLINE void flush(BitSink *sink) {
+    uint64_t word = VLC_BIG64(sink->pending << (-sink->count & 63));
+    memcpy(sink->next, &word, 8);
+    sink->next += sink->count >> 3;
+    sink->count &= 7;
 }
 
-VLC_INLINE void write_dc(Writer *w, const Place *place, size_t block) {
-    int value = *picture_value(w->picture, block, 0) >> w->scan->shift;
-    int change = value - w->previous[place->component];
-    w->previous[place->component] = value;
-    if (w->scan->refines) bits_put(&w->bits, (unsigned)value & 1, 1);
-    else put_value(w, place->dc, 0, abs(change), change >> 31);
+VLC_INLINE void put(BitSink *sink, uint64_t value, size_t n) {
+    queue(sink, value, n);
+    flush(sink);
 }
 
-VLC_INLINE int shifted_magnitude(const Writer *w, size_t block, unsigned k) {
-    return abs(*picture_value(w->picture, block, k)) >> w->scan->shift;
+/* Queues a word, and the bits for which it has room. */
+VLC_INLINE void queue_word(ScanWriter *w, Cursor *c, const SpacedWord *word, unsigned rest) {
+    if (VLC_UNLIKELY(!word->length)) w->has_failed = 1;
+    queue(&c->bits, word->bits | rest, word->length);
 }
 
-/* The coefficients that a scan is the first to show, and those that earlier scans have shown. */
-typedef struct {
-    uint64_t fresh, old;
-    unsigned old_count;
-} Shown;
+VLC_INLINE void put_word(ScanWriter *w, Cursor *c, const SpacedWord *word, unsigned rest) {
+    queue_word(w, c, word, rest);
+    flush(&c->bits);
+}
 
-/* Sorts the coefficients in `mask` into those that become nonzero in this scan and the old ones. */
-VLC_INLINE Shown classify(const Writer *w, size_t block, uint64_t mask) {
-    mask &= w->picture->nonzero[block];
-    if (!w->scan->shift && !w->scan->refines) return (Shown){mask, 0, 0};
-    Shown shown = {0, 0, 0};
-    int fresh = 1 << w->scan->shift;
-    int old = w->scan->refines ? 2 * fresh : MAX_VALUE + 1;
-    for (; mask; mask &= mask - 1) {
-        int magnitude = abs(*picture_value(w->picture, block, lowest_bit(mask)));
-        shown.fresh |= mask & -mask & -(uint64_t)(magnitude >= fresh);
-        shown.old |= mask & -mask & -(uint64_t)(magnitude >= old);
-        shown.old_count += magnitude >= old;
+/* Returns how many bytes the interval can still take, which is negative if it has too many. */
+VLC_INLINE ptrdiff_t room_left(const ScanWriter *w, const BitSink *sink) {
+    return w->scratch_end - sink->next;
+}
+
+VLC_INLINE void write_dc(ScanWriter *w, Cursor *c, const Place *place, const int16_t *values,
+                         ScanType type) {
+    int value = values[c->offsets[0]] >> c->shift;
+    if (type == DC_ONLY && w->scan.refines) {
+        put(&c->bits, (unsigned)value & 1, 1);
+        return;
     }
-    shown.fresh ^= shown.old;
-    return shown;
+    ptrdiff_t change = value - w->previous[place->component];
+    w->previous[place->component] = value;
+    put_word(w, c, &w->words[place->dc][c->values->codes[MAX_SENT + change].size],
+             c->values->codes[MAX_SENT + change].bits);
 }
 
-/* Writes one more bit of each coefficient in `mask`, and returns how many that is. */
-VLC_INLINE unsigned write_corrections(Writer *w, size_t block, uint64_t mask) {
-    unsigned count = 0;
-    for (; mask; mask &= mask - 1, count++)
-        bits_put(&w->bits, (unsigned)shifted_magnitude(w, block, lowest_bit(mask)) & 1, 1);
-    return count;
+/* Moves the first n of the corrections to the scan. At most 17 bits may be queued. */
+VLC_INLINE void put_corrections(BitSink *sink, Shown *shown, unsigned n) {
+    if (VLC_UNLIKELY(n > 32)) {
+        put(sink, shown->corrections >> 32, 32);
+        shown->corrections <<= 32;
+        n -= 32;
+    }
+    put(sink, shown->corrections >> 1 >> (63 - n), n);
+    shown->corrections <<= n;
+}
+
+/* Adds the corrections that are left to those of the open run. Few runs have more than the 32 that
+ * stay pending. */
+VLC_INLINE void hold_corrections(BitWriter *held, Shown *shown) {
+    unsigned n = count_bits(shown->old);
+    while (VLC_UNLIKELY(held->count + n > 32)) {
+        unsigned some = n < 24 ? n : 24;
+        bits_put(held, shown->corrections >> (64 - some), some);
+        shown->corrections <<= some;
+        n -= some;
+    }
+    bits_queue(held, shown->corrections >> 1 >> (63 - n), n);
 }
 
 /* Only a scan of one component has runs, so its first place is its only one. */
-VLC_INLINE void end_run(Writer *w) {
+VLC_INLINE void end_run(ScanWriter *w, Cursor *c, const SpacedWord *words, ScanType type) {
     if (!w->run) return;
-    const Place *place = w->scan->places;
     unsigned size = digits(w->run) - 1;
-    put_symbol(w, place->ac, size << 4, w->run - (1u << size), size);
+    put_word(w, c, &words[size << 4], w->run - (1u << size));
     w->run = 0;
-    if (!w->corrections) return;
-    size_t block = w->run_block;
-    size_t left = w->corrections - write_corrections(w, block, w->run_mask);
-    for (size_t x = left ? (block - place->first) % place->down : 0; left;) {
-        block++;
-        if (++x == w->scan->row) {
-            x = 0;
-            block += place->down - w->scan->row;
-        }
-        left -= write_corrections(w, block, classify(w, block, scan_band(w->scan)).old);
+    if (type == FIRST_BAND) return;
+    BitWriter *held = &w->corrections;
+    if (VLC_UNLIKELY(held->at)) {
+        w->has_failed |= (ptrdiff_t)held->at > room_left(w, &c->bits);
+        for (size_t i = 0; i < held->at && !w->has_failed; i++) put(&c->bits, held->data[i], 8);
     }
+    put(&c->bits, held->pending & ~(UINT64_MAX << held->count), held->count);
+    held->at = held->count = 0;
 }
 
-VLC_INLINE void write_first_band(Writer *w, unsigned slot, size_t block, uint64_t fresh) {
-    for (unsigned next = w->scan->start ? w->scan->start : 1; fresh; fresh &= fresh - 1) {
-        unsigned k = lowest_bit(fresh);
-        unsigned zeros = k - next;
-        for (; zeros > 15; zeros -= 16) put_symbol(w, slot, SIXTEEN_ZEROS, 0, 0);
-        int value = *picture_value(w->picture, block, k);
-        put_value(w, slot, zeros, abs(value) >> w->scan->shift, value >> 31);
-        next = k + 1;
+/* Queues the lowest of the `fresh` coefficients, and returns the position after it. */
+VLC_INLINE size_t queue_coefficient(ScanWriter *w, Cursor *c, const SpacedWord *words,
+                                    const int16_t *values, uint64_t fresh, size_t next) {
+    size_t k = lowest_bit(fresh), zeros = k - next;
+    for (; VLC_UNLIKELY(zeros > 15); zeros -= 16) put_word(w, c, &words[SIXTEEN_ZEROS], 0);
+    ptrdiff_t value = values[c->offsets[k]];
+    value = (value + (value >> 31 & ((1 << c->shift) - 1))) >> c->shift; /* toward 0 */
+    queue_word(w, c, &words[16 * zeros + c->values->codes[MAX_SENT + value].size],
+               c->values->codes[MAX_SENT + value].bits);
+    return k + 1;
+}
+
+/* A word and an AC value have at most 27 bits, so two fit between flushes. */
+VLC_INLINE void write_first_band(ScanWriter *w, Cursor *c, const SpacedWord *words,
+                                 const int16_t *values, uint64_t fresh) {
+    for (size_t next = c->start; fresh; fresh &= fresh - 1) {
+        next = queue_coefficient(w, c, words, values, fresh, next);
+        if (!(fresh &= fresh - 1)) break;
+        next = queue_coefficient(w, c, words, values, fresh, next);
+        flush(&c->bits);
     }
+    flush(&c->bits);
 }
 
 /* Each symbol is followed by the corrections of the old coefficients that it passes. Takes those
  * out of `shown`. */
-VLC_INLINE void write_refined_band(Writer *w, unsigned slot, size_t block, Shown *shown) {
-    unsigned next = w->scan->start;
-    unsigned zeros = 0;
-    unsigned count = 0;
-    uint64_t passed = 0; /* `count` bits, at most 62 */
-    while (shown->fresh) {
-        unsigned k = lowest_bit(shown->fresh | shown->old);
-        int value = *picture_value(w->picture, block, k);
-        int fresh = shown->fresh >> k & 1;
-        zeros += k - next;
-        next = k + 1;
-        for (; zeros > 15; zeros -= 16, passed = count = 0) {
-            put_symbol(w, slot, SIXTEEN_ZEROS, 0, 0);
-            bits_put(&w->bits, passed, count); /* at most 63 - 17 bits */
+VLC_INLINE void write_refined_band(ScanWriter *w, Cursor *c, const SpacedWord *words,
+                                   const int16_t *values, Shown *shown) {
+    uint64_t zeros_ahead = UINT64_MAX << c->start & ~(shown->fresh | shown->old);
+    for (uint64_t fresh = shown->fresh; fresh; fresh &= fresh - 1) {
+        uint64_t passed = fresh ^ (fresh - 1);
+        unsigned zeros = count_bits(zeros_ahead & passed);
+        for (; VLC_UNLIKELY(zeros > 15); zeros -= 16) {
+            for (unsigned i = 0; i < 15; i++) zeros_ahead &= zeros_ahead - 1;
+            uint64_t skipped = zeros_ahead ^ (zeros_ahead - 1);
+            put_word(w, c, &words[SIXTEEN_ZEROS], 0);
+            put_corrections(&c->bits, shown, count_bits(shown->old & skipped));
+            shown->old &= ~skipped;
+            zeros_ahead &= ~skipped;
         }
-        if (fresh) {
-            put_symbol(w, slot, zeros << 4 | 1, value > 0, 1);
-            if (count > 32) {
-                bits_put(&w->bits, passed >> 32, count - 32);
-                count = 32;
+        queue_word(w, c, &words[zeros << 4 | 1], values[c->offsets[lowest_bit(fresh)]] >= 0);
+        put_corrections(&c->bits, shown, count_bits(shown->old & passed));
+        shown->old &= ~passed;
+        zeros_ahead &= ~passed;
+    }
+}
+
+/* Writes a block's band in a progressive scan, or adds it to the open EOB run. */
+VLC_INLINE void write_band(ScanWriter *w, Cursor *c, const SpacedWord *words, const int16_t *values,
+                           Shown shown, ScanType type) {
+    if (shown.fresh || !w->run || w->run == MAX_RUN ||
+        usually_joins(w->longest_run, w->run, bits_written(&w->corrections)) ==
+            guess_is_wrong(w->notes)) {
+        end_run(w, c, words, type);
+        if (type == REFINED_BAND) write_refined_band(w, c, words, values, &shown);
+        else write_first_band(w, c, words, values, shown.fresh);
+    }
+    w->run += !(shown.fresh >> w->scan.end & 1);
+    if (type == REFINED_BAND) hold_corrections(&w->corrections, &shown);
+}
+
+/* Writes the units up to `end` of a scan that has DC coefficients. */
+VLC_INLINE void write_dc_units(ScanWriter *w, Cursor *c, const Picture *picture, size_t end,
+                               ScanType type) {
+    const Scan *scan = &w->scan;
+    size_t blocks[MAX_UNIT];
+    for (unsigned i = 0; i < scan->count; i++)
+        blocks[i] =
+            place_block(picture, &scan->places[i], w->unit % scan->row, w->unit / scan->row);
+    for (size_t unit = w->unit; unit < end; unit++)
+        for (unsigned i = 0; i < scan->count; i++) {
+            const Place *place = &scan->places[i];
+            const int16_t *values = picture->values + picture->block_step * blocks[i];
+            write_dc(w, c, place, values, type);
+            if (type == SEQUENTIAL) {
+                uint64_t nonzero = picture->nonzero[blocks[i]] & ~(uint64_t)1;
+                write_first_band(w, c, w->words[place->ac], values, nonzero);
+                if (!(nonzero >> 63)) put_word(w, c, w->words[place->ac], 0);
             }
-            bits_put(&w->bits, (uint32_t)passed, count);
-            passed = zeros = count = 0;
-            shown->fresh &= shown->fresh - 1;
-        } else {
-            passed = passed << 1 | (unsigned)(abs(value) >> w->scan->shift & 1);
-            count++;
-            shown->old &= shown->old - 1;
-            shown->old_count--;
+            if (room_left(w, &c->bits) < 0) return;
+            blocks[i] += place->across;
         }
-    }
 }
 
-/* Writes a block's AC band, or adds it to the open EOB run. */
-VLC_INLINE void write_band(Writer *w, unsigned slot, size_t block, uint64_t band) {
-    Shown shown = classify(w, block, band);
-    if (!shown.fresh && w->run && w->run < MAX_RUN &&
-        usually_joins(&w->codes[slot], w->run, w->corrections) != guess_is_wrong(w->notes)) {
-        w->run++;
-        w->corrections += shown.old_count;
-        return;
-    }
-    end_run(w);
-    int full = shown.fresh >> w->scan->end & 1;
-    if (w->scan->refines) write_refined_band(w, slot, block, &shown);
-    else write_first_band(w, slot, block, shown.fresh);
-    if (full) return;
-    if (!w->picture->progressive) put_symbol(w, slot, 0, 0, 0);
-    w->run = w->picture->progressive;
-    w->corrections = shown.old_count;
-    w->run_block = block;
-    w->run_mask = shown.old;
+/* Adds `count` blocks to the open run at once, if their bands are all zeros and all are rightly
+ * guessed to join it. Much of a smooth picture goes that way. */
+VLC_INLINE int join_empty_blocks(ScanWriter *w, const uint64_t *nonzero, unsigned count) {
+    uint64_t all = 0;
+    for (unsigned i = 0; i < count; i++) all |= nonzero[i];
+    if (all & scan_band(&w->scan) || !w->run || w->notes->right < count ||
+        !usually_joins(w->longest_run, w->run + count - 1, bits_written(&w->corrections)))
+        return 0;
+    w->notes->right -= count;
+    w->run += count;
+    return 1;
 }
 
-VLC_INLINE void write_interval(Writer *w, size_t first, size_t end) {
-    const Scan *scan = w->scan;
-    uint64_t band = scan_band(scan);
-    size_t x = first % scan->row;
-    size_t y = first / scan->row;
-    for (size_t unit = first; unit < end && w->bits.at <= w->bits.capacity; unit++) {
-        for (const Place *p = scan->places; p < scan->places + scan->count; p++) {
-            size_t block = p->first + x * p->across + y * p->down;
-            if (scan->start == 0) write_dc(w, p, block);
-            if (band) write_band(w, p->ac, block, band);
+/* Writes the units up to `end` of a scan of an AC band. Each is a block. */
+VLC_INLINE void write_ac_units(ScanWriter *w, Cursor *c, const Picture *picture, size_t end,
+                               ScanType type, ClassifyGroup *classify_group) {
+    const Scan *scan = &w->scan;
+    const SpacedWord *words = w->words[scan->places[0].ac];
+    size_t block = place_block(picture, scan->places, w->unit % scan->row, w->unit / scan->row);
+    size_t end_block = block + (end - w->unit);
+    while (block < end_block) {
+        ShownGroup group;
+        size_t first = block - block % GROUP, last = first + GROUP < end_block ? first + GROUP : end_block;
+        if (join_empty_blocks(w, picture->nonzero + block, (unsigned)(last - block))) {
+            block = last;
+            continue;
         }
-        if (++x == scan->row) {
-            x = 0;
-            y++;
+        classify_group(picture, scan, block, last, &group);
+        for (; block < last; block++) {
+            Shown shown = {group.fresh[block - first], 0, 0};
+            if (type == REFINED_BAND) {
+                shown.old = group.old[block - first];
+                shown.corrections = group.corrections[block - first];
+            }
+            write_band(w, c, words, picture->values + picture->block_step * block, shown, type);
+            if (room_left(w, &c->bits) < 0) return;
         }
     }
-    end_run(w);
+    if (end == w->interval_end) end_run(w, c, words, type);
+}
+
+/* Writes the units up to `end`, which are in one row and one interval. */
+VLC_INLINE void write_units_of_type(ScanWriter *w, const Picture *picture, size_t end,
+                                    ScanType type, ClassifyGroup *classify_group) {
+    Cursor c = {w->bits, picture->offsets, w->values, type == SEQUENTIAL ? 1 : w->scan.start,
+                type == SEQUENTIAL ? 0 : w->scan.shift};
+    if (type == SEQUENTIAL || type == DC_ONLY) write_dc_units(w, &c, picture, end, type);
+    else write_ac_units(w, &c, picture, end, type, classify_group);
+    w->bits = c.bits;
+    w->unit = end;
+}
+
+/* Each loop is a function of its own, which keeps its variables in registers. */
+typedef void WriteUnits(ScanWriter *w, const Picture *picture, size_t end, ClassifyGroup *classify);
+#define DEFINE_LOOP(name, type)                                                             \
+    void name(ScanWriter *w, const Picture *picture, size_t end, ClassifyGroup *classify) { \
+        write_units_of_type(w, picture, end, type, classify);                               \
+    }
+
+static DEFINE_LOOP(write_sequential, SEQUENTIAL)
+static DEFINE_LOOP(write_dc_only, DC_ONLY)
+static DEFINE_LOOP(write_first_bands, FIRST_BAND)
+static DEFINE_LOOP(write_refined_bands, REFINED_BAND)
+
+#ifdef VLC_X86
+/* The same loops, with the shifts and bit counts that come with AVX2. */
+static VLC_TARGET_AVX2 DEFINE_LOOP(write_sequential_bmi, SEQUENTIAL)
+static VLC_TARGET_AVX2 DEFINE_LOOP(write_dc_only_bmi, DC_ONLY)
+static VLC_TARGET_AVX2 DEFINE_LOOP(write_first_bands_bmi, FIRST_BAND)
+static VLC_TARGET_AVX2 DEFINE_LOOP(write_refined_bands_bmi, REFINED_BAND)
+#endif
+
+static void write_units(ScanWriter *w, const Picture *picture, size_t end, unsigned cpu) {
+    static WriteUnits *const PORTABLE[] = {write_sequential, write_dc_only, write_first_bands,
+                                           write_refined_bands};
+    WriteUnits *const *loops = PORTABLE;
+    ClassifyGroup *classify = classify_blocks;
+#ifdef VLC_X86
+    static WriteUnits *const BMI[] = {write_sequential_bmi, write_dc_only_bmi,
+                                      write_first_bands_bmi, write_refined_bands_bmi};
+    if (cpu & VLC_CPU_AVX2) loops = BMI;
+    if (cpu & VLC_CPU_AVX2 && picture->block_step == 1) classify = jpeg_classify_avx2;
+#endif
+    (void)cpu;
+    loops[scan_type(picture, &w->scan)](w, picture, end, classify);
 }
 
 /* Returns the `count` bits with which the original file padded this byte. */
@@ -207,28 +299,74 @@ static ptrdiff_t stuff(const uint8_t *data, const uint8_t *end, uint8_t *out, si
     }
 }
 
-ptrdiff_t jpeg_write_scan(const Markers *m, const Picture *picture, size_t units, NoteReader *notes,
-                          uint8_t *scratch, uint8_t *out, size_t capacity) {
-    const Scan *scan = &m->scan;
-    uint8_t counted[2 * MAX_VALUE + 2] = {0};
-    for (unsigned n = 1; n <= digits(2 * MAX_VALUE); n++)
-        memset(counted + (1 << (n - 1)), (int)n, 1u << (n - 1));
-    size_t size = 0;
-    for (size_t first = 0, restarts = 0;; first += scan->interval, restarts++) {
-        size_t end = units - first < scan->interval ? units : first + scan->interval;
-        Writer w = {bits_writer(scratch, capacity - size), picture, scan, m->codes, counted,
-                    .notes = notes};
-        write_interval(&w, first, end);
-        unsigned count = -w.bits.count & 7;
-        if (count && (end < units || end == scan->units))
-            bits_put(&w.bits, find_padding(notes, count), count);
-        if (w.missing_word || w.bits.at > w.bits.capacity) return VLC_DAMAGED;
-        ptrdiff_t stuffed = stuff(scratch, scratch + w.bits.at, out + size, capacity - size);
-        if (stuffed < 0) return stuffed;
-        size += (size_t)stuffed;
-        if (end == units) return (ptrdiff_t)size;
-        if (capacity - size < 2) return VLC_DAMAGED;
-        out[size++] = 0xFF;
-        out[size++] = (uint8_t)(RST0 + restarts % 8);
+/* An interval's bits go to the scratch. Its place in the output is free until it ends, so the
+ * corrections of a run wait there. */
+static void start_interval(ScanWriter *w) {
+    w->interval_end = w->units - w->unit < w->scan.interval ? w->units : w->unit + w->scan.interval;
+    w->bits = (BitSink){.next = w->scratch};
+    w->scratch_end = w->scratch + (w->capacity - w->size);
+    w->corrections = bits_writer(w->out + w->size, w->capacity - w->size);
+    memset(w->previous, 0, sizeof w->previous);
+}
+
+static int end_interval(ScanWriter *w) {
+    unsigned count = (unsigned)-w->bits.count & 7;
+    if (count && (w->unit < w->units || w->unit == w->scan.units))
+        put(&w->bits, find_padding(w->notes, count), count);
+    ptrdiff_t size = stuff(w->scratch, w->bits.next, w->out + w->size, w->capacity - w->size);
+    if (size < 0) return 0;
+    w->size += (size_t)size;
+    if (w->unit == w->units) return 1;
+    if (w->capacity - w->size < 2) return 0;
+    w->out[w->size++] = 0xFF;
+    w->out[w->size++] = (uint8_t)(RST0 + w->restarts++ % 8);
+    start_interval(w);
+    return 1;
+}
+
+void jpeg_list_value_codes(ValueCodes *values) {
+    values->codes[MAX_SENT] = (ValueCode){0, 0};
+    for (uint16_t size = 1; size <= MAX_VALUE_SIZE; size++) {
+        size_t half = (size_t)1 << (size - 1);
+        ValueCode *positive = values->codes + MAX_SENT + half;
+        ValueCode *negative = values->codes + MAX_SENT + 1 - 2 * half;
+        for (size_t i = 0; i < half; i++) positive[i] = (ValueCode){(uint16_t)(half + i), size};
+        for (size_t i = 0; i < half; i++) negative[i] = (ValueCode){(uint16_t)i, size};
     }
+}
+
+/* A symbol for a run has room for the run's length. */
+static void list_words(SpacedWord *words, const JpegCode *code) {
+    for (unsigned symbol = 0; symbol < 256; symbol++) {
+        unsigned room = symbol & 15 || symbol == SIXTEEN_ZEROS ? symbol & 15 : symbol >> 4;
+        unsigned length = code->lengths[symbol];
+        words[symbol] = (SpacedWord){0, 0};
+        if (length) words[symbol] = (SpacedWord){(uint32_t)code->words[symbol] << room, length + room};
+    }
+}
+
+void jpeg_start_writing(ScanWriter *w, const Markers *m, size_t units, const ValueCodes *values,
+                        NoteReader *notes, uint8_t *scratch, uint8_t *out, size_t capacity) {
+    memset(w, 0, offsetof(ScanWriter, words));
+    w->scan = m->scan;
+    w->units = units;
+    w->values = values;
+    w->notes = notes;
+    w->scratch = scratch;
+    w->out = out;
+    w->capacity = capacity;
+    w->longest_run = m->codes[m->scan.places[0].ac].longest_run;
+    for (unsigned slot = 0; slot < SLOTS; slot++)
+        if (m->scan.slots >> slot & 1) list_words(w->words[slot], &m->codes[slot]);
+    start_interval(w);
+}
+
+int jpeg_write_rows(ScanWriter *w, const Picture *picture, unsigned end, unsigned cpu) {
+    size_t end_unit = (size_t)end * w->scan.depth * w->scan.row;
+    while (w->unit < w->units && w->unit < end_unit) {
+        write_units(w, picture, next_stop(&w->scan, w->unit, w->interval_end), cpu);
+        if (w->has_failed || room_left(w, &w->bits) < 0) return 0;
+        if (w->unit == w->interval_end && !end_interval(w)) return 0;
+    }
+    return 1;
 }

@@ -141,9 +141,7 @@ class ContentPipeline:
         Their extents are filled in later, which columns do not allow. So only a batch of one is
         transformed.
         """
-        if not (transforms := self._transforms):
-            return []
-        return [row for row, data in enumerate(contents) if transforms.may_apply(data)]
+        return self._transforms.may_apply_to(contents) if self._transforms else []
 
     def learn(self, entries: Iterable[Entry]) -> None:
         """Index the members of earlier generations, so that their content is not stored again."""

@@ -54,6 +54,10 @@ class TransformStage:
         """Say whether content that starts like this is worth searching for packed streams."""
         return self._signatures.is_worth_searching(head)
 
+    def may_apply_to(self, contents: list[bytes]) -> list[int]:
+        """Return the indexes of the contents for which `may_apply` holds."""
+        return self._signatures.select_worth_searching(contents)
+
     def backlog(self) -> int:
         """Return how many bytes of input wait here. Transforming counts as half of their work."""
         return sum(
