@@ -35,6 +35,8 @@ static int transform(const uint8_t *data, size_t size, const uint32_t *suffixes,
     size_t wanted = size / BYTES_PER_CHAIN | 1;
     chains->count = wanted < MAX_CHAINS ? (unsigned)wanted : MAX_CHAINS;
     uint32_t stride = (uint32_t)((size - 1) / chains->count + 1);
+    /* Lemire's test for a multiple of the stride, which needs no division. */
+    uint64_t inverse = UINT64_MAX / stride + 1;
     size_t at = 0;
     column[at++] = data[size - 1];
     for (size_t i = 0; i < size; i++) {
@@ -42,7 +44,8 @@ static int transform(const uint8_t *data, size_t size, const uint32_t *suffixes,
             __builtin_prefetch(data + suffixes[i + PREFETCH]);
         uint32_t start = suffixes[i];
         if (VLC_UNLIKELY(start >= size)) return VLC_DAMAGED;
-        if (VLC_UNLIKELY(start % stride == 0)) chains->rows[start / stride] = (uint32_t)i + 1;
+        if (VLC_UNLIKELY(start * inverse <= inverse - 1))
+            chains->rows[start / stride] = (uint32_t)i + 1;
         if (start) column[at++] = data[start - 1];
     }
     if (at != size) return VLC_DAMAGED;

@@ -67,6 +67,25 @@ VLC_INLINE uint16_t link_to(uint32_t *head, size_t at) {
     return distance <= WINDOW ? (uint16_t)distance : NO_LINK;
 }
 
+/* Links the places after `at`, and before `end`, whose eight bytes are the same as its own. Those of
+ * `at` are all equal. Returns the last place that it linked, whose heads are left to the caller.
+ *
+ * Most of a filtered picture is such runs, where each place would wait for the head and the rank
+ * that the one before has just stored. */
+VLC_INLINE size_t link_run(Matcher *m, size_t at, size_t end, uint64_t word) {
+    size_t ring_at = at % RING;
+    size_t limit = min_size(min_size(end - 1, m->size - 8) - at, RING - 1 - ring_at);
+    size_t count = 0;
+    while (count + 8 <= limit && load64(m->plain + at + count + 8) == word) count += 8;
+    while (count < limit && m->plain[at + count + 8] == (uint8_t)word) count++;
+    uint16_t rank = m->ranks[ring_at];
+    for (size_t i = ring_at + 1; i <= ring_at + count; i++) {
+        m->links[i] = m->shortcuts[i] = 1;
+        m->ranks[i] = ++rank;
+    }
+    return at + count;
+}
+
 /* The last places hash the zeros past the end. No search starts from them, so that is harmless. */
 VLC_INLINE void link_places(Matcher *m, size_t end, unsigned four, unsigned span) {
     const uint8_t *plain = m->plain;
@@ -74,11 +93,17 @@ VLC_INLINE void link_places(Matcher *m, size_t end, unsigned four, unsigned span
     unsigned bits = m->model.hash_bits;
     for (size_t at = m->linked; at < end; at++) {
         uint64_t word = load_within(plain, size, at);
-        uint16_t link = m->links[at % RING] = link_to(&m->heads[hash(word, four, bits)], at);
+        uint32_t *head = &m->heads[hash(word, four, bits)];
+        uint16_t link = m->links[at % RING] = link_to(head, at);
         if (!span) continue;
         /* Only differences within a chain count, so a chain may start at any rank. */
         m->ranks[at % RING] = (uint16_t)(m->ranks[(at - link) % RING] + 1);
-        m->shortcuts[at % RING] = link_to(&m->shortcut_heads[shortcut_hash(word, span)], at);
+        uint32_t *shortcut_head = &m->shortcut_heads[shortcut_hash(word, span)];
+        m->shortcuts[at % RING] = link_to(shortcut_head, at);
+        if (word == (word << 8 | word >> 56) && at + 8 <= size) {
+            at = link_run(m, at, end, word);
+            *head = *shortcut_head = (uint32_t)at + NO_LINK;
+        }
     }
     m->linked = end;
 }

@@ -53,39 +53,66 @@ VLC_INLINE int try_candidates(Model *m, size_t at, const uint32_t candidates[CAN
 
 /* Codes whether a flat area goes on. One adaptive probability, which moves a 128th of the way to
  * each outcome, does for this, and that makes plain areas quick. */
-VLC_INLINE unsigned code_flat(Model *m, unsigned context, unsigned same) {
-    uint16_t *miss_probability = &m->miss_probabilities[context];
-    same = code_bit(&m->coder, 65535u - *miss_probability, same);
+VLC_INLINE unsigned code_flat(Coder *coder, uint16_t *miss_probability, unsigned same) {
+    same = code_bit(coder, 65535u - *miss_probability, same);
     *miss_probability = (uint16_t)(same ? *miss_probability - ((*miss_probability + 127) >> 7)
                                         : *miss_probability + ((65535 - *miss_probability) >> 7));
     return same;
 }
 
+/* Returns the match of whichever neighbour has the longer one, which a pixel continues. */
+VLC_INLINE MatchState longer_match(MatchState left, MatchState up) {
+    MatchState state = up.match_length > left.match_length ? up : left;
+    state.literal = 0;
+    return state;
+}
+
+VLC_INLINE unsigned is_flat(uint32_t w, const uint32_t *above) {
+    return w == above[0] && w == above[-1] && w == above[1];
+}
+
+/* Codes pixels from `at` for as long as each lies in a flat area and goes on with it. Returns the
+ * first that does not, or `end`. The loop keeps its state in registers. */
+static size_t code_flat_run(Model *m, size_t at, size_t end) {
+    size_t width = m->shape.width, ring = m->ring;
+    uint32_t *pixels = m->pixels;
+    MatchState *states = m->states;
+    Coder coder = m->coder;
+    MatchState left = states[(at - 1) & ring];
+    uint32_t w = *(pixels + at - 1);
+    for (; at < end; at++) {
+        uint32_t *here = pixels + at;
+        const uint32_t *above = here - width;
+        if (!is_flat(w, above)) break;
+        MatchState state = longer_match(left, states[(at - width) & ring]);
+        unsigned differs = state.offset && *(here - state.offset) != w;
+        unsigned context = differs | (state.match_length == MAX_MATCH_LENGTH) << 1 |
+                           (here[-2] != w) << 2 | (*(above - width) != w) << 3 |
+                           (above[2] != w) << 4;
+        if (!code_flat(&coder, &m->miss_probabilities[context], *here == w)) break;
+        *here = w;
+        if (differs) state.match_length = 0;
+        states[at & ring] = left = state;
+    }
+    m->coder = coder;
+    return at;
+}
+
 void pixels_code_row(Model *m, size_t at) {
     size_t width = m->shape.width, ring = m->ring;
     for (size_t end = at + width; at < end; at++) {
+        if (is_flat(*(m->pixels + at - 1), m->pixels + at - width) &&
+            (at = code_flat_run(m, at, end)) == end)
+            break;
         uint32_t *here = m->pixels + at;
         const uint32_t *above = here - width;
         uint32_t w = here[-1];
         uint32_t n = above[0];
         uint32_t nn = *(above - width);
-        /* Continue the match of whichever neighbour has the longer one. */
         MatchState left = m->states[(at - 1) & ring];
-        MatchState up = m->states[(at - width) & ring];
-        MatchState state = up.match_length > left.match_length ? up : left;
-        state.literal = 0;
-        unsigned flat = w == n && n == above[-1] && n == above[1];
+        MatchState state = longer_match(left, m->states[(at - width) & ring]);
+        unsigned flat = is_flat(w, above); /* if so, the area has just ended */
         uint32_t match_pixel = state.offset ? *(here - state.offset) : w;
-        if (flat) {
-            unsigned context = (match_pixel != w) | (state.match_length == MAX_MATCH_LENGTH) << 1 |
-                               (here[-2] != w) << 2 | (nn != w) << 3 | (above[2] != w) << 4;
-            if (code_flat(m, context, *here == w)) {
-                *here = w;
-                if (match_pixel != w) state.match_length = 0;
-                m->states[at & ring] = state;
-                continue;
-            }
-        }
         /* Look up the neighbourhood, and start a new match if the one to the left has failed. */
         uint32_t near = hash_with(hash_with(0, w), n);
         uint32_t far =

@@ -8,11 +8,13 @@
 
 #include "model.h"
 
+typedef int16_t Lanes __attribute__((vector_size(2 * PREDICTORS)));
+
 VLC_INLINE int sample(uint32_t pixel, unsigned channel) { return pixel >> 8 * channel & 255; }
 
 /* Red and blue are predicted as differences from the channel before. */
 VLC_INLINE void predict(const Model *m, const uint32_t *here, uint32_t known, unsigned channel,
-                        int predictions[PREDICTORS]) {
+                        int16_t predictions[PREDICTORS]) {
     const uint32_t *above = here - m->shape.width;
     int follows = m->shape.channels > 2 && (channel == 1 || channel == 2);
     int base = follows ? sample(known, channel - 1) : 0;
@@ -25,10 +27,11 @@ VLC_INLINE void predict(const Model *m, const uint32_t *here, uint32_t known, un
     int ne = NEAR(above[1]);
 #undef NEAR
     int own = sample(here[-1], channel) + sample(above[0], channel) - sample(above[-1], channel);
-    const int all[PREDICTORS] = {
+    const Lanes all = {
         w, n, w + n - nw, w + ne - n, 2 * n - nn, 2 * w - ww, ne, follows ? own : nw,
     };
-    for (int i = 0; i < PREDICTORS; i++) predictions[i] = clamp(all[i], 0, 255);
+    Lanes clamped = ((all & (all > 0)) | (all > 255)) & 255;
+    memcpy(predictions, &clamped, sizeof clamped);
 }
 
 /* Returns each predictor's error at a pixel, from the cache if it is there. `at` may have wrapped
@@ -39,7 +42,7 @@ static const Errors *errors_at(Model *m, size_t at) {
     errors->of = at + 1;
     const uint32_t *here = m->pixels + (ptrdiff_t)at;
     for (unsigned channel = 0; channel < m->shape.channels; channel++) {
-        int predictions[PREDICTORS];
+        int16_t predictions[PREDICTORS];
         predict(m, here, *here, channel, predictions);
         for (int i = 0; i < PREDICTORS; i++)
             errors->by[channel][i] = (uint8_t)abs(sample(*here, channel) - predictions[i]);
@@ -91,18 +94,19 @@ static uint32_t code_index(Model *m, size_t at, uint32_t pixel) {
 }
 
 /* Returns the blend, and gives the least of the predictors' errors. */
-VLC_INLINE int blend(const Errors *const near[4], unsigned channel,
-                     const int predictions[PREDICTORS], unsigned *lowest) {
+VLC_INLINE int blend(const Model *m, const Errors *const near[4], unsigned channel,
+                     const int16_t predictions[PREDICTORS], unsigned *lowest) {
+    uint16_t errors[PREDICTORS];
+    for (unsigned i = 0; i < PREDICTORS; i++)
+        errors[i] = (uint16_t)(2 * (near[0]->by[channel][i] + near[1]->by[channel][i]) +
+                               near[2]->by[channel][i] + near[3]->by[channel][i]);
     uint32_t total = 0, sum = 0;
     *lowest = UINT32_MAX;
     for (unsigned i = 0; i < PREDICTORS; i++) {
-        unsigned error = 2u * (near[0]->by[channel][i] + near[1]->by[channel][i]) +
-                         near[2]->by[channel][i] + near[3]->by[channel][i];
-        /* From 1 to 2^20, as the error is at most 1530; so the sum stays under 2^31. */
-        uint32_t share = (1u << 22) / ((error + 2) * (error + 2));
+        uint32_t share = m->shares[errors[i]]; /* from 1 to 2^20, so the sum stays under 2^31 */
         total += share;
         sum += share * (uint32_t)predictions[i];
-        if (error < *lowest) *lowest = error;
+        if (errors[i] < *lowest) *lowest = errors[i];
     }
     return (int)((sum + total / 2) / total);
 }
@@ -116,10 +120,10 @@ uint32_t pixels_code_literal(Model *m, size_t at, uint32_t pixel) {
     uint32_t known = 0;
     int last = 0, before = 0;
     for (unsigned channel = 0, lowest; channel < m->shape.channels; channel++) {
-        int predictions[PREDICTORS];
+        int16_t predictions[PREDICTORS];
         int remembered = sample(m->by_first[known & 255], channel);
         predict(m, m->pixels + at, known, channel, predictions);
-        int predicted = blend(near, channel, predictions, &lowest);
+        int predicted = blend(m, near, channel, predictions, &lowest);
         const uint32_t contexts[CONTEXTS] = {
             level(lowest) << 8 | level((unsigned)(abs(last) + abs(before))),
             signed_level(predictions[0] - predicted) << 8 |

@@ -21,6 +21,9 @@
 /* A context owns NODES weights, one for each decision of a value. Logits are in 256ths. */
 enum { CONTEXTS = 4, NODES = 16, PREDICTORS = 8, MAX_LOGIT = 2047 };
 
+/* The most that a predictor's weighted errors on the four nearest pixels add up to. */
+enum { MAX_ERROR = 6 * 255 };
+
 /* What a set of contexts is for, which is hashed with them. The last three each start a range. */
 enum { FOR_CANDIDATE, FOR_FILTER, FOR_SIZE, FOR_DIGITS = 8, FOR_INDEX = 128 };
 
@@ -54,6 +57,7 @@ typedef struct {
     uint8_t remembered_hits[4]; /* whether that had the channel right, the last two times */
     uint16_t miss_probabilities[32]; /* the probability that a flat area ends, by context */
     uint16_t logistic[2 * MAX_LOGIT + 1]; /* the probability for each logit */
+    uint32_t shares[MAX_ERROR + 1];       /* a predictor's weight in the blend, by its error */
 } Model;
 
 VLC_INLINE int clamp(int value, int low, int high) {

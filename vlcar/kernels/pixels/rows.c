@@ -169,6 +169,8 @@ static int code_picture(Coder *coder, Shape shape, const uint8_t *in, uint8_t *o
         m->bits = bits;
         m->ring = ring - 1;
         fill_logistic(m->logistic + MAX_LOGIT);
+        for (uint32_t error = 0; error <= MAX_ERROR; error++)
+            m->shares[error] = (1u << 22) / ((error + 2) * (error + 2));
         status = code_rows(m, buffer, in, out);
         *coder = m->coder;
     }
