@@ -26,22 +26,25 @@ static Model choose_model(Fuzz *f) {
 /* Whatever inflates must come back bit for bit. */
 static void invert(Fuzz *f, Bytes data, const uint8_t *like) {
     Stream s;
-    Buffer corrections = {0}, again = {0};
+    Buffer corrections = {0}, again = {0}, guessed = {0};
     uint8_t model[DEFLATE_MODEL_SIZE], lengths[SYMBOLS];
     uint32_t counts[SYMBOLS];
     if (!deflate_inflate(data.data, data.size, MOST, &s)) {
         if (((Block *)s.blocks.data)->type != STORED) deflate_describe(&s, 0, lengths, counts);
-        FUZZ_CHECK(!deflate_analyse(&s, like, model, &corrections));
+        FUZZ_CHECK(!deflate_analyse(&s, like, 0, model, &corrections));
         Bytes plain = fuzz_copy(f, s.plain.data, s.plain.size);
         Bytes coded = fuzz_copy(f, corrections.data, corrections.size);
         fuzz_record(coded);
         FUZZ_CHECK(!deflate_rebuild(plain.data, plain.size, model, coded.data, coded.size, s.used,
-                                    &again));
+                                    READER_STEPS, &again));
         FUZZ_CHECK(again.size == s.used && !memcmp(again.data, data.data, s.used));
+        FUZZ_CHECK(!deflate_analyse(&s, like, 1, model, &guessed));
+        fuzz_record(fuzz_copy(f, guessed.data, guessed.size));
     }
     deflate_release(&s);
     free(corrections.data);
     free(again.data);
+    free(guessed.data);
 }
 
 /* The rebuilder is the encoder here: with no corrections it writes what the model predicts, and
@@ -55,7 +58,8 @@ void fuzz_round_trip(Fuzz *f) {
     const uint8_t *like = fuzz_choose(f, 0, 1) ? model : NULL;
     Bytes plain = fuzz_data(f, 1u << fuzz_choose(f, 6, 12));
     Buffer out = {0};
-    if (!deflate_rebuild(plain.data, plain.size, model, corrections, length, MOST, &out)) {
+    if (!deflate_rebuild(plain.data, plain.size, model, corrections, length, MOST, READER_STEPS,
+                         &out)) {
         Bytes stream = fuzz_copy(f, out.data, out.size);
         fuzz_record(stream);
         invert(f, stream, like);
@@ -73,7 +77,8 @@ void fuzz_decode(Fuzz *f) {
     Bytes plain = fuzz_alloc(f, fuzz_choose(f, 0, 2048)), rest = fuzz_rest(f);
     for (size_t i = 0; i < plain.size; i++) plain.data[i] = (uint8_t)(i * i / 97 % 5);
     Buffer out = {0};
-    if (!deflate_rebuild(plain.data, plain.size, model, rest.data, rest.size, limit, &out))
+    if (!deflate_rebuild(plain.data, plain.size, model, rest.data, rest.size, limit, READER_STEPS,
+                         &out))
         FUZZ_CHECK(out.size <= limit);
     free(out.data);
     invert(f, rest, NULL);

@@ -32,14 +32,14 @@ def decompose(data: Buffer, level: int) -> Decomposition | None:
             break
         result = Decomposition(write_material(tree), search.flags)
         del tree  # frees the decoded streams before rebuilding needs as much memory again
-        if _rebuilds_exactly(result, data):
+        if _rebuilds_exactly(result, data, search):
             return result
     return None
 
 
-def _rebuilds_exactly(result: Decomposition, data: Buffer) -> bool:
+def _rebuilds_exactly(result: Decomposition, data: Buffer, search: StreamSearch) -> bool:
     try:
-        rebuilt = rebuild(b"".join(piece for piece, _ in result.pieces), len(data))
+        rebuilt = rebuild(b"".join(piece for piece, _ in result.pieces), len(data), search.verified)
     except DamageError:
         return False
     return bytes(rebuilt).startswith(data)  # which, unlike ==, compares a view at full speed

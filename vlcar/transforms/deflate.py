@@ -7,8 +7,11 @@ no signature of its own, so the modules in `finders` call this one.
 
 import struct
 import zlib
+from collections.abc import Hashable
 from functools import partial
 from typing import NamedTuple
+
+from xxhash import xxh3_128_digest
 
 from vlcar.errors import DamageError
 from vlcar.kernels import deflate as kernel
@@ -48,6 +51,16 @@ class _LastModel:
     model: bytes | None = None
 
 
+class _Guesses:
+    """How the guessed models of a segment have fared. A wrong one wastes what a right one saves."""
+
+    right = wrong = 0
+
+    @property
+    def pay(self) -> bool:
+        return self.wrong <= self.right + 1
+
+
 class Deflated(NamedTuple):
     """The part for a deflate stream whose inflated bytes are `content`."""
 
@@ -81,20 +94,45 @@ def inflate(search: StreamSearch, data: memoryview) -> DeflateStream | None:
     max_size = min(
         search.inner_budget, search.growth_budget + len(data), limits.EXPANSION * len(data)
     )
-    last = search.states.get(_LastModel)
-    result = kernel.analyse(data, max(0, max_size), limits.EXPANSION, last.model)
-    if isinstance(result, int):  # the cost of the failed attempt
-        search.count_failure(result)
+    stream = _analyse_and_verify(search, data, max(0, max_size))
+    if not stream:
         return None
-    stream = DeflateStream(*result)
-    last.model = stream.model
     growth = len(stream.plain) + len(stream.corrections) - stream.used
-    is_usable = _is_worthwhile(stream) and (not search.verifies_each or _rebuilds(stream, data))
-    if not (is_usable and search.reserve(len(stream.plain), growth)):
+    if not search.reserve(len(stream.plain), growth):
         search.count_failure(_ANALYSIS_COST * (stream.used + len(stream.plain)))
         return None
     search.mark_applied("deflate")
     return stream
+
+
+def _analyse_and_verify(
+    search: StreamSearch, data: memoryview, max_size: int
+) -> DeflateStream | None:
+    """Return the analysis of a stream, if it is worthwhile and rebuilds the stream exactly.
+
+    Analysing and rebuilding would each search for all of the encoder's matches. So the model is
+    first guessed from the start of the stream, and the rebuild shows whether it holds throughout.
+    """
+    last, guesses = search.states.get(_LastModel), search.states.get(_Guesses)
+    for is_guess in (True, False) if guesses.pay else (False,):
+        result = kernel.analyse(data, max_size, limits.EXPANSION, last.model, is_guess)
+        if isinstance(result, int):  # the cost of the failed attempt
+            search.count_failure(result)
+            return None
+        stream = DeflateStream(*result)
+        cost = _ANALYSIS_COST * (stream.used + len(stream.plain))
+        if not _is_worthwhile(stream):
+            last.model = stream.model
+            break
+        if rebuilt := _rebuild_exactly(stream, data, is_guess):
+            guesses.right += is_guess
+            last.model = stream.model
+            search.verified[_inputs(stream.plain, stream.model, stream.corrections)] = rebuilt
+            return stream
+        guesses.wrong += 1
+        del result, stream  # before the next attempt inflates as much again
+    search.count_failure(cost)
+    return None
 
 
 def with_trailer(
@@ -150,6 +188,8 @@ def read_stream(reader: RecipeReader, plain: Buffer) -> bytes:
     if not last.model:
         raise DamageError("a recipe's first stream has no model")
     corrections = reader.corrections.read(corrections_size)
+    if reader.verified and (known := reader.verified.get(_inputs(plain, last.model, corrections))):
+        return known
     return kernel.rebuild(plain, last.model, corrections, min(reader.budget, limits.MAX_SEGMENT))
 
 
@@ -174,12 +214,20 @@ def _is_worthwhile(stream: DeflateStream) -> bool:
     return len(stream.corrections) <= 16 + stream.used // 5
 
 
-def _rebuilds(stream: DeflateStream, data: memoryview) -> bool:
+def _rebuild_exactly(stream: DeflateStream, data: memoryview, is_guess: bool) -> bytes | None:
+    """Rebuild a stream as a reader will, and return it if it is the one that starts `data`."""
     try:
-        rebuilt = kernel.rebuild(stream.plain, stream.model, stream.corrections, stream.used)
+        rebuilt = kernel.rebuild(
+            stream.plain, stream.model, stream.corrections, stream.used, is_guess
+        )
     except DamageError:
-        return False
-    return rebuilt == data[: stream.used].tobytes()
+        return None
+    return rebuilt if rebuilt == data[: stream.used].tobytes() else None
+
+
+def _inputs(plain: Buffer, model: bytes, corrections: Buffer) -> Hashable:
+    """Return a key for all that a rebuilt stream depends on."""
+    return xxh3_128_digest(plain), model, bytes(corrections)
 
 
 STEPS: dict[str, StepReader] = {step: partial(_read_step, step) for step in (RAW, ZLIB, GZIP)}

@@ -3,7 +3,7 @@
 spec/transforms/recipe.md defines the format. Each transform's module reads its own steps.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 
 from vlcar.errors import DamageError
 from vlcar.support.buffer import Buffer
@@ -20,14 +20,15 @@ It raises DamageError for invalid fields, and checks `RecipeReader.budget` befor
 _MAX_NUMBER_SIZE = 5
 
 
-def rebuild(material: Buffer, size: int) -> Buffer:
+def rebuild(material: Buffer, size: int, verified: Mapping[Hashable, bytes] = {}) -> Buffer:
     """Return the `size` bytes of a segment.
 
+    `verified` is `StreamSearch.verified`, with which the writer rebuilds no stream twice.
     Raise FormatError for a step that this release does not know, and DamageError for other faults.
     """
     if size > limits.MAX_SEGMENT or len(material) > limits.max_material_size(size):
         raise DamageError("a segment or its material is too large")
-    reader = RecipeReader(memoryview(material), size)
+    reader = RecipeReader(memoryview(material), size, verified)
     data = reader.read_list()
     if len(data) != size:
         raise DamageError("a recipe gives the wrong size")
@@ -80,7 +81,8 @@ class OpenList:
 class RecipeReader:
     """The four lanes of one segment's material, and the loop that runs the steps."""
 
-    def __init__(self, material: memoryview, size: int) -> None:
+    def __init__(self, material: memoryview, size: int, verified: Mapping[Hashable, bytes]) -> None:
+        self.verified = verified
         self.body = LaneReader(material)
         recipe_size, corrections_size, frame_size = (self.body.read_number() for _ in range(3))
         if recipe_size > limits.MAX_RECIPE:

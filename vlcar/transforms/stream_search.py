@@ -3,7 +3,7 @@
 What a signature marks is left to the `find` function of its row in the registry.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 from vlcar.transforms import limits, registry
@@ -40,6 +40,8 @@ class StreamSearch:
         self.level = level
         self.verifies_each = verifies_each
         """Whether finders must rebuild and compare each stream before they accept it."""
+        self.verified: dict[Hashable, bytes] = {}
+        """The streams that finders have rebuilt and compared, by all the inputs of their steps."""
         self.flags = 0
         """The flags of the transforms that were applied."""
         self.states = TransformStates()

@@ -3,16 +3,23 @@
 _Buffer = bytes | bytearray | memoryview
 
 def analyse(
-    data: _Buffer, limit: int, expansion: int, like: bytes | None, /
+    data: _Buffer, limit: int, expansion: int, like: bytes | None, guesses: bool = False, /
 ) -> tuple[bytes, int, bytes, bytes] | int:
     """Return the plain bytes, length, model and corrections of the raw stream that starts `data`.
 
     The model `like` is tried first. If the stream is invalid, holds more than `limit` bytes or
     expands `expansion` times, return only the number of bytes that were read and inflated.
+
+    With `guesses`, the model is checked only on the stream's start, so the result may be wrong.
     """
 
-def rebuild(plain: _Buffer, model: _Buffer, corrections: _Buffer, limit: int, /) -> bytes:
-    """Return the stream. It is damage if that would be longer than `limit`."""
+def rebuild(
+    plain: _Buffer, model: _Buffer, corrections: _Buffer, limit: int, as_writer: bool = False, /
+) -> bytes:
+    """Return the stream. It is damage if that would be longer than `limit`.
+
+    With `as_writer`, the work is held to the writer's limit, which is lower than the reader's.
+    """
 
 def blocks(
     data: _Buffer, limit: int, max_blocks: int, /

@@ -23,7 +23,8 @@ static PyObject *analyse(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer data;
     Py_ssize_t limit, expansion, like_size;
     const char *like;
-    if (!PyArg_ParseTuple(args, "y*nnz#", &data, &limit, &expansion, &like, &like_size))
+    int guesses = 0;
+    if (!PyArg_ParseTuple(args, "y*nnz#|p", &data, &limit, &expansion, &like, &like_size, &guesses))
         return NULL;
     PyObject *result = NULL;
     if (check(limit, like ? like_size : DEFLATE_MODEL_SIZE)) {
@@ -34,7 +35,8 @@ static PyObject *analyse(PyObject *Py_UNUSED(self), PyObject *args) {
         Py_BEGIN_ALLOW_THREADS
         status = deflate_inflate(data.buf, (size_t)data.len, (size_t)limit, &s);
         if (!status && s.plain.size / s.used >= (size_t)expansion) status = VLC_OUTPUT_TOO_SMALL;
-        if (!status) status = deflate_analyse(&s, (const uint8_t *)like, model, &corrections);
+        if (!status)
+            status = deflate_analyse(&s, (const uint8_t *)like, guesses, model, &corrections);
         free(s.parse.data);
         s.parse.data = NULL;
         Py_END_ALLOW_THREADS
@@ -53,14 +55,17 @@ static PyObject *analyse(PyObject *Py_UNUSED(self), PyObject *args) {
 static PyObject *rebuild(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer plain, model, corrections;
     Py_ssize_t limit;
-    if (!PyArg_ParseTuple(args, "y*y*y*n", &plain, &model, &corrections, &limit)) return NULL;
+    int as_writer = 0;
+    if (!PyArg_ParseTuple(args, "y*y*y*n|p", &plain, &model, &corrections, &limit, &as_writer))
+        return NULL;
     PyObject *result = NULL;
     if (check(limit, model.len)) {
         Buffer out = {0};
         int status;
         Py_BEGIN_ALLOW_THREADS
         status = deflate_rebuild(plain.buf, (size_t)plain.len, model.buf, corrections.buf,
-                                 (size_t)corrections.len, (size_t)limit, &out);
+                                 (size_t)corrections.len, (size_t)limit,
+                                 as_writer ? WRITER_STEPS : READER_STEPS, &out);
         Py_END_ALLOW_THREADS
         result = status ? bind_fail(status, "deflate") : to_bytes(&out);
         free(out.data);

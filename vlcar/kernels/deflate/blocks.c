@@ -93,14 +93,15 @@ static int rebuild_blocks(Pass *p, Sink *sink) {
 }
 
 int deflate_rebuild(const uint8_t *plain, size_t size, const uint8_t packed[DEFLATE_MODEL_SIZE],
-                    const uint8_t *corrections, size_t length, size_t limit, Buffer *out) {
+                    const uint8_t *corrections, size_t length, size_t limit, unsigned steps,
+                    Buffer *out) {
     Model model;
     if (size > DEFLATE_MAX_PLAIN || deflate_unpack_model(packed, &model)) return VLC_DAMAGED;
     Pass *p = malloc(sizeof *p);
     uint8_t *parse = malloc(size + 1);
     int status = VLC_NO_MEMORY;
     if (p && parse) {
-        start_pass(p, plain, size, &model, READER_STEPS);
+        start_pass(p, plain, size, &model, steps);
         p->coder = coder_reader(corrections, length);
         p->parse = parse;
         status = rebuild_blocks(p, &(Sink){.out = out, .limit = limit});

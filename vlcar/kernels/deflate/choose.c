@@ -12,6 +12,10 @@ enum {
     VARIATIONS = 13,     /* the cases of `vary` */
 };
 
+/* The hits in a row on which a guess rests: for the model of the stream before, and for another,
+ * which must be told from the levels beside it. */
+enum { TOKENS_TO_CONFIRM = 64, TOKENS_TO_GUESS = 1024 };
+
 static const struct {
     uint16_t greedy, good, lazy, nice, chain;
 } LEVELS[] = { /* zlib's 6, 9, 1, 5, 7, 8, 4, 3 and 2: the most used first */
@@ -28,7 +32,8 @@ typedef struct {
     Model best;
     size_t reached; /* how far `best` came in a strict trial; SIZE_MAX once `kept` is whole */
     size_t spent;   /* the plain bytes of all trials */
-    int status;
+    size_t trust;   /* for the strict trials */
+    int guesses, status;
 } Choice;
 
 static int run(Choice *c, const Model *model, Trial trial) {
@@ -49,7 +54,7 @@ static void keep(Choice *c, const Model *model) {
 /* Tries a model, giving up once it misses more than the right one would. Returns whether the search
  * is over. */
 static int try_strictly(Choice *c, const Model *model) {
-    if (run(c, model, (Trial){SIZE_MAX, 1})) {
+    if (run(c, model, (Trial){SIZE_MAX, 1, c->guesses ? c->trust : 0})) {
         if (c->pass->at > c->reached) {
             c->best = *model;
             c->reached = c->pass->at;
@@ -150,7 +155,7 @@ static int vary(const Stream *s, unsigned change, Model *m) {
 
 /* Keeps the corrections if the sample is the whole stream and they are the best so far. */
 static size_t sample_cost(Choice *c, const Model *model, size_t sample) {
-    int status = run(c, model, (Trial){sample, 0});
+    int status = run(c, model, (Trial){.bytes = sample});
     if (status && c->pass->at <= sample) return SIZE_MAX;
     size_t cost = c->scratch.size;
     if (!status && (c->reached != SIZE_MAX || cost < c->kept->size)) keep(c, model);
@@ -207,12 +212,15 @@ static void tune(Choice *c, const Model *like) {
 /* Leaves the best model in c->best and its corrections in c->kept, or sets c->status. */
 static void choose(Choice *c, const Model *like) {
     int like_zlib = like && like->zlib_edges;
-    if (!(like_zlib && try_strictly(c, like))) try_zlib(c);
+    c->trust = TOKENS_TO_CONFIRM;
+    int is_settled = like_zlib && try_strictly(c, like);
+    c->trust = TOKENS_TO_GUESS;
+    if (!is_settled) try_zlib(c);
     if (c->status || c->reached == SIZE_MAX) return;
     tune(c, like_zlib ? NULL : like);
     /* A search that passes the limit of work is tried again with shorter chains. */
     for (Model model = c->best; !c->status && c->reached != SIZE_MAX; model.chain /= 16)
-        if (!run(c, &model, (Trial){SIZE_MAX, 0})) keep(c, &model);
+        if (!run(c, &model, (Trial){.bytes = SIZE_MAX})) keep(c, &model);
         else if (!model.chain) c->status = VLC_OUTPUT_TOO_SMALL;
     /* Matches of three bytes may start only after the sample, and a hash of four finds none. */
     Model model = c->best;
@@ -222,9 +230,11 @@ static void choose(Choice *c, const Model *like) {
     sample_cost(c, &model, SIZE_MAX);
 }
 
-int deflate_analyse(const Stream *stream, const uint8_t *like, uint8_t model[DEFLATE_MODEL_SIZE],
-                    Buffer *corrections) {
-    Choice c = {.stream = stream, .pass = malloc(sizeof(Pass)), .kept = corrections};
+int deflate_analyse(const Stream *stream, const uint8_t *like, int guesses,
+                    uint8_t model[DEFLATE_MODEL_SIZE], Buffer *corrections) {
+    Choice c = {
+        .stream = stream, .pass = malloc(sizeof(Pass)), .kept = corrections, .guesses = guesses,
+    };
     if (!c.pass) return VLC_NO_MEMORY;
     Model earlier;
     choose(&c, like && !deflate_unpack_model(like, &earlier) ? &earlier : NULL);

@@ -25,6 +25,7 @@ typedef struct {
 typedef struct {
     size_t bytes; /* at the first token after so many plain bytes */
     int strict;   /* when there are more misses than the right model would have */
+    size_t trust; /* if not 0, so many tokens without a miss stand for all, and end the searching */
 } Trial;
 
 typedef struct {
@@ -40,10 +41,6 @@ typedef struct {
     Trial trial;
     Matcher matcher;
 } Pass;
-
-/* Work is limited to this many steps of the search for each plain byte. The reader allows more, so
- * that a change to the search cannot shut out what was written. */
-enum { WRITER_STEPS = 128, READER_STEPS = 512 };
 
 /* blocks.c: codes a stream's corrections into `out`. Returns 0, VLC_OUTPUT_TOO_SMALL or
  * VLC_NO_MEMORY. */

@@ -19,6 +19,10 @@
 
 enum { DEFLATE_MAX_PLAIN = 512 << 20, DEFLATE_MODEL_SIZE = 12 };
 
+/* Work is limited to this many steps of the search for each plain byte. The reader allows more, so
+ * that a change to the search cannot shut out what was written. */
+enum { WRITER_STEPS = 128, READER_STEPS = 512 };
+
 /* Where a block lies. Its tokens are in Stream.parse, and its tables are read again when needed. */
 typedef struct {
     size_t header; /* in bits: what follows the block's type */
@@ -50,14 +54,18 @@ void deflate_describe(const Stream *stream, size_t block, uint8_t lengths[SYMBOL
 
 /* Chooses a model, trying `like` first unless it is NULL, and fills the empty `corrections`, which
  * the caller frees. Returns 0, VLC_NO_MEMORY, or VLC_OUTPUT_TOO_SMALL if no model is within the
- * limit of work. */
-int deflate_analyse(const Stream *stream, const uint8_t *like, uint8_t model[DEFLATE_MODEL_SIZE],
-                    Buffer *corrections);
+ * limit of work.
+ *
+ * With `guesses`, a model that predicts the start of the stream is taken to predict all of it. That
+ * spares most of the work, but only deflate_rebuild with WRITER_STEPS shows whether it was right. */
+int deflate_analyse(const Stream *stream, const uint8_t *like, int guesses,
+                    uint8_t model[DEFLATE_MODEL_SIZE], Buffer *corrections);
 
-/* Fills the empty `out`, which the caller frees, with a stream of at most `limit` bytes. Returns 0,
- * VLC_DAMAGED or VLC_NO_MEMORY. */
+/* Fills the empty `out`, which the caller frees, with a stream of at most `limit` bytes. `steps` is
+ * the limit of work. Returns 0, VLC_DAMAGED or VLC_NO_MEMORY. */
 int deflate_rebuild(const uint8_t *plain, size_t size, const uint8_t model[DEFLATE_MODEL_SIZE],
-                    const uint8_t *corrections, size_t length, size_t limit, Buffer *out);
+                    const uint8_t *corrections, size_t length, size_t limit, unsigned steps,
+                    Buffer *out);
 
 /* Enciphers or deciphers the private part of a Type 1 font in place. Any bytes will do. */
 void deflate_font_cipher(uint8_t *data, size_t size, int encipher);

@@ -94,6 +94,11 @@ static int is_hopeless(const Pass *p) {
     return p->trial.strict && p->misses > 2 + p->tokens / 4096;
 }
 
+/* Returns whether the remaining tokens count as hits without being predicted. */
+static int is_trusted(const Pass *p) {
+    return p->trial.trust && !p->misses && p->tokens >= p->trial.trust;
+}
+
 VLC_INLINE int code_tokens(Pass *p, size_t count, int writing) {
     Coder *c = &p->coder;
     Contexts *x = &p->contexts;
@@ -104,6 +109,11 @@ VLC_INLINE int code_tokens(Pass *p, size_t count, int writing) {
     for (; count && p->at < m->size; count--, p->tokens++) {
         if (m->steps > p->max_steps || (writing && p->at > p->trial.bytes))
             return VLC_OUTPUT_TOO_SMALL;
+        if (writing && is_trusted(p)) {
+            hit_run++;
+            p->at += token_at(p->parse + p->at).length;
+            continue;
+        }
         Prediction g = predict_token(p);
         Token token = g.situation == TAKEN ? g.here : LITERAL;
         unsigned miss = 0;
