@@ -53,6 +53,11 @@ class Level(NamedTuple):
         """Whether `auto` compares several general codecs on each block."""
         return bool(self.lzma_trial_threshold)
 
+    @property
+    def is_hasty(self) -> bool:
+        """Whether the strong methods cut corners, giving up a few percent for half their time."""
+        return not self.lzma.optimal_parsing
+
 
 _SAMPLE, _LIKELY, _ALL = CHOOSE_BY_SAMPLE, TRY_LIKELY, TRY_ALL
 

@@ -15,6 +15,7 @@ from fuzz.packed_files import chunk, gzipped, jpeg, pdf, png, prose, tarred, zip
 from fuzz.recipe import check_file, make_file
 from spec.reader import recipe as independent
 from vlcar.kernels import deflate
+from vlcar.transforms import decompose as decomposing
 from vlcar.transforms import limits, registry
 from vlcar.transforms.decompose import decompose
 from vlcar.transforms.rebuilding import rebuild
@@ -159,11 +160,11 @@ def test_without_deflate_only_plain_jpegs_are_taken():
         stored,
         tarred(gzipped(A), jpeg()),
     ):
-        assert SignatureSet(7).is_worth_searching(data[:512])
-        assert registry.name_of(decompose(data, 7).flags) == "jpeg"
+        assert SignatureSet(5).is_worth_searching(data[:512])
+        assert registry.name_of(decompose(data, 5).flags) == "jpeg"
     for data in png(), gzipped(jpeg()):
-        assert not SignatureSet(7).is_worth_searching(data[:512])
-        assert decompose(data, 7) is None
+        assert not SignatureSet(5).is_worth_searching(data[:512])
+        assert decompose(data, 5) is None
     assert registry.name_of(decompose(zipped(jpeg()), 9).flags) == "jpeg+deflate"
 
 
@@ -207,6 +208,31 @@ def test_a_stream_that_fails_its_check_is_dropped_alone(monkeypatch):
     monkeypatch.setattr(deflate, "rebuild", lambda plain, *rest: real(plain, *rest)[plain == A :])
     material = material_of(zipped(A, B))
     assert A not in material and B in material
+
+
+def test_each_stream_is_rebuilt_once_before_it_is_kept(monkeypatch):
+    real, seen = deflate.rebuild, []
+    monkeypatch.setattr(deflate, "rebuild", lambda *given: seen.append(given[0]) or real(*given))
+    assert decompose(zipped(A, B), 9)
+    assert seen == [A, B]
+
+
+def test_a_model_that_fits_only_the_start_is_found_out():
+    text, packer = prose(60_000), zlib.compressobj()
+    stream = packer.compress(text[:50_001]) + packer.flush(zlib.Z_FULL_FLUSH)
+    stream += packer.compress(text[50_001:]) + packer.flush()
+    plain, used, model, corrections = deflate.analyse(stream[2:], 1 << 20, 256, None, True)
+    assert deflate.rebuild(plain, model, corrections, 2 * used) != stream[2:-4]
+    assert text in material_of(pdf(stream))
+
+
+def test_a_verified_stream_does_not_vouch_for_other_material(monkeypatch):
+    def spoilt(tree):
+        return [(bytes(piece).replace(A[:40], B[:40]), hint) for piece, hint in real(tree)]
+
+    real = decomposing.write_material
+    monkeypatch.setattr(decomposing, "write_material", spoilt)
+    assert decompose(b"\x1f\x8b\x08" + bytes(7) + zlib.compress(A)[2:-4], 9) is None
 
 
 def test_damaged_files_never_raise_and_are_mostly_still_taken():

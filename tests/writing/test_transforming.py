@@ -61,11 +61,18 @@ def test_every_way_of_reading_gives_the_original(here, level):
     assert system.cat_file("0", 10, 99) == FILES["0"][10:99]
 
 
+def test_deflate_is_undone_from_level_6():
+    files = {"a": gzipped(prose(9000)), "b": png()}
+    assert list(undone(written(files, level=5)).values()) == [None, None]
+    assert list(undone(written(files, level=6)).values()) == ["deflate", "deflate"]
+
+
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
         ({"level": 3}, [None, None]),
         ({"level": 4}, ["jpeg", None]),
+        ({"level": 7}, ["jpeg", "deflate"]),
         ({}, ["jpeg", "deflate"]),
         ({"recompress": False}, [None, None]),
         ({"solid": False}, [None, None]),
@@ -82,7 +89,7 @@ def test_what_each_option_undoes(options, expected):
 def test_what_cannot_be_rebuilt_is_stored_as_it_is(monkeypatch):
     files = {"false": b"\x1f\x8b\x08" + noise(5000), "bomb": gzipped(bytes(20 << 20))}
     assert undone(written(files)) == {"false": None, "bomb": None}
-    monkeypatch.setattr("vlcar.transforms.decompose.rebuild", lambda _, size: bytes(size))
+    monkeypatch.setattr("vlcar.transforms.decompose.rebuild", lambda _, size, __: bytes(size))
     assert undone(written({"a": png()})) == {"a": None}
 
 

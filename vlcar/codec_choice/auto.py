@@ -50,8 +50,6 @@ _MAY_BE_CODE = (kinds.PROGRAM.kind, kinds.BINARY.kind)
 
 # At this level zstd looks at one position in about fifty, and so finds only long repeats.
 _LONG_MATCHES_LEVEL = -50
-# On floats, lzma does about 4% worse at this level than at its best, and far sooner.
-_QUICK_LZMA_LEVEL = 6
 
 _HEAD_SIZE = 128 << 10
 _SLICE_SIZE = 64 << 10
@@ -204,11 +202,9 @@ def _is_clear_winner(data: Buffer, request: EncodeRequest, best: Candidate) -> b
         from vlcar.codec_choice import search
 
         if best.codec == "floats":
-            part = sample(data, 32, _SLICE_SIZE // 32)
-            ratio = min(search.lzma_size(part, _QUICK_LZMA_LEVEL), search.bwt_size(part)) / len(
-                part
-            )
-            return best.size < 0.97 * ratio * len(zstd.compress(data, _LONG_MATCHES_LEVEL))
+            part = sample(data, 32, 1 << 10)
+            ratio = min(search.lzma_size(part, request.level), search.bwt_size(part)) / len(part)
+            return best.size < ratio * len(zstd.compress(data, _LONG_MATCHES_LEVEL))
         part = sample(data, 4, _SLICE_SIZE)
         lzma_ratio = search.lzma_size(part, request.level) / search.baseline_size(part)
         return best.size < 0.6 * lzma_ratio * search.baseline_size(data)

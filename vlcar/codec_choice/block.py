@@ -23,6 +23,9 @@ _MIN_BASE_GAIN = 1.03
 _BASE_REFERENCE_SIZE = 48
 # A thorough zstd spends as long on its base as on the block. Up to this size, both are quick.
 _SMALL_DELTA = 1 << 20
+# A base that has this share of a block is used without a trial.
+_MIN_SHARE_IN_HASTE = 0.25
+_SCANLINES_LEVEL = 4
 
 
 class Block(NamedTuple):
@@ -46,6 +49,8 @@ class Block(NamedTuple):
 
 def encode_block(data: Buffer, name: str, request: EncodeRequest) -> Block:
     """Code `data`, or store it if the codec would not make it smaller."""
+    if name == registry.AUTO and request.kind == kinds.SCANLINES and request.effort.is_hasty:
+        return _encode_scanlines_in_haste(data, request)
     if request.base:
         return _encode_delta(data, name, request)
     if name == registry.AUTO:
@@ -68,6 +73,19 @@ def decode_block(block: Block, base: Buffer = b"") -> Buffer:
     if not codec.decode_after:
         raise DamageError("its codec takes no base")
     return codec.decode_after(block.parameters, block.body, block.size, base)
+
+
+def _encode_scanlines_in_haste(data: Buffer, request: EncodeRequest) -> Block:
+    """Code a PNG's rows with one run of zstd. They are ten times its size, too much to sort."""
+    from vlcar.codec_choice.auto import GENERAL
+
+    base = request.base if request.base_share >= _MIN_SHARE_IN_HASTE else b""
+    quick = request._replace(level=_SCANLINES_LEVEL, base=base)
+    coded = registry.load("zstd").encode(data, quick)
+    if len(coded.body) >= len(data):
+        return Block(registry.IDS["store"], request.level, WOULD_GROW, len(data), b"", data)
+    reason = DELTA if base else GENERAL
+    return Block(registry.IDS["zstd"], request.level, reason, len(data), *coded, bool(base))
 
 
 def _encode_delta(data: Buffer, name: str, request: EncodeRequest) -> Block:

@@ -35,11 +35,15 @@ _NOISE_SHARE = 0.98
 _MIN_REPEATED_SHARE = 0.01
 # If lzma makes less than this share of what bwt makes of a sample, bwt is not tried.
 _CERTAIN_LZMA_WIN = 0.85
+# In haste, lzma runs only if bwt makes more than this share of what zstd's level 1 does.
+_CLOSE_TO_ZSTD = 0.85
 # A whole block can shrink to this share of what a sample predicts, as numbers in rows do.
 _LOWEST_SHARE_OF_ESTIMATE = 0.7
 
 # A base serves `repeats` if it leaves at most this share of the literals.
 _MAX_LITERALS_WITH_BASE = 0.9
+# It is taken to, if they are under this share of the block.
+_NEARLY_ALL_COPIES = 0.05
 # A thorough zstd makes about this share of what a quick one does, at the most.
 _THOROUGH_OVER_QUICK = 0.8
 
@@ -59,9 +63,14 @@ class Trial(NamedTuple):
 
 def find_smallest(data: Buffer, request: EncodeRequest, rival_size: float = math.inf) -> Trial:
     """Return the best result of those codecs that may beat a specialised one's `rival_size`."""
-    # The filters for machine code need every instruction in its place.
-    if len(data) > _SMALL_BLOCK and request.kind != kinds.PROGRAM.kind:
-        block = repeats.split(data)
+    if request.kind == kinds.PROGRAM.kind and (filter_id := lzma.choose_filter(data)):
+        # The filters need every instruction in its place, so the repeats stay.
+        baseline = encode_baseline(data, request)
+        if baseline.is_packed:
+            return baseline
+        return _smallest(baseline, _run_lzma(data, request, filter_id))
+    if len(data) > _SMALL_BLOCK:
+        block = repeats.split(data, request)
         if len(block.literals) < (1 - _MIN_REPEATED_SHARE) * len(data):
             return _encode_split(block, request, rival_size)
         del block
@@ -78,10 +87,16 @@ def find_smallest_with_base(data: Buffer, request: EncodeRequest) -> tuple[Trial
     def run_zstd(level: int) -> Trial:
         return Trial("zstd", zstd.ZSTD.encode(data, request._replace(level=level)))
 
-    best = quick = run_zstd(levels.DEFAULT)
-    block = repeats.split(data, request.base)
+    block = repeats.split(data, request)
     literals = len(block.literals)
-    has_long_repeats = literals < _MAX_LITERALS_WITH_BASE * len(repeats.split(data).literals)
+    has_long_repeats = literals < _NEARLY_ALL_COPIES * len(data)
+    if not has_long_repeats:
+        alone = repeats.split(data, request._replace(base=b""))
+        has_long_repeats = literals < _MAX_LITERALS_WITH_BASE * len(alone.literals)
+    if request.effort.is_hasty:
+        best = _encode_split(block, request) if has_long_repeats else run_zstd(levels.DEFAULT)
+        return best, has_long_repeats
+    best = quick = run_zstd(levels.DEFAULT)
     if has_long_repeats:
         best = _smallest(quick, _encode_split(block, request))
         is_promising = _THOROUGH_OVER_QUICK * quick.size < best.size < _NOISE_SHARE * literals
@@ -104,18 +119,19 @@ def _encode_split(
     return Trial("repeats", block.pack(literals, request.level))
 
 
-def encode_baseline(data: Buffer, request: EncodeRequest) -> Trial:
+def encode_baseline(data: Buffer, request: EncodeRequest, level: int = _BASELINE_LEVEL) -> Trial:
     """Code a block with a quick zstd, and find out whether it is compressed already.
 
-    It is if zstd gains little on the block, and lzma no more on a sample.
+    It is if zstd gains little on the block, and lzma hardly more on a sample.
     """
-    baseline = Trial("zstd", Coded(b"", zstd.compress(data, _BASELINE_LEVEL)))
-    threshold = 0.85 if request.kind == kinds.PACKED.kind else _NOISE_SHARE
-    if baseline.size <= threshold * len(data):
+    baseline = Trial("zstd", Coded(b"", zstd.compress(data, level)))
+    looks_packed = request.kind == kinds.PACKED.kind
+    if baseline.size <= (0.85 if looks_packed else _NOISE_SHARE) * len(data):
         return baseline
     # Tables of numbers can look like noise to zstd, but not to lzma.
     part = sample(data, 8, 8 << 10)
-    return baseline._replace(is_packed=lzma_size(part, request.level) > 0.99 * baseline_size(part))
+    lzma_share = lzma_size(part, request.level) / baseline_size(part)
+    return baseline._replace(is_packed=lzma_share > (0.97 if looks_packed else 0.99))
 
 
 def baseline_size(data: Buffer) -> int:
@@ -134,30 +150,50 @@ def _run_bwt(data: Buffer) -> Trial:
     return Trial("bwt", registry.load("bwt").encode(data, EncodeRequest()))
 
 
+def _run_lzma(data: Buffer, request: EncodeRequest, filter_id: int) -> Trial:
+    return Trial("lzma", lzma.encode_with_progress(data, request, filter_id))
+
+
+def _compare_in_haste(data: Buffer, request: EncodeRequest) -> Trial:
+    """Do as `_compare_codecs` does, with fewer trials.
+
+    Without optimal parsing, lzma beats bwt only on programs, and at times where zstd comes close.
+    """
+    baseline = encode_baseline(data, request, level=1)
+    if baseline.is_packed:
+        return baseline._replace(coded=Coded(b"", zstd.compress(data, _BASELINE_LEVEL)))
+    if request.kind == kinds.PROGRAM.kind:
+        return _smallest(baseline, _run_lzma(data, request, lzma.PLAIN))
+    best = _smallest(baseline, _run_bwt(data))
+    if best.size > _CLOSE_TO_ZSTD * baseline.size:
+        part, filter_id = _sample(data), lzma.choose_filter(data)
+        lzma_share = lzma_size(part, request.level, filter_id) / bwt_size(part)
+        if lzma_share < request.effort.lzma_trial_threshold or best is baseline:
+            return _smallest(best, _run_lzma(data, request, filter_id))
+    return best
+
+
 def _compare_codecs(data: Buffer, request: EncodeRequest, rival_size: float) -> Trial:
     """Return the smallest result of zstd, and of bwt and lzma as far as they are likely to win."""
+    if request.effort.is_hasty and len(data) > _SMALL_BLOCK and rival_size == math.inf:
+        return _compare_in_haste(data, request)
     baseline = encode_baseline(data, request)
     if baseline.is_packed:
         return baseline
     filter_id = lzma.choose_filter(data)
-
-    def run_lzma() -> Trial:
-        return Trial("lzma", lzma.encode_with_progress(data, request, filter_id))
-
-    if request.kind == kinds.PROGRAM.kind and filter_id != lzma.PLAIN:
-        return _smallest(baseline, run_lzma())
+    run_lzma = partial(_run_lzma, data, request, filter_id)
     if len(data) <= _SMALL_BLOCK:
         return _smallest(baseline, _run_bwt(data), run_lzma())
 
-    slice_size = max(_SMALL_BLOCK, len(data) // _SAMPLE_ONE_IN) // _SAMPLE_SLICES & -16
-    part = sample(data, _SAMPLE_SLICES, slice_size)
+    part = _sample(data)
     lzma_job = run_in_background(
         partial(lzma_size, part, request.level, filter_id), request.idle() > 0
     )
     scale = baseline.size / baseline_size(part)
     bwt_estimate, lzma_estimate = scale * bwt_size(part), scale * lzma_job.result()
     advance(request.gauge, len(data) // 6)
-    if rival_size < _LOWEST_SHARE_OF_ESTIMATE * min(bwt_estimate, lzma_estimate):
+    estimate = min(bwt_estimate, lzma_estimate)
+    if rival_size < _LOWEST_SHARE_OF_ESTIMATE * estimate or estimate > _NOISE_SHARE * baseline.size:
         return baseline
     if lzma_estimate < _CERTAIN_LZMA_WIN * bwt_estimate:
         return _smallest(baseline, run_lzma())
@@ -169,6 +205,11 @@ def _compare_codecs(data: Buffer, request: EncodeRequest, rival_size: float) -> 
     if lzma_estimate < request.effort.lzma_trial_threshold * min(best.size, rival_size):
         return _smallest(best, run_lzma())
     return best
+
+
+def _sample(data: Buffer) -> Buffer:
+    size = max(_SMALL_BLOCK, len(data) // _SAMPLE_ONE_IN)
+    return sample(data, _SAMPLE_SLICES, size // _SAMPLE_SLICES & -16)
 
 
 def _smallest(*trials: Trial) -> Trial:

@@ -29,6 +29,8 @@ _NUL_SEARCH_SIZE = 1024
 TABLE, FLOATS = "table", "floats"
 CODED = "coded"
 """The kind of what a transform has entropy-coded already."""
+SCANLINES = "scanlines"
+"""The kind of the filtered rows that a transform has inflated from a PNG."""
 _TABLES = {number: ContentKind(TABLE, Dialect(number)) for number in b"\1\2\t,;|"}
 
 _SIGNATURES = {

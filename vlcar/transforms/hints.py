@@ -9,7 +9,7 @@ from vlcar.recognise.headers.png import Scanlines
 RECIPE = "recipe"
 FRAME = "frame"  # the headers of zip and tar, and the bytes between a PDF's streams
 CODED = kinds.CODED  # entropy-coded already, so no codec will shrink it
-SCANLINES = "scanlines"
+SCANLINES = kinds.SCANLINES
 PAGES = "pages"  # the drawing commands of a PDF
 MANUAL = "manual"  # a manual page
 

@@ -80,7 +80,7 @@ ROWS: tuple[TransformRow, ...] = (
     TransformRow(
         "deflate",
         "vlcar.transforms.deflate",
-        first_level=9,
+        first_level=6,
         steps={"DEFLATE": 4, "ZLIB": 5, "GZIP": 6},
         flag=2,
         summary="Deflate streams were inflated, so that stronger codecs could see their content.",
@@ -95,21 +95,21 @@ ROWS: tuple[TransformRow, ...] = (
     TransformRow(
         "gzip",
         "vlcar.transforms.finders.gzip",
-        first_level=9,
+        first_level=6,
         signatures=(KernelSignature.GZIP,),
     ),
     TransformRow(
         "png",
         "vlcar.transforms.finders.png",
-        first_level=9,
+        first_level=6,
         signatures=(KernelSignature.PNG,),
         steps={"CHUNKS": 7},
     ),
-    TransformRow("pixels", "vlcar.transforms.scanlines", first_level=9, steps={"PIXELS": 12}),
+    TransformRow("pixels", "vlcar.transforms.scanlines", first_level=6, steps={"PIXELS": 12}),
     TransformRow(
         "zip",
         "vlcar.transforms.finders.zip",
-        first_level=9,
+        first_level=6,
         signatures=(KernelSignature.ZIP_ENTRY, KernelSignature.ZIP_DIRECTORY),
         steps={"STORED_ENTRY": 8, "DEFLATED_ENTRY": 9, "SUMS": 10, "LISTING": 11},
         stores_files=True,
@@ -117,7 +117,7 @@ ROWS: tuple[TransformRow, ...] = (
     TransformRow(
         "pdf",
         "vlcar.transforms.finders.pdf",
-        first_level=9,
+        first_level=6,
         signatures=(KernelSignature.PDF_STREAM,),
         steps={"FONT": 13},
         stores_files=True,

@@ -18,6 +18,9 @@ _PALETTE = 3
 
 # The model learns each picture afresh, so smaller ones do better side by side in a shared block.
 _MIN_DEFLATED_SIZE = 1000
+# The model spends time on every pixel. A picture that deflate shrinks more than this is mostly flat
+# areas and repeats, on which zstd gains half as much in a tenth of the time.
+_MAX_HASTY_EXPANSION = 4
 _MAX_SIZE_FOR_MIXING = 16 << 20  # a larger picture would not stay whole in one block
 
 
@@ -56,6 +59,8 @@ def encode(lines: memoryview, header: memoryview, deflated_size: int, level: int
         return unmodelled(lines)
     if LEVELS[level].mixes and 0 < len(lines) <= _MAX_SIZE_FOR_MIXING:
         return [Piece(lines, layout)]
+    if LEVELS[level].is_hasty and len(lines) > _MAX_HASTY_EXPANSION * deflated_size:
+        return unmodelled(lines)
     bit_depth = header[_BIT_DEPTH_OFFSET]
     if deflated_size < _MIN_DEFLATED_SIZE or bit_depth > 8:
         return unmodelled(lines)

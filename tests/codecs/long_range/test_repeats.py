@@ -51,7 +51,7 @@ def test_an_edit_costs_about_its_own_length():
 def test_short_matches_are_left_to_the_next_codec():
     text = prose(100_000)
     data = text + b"".join(text[at : at + 100] for at in range(90_000, 0, -1000))
-    assert repeats.split(data).literals == data
+    assert repeats.split(data, EncodeRequest(9)).literals == data
 
 
 @pytest.mark.parametrize("period", [1, 2, 3, 7, 33, 600])

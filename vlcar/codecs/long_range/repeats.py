@@ -10,6 +10,8 @@ from vlcar.support.buffer import Buffer
 
 # Block sorting codes a shorter repeat for less than a reference costs, if it sees the original.
 _SHORTEST = 512
+# Taking those out as well makes the rest quicker to sort.
+_SHORTEST_IN_HASTE = 160
 # It does not see a base. Nor does it learn much from a block that is nearly all copies.
 _SHORTEST_AMONG_COPIES = 64
 _MOSTLY_COPIES = 5  # at most one byte in this many is a literal
@@ -31,17 +33,19 @@ class SplitBlock(NamedTuple):
         return parts.pack([*references, literals])
 
 
-def split(data: Buffer, base: Buffer = b"") -> SplitBlock:
-    """Take the long repeats out of a block. They may be of its base, or of its own bytes."""
+def split(data: Buffer, request: EncodeRequest) -> SplitBlock:
+    """Take the long repeats out of a block. They may be of the request's base, or of its own."""
+    base = request.base
     joined = b"".join((base, data)) if base else data
-    *references, literals = kernel.split(joined, len(base), _SHORTEST)
-    if base and _MOSTLY_COPIES * len(literals) <= len(data):
+    shortest = _SHORTEST_IN_HASTE if request.effort.is_hasty else _SHORTEST
+    *references, literals = kernel.split(joined, len(base), shortest)
+    if base and shortest == _SHORTEST and _MOSTLY_COPIES * len(literals) <= len(data):
         *references, literals = kernel.split(joined, len(base), _SHORTEST_AMONG_COPIES)
     return SplitBlock(list(references), literals)
 
 
 def _encode(data: Buffer, request: EncodeRequest) -> Coded:
-    block = split(data, request.base)
+    block = split(data, request)
     if len(block.literals) == len(data):
         return parts.encode_whole(data, request)
     return block.pack(parts.encode_text(block.literals, request), request.level)

@@ -1,14 +1,13 @@
 /* Finds the long repeats of a block, and writes the streams that repeats.h describes.
  *
- * A rolling hash of 32 bytes makes about one position in 16 an anchor. Only anchors enter the table
- * and are looked up, so equal passages find each other at a sixteenth of the usual cost. A candidate
+ * A rolling hash of 32 bytes makes about one position in 32 an anchor. Only anchors enter the table
+ * and are looked up, so equal passages find each other at a fraction of the usual cost. A candidate
  * is compared and extended both ways, and the longest of those found close together is taken. */
 #include <stdlib.h>
 
 #include "repeats.h"
 
 enum {
-    ANCHOR_BITS = 4,    /* the top bits of the hash that are zero at an anchor */
     WAYS = 4,           /* the positions in a bucket, the newest first */
     POSITION_BITS = 27, /* of an entry; the others hold more of the hash */
     STRETCH = 2048,     /* the bytes whose anchors are found, and buckets prefetched, together */
@@ -128,8 +127,10 @@ static void fill_gear(uint64_t gear[256]) {
 
 int repeats_split(const uint8_t *data, size_t start, size_t end, size_t shortest,
                   uint8_t *const streams[REPEATS_STREAMS], size_t sizes[REPEATS_STREAMS]) {
+    /* So many top bits of the hash are zero at an anchor. Short copies need more anchors. */
+    unsigned anchor_bits = shortest < 2 * REPEATS_MIN_SHORTEST ? 4 : 5;
     unsigned bits = 4;
-    while ((size_t)WAYS << bits < end >> ANCHOR_BITS) bits++;
+    while ((size_t)WAYS << bits < end >> anchor_bits) bits++;
     uint32_t *table = calloc((size_t)WAYS << bits, sizeof *table);
     if (!table) return VLC_NO_MEMORY;
     Splitter s = {.data = data, .end = end, .shortest = shortest, .done = start};
@@ -144,7 +145,7 @@ int repeats_split(const uint8_t *data, size_t start, size_t end, size_t shortest
         for (size_t stop = smaller(at + STRETCH, end); at < stop; at++) {
             hashes[count] = hash = (hash << 2) + gear[data[at]];
             anchors[count].at = (uint32_t)at;
-            count += hash < UINT64_C(1) << (64 - ANCHOR_BITS);
+            count += hash < UINT64_C(1) << (64 - anchor_bits);
         }
         for (size_t i = 0; i < count; i++) {
             uint64_t mixed = hashes[i] * 0x9E3779B97F4A7C15u;

@@ -101,9 +101,9 @@ class DeltaStage:
         codec = registry.IDS.get(block.plan.choice.name, -1)
         self._similar.add(block.ref, size, scanned, codec, base.parents)
         self._read_back.note_queued(block.ref, size)
-        self._read_back.keep_if_likely_base(
-            block.ref, scanned.data, block.request.kind, has_base=bool(base.parents)
-        )
+        # The codecs of a level that searches decode so slowly that any block is worth keeping.
+        keeps = bool(base.parents) or block.plan.effort.searches
+        self._read_back.keep_if_likely_base(block.ref, scanned.data, block.request.kind, keeps)
         self._scanning.popleft()
         has_lead = self._savings.has_lead(shared_size)
         self._savings.note_block(size, base.share)
