@@ -75,7 +75,7 @@ def test_edited_copies_are_matched_not_sorted():
 
 @pytest.mark.parametrize("level", [6, 9])
 def test_a_large_block_pays_once_for_its_copies(level):
-    text = prose(300_000)
+    text = prose(400_000)
     data = text + edited(text, 30) + edited(text, 30, seed=2)
     assert choice(data, level) == ("repeats", auto.LONG_REPEATS)
     once, thrice = (auto.encode(part, EncodeRequest(level)).size for part in (text, data))

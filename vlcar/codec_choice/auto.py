@@ -240,7 +240,9 @@ def _search(data: Buffer, request: EncodeRequest, best: Candidate | None) -> Can
     if tries_mixing:
         trial = search.encode_baseline(data, request)
     else:
-        trial = search.find_smallest(data, request, best.size if best else math.inf)
+        # On numbers in rows, a sample underrates lzma by up to a third.
+        margin = 0.7 if best and best.codec == "table" else 0.9
+        trial = search.find_smallest(data, request, best.size / margin if best else math.inf)
     reason = PACKED if trial.is_packed else _SEARCH_REASONS[trial.codec]
     if trial.codec == "lzma" and trial.coded.parameters[0] != lzma.PLAIN:
         reason = MACHINE_CODE

@@ -27,6 +27,8 @@ _SAMPLING_LEVEL = 8
 
 # A block up to this size is not sampled: each codec codes all of it.
 _SMALL_BLOCK = 256 << 10
+# Up to this size, lzma is quick enough with the repeats left in, and codes them better.
+_MAX_UNSPLIT_SIZE = 1 << 20
 # A larger sample is a sixteenth of its block. Fewer slices miss too many kinds of file.
 _SAMPLE_SLICES, _SAMPLE_ONE_IN = 32, 16
 
@@ -37,8 +39,6 @@ _MIN_REPEATED_SHARE = 0.01
 _CERTAIN_LZMA_WIN = 0.85
 # In haste, lzma runs only if bwt makes more than this share of what zstd's level 1 does.
 _CLOSE_TO_ZSTD = 0.85
-# A whole block can shrink to this share of what a sample predicts, as numbers in rows do.
-_LOWEST_SHARE_OF_ESTIMATE = 0.7
 
 # A base serves `repeats` if it leaves at most this share of the literals.
 _MAX_LITERALS_WITH_BASE = 0.9
@@ -62,14 +62,17 @@ class Trial(NamedTuple):
 
 
 def find_smallest(data: Buffer, request: EncodeRequest, rival_size: float = math.inf) -> Trial:
-    """Return the best result of those codecs that may beat a specialised one's `rival_size`."""
+    """Return the best result of the general codecs.
+
+    No slow one is run if samples predict more than `rival_size` for it.
+    """
     if request.kind == kinds.PROGRAM.kind and (filter_id := lzma.choose_filter(data)):
         # The filters need every instruction in its place, so the repeats stay.
         baseline = encode_baseline(data, request)
         if baseline.is_packed:
             return baseline
         return _smallest(baseline, _run_lzma(data, request, filter_id))
-    if len(data) > _SMALL_BLOCK:
+    if len(data) > (_SMALL_BLOCK if request.effort.is_hasty else _MAX_UNSPLIT_SIZE):
         block = repeats.split(data, request)
         if len(block.literals) < (1 - _MIN_REPEATED_SHARE) * len(data):
             return _encode_split(block, request, rival_size)
@@ -193,7 +196,7 @@ def _compare_codecs(data: Buffer, request: EncodeRequest, rival_size: float) -> 
     bwt_estimate, lzma_estimate = scale * bwt_size(part), scale * lzma_job.result()
     advance(request.gauge, len(data) // 6)
     estimate = min(bwt_estimate, lzma_estimate)
-    if rival_size < _LOWEST_SHARE_OF_ESTIMATE * estimate or estimate > _NOISE_SHARE * baseline.size:
+    if rival_size < estimate or estimate > _NOISE_SHARE * baseline.size:
         return baseline
     if lzma_estimate < _CERTAIN_LZMA_WIN * bwt_estimate:
         return _smallest(baseline, run_lzma())
