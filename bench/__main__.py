@@ -23,6 +23,7 @@ PARTS = {
     "media": ("Pictures and sound", "{classic}"),
     "codec_sizes": ("Each codec's sizes", "{classic}"),
     "adapters": ("Convert, mount, URLs and Dask", "{classic}"),
+    "foreign_speed": ("Other programs' archives", "{classic}"),
     "papers": ("The papers' experiments", "{classic}"),
 }
 
