@@ -36,6 +36,13 @@ class AccessError(Error):
     """The archive is encrypted and no key opens it, or it is plain although a key was given."""
 
 
+class PasswordError(AccessError, FormatError):
+    """A zip or 7z, or one of its members, is encrypted, and no passphrase opens it.
+
+    As a FormatError, it lets the work go on with the other members.
+    """
+
+
 class LimitError(Error):
     """The work would exceed a limit of the format, of the caller, or of the free space."""
 

@@ -163,4 +163,6 @@ def _open_other_format(
     try:
         return open_foreign_archive(file, name, options, generation)
     except UnknownFormat:
+        if str(refusal).endswith("is not a vlcar archive"):
+            raise UnknownFormat(f"{refusal}, nor in any other format that vlcar reads") from None
         raise refusal from None

@@ -243,8 +243,9 @@ def test_large_files_can_be_streamed_side_by_side(monkeypatch, kind):
 def test_history_and_keys_are_refused(made):
     name = made("zip")
     make(".", {"pass": b"secret"})
-    for words in ("log", "diff --against 1", "ls --generation 1", "sum --passphrase-file pass"):
+    for words in ("log", "diff --against 1", "ls --generation 1", "sum --identity pass"):
         run(*words.split(), name).fails(2, "a.zip: is a zip file", "only for vlcar archives")
+    run("sum", "--passphrase-file", "pass", name).fails(2, "a.zip", "is not encrypted")
     run("keys", name).fails(2, "a.zip: is a zip file, not a vlcar archive")
     with vlcar.open(name) as archive:
         assert (archive.format, archive.generation, archive.encrypted) == ("zip", None, False)

@@ -104,8 +104,8 @@ def test_an_older_generation_and_progress(sources):
     ("source", "target", "options", "message"),
     [
         ("s.tar", "t.7z", {}, "--format"),
-        ("s.tar", "t.zip", {}, "the target must be one"),
-        ("s.vlcar", "t.vlcar", {}, "vlcar compact"),
+        ("s.tar", "t.tar.gz", {"encrypt": True}, "cannot be encrypted"),
+        ("s.vlcar", "s.vlcar", {"overwrite": True}, "vlcar compact"),
         ("s.vlcar", "t.tar", {"codec": "bwt"}, "only for a vlcar archive"),
         ("s.vlcar", "t.tar", {"level": 0}, "from 1 to 9"),
         ("s.tar", "t.vlcar", {"generation": 1}, "no generations"),
@@ -115,9 +115,9 @@ def test_an_older_generation_and_progress(sources):
         ("s.tar", "no/t.vlcar", {}, "No such file"),
         (b"", "t.vlcar", {}, "is empty"),
         (b"text" * 200, "t.vlcar", {}, "is not a tar, zip"),
-        (b"7z\xbc\xaf\x27\x1c", "t.vlcar", {}, "is damaged or cut off"),
+        (b"7z\xbc\xaf\x27\x1c", "t.vlcar", {}, "is damaged"),
         (b"\x89LZO", "t.vlcar", {}, "is an lzop file"),
-        (gzip.compress(b"text", mtime=0), "t.vlcar", {}, "no tar in it"),
+        (gzip.compress(b"text", mtime=0)[:-3], "t.vlcar", {}, "is cut off"),
     ],
 )
 def test_mistakes(source, target, options, message, sources):

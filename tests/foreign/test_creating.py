@@ -184,7 +184,8 @@ def test_an_encrypted_archive_is_not_replaced_by_a_plain_one(here):
 )  # fmt: skip
 def test_an_option_that_it_cannot_hold_is_refused(here, option):
     make("d", {"f": b"f"})
-    for name in BOTH:
+    is_for_zip = option.startswith(("--encrypt", "--passphrase"))
+    for name in (name for name in BOTH if not (is_for_zip and name.endswith(".zip"))):
         run("create", name, "d", option).fails(2, option.partition("=")[0], ".vlcar")
     assert os.listdir() == ["d"]
 

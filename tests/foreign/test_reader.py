@@ -157,22 +157,13 @@ def test_nothing_leaves_the_target(here):
     assert (here / "out/twice").read_bytes() == b"last"
 
 
-@pytest.mark.parametrize(
-    ("words", "named"),
-    [
-        ("-tzip -psecret", "encrypted"),
-        ("-tzip -mm=Deflate64", "Deflate64"),
-        ("-t7z -psecret", "encrypted"),
-    ],
-)
-def test_what_cannot_be_read_is_listed_and_named(here, tool, words, named):
-    make(".", {"hard": prose(9000)})
-    subprocess.run(
-        [tool("7zz"), "a", *words.split(), "a.x", "hard"], check=True, capture_output=True
-    )
+def test_what_cannot_be_read_is_listed_and_named(here):
+    with zipfile.ZipFile("a.x", "w") as archive:
+        archive.writestr("hard", prose(9000))
+        archive.getinfo("hard").compress_type = 97
     assert ok("list", "a.x").lines == ["hard"]
     for command in ("verify a.x", "extract a.x -C out", "convert a.x a.vlcar"):
-        run(*command.split(), "-q").fails(1, "hard", named)
+        run(*command.split(), "-q").fails(1, "hard", "WavPack")
     assert contents("out") == {}
 
 
@@ -187,11 +178,8 @@ def test_hidden_names_are_refused(here, tool):
 @pytest.mark.parametrize(
     ("command", "named"),
     [
-        ("zip -s 64k a.zip f", "split zip"),
-        ("7zz a -v64k a.7z f", "split 7z"),
-        ("bsdtar --format ar -cf a.ar f", "an ar"),
+        ("bsdtar --format mtree -cf a.mtree f", "an mtree"),
         ("bsdtar --format xar -cf a.xar f", "a xar"),
-        ("bsdtar --lz4 -cf a.lz4 f", "an lz4"),
         ("7zz a a.wim f", "a wim"),
     ],
 )
@@ -199,7 +187,7 @@ def test_a_format_that_cannot_be_read_is_named(here, tool, command, named):
     make(".", {"f": noise(200_000)})
     program, *words = command.split()
     subprocess.run([tool(program), *words], check=True, capture_output=True)
-    name = words[-2] + ".001" * ("-v64k" in words)
+    name = words[-2]
     run("extract", name, "-C", "out").fails(2, named)
     run("convert", name, "b.vlcar").fails(2, named)
 
@@ -229,7 +217,7 @@ def rar5_of(*members, volume=0):
     def block(body):
         return struct.pack("<I", zlib.crc32(sized := bytes([len(body)]) + body)) + sized
 
-    blocks = [b"Rar!\x1a\x07\1\0", block(bytes([1, 0, volume]))]
+    blocks = [b"Rar!\x1a\x07\1\0", block(bytes([1, 0, 3, volume] if volume else [1, 0, 0]))]
     for name, content, record in members:
         extra, size = record and bytes([len(record)]) + record, len(content)
         start = bytes([2, 3, len(extra), size, 4, size, 0x20]) + struct.pack(
@@ -272,7 +260,7 @@ def test_no_flip_in_a_compressed_tar_gives_a_wrong_file(here):
 
 def test_the_missing_extra_is_named(made, monkeypatch):
     monkeypatch.setitem(sys.modules, "libarchive.ffi", None)
-    run("list", made("7z")).fails(2, "7z", "[libarchive]")
+    run("list", made("iso")).fails(2, "iso", "[libarchive]")
 
 
 def test_what_is_only_for_our_archives_is_refused(made):

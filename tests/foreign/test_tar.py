@@ -259,7 +259,9 @@ def test_empty_joined_and_unended_tars():
     held, _, notices = converted(gzip.compress(one) + gzip.compress(two) + bytes(100))
     assert held == {"a": b"1", "b": b"2"}
     assert "end mark" in notices[0]
-    assert "may be cut off" in converted(one[:1024])[1][0]
+    _, errors, [notice] = converted(one[:1024])
+    assert "may be cut off" in notice and not errors
+    assert "may be cut off" in converted(one[:1024] * 4)[1][0]  # as a full disk leaves it
     held, [error], _ = converted(one + b"a signature")
     assert held == {"a": b"1"}
     assert "what follows the end mark" in error
@@ -278,6 +280,11 @@ def test_a_cut_or_damaged_source_leaves_no_target(ending, archive, tmp_path):
         assert os.listdir(tmp_path) == [source.name]
 
 
+def test_a_malformed_pax_time_yields_to_the_header():
+    held, errors, [notice] = converted(tar_of(("f", b"x", {"pax_headers": {"mtime": "1e99999"}})))
+    assert (held, errors) == ({"f": b"x"}, []) and "pax time is malformed" in notice
+
+
 def test_a_zeroed_header_is_not_the_end():
     data = tar_of(("a", b"1"), ("b", b"2"))
     with pytest.raises(vlcar.DamageError, match="byte 1024"):
@@ -291,7 +298,6 @@ def test_a_zeroed_header_is_not_the_end():
         {"GNU.sparse.size": "100", "GNU.sparse.map": "99,4"},
         {"GNU.sparse.size": "100", "GNU.sparse.map": "0,50"},
         {"GNU.sparse.realsize": "100", "GNU.sparse.major": "1"},
-        {"mtime": "1e99999"},
         {"uid": "-1"},
     ],
 )

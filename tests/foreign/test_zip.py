@@ -77,10 +77,9 @@ def test_what_a_zip_cannot_hold_is_named(tree, archive, tool, tmp_path):
         "attributes",
         "hard links",
         "hold holes",
-        "100 ns",
-        "owners",
     ):
         assert said.count(words) == 1
+    assert "100 ns" not in said and "owners" not in said
     run(tool("unzip"), "-tq", tmp_path / "a.zip")
     less = {"without": ["links", "xattrs", "sparse"], "tick": 100}
     kept = {k: v for k, v in describe(tree, **less).items() if k not in ("fifo", "device")}
@@ -100,6 +99,8 @@ def test_what_a_zip_cannot_hold_is_named(tree, archive, tool, tmp_path):
         "7zz a -snl -mm=lzma a.zip",
         "7zz a -snl -mm=lzma:eos=off a.zip",
         "7zz a -snl -mm=xz a.zip",
+        "7zz a -snl -mm=deflate64 a.zip",
+        "7zz a -snl -mm=ppmd a.zip",
     ],
 )
 def test_what_others_write(words, plain, tool, tmp_path):
@@ -109,8 +110,8 @@ def test_what_others_write(words, plain, tool, tmp_path):
 
 
 def test_zip64_is_written_past_the_limits(monkeypatch, plain, tool, tmp_path):
-    monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 1000)
-    monkeypatch.setattr(zipfile, "ZIP_FILECOUNT_LIMIT", 5)
+    monkeypatch.setattr("vlcar.foreign.zip.writer._ZIP64_LIMIT", 1000)
+    monkeypatch.setattr("vlcar.foreign.zip.writer._ZIP64_COUNT", 5)
     vlcar.convert(plain.parent / "top.vlcar", tmp_path / "a.zip")
     assert b"PK\6\6" in (tmp_path / "a.zip").read_bytes()
     run(tool("unzip"), "-tq", tmp_path / "a.zip")
@@ -177,13 +178,12 @@ def test_names_that_escape_on_windows_are_left_out(tmp_path):
     assert zipfile.ZipFile(tmp_path / "a.zip").namelist() == ["10:30", "a\\b.."]
 
 
-@pytest.mark.parametrize(("option", "why"), [("-psecret", "encrypted"), ("-mm=ppmd", "PPMd")])
-def test_unreadable_members_are_named(option, why, plain, tool, tmp_path):
+def test_locked_members_are_named(plain, tool, tmp_path):
     run(tool("7zz"), "a", tmp_path / "a.zip", "run.sh", cwd=plain)
-    run("7zz", "a", option, tmp_path / "a.zip", "docs/notes.txt", cwd=plain)
+    run("7zz", "a", "-psecret", tmp_path / "a.zip", "docs/notes.txt", cwd=plain)
     held, [error], _ = converted((tmp_path / "a.zip").read_bytes())
     assert list(held) == ["run.sh"]
-    assert error.startswith("docs/notes.txt: skipped") and why in error
+    assert error.startswith("docs/notes.txt: is encrypted")
 
 
 def test_members_that_overlap_or_understate_their_size():

@@ -177,10 +177,9 @@ def foreign_files():
 @pytest.mark.parametrize("words", foreign_files())
 def test_the_message_says_what_a_file_is(here, words):
     make(".", {"file": foreign_files()[words]})
-    taken = words in ("zip file", "7z file", "tar file")  # tests/foreign/test_reader.py has those
+    taken = words in ("zip file", "gzip file", "7z file", "tar file")  # tests/foreign has those
     for command in ("log",) if taken else ("ls", "list", "extract", "verify"):
-        said = "no tar in it" if words == "gzip file" else words
-        run(command, "file").fails(2, "file: ", said)
+        run(command, "file").fails(2, "file: ", words.replace("gzip", "gz"))
 
 
 def test_an_unknown_codec_is_listed_but_not_extracted(here):

@@ -9,7 +9,6 @@ from vlcar.errors import DamageError, FormatError, NeedsUpgrade
 HEADER_SIZE = HEADER.sizeof() + SEAL.sizeof()
 
 _READ_ONLY = "it can only be read, or turned into one with `vlcar convert`"
-_READ_ONLY_IF_TAR = "if it contains a tar, `vlcar convert` turns it into one"
 
 
 class OtherFormat(NamedTuple):
@@ -24,10 +23,10 @@ class OtherFormat(NamedTuple):
 _OTHER_FORMATS = (
     OtherFormat("a zip file", _READ_ONLY, (b"PK\x03\x04", b"PK\x05\x06")),
     OtherFormat("a tar file", _READ_ONLY, (b"ustar",), offset=257),
-    OtherFormat("a gzip file", _READ_ONLY_IF_TAR, (b"\x1f\x8b",)),
-    OtherFormat("a bzip2 file", _READ_ONLY_IF_TAR, (b"BZh",)),
-    OtherFormat("an xz file", _READ_ONLY_IF_TAR, (b"\xfd7zXZ\0",)),
-    OtherFormat("a zstd file", _READ_ONLY_IF_TAR, (b"\x28\xb5\x2f\xfd",)),
+    OtherFormat("a gzip file", _READ_ONLY, (b"\x1f\x8b",)),
+    OtherFormat("a bzip2 file", _READ_ONLY, (b"BZh",)),
+    OtherFormat("an xz file", _READ_ONLY, (b"\xfd7zXZ\0",)),
+    OtherFormat("a zstd file", _READ_ONLY, (b"\x28\xb5\x2f\xfd",)),
     OtherFormat("a 7z file", _READ_ONLY, (b"7z\xbc\xaf\x27\x1c",)),
     OtherFormat("a rar file", _READ_ONLY, (b"Rar!",)),
     OtherFormat("a cpio file", _READ_ONLY, (b"07070",)),

@@ -23,7 +23,7 @@ def spooled(read: Callable[[], bytes], name: str, hidden: bool = False) -> Itera
         try:
             copy: Any = stack.enter_context(tempfile.TemporaryFile(buffering=0))
             if hidden:
-                copy = _EncryptedFile(copy)
+                copy = EncryptedFile(copy)
             while piece := read():
                 write_all(copy, piece)
             copy.seek(0)
@@ -44,7 +44,7 @@ class LineSpool:
         self._memory = memory
         self._size = 0  # of what has gone to the file
         self._pending = bytearray()
-        self._file: _EncryptedFile | None = None
+        self._file: EncryptedFile | None = None
         self._stack = ExitStack()
 
     def add(self, line: bytes) -> int:
@@ -73,14 +73,14 @@ class LineSpool:
         try:
             if not self._file:
                 file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-                self._file = _EncryptedFile(self._stack.enter_context(file))
+                self._file = EncryptedFile(self._stack.enter_context(file))
             self._size += self._file.write(self._pending)
         except OSError as cause:
             raise file_error(f"a temporary file in {tempfile.gettempdir()}", cause) from None
         self._pending.clear()
 
 
-class _EncryptedFile(io.RawIOBase):
+class EncryptedFile(io.RawIOBase):
     """AES in counter mode over a file that is written once, and then read anywhere."""
 
     def __init__(self, file: IO[bytes]) -> None:

@@ -17,6 +17,7 @@ from vlcar.errors import FileError, UsageError, printable
 from vlcar.foreign.disk_items import DiskItems
 from vlcar.foreign.ledger import ForeignMember, Ledger
 from vlcar.foreign.packing import pack
+from vlcar.foreign.zip.encryption import password_of
 from vlcar.member import DIRECTORY, FIFO, FILE, TYPES, Entry, fs_text
 from vlcar.storage.output import Output
 from vlcar.storage.registry import locate
@@ -58,11 +59,12 @@ def create(
 ) -> RunStats:
     """Write the files that `Writer.add` would choose, and then `stream`, as a tar or zip.
 
-    Of the `settings`, the threads, the progress, the fixed time and `dry_run` apply. Without a
-    `level`, each format compresses as its own tool does. After any exception, the path is as it was
-    before.
+    Of the `settings`, the threads, the progress, the fixed time, `dry_run` and a zip's passphrase
+    apply. Without a `level`, each format compresses as its own tool does. After any exception, the
+    path is as it was before.
     """
     began = time.monotonic()
+    password = password_of(settings.keys)
     written = 0
 
     def note_written(name: str) -> None:
@@ -95,7 +97,7 @@ def create(
             threads = thread_count(settings.threads)
             utc = settings.fixed_time is not None
             with closing(_items(disk, walker, roots, stream)) as items:
-                pack(items, target, format, level, threads, ledger, utc)
+                pack(items, target, format, level, threads, ledger, utc, password)
     if settings.progress:
         settings.progress(meter.done, meter.done)
     ledger.send_notices()

@@ -1,21 +1,25 @@
-"""Reading an archive's members in the order of their names, to write them as a tar or zip.
+"""Reading an archive's members to write them in another format.
 
-tar restores a directory's time and mode when it leaves it, so the order cannot be that of the
-blocks. Small files are therefore fetched a window at a time, and kept until their turn.
+tar restores a directory's time and mode when it leaves it, so the order is that of the names and
+not of the blocks. Small files are therefore fetched a window at a time, and kept until their turn.
 """
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
 from vlcar.foreign.ledger import ForeignMember, Ledger, printable_name
-from vlcar.member import DIRECTORY, Entry, link_key
+from vlcar.foreign.passwords import unlocked
+from vlcar.foreign.reading.archive import ForeignArchive
+from vlcar.member import DIRECTORY, BlockRef, Entry, Extent, link_key
 from vlcar.reading.content import WINDOW
-from vlcar.reading.interface import OpenArchive
+from vlcar.reading.interface import FileRange, OpenArchive
 from vlcar.support.events import ProgressMeter
 
 _HELD = 64 << 20  # the most content that one window keeps in memory
 _SMALL = 16 << 20  # larger files are read when their turn comes
 _MAX_WINDOW_METADATA = 16 << 20
+_MADE_IN_ORDER = ("tar", "cpio", "rpm", "zip", "ar")
+"""The formats whose own order suits a tar, and may matter, as that of an EPUB does."""
 
 
 def measure(archive: OpenArchive, ledger: Ledger) -> int:
@@ -48,6 +52,35 @@ def export_members(
                 with closing(archive.contents([entry], threads)) as found:
                     _, chunks = next(found)
                     yield ForeignMember(entry, meter.follow(chunks))
+
+
+def export_foreign_members(
+    archive: ForeignArchive, links: bool, meter: ProgressMeter, ledger: Ledger
+) -> Iterator[ForeignMember]:
+    """Yield the members of a foreign archive as `export_members` does, in one pass over it."""
+    entries = {entry.name: entry for entry in archive.index.entries()}
+    names = archive.stored_order if archive.format.partition(".")[0] in _MADE_IN_ORDER else entries
+    members = list(_safe_members((entries[name] for name in names), links, ledger))
+    files = [member.entry for member in members if member.entry.size and not member.first]
+    contents = archive.streams([FileRange(entry, 0, entry.size) for entry in files], None)
+    for member in members:
+        entry = member.entry
+        if member.first or not entry.size:
+            meter.advance(entry.size)
+            yield member
+        else:
+            entry = _with_holes(entry, archive.holes(entry))
+            yield from unlocked([ForeignMember(entry, meter.follow(next(contents)))], ledger)
+
+
+def _with_holes(entry: Entry, holes: list[range]) -> Entry:
+    """Return an entry whose extents show where its holes are, as a writer of tar expects."""
+    extents: list[Extent] = []
+    position = 0
+    for hole in holes:
+        extents += [(BlockRef(), 0, hole.start - position), (None, 0, len(hole))]
+        position = hole.stop
+    return entry._replace(extents=tuple(extents))
 
 
 def _safe_members(entries: Iterable[Entry], links: bool, ledger: Ledger) -> Iterator[ForeignMember]:

@@ -1,12 +1,24 @@
 """Stores the members of a tar, zip or other foreign archive in a new vlcar archive."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from vlcar.foreign.ledger import ForeignMember, Ledger
 from vlcar.foreign.names import accepted_members
-from vlcar.member import COPY, FILE, OWN
+from vlcar.member import COPY, FILE, OWN, Entry
 from vlcar.writing.content.sources import StreamSource
 from vlcar.writing.transaction import Transaction
+
+_METADATA = (
+    "name", "kind", "mode", "uid", "gid", "user", "group", "mtime_ns", "size", "target", "device",
+    "xattrs",
+)  # fmt: skip
+
+
+def as_new(members: Iterable[ForeignMember]) -> Iterator[ForeignMember]:
+    """Yield the members of a vlcar archive without what says how and where they were stored."""
+    for member in members:
+        entry = Entry(**{field: getattr(member.entry, field) for field in _METADATA})
+        yield member._replace(entry=entry._replace(size=0) if member.first else entry)
 
 
 def import_items(items: Iterable[ForeignMember], transaction: Transaction, ledger: Ledger) -> None:

@@ -29,7 +29,7 @@ class ForeignMember(NamedTuple):
     unreadable: str = ""
     """Why the content cannot be read, as a clause that follows "since". Empty if it can."""
     open_ended: bool = False
-    """Whether the size is unknown until the content ends. Only a zip can be written that way."""
+    """Whether the size is unknown until the content ends. A tar cannot be written that way."""
     is_copy: bool = False
     """Whether it is a separate file with the content of `first`, rather than a hard link."""
 
@@ -65,9 +65,17 @@ class Ledger:
         """Count bytes and members that are about to be read. Raise LimitError beyond a limit."""
         self._size += size
         self._members += members
-        if self.max_size is not None and self._size > self.max_size:
+        self.check_size(self._size)
+        self.check_count(self._members)
+
+    def check_size(self, size: int) -> None:
+        """Raise LimitError if so many bytes would pass the limit, without counting them."""
+        if self.max_size is not None and size > self.max_size:
             raise self._over_limit(self.max_size, "bytes")
-        if self.max_members is not None and self._members > self.max_members:
+
+    def check_count(self, members: int) -> None:
+        """Raise LimitError if so many members would pass the limit, without counting them."""
+        if self.max_members is not None and members > self.max_members:
             raise self._over_limit(self.max_members, "members")
 
     def _over_limit(self, limit: int, unit: str) -> LimitError:

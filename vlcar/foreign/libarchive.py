@@ -62,6 +62,8 @@ class LibarchiveHandle:
         self._bytes_read = 0
         self._history = b""
         """The end of what came before the present piece."""
+        self._has_failed = False
+        """Whether an error was fatal. libarchive may crash if it is used after that."""
         self._callback_error: BaseException | None = None
         self._reader = ffi.READ_CALLBACK(self._guarded(self._on_read))
         self._seeker = None
@@ -127,7 +129,10 @@ class LibarchiveHandle:
         self._calls["read_free"](self._pointer)
 
     def _call(self, name: str, *arguments: object) -> int:
+        if self._has_failed:
+            return FATAL
         result = int(self._calls[name](self._pointer, *arguments))
+        self._has_failed = result == FATAL
         if raised := self._callback_error:
             self._callback_error = None
             raise raised

@@ -1,6 +1,5 @@
-"""Reading 7z, rar, iso and cpio, through libarchive."""
+"""Reading rar, iso, cpio, ar, cab, lha and warc, through libarchive."""
 
-import os
 import re
 import stat
 from collections.abc import Callable, Iterator
@@ -11,11 +10,12 @@ from vlcar import system
 from vlcar.disk.metadata import KINDS
 from vlcar.errors import Error, FormatError, printable
 from vlcar.foreign import rar
+from vlcar.foreign.cab import CabChecker
 from vlcar.foreign.cpio_links import CpioInode, CpioLinker
 from vlcar.foreign.iso_links import RenumberedImage
 from vlcar.foreign.ledger import ForeignMember, Ledger, printable_name
 from vlcar.foreign.streams import READ_SIZE, CorruptData, InputStream
-from vlcar.member import CHARACTER_DEVICE, FILE, SYMLINK, Entry
+from vlcar.member import CHARACTER_DEVICE, FILE, SYMLINK, Chunk, Entry
 from vlcar.support.events import ProgressMeter
 
 if TYPE_CHECKING:
@@ -24,23 +24,31 @@ if TYPE_CHECKING:
 ISO_HEAD = 48 << 10
 """The number of bytes at an image's start that contain its first volume descriptors."""
 
-_7Z_HEADER_SIZE = 32
+SEEKING_KINDS = ("rar", "iso", "ar", "cab", "lha", "warc")
+"""All but cpio, which is read as a stream."""
+
+_SIGNATURE_SIZE = 32
+_ZISOFS_BLOCK_SIZE = 32 << 10  # or a multiple
 _NEWC = (b"070701", b"070702")
 _SIGNATURES = {
-    "7z": (b"7z\xbc\xaf\x27\x1c",),
-    "rar": (b"Rar!\x1a\x07",),
-    "cpio": (*_NEWC, b"070707", b"\xc7\x71", b"\x71\xc7"),
+    "rar": re.escape(rar.SIGNATURE),
+    "cpio": rb"07070[127][0-9A-Fa-f]{16}|\xc7\x71.{18}.[\0-\x10]|\x71\xc7.{18}[\0-\x10]",
+    "ar": rb"!<arch>\n",
+    "cab": rb"MSCF\0\0\0\0",
+    "lha": rb"..-l(h[0-7d]|z[45s])-.{13}[\0-\3]",
+    "warc": rb"WARC/[01]\.\d+\r\n",
 }
-_FORMATS = {"7z": ("7zip",), "rar": ("rar", "rar5"), "iso": ("iso9660",), "cpio": ("cpio",)}
+_FORMATS = {"rar": ("rar", "rar5"), "iso": ("iso9660",)}  # where libarchive's names are not ours
+_WITH_OWNERS = ("iso", "cpio", "ar")
+_AR_TABLES = re.compile(rb"/|//|/SYM64/?|__\.SYMDEF.*")  # of symbols and of long names
 # libarchive has no error code that separates an unsupported feature from damage.
 _UNSUPPORTED = re.compile(rb"unsupported|support|unknown (codec|filter)|encrypt", re.IGNORECASE)
 
 
 def kind_of(start: bytes) -> str | None:
-    """Return "7z", "rar" or "cpio" if a file starts with that format's signature."""
-    return next(
-        (kind for kind, signatures in _SIGNATURES.items() if start.startswith(signatures)), None
-    )
+    """Return the format whose signature a file starts with. That of an iso comes later."""
+    found = (kind for kind, pattern in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL))
+    return next(found, None)
 
 
 def is_iso(head: bytes) -> bool:
@@ -66,8 +74,7 @@ def read_members(
     if kind == "iso":
         _check_udf(source.read(ISO_HEAD), ledger)
         read_source = RenumberedImage(source, ledger).read
-    elif kind == "7z":
-        _check_7z_length(source, ledger)
+    checker = CabChecker(source, ledger.source) if kind == "cab" else None
     source.seek(0)
 
     def read(size: int) -> bytes:
@@ -76,25 +83,29 @@ def read_members(
             meter.advance(len(data))
         return data
 
-    return _read_seekable(
-        kind, libarchive.LibarchiveHandle(kind, read, source.seek), ledger, headers
-    )
+    archive = libarchive.LibarchiveHandle(kind, read, source.seek)
+    members = _read_seekable(kind, archive, ledger, headers)
+    return _with_checked_blocks(members, checker, ledger) if checker else members
 
 
-def _check_7z_length(source: IO[bytes], ledger: Ledger) -> None:
-    """Refuse a 7z that ends before its list of members, whose position its header states."""
-    start = source.read(_7Z_HEADER_SIZE)
-    rest = sum(int.from_bytes(start[at : at + 8], "little") for at in (12, 20))
-    if source.seek(0, os.SEEK_END) < _7Z_HEADER_SIZE + rest:
-        raise ledger.damage(
-            "is damaged or cut off, or the first part of a split 7z, which `cat` joins"
-        )
+def _with_checked_blocks(
+    members: Iterator[ForeignMember], checker: CabChecker, ledger: Ledger
+) -> Iterator[ForeignMember]:
+    def content(number: int, member: ForeignMember) -> Iterator[Chunk]:
+        try:
+            checker.check(number)
+        except CorruptData as why:
+            raise ledger.damage(f"{printable_name(member.entry.name)} {why}") from None
+        yield from member.content
+
+    for number, member in enumerate(members):
+        yield member._replace(content=content(number, member))
 
 
 def _read_seekable(
     kind: str, archive: "LibarchiveHandle", ledger: Ledger, headers: rar.RarHeaders | None
 ) -> Iterator[ForeignMember]:
-    """Yield the members of a 7z, rar or iso, and check that none of a rar's is missing."""
+    """Yield the members of any format but cpio, and check that none of a rar's is missing."""
     files = iter(headers.files) if headers else None
     with closing(archive):
         yield from _read_members(kind, archive, ledger, files)
@@ -106,9 +117,9 @@ def _read_concatenated_cpio(stream: InputStream, ledger: Ledger) -> Iterator[For
     """Yield the members of one or more cpio archives in a row, as in an initramfs."""
     from vlcar.foreign.libarchive import LibarchiveHandle
 
-    while kind_of(magic := stream.peek(6)) == "cpio":
+    while kind_of(start := stream.peek(_SIGNATURE_SIZE)) == "cpio":
         with closing(archive := LibarchiveHandle("cpio", stream.read_some, None)):
-            yield from _read_cpio(archive, magic in _NEWC, ledger)
+            yield from _read_cpio(archive, start.startswith(_NEWC), ledger)
             stream.unread(archive.unused)
         while (rest := stream.read_some(READ_SIZE)) and not rest.lstrip(b"\0"):
             if len(rest) == READ_SIZE:  # more than padding
@@ -140,7 +151,7 @@ def _entries(
     """Yield each member's metadata while the archive is positioned at its content."""
     from vlcar.foreign.libarchive import END, OK, WARNING
 
-    if archive.open(_FORMATS[kind]) != OK:
+    if archive.open(_FORMATS.get(kind, (kind,))) != OK:
         raise _failure(archive, ledger)
     while (status := archive.next_header()) != END:
         rar_header = next(files, None) if files else rar.RarFileHeader()
@@ -167,9 +178,17 @@ def _read_members(
         elif (link_name := archive.text("hardlink")) is not None:
             yield ForeignMember(entry._replace(size=0), first=link_name)
         else:
-            is_encrypted = (rar_header.encrypted or archive.number("is_encrypted")) and entry.size
-            why = "it is encrypted; unpack it with 7-Zip" if is_encrypted else ""
-            yield ForeignMember(entry, _content(archive, entry, rar_header, ledger), unreadable=why)
+            why = _why_unreadable(archive, rar_header) if entry.size else ""
+            content = _content(kind, archive, entry, rar_header, ledger)
+            yield ForeignMember(entry, content, unreadable=why)
+
+
+def _why_unreadable(archive: "LibarchiveHandle", rar_header: rar.RarFileHeader) -> str:
+    if rar_header.encrypted or archive.number("is_encrypted"):
+        return "it is encrypted, which vlcar cannot undo in a rar; unpack it with unrar"
+    if rar_header.is_too_old:
+        return "it is compressed as before RAR 2.9; unpack it with unrar"
+    return ""
 
 
 def _read_cpio(archive: "LibarchiveHandle", newc: bool, ledger: Ledger) -> Iterator[ForeignMember]:
@@ -188,20 +207,26 @@ def _read_cpio(archive: "LibarchiveHandle", newc: bool, ledger: Ledger) -> Itera
             entry = entry._replace(target=target.partition(b"\0")[0])
         device = number("devmajor") << 32 | number("devminor")
         inode = CpioInode(device, number("ino64"), number("nlink"))
-        content = _content(archive, entry, rar_header, ledger) if entry.kind == FILE else iter(())
+        content = (
+            _content("cpio", archive, entry, rar_header, ledger) if entry.kind == FILE else iter(())
+        )
         yield from linker.add(entry, inode, content)
     yield from linker.finish()
 
 
 def _entry(kind: str, archive: "LibarchiveHandle", ledger: Ledger) -> Entry | None:
-    """Return the current member's metadata, or None if its type cannot be stored."""
+    """Return the current member's metadata, or None if it is none or cannot be stored."""
     number = archive.number
     name = archive.text("pathname") or b""
+    if kind == "ar" and _AR_TABLES.fullmatch(name):
+        return None
     mode = number("mode")
     if (member_kind := KINDS.get(stat.S_IFMT(mode) or stat.S_IFREG)) is None:
         ledger.skip(name, "it is a socket, or of an unknown type")
         return None
-    uid, gid = (number("uid"), number("gid")) if kind in ("iso", "cpio") else system.identity()
+    if kind == "cab":  # it has only a read-only attribute, from which libarchive makes 666 or 555
+        mode = 0o644 if mode & 0o200 else 0o444
+    uid, gid = (number("uid"), number("gid")) if kind in _WITH_OWNERS else system.identity()
     return Entry(
         name,
         member_kind,
@@ -218,20 +243,31 @@ def _entry(kind: str, archive: "LibarchiveHandle", ledger: Ledger) -> Entry | No
 
 
 def _content(
-    archive: "LibarchiveHandle", entry: Entry, rar_header: rar.RarFileHeader, ledger: Ledger
+    kind: str,
+    archive: "LibarchiveHandle",
+    entry: Entry,
+    rar_header: rar.RarFileHeader,
+    ledger: Ledger,
 ) -> Iterator[bytes]:
     """Yield the current member's data, and check its size and any checksum of a rar."""
 
     def pieces() -> Iterator[bytes]:
         remaining = entry.size
+        if kind == "cab" and not remaining:
+            return  # libarchive 3.6 crashes if it is asked, and the next block is damaged
         while (data := archive.data()) != b"":
             if data is None:
                 raise _failure(archive, ledger, entry.name)
+            if kind == "warc":  # libarchive adds zeros for the line ends that follow a record
+                data = data[:remaining]
             remaining -= len(data)
             if remaining < 0:
                 break
             yield data
-        if remaining:
+        if kind == "iso" and remaining > 0 and (entry.size - remaining) % _ZISOFS_BLOCK_SIZE == 0:
+            # zisofs stores nothing for a block of zeros, and libarchive omits those at the end.
+            yield from (bytes(min(left, READ_SIZE)) for left in range(remaining, 0, -READ_SIZE))
+        elif remaining:
             raise CorruptData("is damaged: it is not of the size that it declares")
 
     try:

@@ -18,17 +18,18 @@ def pack(
     threads: int,
     ledger: Ledger,
     utc: bool = False,
+    password: bytes | None = None,
 ) -> None:
     """Write the members as a tar or zip, and finish the target.
 
-    With `utc`, a zip's dates are in UTC rather than local time.
+    With `utc`, a zip's dates are in UTC rather than local time. A `password` encrypts a zip.
     """
     effort = 9 if level == "max" else level
     compression = format.partition(".")[2]
     compressor = streams.new_compressor(compression, effort, threads) if compression else None
     stream = streams.OutputStream(target, compressor)
     if format == "zip":
-        write_zip(members, stream, ledger, effort, utc)
+        write_zip(members, stream, ledger, effort, utc, password)
     else:
         write_tar(members, stream, ledger)
     stream.finish()

@@ -1,9 +1,7 @@
 """Buffered input and output streams for foreign archives, and their general-purpose compressors."""
 
 import bz2
-import io
 import lzma
-import os
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -13,9 +11,15 @@ import zstandard
 from vlcar.storage.output import Output
 from vlcar.support.buffer import Buffer
 from vlcar.support.exhaustion import is_allocation_failure
+from vlcar.support.extras import require
 
 READ_SIZE = 1 << 20
-_DECODER_ERRORS = (zlib.error, lzma.LZMAError, zstandard.ZstdError)
+_DECODER_ERRORS = (
+    zlib.error,
+    lzma.LZMAError,
+    zstandard.ZstdError,
+    RuntimeError,
+)  # the last is lz4's
 
 DECODERS: dict[str, Callable[[], Any]] = {
     "gz": lambda: zlib.decompressobj(16 + zlib.MAX_WBITS),
@@ -23,6 +27,7 @@ DECODERS: dict[str, Callable[[], Any]] = {
     "xz": lzma.LZMADecompressor,
     "lzma": lambda: lzma.LZMADecompressor(lzma.FORMAT_ALONE),
     "zst": lambda: zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj(),
+    "lz4": lambda: require("lz4.frame", "formats", "reading lz4").LZ4FrameDecompressor(),
 }
 _ZSTD_LEVELS = (1, 2, 3, 5, 7, 9, 13, 16, 19)
 
@@ -104,7 +109,7 @@ class InputStream:
 
 def decompress_stream(decoder: Any, compressed: InputStream) -> Iterator[bytes]:
     """Decompress one stream into pieces of bounded size, and leave the input at its end."""
-    limits_output = hasattr(decoder, "needs_input")  # bz2 and lzma
+    limits_output = hasattr(decoder, "needs_input")  # bz2, lzma and lz4
     if limits_output:
         step = READ_SIZE
     elif hasattr(decoder, "copy"):
@@ -125,7 +130,7 @@ def decompress_stream(decoder: Any, compressed: InputStream) -> Iterator[bytes]:
         if needs_input and not (data or piece or decoder.eof):
             raise CorruptData("is cut off")
         yield piece
-    compressed.unread(decoder.unused_data)
+    compressed.unread(decoder.unused_data or b"")
 
 
 def new_compressor(compression: str, level: int | None, threads: int) -> Any:
@@ -141,14 +146,13 @@ def new_compressor(compression: str, level: int | None, threads: int) -> Any:
 
 
 class OutputStream:
-    """A file-like writer that buffers small writes to an output, and may compress them."""
+    """A writer that buffers small writes to an output, and may compress them."""
 
     def __init__(self, output: Output, compressor: Any = None) -> None:
         self.output = output
         self._compressor = compressor
         self._pending = bytearray()
         self._position = 0
-        self._abandoned = False
 
     def write(self, data: Buffer) -> int:
         self._position += len(data)
@@ -160,20 +164,11 @@ class OutputStream:
     def tell(self) -> int:
         return self._position
 
-    def seek(self, position: int, whence: int = os.SEEK_SET) -> int:
-        """Move to an absolute position, which zipfile does to complete a member's header.
-
-        If the output cannot seek, zipfile writes a data descriptor after the member instead.
-        """
-        if not self.output.readable:
-            raise io.UnsupportedOperation
+    def seek(self, position: int) -> None:
+        """Move to an absolute position, to complete a header. The output must be readable."""
         self._write_pending()
         self._position = position
         self.output.offset = position
-        return position
-
-    def flush(self) -> None:
-        """Do nothing. zipfile calls this, but only `finish` has to write the buffer."""
 
     def finish(self) -> None:
         """Write the buffer, and end the compressed stream."""
@@ -181,11 +176,7 @@ class OutputStream:
         if self._compressor:
             self.output.write(self._compressor.flush())
 
-    def abandon(self) -> None:
-        """Write no more, so that what a pipe has received cannot pass for a whole archive."""
-        self._abandoned = True
-
     def _write_pending(self) -> None:
         data, self._pending = self._pending, bytearray()
-        if data and not self._abandoned:
+        if data:
             self.output.write(self._compressor.compress(data) if self._compressor else bytes(data))

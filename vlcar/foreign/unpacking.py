@@ -1,4 +1,4 @@
-"""Detecting and decompressing the compression around a tar or cpio."""
+"""Detecting and decompressing the compression around a whole file."""
 
 import struct
 import zlib
@@ -6,9 +6,19 @@ from collections.abc import Iterator
 from lzma import FILTER_LZMA1, FORMAT_RAW, LZMADecompressor, LZMAError
 
 from vlcar.foreign import lzw
+from vlcar.foreign.gzip_index import GzipIndex
 from vlcar.foreign.ledger import Ledger
-from vlcar.foreign.streams import DECODERS, READ_SIZE, InputStream, InvalidData, decompress_stream
+from vlcar.foreign.streams import (
+    DECODERS,
+    READ_SIZE,
+    CorruptData,
+    InputStream,
+    InvalidData,
+    decompress_stream,
+)
+from vlcar.support.extras import require
 
+_LEGACY_LZ4 = b"\x02\x21\x4c\x18"
 _MAGIC = {
     b"\x1f\x8b\x08": "gz",
     b"\x1f\x9d": "Z",
@@ -16,6 +26,8 @@ _MAGIC = {
     b"\xfd7zXZ\0": "xz",
     b"LZIP\1": "lz",
     b"\x28\xb5\x2f\xfd": "zst",
+    b"\x04\x22\x4d\x18": "lz4",
+    _LEGACY_LZ4: "lz4",
     # pzstd starts with a frame that is skipped
     **{bytes([0x50 + kind]) + b"\x2a\x4d\x18": "zst" for kind in range(16)},
 }
@@ -24,6 +36,8 @@ _LZMA_HEADER = struct.Struct(
 )  # lc, lp and pb; the dictionary; the size or -1; a first byte of 0
 _LZIP_TRAILER = struct.Struct("<IQQ")  # the CRC, the size, and the size of the whole stream
 _MAX_TRAILER_SIZE = 64 << 10
+_LEGACY_LZ4_BLOCK = 8 << 20
+_MAX_LEGACY_LZ4_PACKED = _LEGACY_LZ4_BLOCK + _LEGACY_LZ4_BLOCK // 255 + 16
 
 
 def compression_of(start: bytes) -> str | None:
@@ -34,28 +48,40 @@ def compression_of(start: bytes) -> str | None:
     return "lzma" if _is_lzma(start) else None
 
 
-def unpack(packed: InputStream, ledger: Ledger) -> Iterator[bytes]:
-    """Yield the decompressed data of all the streams in a file.
+def unpack(packed: InputStream, ledger: Ledger, index: GzipIndex | None = None) -> Iterator[bytes]:
+    """Yield the decompressed data of all the streams in a file, and report what follows them."""
+    first = packed.peek(_LZMA_HEADER.size)
+    yield from decompress_frames(packed, index)
+    if rest := packed.peek(_LZMA_HEADER.size):
+        if _is_damaged_stream(rest, first):
+            raise InvalidData()
+        _skip_trailer(packed, ledger)
+
+
+def decompress_frames(packed: InputStream, index: GzipIndex | None = None) -> Iterator[bytes]:
+    """Yield the decompressed data of streams for as long as one follows another.
 
     Parallel compressors write several streams, and tar may pad the last with zeros.
     """
-    last = b""
-    while compression := compression_of(start := packed.peek(_LZMA_HEADER.size)):
-        yield from _decompress_stream(compression, packed)
+    while True:
         while (rest := packed.read_some(4096)) and not rest.lstrip(b"\0"):
             pass
-        if not rest:
-            return
         packed.unread(rest.lstrip(b"\0"))
-        last = start
-    if _is_damaged_stream(start, last):
-        raise InvalidData()
-    _skip_trailer(packed, ledger)
+        if not (compression := compression_of(packed.peek(_LZMA_HEADER.size))):
+            return
+        if index and compression == "gz":
+            yield from index.follow(packed)
+            continue
+        if index:
+            index.is_usable = False
+        yield from _decompress_stream(compression, packed)
 
 
 def _decompress_stream(compression: str, packed: InputStream) -> Iterator[bytes]:
     if compression == "lz":
         yield from _decompress_lzip(packed)
+    elif packed.peek(len(_LEGACY_LZ4)) == _LEGACY_LZ4:
+        yield from _decompress_legacy_lz4(packed)
     elif compression == "Z":
         try:
             yield from lzw.decode(packed.read)
@@ -65,6 +91,20 @@ def _decompress_stream(compression: str, packed: InputStream) -> Iterator[bytes]
             raise InvalidData() from None
     else:
         yield from decompress_stream(DECODERS[compression](), packed)
+
+
+def _decompress_legacy_lz4(packed: InputStream) -> Iterator[bytes]:
+    """Yield the data of `lz4 -l`, which Linux uses. Its blocks end where no size can follow."""
+    block = require("lz4.block", "formats", "reading lz4")
+    packed.skip(len(_LEGACY_LZ4))
+    while 0 < (size := int.from_bytes(packed.peek(4), "little")) <= _MAX_LEGACY_LZ4_PACKED:
+        if len(data := packed.read(4 + size)) < 4 + size:
+            raise CorruptData("is cut off")
+        try:
+            piece = block.decompress(data[4:], uncompressed_size=_LEGACY_LZ4_BLOCK)
+        except block.LZ4BlockError:
+            raise InvalidData() from None
+        yield piece
 
 
 def _decompress_lzip(packed: InputStream) -> Iterator[bytes]:

@@ -191,6 +191,9 @@ class OpenArchive(PathResolver, ABC):
     def check_content_is_usable(self) -> None:
         """Raise DamageError if no member's content can be relied on."""
 
+    def unlock(self) -> None:
+        """Ask now for a passphrase that only the content needs, and raise AccessError without."""
+
     def contents(
         self, entries: Iterable[Entry], threads: int | None
     ) -> Generator[tuple[Entry, Iterator[Chunk]], None, None]:
@@ -273,9 +276,9 @@ class OpenArchive(PathResolver, ABC):
 
 
 def only_for_vlcar_archives(name: str, format: str) -> UsageError:
-    """Return the error for asking another format for a generation, or giving it a key."""
+    """Return the error for asking another format for a generation, or giving it an identity."""
     return UsageError(
-        f"{name}: is a {format} file; generations and keys are only for vlcar archives"
+        f"{name}: is a {format} file; generations and public keys are only for vlcar archives"
     )
 
 

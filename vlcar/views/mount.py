@@ -69,6 +69,7 @@ def mount(
     options = options_from(keywords, MountKeywords)
     on_error = options.on_error or ignore
     with open_archive(file, choice, options) as archive:
+        archive.unlock()  # while there still is a terminal
         layout: MountLayout
         if all_generations:
             layout = AllGenerations(archive, time.time_ns(), options.on_error or fail)

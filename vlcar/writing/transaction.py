@@ -112,6 +112,11 @@ class Transaction:
         if not self._is_encrypted:
             self._output.guard_privacy(entry, notice or self._notice)
 
+    def guard_decrypted(self, source: str, notice: OnNotice) -> None:
+        """Close a plain archive to all but its owner, because its source is encrypted."""
+        if not self._is_encrypted:
+            self._output.guard_decrypted(source, notice)
+
     def end_generation(self, description: Commit) -> None:
         """Write all that is pending and a commit. Further generations may follow.
 

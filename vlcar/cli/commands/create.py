@@ -90,9 +90,9 @@ def run_add(arguments: Namespace, console: Console) -> None:
 def _refuse_vlcar_options(format: str, arguments: Namespace) -> None:
     """Refuse the options that ask for something which a tar or zip cannot hold."""
     given = {
-        "--encrypt": arguments.encrypt,
+        "--encrypt": arguments.encrypt and format != "zip",
         "--recipient": arguments.recipient,
-        "--passphrase-file": arguments.passphrase_file,
+        "--passphrase-file": arguments.passphrase_file and format != "zip",
         "--identity": arguments.identity,
         "--parity": arguments.parity is not None,
         "--codec": arguments.codec is not None,
@@ -174,11 +174,14 @@ def _sources(
 
 
 def _write_foreign(format: str, arguments: Namespace, console: Console) -> None:
+    from vlcar.container.encryption.keyring import Keyring
     from vlcar.foreign.creating import StreamMember, create
     from vlcar.options import Options
     from vlcar.writing.settings import Settings
 
+    passphrase = key_options.for_writing(arguments, console, new=True)["passphrase"]
     options_given = Options(
+        keys=Keyring(passphrase),
         level=arguments.level,
         threads=arguments.threads,
         reproducible=arguments.reproducible,

@@ -8,9 +8,12 @@ from vlcar.cli import key_options, member_format, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
 from vlcar.container.repairing_source import NeedsRepair
-from vlcar.errors import Error, printable_location
+from vlcar.errors import Error, PasswordError, printable_location
 
-_WITHOUT_CHECKSUMS = ("tar", "tar.Z", "tar.lzma", "cpio", "cpio.Z", "cpio.lzma", "iso")
+_WITHOUT_CHECKSUMS = (
+    "tar", "tar.Z", "tar.lzma", "cpio", "cpio.Z", "cpio.lzma", "iso", "iso.Z", "iso.lzma",
+    "Z", "lzma", "ar", "warc",
+)  # fmt: skip
 
 
 def configure_verify(parser: Parser) -> None:
@@ -32,7 +35,9 @@ def run_verify(arguments: Namespace, console: Console) -> None:
     with options.located(arguments.archive) as location:
         try:
             summary = _verify_members(location, arguments, console)
-        except vlcar.AccessError:
+        except vlcar.AccessError as error:
+            if isinstance(error, PasswordError):  # a zip or 7z shows nothing without its key
+                raise
             if keys["passphrase"] or keys["identities"] or arguments.typed:
                 raise
             parity = vlcar.verify_without_key(

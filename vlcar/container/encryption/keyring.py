@@ -59,6 +59,22 @@ class Keyring:
     def __bool__(self) -> bool:
         return bool(self.passphrases or self._identities or self.recipients)
 
+    def as_typed(self) -> list[str]:
+        """Return the given passphrases for another program's format, which does not normalise."""
+        texts = (
+            p if isinstance(p, str) else p.decode(errors="surrogateescape") for p in self._as_typed
+        )
+        return [text.removesuffix("\n").removesuffix("\r") for text in texts]
+
+    @property
+    def typed(self) -> list[str | bytes]:
+        """The passphrases that were given, untouched."""
+        return self._as_typed
+
+    @property
+    def has_identities(self) -> bool:
+        return bool(self._identities)
+
     def refuse_plain(self, name: str) -> None:
         """Refuse an unencrypted archive if a key was given, since anyone could have written it."""
         if self:
@@ -183,7 +199,7 @@ class Keyring:
         for passphrase in self.passphrases:
             if slots.by_passphrase(slot, passphrase):
                 return passphrase
-        for passphrase in map(secrets.passphrase_bytes, self._answers(question)):
+        for passphrase in map(secrets.passphrase_bytes, self.answers(question)):
             if slots.by_passphrase(slot, passphrase):
                 self.passphrases.append(passphrase)
                 return passphrase
@@ -195,7 +211,7 @@ class Keyring:
 
         def ssh_passphrases(name: str) -> Iterator[bytes]:
             """Yield passphrases for a locked ssh key, which takes them as typed, not normalised."""
-            for typed in self._as_typed or self._answers(f"Passphrase for {name}"):
+            for typed in self._as_typed or self.answers(f"Passphrase for {name}"):
                 yield typed if isinstance(typed, bytes) else typed.encode(errors="surrogateescape")
 
         return [
@@ -210,7 +226,7 @@ class Keyring:
 
         return {passphrase_bytes(one.passphrase) for one in self.identities if one.passphrase}
 
-    def _answers(self, question: str) -> Iterator[str]:
+    def answers(self, question: str) -> Iterator[str]:
         """Ask for a passphrase, and again each time that the caller finds it wrong."""
         prompt = question
         for attempt in range(1, _TRIES + 1):
@@ -223,7 +239,7 @@ class Keyring:
         """Return the archive key if a typed passphrase opens it. Only the last one is kept."""
         from vlcar.container.encryption.secrets import passphrase_bytes
 
-        for passphrase in map(passphrase_bytes, self._answers(f"Passphrase for {name}")):
+        for passphrase in map(passphrase_bytes, self.answers(f"Passphrase for {name}")):
             self.passphrases = [passphrase]
             if key := self._unwrap_with_passphrase(found, passphrase):
                 self._known_origin.add(key)

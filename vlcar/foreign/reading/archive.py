@@ -1,4 +1,4 @@
-"""The `OpenArchive` of a tar, zip, 7z, rar, iso or cpio."""
+"""The `OpenArchive` of a tar, zip or any other foreign format."""
 
 import errno
 import io
@@ -10,9 +10,10 @@ from typing import IO, Any
 
 from vlcar.errors import DamageError, FormatError, UnknownFormat, UsageError
 from vlcar.foreign.ledger import ForeignMember, Ledger
-from vlcar.foreign.reading.catalogue import Catalogue
+from vlcar.foreign.passwords import Passwords
+from vlcar.foreign.reading.catalogue import Catalogue, ContentRecord
 from vlcar.foreign.reading.fidelity import fidelity_of
-from vlcar.foreign.reading.passes import ForeignPass, MemberCursor, changed_archive, in_given_order
+from vlcar.foreign.reading.passes import ForeignPass, MemberCursor, in_given_order
 from vlcar.foreign.reading.random_access import CopyCache, SolidCopier, ZipCopier
 from vlcar.foreign.sources import ForeignSource
 from vlcar.foreign.streams import READ_SIZE, CorruptData
@@ -28,10 +29,13 @@ from vlcar.reading.interface import (
 )
 from vlcar.results import StorageSummary
 from vlcar.storage.range_reader import RangeReader
+from vlcar.support.buffer import ReadAt
 from vlcar.support.events import OnError, Progress, ProgressMeter, fail, ignore
 
 _MAX_COPIED_STREAM = 64 << 20
 """A larger file is streamed in a pass of its own, rather than through a temporary copy."""
+_MAX_SEEKS = 16
+"""For more files than this, one pass through compressed data is quicker than seeking to each."""
 
 
 def open_foreign_archive(
@@ -42,13 +46,18 @@ def open_foreign_archive(
         source = ForeignSource(file, name, resources)
         if source.kind == "vlcar":
             raise UnknownFormat(f"{name}: is a vlcar archive; `vlcar.open` reads it")
-        if source.is_behind_data:  # as it would be in a vlcar archive that has lost its header
-            raise UnknownFormat(f"{name}: only ends in a zip; `vlcar convert` reads that")
-        if generation is not None or options.keys:
+        if source.is_behind_data and name.endswith(".vlcar"):  # one that has lost its header
+            raise UnknownFormat(
+                f"{name}: only contains a {source.kind}; `vlcar convert` reads that"
+            )
+        if generation is not None or options.keys.has_identities:
             raise only_for_vlcar_archives(name, source.kind)
         source.check_encoding(options.encoding)
         source.make_seekable(always=True)
+        source.passwords = Passwords(options.keys, name)
         archive = ForeignArchive(source, options)
+        if options.keys:
+            source.refuse_needless_passphrase()
         archive.resources.push(resources.pop_all())
         return archive
 
@@ -56,7 +65,8 @@ def open_foreign_archive(
 class ForeignArchive(OpenArchive):
     """Lists members from a catalogue in memory, and reads the archive again for their content."""
 
-    def __init__(self, source: ForeignSource, options: Options) -> None:
+    def __init__(self, source: ForeignSource, options: Options, converting: bool = False) -> None:
+        """When `converting`, damage is raised, and names that lead outside are cut short."""
         report = options.on_error or fail
         self._ledger = Ledger(
             source.name,
@@ -65,15 +75,18 @@ class ForeignArchive(OpenArchive):
             None,
             options.max_size,
             options.max_members,
-            continue_on_damage=bool(options.on_error),
+            continue_on_damage=bool(options.on_error) and not converting,
         )
-        catalogue = Catalogue(source, self._ledger, options.encoding)
+        catalogue = Catalogue(source, self._ledger, options.encoding, converting)
         if catalogue.damage:
-            report(catalogue.damage)
+            (fail if converting else report)(catalogue.damage)
         self._ledger.send_notices(names_only=True)
-        super().__init__(source.file, RangeReader(source.file, source.name), catalogue.index)
+        super().__init__(source.file, source.ranges, catalogue.index)
         self.format = source.format
+        self.encrypted = source.passwords.is_needed
+        self.stored_order = catalogue.stored_order if converting else []
         self._foreign_source = source
+        self._read_at = source.content_reader()
         self._encoding = options.encoding
         self._records = catalogue.contents
         self._is_unreliable = catalogue.is_unreliable
@@ -103,16 +116,14 @@ class ForeignArchive(OpenArchive):
         return self._copies.get(self._records[entry.name]).holes()
 
     def fidelity(self) -> Fidelity:
-        try:
-            return fidelity_of(self.format, self._new_file())
-        except CorruptData:
-            raise changed_archive(self.name) from None
+        directory = self._foreign_source.zip
+        return fidelity_of(self.format, directory.entries if directory else ())
 
     def range_reader(self, entry: Entry) -> ReadRange:
         self.check_content_is_usable()
         record = self._records[entry.name]
-        if record.offset is not None:
-            return partial(self._read_in_place, record.offset)
+        if self._read_at and record.offset is not None:
+            return partial(self._read_in_place, self._read_at, record.offset)
         # The function keeps its copy, so that other readers cannot push it out of the cache.
         copy = cache(partial(self._copies.get, record))
         return lambda start, stop: copy().read(start, stop)
@@ -122,7 +133,7 @@ class ForeignArchive(OpenArchive):
 
     def stream(self, part: FileRange, threads: int | None) -> Iterator[Chunk]:
         record = self._records[part.entry.name]
-        if record.offset is None and record.size > _MAX_COPIED_STREAM:
+        if not self._is_in_place(record) and record.size > _MAX_COPIED_STREAM:
             for chunks in self.streams([part], threads):
                 yield from chunks
             return
@@ -134,7 +145,8 @@ class ForeignArchive(OpenArchive):
 
     def streams(self, parts: Sequence[FileRange], threads: int | None) -> Iterator[Iterator[Chunk]]:
         records = [self._records[part.entry.name] for part in parts]
-        if all(record.offset is not None for record in records):
+        is_seeking_cheap = self.format == "tar" or len(records) <= _MAX_SEEKS
+        if is_seeking_cheap and all(map(self._is_in_place, records)):
             return super().streams(parts, threads)
         contents = in_given_order(self._new_cursor(), records, self.name)
         return (_clipped(chunks, part) for chunks, part in zip(contents, parts, strict=True))
@@ -146,6 +158,10 @@ class ForeignArchive(OpenArchive):
             raise DamageError(
                 f"{self.name}: any member may be wrong, so none is given; tar may salvage some"
             )
+        self.unlock()
+
+    def unlock(self) -> None:
+        self._foreign_source.passwords.unlock()
 
     def verify(self, threads: int | None, report: OnError, progress: Progress | None) -> None:
         if self._is_unreliable:
@@ -163,14 +179,22 @@ class ForeignArchive(OpenArchive):
     def report_dropped_metadata(self) -> None:
         self._ledger.send_notices()
 
-    def _read_in_place(self, offset: int, start: int, stop: int) -> Iterator[bytes]:
-        """Yield a range of content that lies uncompressed at an offset of the archive's file."""
+    def _is_in_place(self, record: ContentRecord) -> bool:
+        return bool(self._read_at) and record.offset is not None
+
+    def _read_in_place(
+        self, read_at: ReadAt, offset: int, start: int, stop: int
+    ) -> Iterator[bytes]:
+        """Yield a range of content that can be read at an offset, without a pass or a copy."""
         for position in range(start, stop, READ_SIZE):
             length = min(READ_SIZE, stop - position)
-            piece = self.source.read(offset + position, length)
+            try:
+                piece = read_at(offset + position, length)
+            except CorruptData as reason:
+                raise DamageError(f"{self.name} {reason}") from None
             if len(piece) < length:
                 raise DamageError(f"{self.name} is cut off")
-            yield piece
+            yield bytes(piece)
 
     def _new_cursor(self) -> MemberCursor:
         self.check_content_is_usable()

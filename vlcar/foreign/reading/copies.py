@@ -1,20 +1,22 @@
 """Temporary copies of decoded files, for content that is needed out of order or more than once."""
 
+import io
 import os
 import tempfile
 import threading
 import weakref
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import NamedTuple
 
+from vlcar.disk.spool import EncryptedFile
 from vlcar.errors import DamageError, FormatError, file_error
 from vlcar.foreign.streams import READ_SIZE
 from vlcar.member import Chunk
 
 MAX_IN_MEMORY = 8 << 20
-"""A `CopyStore` that grows beyond this moves to a nameless file in TMPDIR."""
+"""A `CopyStore` that grows beyond this moves to a nameless file in TMPDIR. That gets only
+ciphertext, since the archive may be encrypted."""
 
 
 class _DataSpan(NamedTuple):
@@ -33,9 +35,8 @@ class CopyStore:
 
     def __init__(self, archive: str) -> None:
         self._archive = archive
-        self._file = tempfile.SpooledTemporaryFile(MAX_IN_MEMORY)  # noqa: SIM115
+        self._file: io.BytesIO | EncryptedFile = io.BytesIO()
         self._lock = threading.Lock()
-        weakref.finalize(self, _discard, self._file)
 
     def add(self, chunks: Iterable[Chunk]) -> "ContentCopy":
         """Copy a file's content. If that is damaged, reading the copy raises the error."""
@@ -68,18 +69,22 @@ class CopyStore:
         with self._lock:
             try:
                 offset = self._file.seek(0, os.SEEK_END)
+                if isinstance(self._file, io.BytesIO) and offset + len(data) > MAX_IN_MEMORY:
+                    self._file = self._on_disk(self._file.getvalue())
                 self._file.write(data)
                 return offset
             except OSError as cause:
                 raise self._failure(cause) from None
 
+    def _on_disk(self, data: bytes) -> EncryptedFile:
+        file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        encrypted = EncryptedFile(file)
+        encrypted.write(data)
+        return encrypted
+
     def _failure(self, cause: OSError) -> OSError:
         return file_error(f"a copy from {self._archive} in {tempfile.gettempdir()}", cause)
-
-
-def _discard(file: "tempfile.SpooledTemporaryFile[bytes]") -> None:
-    with suppress(OSError):  # closing writes out the buffer, which fails on a full disk
-        file.close()
 
 
 class ContentCopy(NamedTuple):

@@ -20,7 +20,7 @@ _MAX_FAILURES = 20  # each one costs a pass, so a badly damaged archive must not
 
 def content_of(member: ForeignMember, record: ContentRecord, archive: str) -> Iterator[Chunk]:
     """Yield the content of a member that the catalogue lists. An error does not name it."""
-    if member.entry.kind != FILE or member.entry.size != record.size:
+    if member.entry.kind != FILE or (member.entry.size != record.size and not member.open_ended):
         raise changed_archive(archive)
     if member.unreadable:
         raise FormatError(f"skipped, since {member.unreadable}")

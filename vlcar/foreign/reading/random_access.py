@@ -17,7 +17,6 @@ from vlcar.foreign.ledger import ForeignMember
 from vlcar.foreign.reading.catalogue import ContentRecord
 from vlcar.foreign.reading.copies import MAX_IN_MEMORY, ContentCopy, CopyStore
 from vlcar.foreign.reading.passes import MemberCursor, OpenMembers, changed_archive, content_of
-from vlcar.foreign.streams import CorruptData
 from vlcar.support.cache import Cache
 
 _CACHE_BUDGET = 64 << 20
@@ -67,14 +66,12 @@ class ZipCopier:
         self._open_members = open_members
         self._archive = archive
         self._unread: dict[int, ForeignMember] = {}
-        """A member's content can be read once. The directory is read again for a second time."""
+        """A member's content can be read once. A second time takes a new pass."""
 
     def copy(self, record: ContentRecord) -> ContentCopy:
         if record.number not in self._unread:
-            try:
-                self._unread = dict(enumerate(self._open_members(), 1))
-            except CorruptData as reason:
-                raise DamageError(f"{self._archive} {reason}") from None
+            with suppress(DamageError):  # what comes after the last member, as opening has reported
+                self._unread.update(enumerate(self._open_members(), 1))
         member = self._unread.pop(record.number, None)
         if member is None:
             raise changed_archive(self._archive)

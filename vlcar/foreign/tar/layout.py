@@ -139,11 +139,11 @@ def build_record(keyword: bytes, value: bytes) -> bytes:
     return b"%d%s" % (len(rest) + digits, rest)
 
 
-def parse_time(value: bytes) -> int:
-    """Convert a pax time, in decimal seconds, to nanoseconds."""
+def parse_time(value: bytes) -> int | None:
+    """Convert a pax time, in decimal seconds, to nanoseconds. Return None if malformed."""
     match = _TIME.fullmatch(value)
     if not match:
-        raise ValueError
+        return None
     sign, seconds, fraction = match.groups(b"")
     nanoseconds = int(seconds) * _SECOND + int(fraction[:9].ljust(9, b"0"))
     return -nanoseconds if sign else nanoseconds

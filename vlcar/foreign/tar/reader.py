@@ -28,6 +28,7 @@ _EXTENSIONS = (tar.PAX, b"X", _GLOBAL, tar.LONG_NAME, tar.LONG_TARGET)
 _MAX_EXTENSION_SIZE = 3 * limits.XATTRS  # bsdtar writes each attribute twice, once in base 64
 _FREE_EXTENSION_SIZE = 16 << 10  # metadata beyond this counts towards the limit on size
 _MAX_REGIONS = 1 << 19
+_WRITE_SIZES = (4096, 20 * BLOCK)  # a disk's block, and tar's record
 _ENCODED_XATTR = b"LIBARCHIVE.xattr."
 _SPARSE_PREFIX = b"GNU.sparse."
 _SELINUX = b"RHT.security.selinux"
@@ -115,9 +116,20 @@ class TarReader:
         if expected or block.strip(b"\0"):
             raise ValueError
         if not block:
-            self._ledger.report(self._ledger.damage("has no end mark, so it may be cut off"))
+            self._note_missing_end()
             return None
         return self._read_past_end()
+
+    def _note_missing_end(self) -> None:
+        """Report a tar that stops after a whole member, as those of some programs do.
+
+        It counts as damage if it stops where a full disk or an interrupted tar would leave it.
+        """
+        text = "has no end mark, so it may be cut off"
+        if any(self._header_offset % size == 0 for size in _WRITE_SIZES):
+            self._ledger.report(self._ledger.damage(text))
+        else:
+            self._ledger.remark(b"", text)
 
     def _read_past_end(self) -> TarHeader | None:
         """Read past an end mark, and return the header of a further member if there is one.
@@ -137,7 +149,10 @@ class TarReader:
             ledger.remark(b"", "goes on after an end mark; those members are taken too")
             return header
         if not has_end_mark:
-            raise ValueError
+            if stream.peek(1):
+                raise ValueError
+            ledger.remark(b"", "its end mark is not all zeros")  # as Plexus Archiver wrote it
+            return None
         while piece := stream.read_some(READ_SIZE):
             ledger.admit(len(piece), members=0)
         why = (
@@ -183,6 +198,8 @@ class TarReader:
             ledger.remark(
                 entry.name, f"the unknown type '{printable_name(flag)}' is taken for a file"
             )
+        if b"mtime" in pax and tar.parse_time(pax[b"mtime"]) is None:
+            ledger.remark(entry.name, "its pax time is malformed, so that of the header is taken")
         if records:
             entry = self._with_attributes(entry, dict(records))
         if entry.kind != FILE:
@@ -252,12 +269,14 @@ class TarReader:
         ):  # lines before the data: a count, then the numbers
             numbers: list[bytes] = []
             rest = b""
+            line_count = 0
             while not numbers or len(numbers) <= 2 * parse_decimal(numbers[0]):
                 *lines, rest = (rest + self._read_exactly(BLOCK)).split(b"\n")
-                numbers += lines
-                if not lines:
+                numbers += (line for line in lines if not line.startswith(b"#"))
+                line_count += len(lines)
+                if not lines or line_count > 4 * _MAX_REGIONS:
                     raise ValueError
-                if parse_decimal(numbers[0]) > _MAX_REGIONS:
+                if numbers and parse_decimal(numbers[0]) > _MAX_REGIONS:
                     raise self._limit_error("more holes")
             numbers = numbers[1 : 1 + 2 * parse_decimal(numbers[0])]
         elif listed := pax.get(_SPARSE_PREFIX + b"map"):
@@ -355,7 +374,7 @@ def _entry(header: TarHeader, pax: dict[bytes, bytes]) -> Entry:
     user = group = b""
     if header.magic.startswith(b"ustar"):  # V7 has no such fields
         user, group = parse_text(header.user), parse_text(header.group)
-    time = pax.get(b"mtime")
+    mtime_ns = tar.parse_time(pax.get(b"mtime", b""))
     return Entry(
         name,
         kind,
@@ -364,7 +383,7 @@ def _entry(header: TarHeader, pax: dict[bytes, bytes]) -> Entry:
         gid=number(b"gid", header.gid),
         user=pax.get(b"uname") or user,
         group=pax.get(b"gname") or group,
-        mtime_ns=tar.parse_time(time) if time else parse_number(header.mtime) * 10**9,
+        mtime_ns=parse_number(header.mtime) * 10**9 if mtime_ns is None else mtime_ns,
         target=(pax.get(b"linkpath") or parse_text(header.target)) if kind == SYMLINK else b"",
         device=device,
     )

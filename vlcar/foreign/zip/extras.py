@@ -47,16 +47,24 @@ def build(mtime_ns: int, uid: int, gid: int) -> bytes:
     seconds = mtime_ns // _SECOND
     if 0 <= seconds < 1 << 32:
         fields[_TIMESTAMP] = struct.pack("<BI", 1, seconds)
-    if is_exact_time(mtime_ns - mtime_ns % NTFS_TICK):
+    if has_room_for(mtime_ns):
         ticks = (mtime_ns - _NTFS_EPOCH) // NTFS_TICK
         fields[_NTFS] = _NTFS_TIMES.pack(0, 1, 24, ticks, 0, 0)
+    return join(fields)
+
+
+def join(fields: ExtraFields) -> bytes:
     return b"".join(_FIELD.pack(tag, len(data)) + data for tag, data in fields.items())
 
 
-def is_exact_time(mtime_ns: int) -> bool:
-    """Return whether the NTFS field can represent a time without rounding."""
-    ticks, rest = divmod(mtime_ns - _NTFS_EPOCH, NTFS_TICK)
-    return 0 < ticks < 1 << 63 and not rest
+def has_room_for(mtime_ns: int) -> bool:
+    """Return whether a time is in the range of the NTFS field."""
+    return 0 < (mtime_ns - _NTFS_EPOCH) // NTFS_TICK < 1 << 63
+
+
+def ntfs_time(ticks: int) -> int:
+    """Convert a time of Windows to nanoseconds since 1970."""
+    return _NTFS_EPOCH + ticks * NTFS_TICK
 
 
 def mtime_ns(extras: ExtraFields, date: int, time: int) -> int:
@@ -67,7 +75,7 @@ def mtime_ns(extras: ExtraFields, date: int, time: int) -> int:
     if len(ntfs := extras.get(_NTFS, b"")) >= _NTFS_TIMES.size:
         _, tag, _, ticks, _, _ = _NTFS_TIMES.unpack_from(ntfs)
         if tag == 1 and ticks:
-            return _NTFS_EPOCH + int(ticks) * NTFS_TICK
+            return ntfs_time(ticks)
     year, month, day = 1980 + (date >> 9), date >> 5 & 15, date & 31
     hour, minute, second = time >> 11, time >> 5 & 63, 2 * (time & 31)
     timestamp = extras.get(_TIMESTAMP) or b"\0"
@@ -88,6 +96,10 @@ def owner(extras: ExtraFields) -> tuple[int, int] | None:
     if not rest or len(rest) <= rest[0]:
         return None
     return int.from_bytes(uid, "little"), int.from_bytes(rest[1 : 1 + rest[0]], "little")
+
+
+def has_unicode_name(extras: ExtraFields) -> bool:
+    return _UNICODE_NAME in extras
 
 
 def unicode_name(extras: ExtraFields, raw: bytes) -> bytes:
