@@ -153,15 +153,11 @@ def test_a_known_glyph_is_deciphered():
 
 
 def test_without_deflate_only_plain_jpegs_are_taken():
-    stored = zipped(jpeg(), A, method=zipfile.ZIP_STORED)
-    for data in (
-        jpeg() + b"after",
-        pdf(zlib.compress(A), jpeg()),
-        stored,
-        tarred(gzipped(A), jpeg()),
-    ):
-        assert SignatureSet(5).is_worth_searching(data[:512])
+    for data in jpeg() + b"after", pdf(zlib.compress(A), jpeg()):
         assert registry.name_of(decompose(data, 5).flags) == "jpeg"
+    for data in zipped(jpeg(), method=zipfile.ZIP_STORED), tarred(jpeg()):
+        assert SignatureSet(6).is_worth_searching(data[:512])
+        assert registry.name_of(decompose(data, 6).flags) == "jpeg"
     for data in png(), gzipped(jpeg()):
         assert not SignatureSet(5).is_worth_searching(data[:512])
         assert decompose(data, 5) is None

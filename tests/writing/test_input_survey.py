@@ -24,8 +24,8 @@ FILES = {
     "gzip": (gzipped(TEXT), DEFLATE),
     "zip": (zipped(TEXT, TEXT), DEFLATE),
     "pdf": (pdf(zlib.compress(TEXT)), DEFLATE),
-    "tar of a jpeg": (tarred(jpeg()), JPEG),
-    "stored zip of a jpeg": (zipped(jpeg(), method=zipfile.ZIP_STORED), JPEG),
+    "tar of a jpeg": (tarred(jpeg()), DEFLATE),
+    "stored zip of a jpeg": (zipped(jpeg(), method=zipfile.ZIP_STORED), DEFLATE),
     "text": (TEXT, None),
     "xz": (lzma.compress(TEXT), None),
     "video": (VIDEO, None),
@@ -43,12 +43,20 @@ def suggested(files, **options):
     return archive.suggested_level
 
 
+def transform_of(data, level):
+    with vlcar.open(target := io.BytesIO(), "w", level=level) as archive:
+        archive.write("file", data)
+    (member,) = vlcar.open(io.BytesIO(target.getvalue()))
+    return member.transform
+
+
 @pytest.mark.parametrize("name", FILES)
 def test_the_level_named_is_the_first_that_recompresses(name):
     data, level = FILES[name]
     assert suggested([data]) == level
     if level:
         assert suggested([data], level=level) is None
+        assert transform_of(data, level) and not transform_of(data, level - 1)
 
 
 def test_a_stream_beyond_the_limit_gains_nothing():

@@ -16,23 +16,21 @@ def first_level(head: bytes, size: int) -> int | None:
     data = memoryview(head)
     scanner = SignatureScanner(SignatureSet(), data)
     match = scanner.next_match(0)
-    has_marker = any(
-        row.file_marker in head[:HEAD_SIZE] for row in registry.ROWS if row.file_marker
+    marked = (
+        row for row in registry.ROWS if row.file_marker and row.file_marker in head[:HEAD_SIZE]
     )
-    if not match or (match.start and not has_marker):
+    outer = next(marked, match.row if match and not match.start else None)
+    if not match or not outer:
         return None
-    if not (has_marker or match.row.stores_files):
+    if not outer.stores_files:
         return _level_of(match, data) if size <= limits.MAX_SEGMENT else None
-    if size <= len(head):
-        levels = []
-        while match:
-            levels.append(_level_of(match, data))
-            match = scanner.next_match(match.start + 1)
-        return max(filter(None, levels), default=None)
-    last = match
-    while match and match.start + _MIN_EVIDENCE <= len(head):
-        last, match = match, scanner.next_match(match.start + 1)
-    return _level_of(last, data)
+    matches = []
+    while match and (size <= len(head) or match.start + _MIN_EVIDENCE <= len(head)):
+        matches.append(match)
+        match = scanner.next_match(match.start + 1)
+    judged = matches if size <= len(head) else matches[-1:]
+    inner = next(filter(None, (_level_of(match, data) for match in judged)), None)
+    return inner and max(inner, outer.first_level)
 
 
 def _level_of(match: SignatureMatch, data: memoryview) -> int | None:

@@ -24,10 +24,6 @@ END_STEP, FRAME_STEP, BODY_STEP = range(3)
 """The codes of the recipe steps that belong to no transform."""
 
 
-CONTAINER_LEVEL = 6
-"""Below this level, time is too short to walk through the members of a tar, a zip or a PDF."""
-
-
 class KernelSignature(IntEnum):
     """The signatures that the C kernel finds in one pass, as in kernels/deflate/deflate.h."""
 
@@ -57,8 +53,7 @@ class TransformRow(NamedTuple):
     summary: str = ""
     """What `vlcar explain` says about a member that has the flag."""
     stores_files: bool = False
-    """Whether the format can contain other files uncompressed. If so, it is searched for those
-    from `CONTAINER_LEVEL`, even if `first_level` is higher."""
+    """Whether the format can contain other files uncompressed."""
     file_marker: bytes = b""
     """Bytes near the start that identify the format, if its signatures may come only later."""
     signature_lead: int = 0

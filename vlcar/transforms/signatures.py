@@ -29,13 +29,7 @@ class SignatureSet:
     def __init__(self, level: int | None = None) -> None:
         self.by_number: dict[int, TransformRow] = {}
         self.patterns: list[tuple[re.Pattern[bytes], TransformRow]] = []
-        self._searched = [
-            row
-            for row in registry.ROWS
-            if level is None
-            or row.first_level <= level
-            or (row.stores_files and level >= registry.CONTAINER_LEVEL)
-        ]
+        self._searched = [row for row in registry.ROWS if level is None or row.first_level <= level]
         for row in registry.ROWS:
             for signature in row.signatures:
                 if not isinstance(signature, bytes):
