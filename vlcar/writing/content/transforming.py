@@ -29,6 +29,7 @@ _MAX_QUEUED_SEGMENTS = 1024
 _MAX_RESULT_MEMORY = 256 << 20
 _MAX_EXTENTS = limits.PAGE_EXTENTS // 2
 _RELATIVE_COST = 64  # of transforming a byte, compared with coding one
+_FIXED_COST = 32 << 10  # in the same bytes, of searching and checking even a tiny file
 
 
 class _QueuedSegment(NamedTuple):
@@ -72,7 +73,7 @@ class TransformStage:
         for data in _segments(chunks):
             job = None
             if not isinstance(data, int):
-                job = self._queue.submit(split, data, size=_RELATIVE_COST * len(data))
+                job = self._queue.submit(split, data, size=_FIXED_COST + _RELATIVE_COST * len(data))
                 self._queued_bytes += len(data)
             self._queued.append(_QueuedSegment(member, data, job))
             while (
