@@ -40,7 +40,7 @@ def tune_interpreter() -> None:
         tune_heap()
     vars(argparse)["_"] = str  # it has no translations, but looks for one for each message
     system.prepare_standard_files()
-    sys.setswitchinterval(0.0005)  # a thread that has done a batch should soon get its next
+    sys.setswitchinterval(0.0001)  # a thread that has done a batch should soon get its next
 
 
 def prepare_for_failure(status: int) -> None:

@@ -49,8 +49,13 @@ class BlockCache:
         self._loading: set[Key] = set()
         self._changed = threading.Condition()
 
-    def read(self, key: Key, start: int, length: int, load: Callable[[], Buffer]) -> memoryview:
-        """Return a part of a block: less than `length` only where the block ends."""
+    def read(
+        self, key: Key, start: int, length: int, load: Callable[[], Buffer], limit: int = BUDGET
+    ) -> memoryview:
+        """Return a part of a block: less than `length` only where the block ends.
+
+        If it has to be loaded, the cache is then cut down to `limit`, or to its own budget.
+        """
         end = start + length
         with self._changed:
             while key in self._loading:
@@ -65,7 +70,7 @@ class BlockCache:
             with self._changed:
                 self._decoded += 1
                 self._put(key, _CachedBlock(0, data, end, self._decoded))
-                while self._free < 0 and self._blocks:
+                while self._free < max(0, self._budget - limit) and self._blocks:
                     oldest_of_each_size = (next(iter(queue)) for queue in self._queues if queue)
                     self._shrink(max(oldest_of_each_size, key=self._eviction_score))
             return data[start:end]

@@ -10,7 +10,7 @@ from vlcar.container.layouts import BLOCK
 from vlcar.container.log import Log
 from vlcar.errors import DamageError, FormatError
 from vlcar.member import BlockRef
-from vlcar.reading.block_cache import SHARED, BlockCache
+from vlcar.reading.block_cache import BUDGET, SHARED, BlockCache
 from vlcar.support.buffer import Buffer
 
 
@@ -29,12 +29,21 @@ class Blocks:
     """Decodes one archive's blocks. Threads may share it."""
 
     def __init__(
-        self, log: Log, identity: Hashable = None, cache: BlockCache | None = None
+        self,
+        log: Log,
+        identity: Hashable = None,
+        cache: BlockCache | None = None,
+        limit: int = BUDGET,
     ) -> None:
         """Instances with the same `identity` share their entries in the cache."""
         self.log = log
         self._identity = identity or log
         self._cache = cache or SHARED
+        self._limit = limit
+
+    def with_limit(self, limit: int) -> "Blocks":
+        """Return a view of the same blocks that fills no more than this of the cache."""
+        return Blocks(self.log, self._identity, self._cache, limit)
 
     def get(self, ref: BlockRef, start: int, length: int) -> memoryview:
         """Return a part of a block, through the cache."""
@@ -48,7 +57,7 @@ class Blocks:
         self, key: Hashable, start: int, length: int, make: Callable[[], Buffer]
     ) -> memoryview:
         """Return a part of whatever `make` produces, which is cached under `key`."""
-        return self._cache.read((self._identity, key), start, length, make)
+        return self._cache.read((self._identity, key), start, length, make, self._limit)
 
     def close(self) -> None:
         self._cache.forget(self._identity)

@@ -8,12 +8,14 @@ from itertools import islice
 from vlcar.codec_choice.registry import SLOW_IDS, decoding_memory
 from vlcar.errors import DamageError, Error, FormatError
 from vlcar.member import BlockRef, Extent
+from vlcar.reading.block_cache import BUDGET
 from vlcar.reading.blocks import Blocks
 from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Job, Workers
 
 _REUSE_DISTANCE = 192 << 20
 """One decoding of a block serves the later runs in it that come within this much content."""
+_MIN_CACHE = 64 << 20
 _MAX_GAP = 64  # extents of one block that lie closer than this form one run
 
 
@@ -42,10 +44,11 @@ class Prefetch:
         self, blocks: Blocks, threads: int | None, extents: Iterable[Extent], spare_memory: int = 0
     ) -> None:
         """`spare_memory` may be spent on keeping blocks that could be the bases of later ones."""
-        self._blocks = blocks
         self._runs = _runs(extents)
         self._decoding_runs = _decoding_runs(self._runs)
-        self._cached_below = _cached_below([run.block for run in self._decoding_runs], spare_memory)
+        decoded = [run.block for run in self._decoding_runs]
+        self._cached_below = _cached_below(decoded, spare_memory)
+        self._blocks = blocks.with_limit(max(_cache_limit(decoded), spare_memory))
         needs = (decoding_memory(run.block.codec, run.block.size) for run in self._decoding_runs)
         self.workers = Workers(threads, max(needs, default=0))
         self._jobs: deque[Job[Buffer]] = deque()  # one for each of the next decoding runs
@@ -131,6 +134,13 @@ def _cached_below(blocks: list[BlockRef], spare_memory: int) -> int:
     if few and not fits and not any(block.codec in SLOW_IDS for block in blocks):
         return 0
     return last
+
+
+def _cache_limit(blocks: list[BlockRef]) -> int:
+    """Return how much of the cache a pass may fill. Quick blocks need room for one lineage."""
+    if any(block.codec in SLOW_IDS for block in blocks):
+        return BUDGET
+    return max(_MIN_CACHE, 3 * max((block.reach for block in blocks), default=0) // 2)
 
 
 def _runs(extents: Iterable[Extent]) -> deque[_ExtentRun]:

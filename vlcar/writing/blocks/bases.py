@@ -25,6 +25,8 @@ _MAX_COST_OF_MINOR_BASE = 32 << 10
 _MAX_COST_OF_MAJOR_BASE = 512 << 10
 # Nor may it take a reader more than this to decode, so that all of it stays in a small cache.
 _MAX_QUICK_REACH = 40 << 20
+# The first of those limits holds for each block of the base too, with some room.
+_MAX_COST_OF_QUICK_BLOCK = 128 << 10
 
 _SHALLOWER_COVER_SHARE = 0.97  # of the anchors, which a cover with a shorter chain must keep
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)
@@ -73,7 +75,9 @@ def choose_base(
     needs_clear_gain = is_quick and all(match.block.is_new for match in matches)
     if needs_clear_gain:
         matches = [match for match in matches if not match.is_scattered]
-        budget = budget._replace(size=min(budget.size, _MAX_QUICK_REACH))
+        budget = budget._replace(
+            size=min(budget.size, _MAX_QUICK_REACH), per_anchor=_MAX_COST_OF_QUICK_BLOCK
+        )
     cover = _greedy_cover(matches, anchors, budget)
     if cover.over_budget:  # the delta chain has grown too long, so start from an earlier link
         ancestors = similar.ancestors(match.block for match in matches if match.shared_anchors)

@@ -6,16 +6,18 @@ from typing import NamedTuple, cast
 from vlcar.codec_choice.plan import CodingPlan
 from vlcar.container import limits
 from vlcar.kernels.similarity import common
+from vlcar.levels import CHOOSE_BY_SAMPLE
 from vlcar.member import Chunk, Range
 from vlcar.support.buffer import Buffer
 from vlcar.writing.blocks.filler import HintsForRange
 from vlcar.writing.blocks.scanner import ScannedData
-from vlcar.writing.blocks.similar_blocks import KnownBlock
+from vlcar.writing.blocks.similar_blocks import BlockMatch, KnownBlock
 from vlcar.writing.blocks.stages import BlockStages
 
 MIN_FILE_SIZE = 16 << 20
 """A smaller file is served as well by a base, and stays in one piece."""
 _MIN_RANGE = 16 << 10
+_MAX_DECODED_PER_BYTE = 128
 _MAX_RANGES = limits.PAGE_EXTENTS // 4
 
 
@@ -99,6 +101,7 @@ class RangeFinder:
         runs = [
             _SharedRange(start, start + length, match.block, start_in_block)
             for match in matches
+            if self._is_worth_decoding(match)
             for start, start_in_block, length in match.runs
             if 2 * length >= self._min_range
         ]
@@ -117,6 +120,16 @@ class RangeFinder:
                     reached = stop
                 probe = stop + self._min_range // 2  # the run may go on after an edit
         return found
+
+    def _is_worth_decoding(self, match: BlockMatch) -> bool:
+        """At a quick level, a few short ranges do not repay decoding a block of this change."""
+        block = match.block
+        if self._plan.effort.trials != CHOOSE_BY_SAMPLE or not block.is_new:
+            return True
+        if block in self._used_blocks:
+            return True
+        shared = sum(length for _, _, length in match.runs if 2 * length >= self._min_range)
+        return _MAX_DECODED_PER_BYTE * shared >= sum(block.closure.values())
 
     def _accept(self, shared: _SharedRange) -> bool:
         """Count a range, unless it would take the member past a limit of the format."""
