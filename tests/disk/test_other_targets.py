@@ -71,7 +71,7 @@ def named(result):
 @pytest.mark.parametrize("window", [None, 1])
 def test_exfat_keeps_one_of_two_spellings_and_names_the_other(exfat, monkeypatch, policy, window):
     if window:  # each member is then restored before the next is looked at
-        monkeypatch.setattr("vlcar.reading.content.WINDOW", 1)
+        monkeypatch.setattr("vlcar.reading.windows.WINDOW", 1)
     kept = {"README": b"1", "D/f": b"3", "D/only": b"5", "\xc9": b"7", COMPOSED: b"9"}
     kept[DECOMPOSED] = b"0"  # exFAT tells the normal forms apart
     archive_of(kept | {"readme": b"2", "d/f": b"4", "d/more": b"6", "\xe9": b"8"})

@@ -16,7 +16,7 @@ from vlcar.container.layouts import COMMIT, PAGE, SKETCH
 from vlcar.container.pages import Page
 from vlcar.container.sketches import read_sketches
 from vlcar.levels import LEVELS
-from vlcar.reading import content
+from vlcar.reading import windows
 from vlcar.reading.blocks import Blocks
 from vlcar.writing.blocks import base_budget
 from vlcar.writing.index import merge_policy, pages
@@ -288,8 +288,8 @@ def test_the_chain_of_sketches_stays_short_and_complete(here, monkeypatch):
 
 
 def test_extracting_scattered_members_decodes_each_block_once(here, monkeypatch):
-    monkeypatch.setattr(content, "WINDOW", 8)
-    monkeypatch.setattr(content, "_MIN_SCATTERED_BLOCKS", 4)
+    monkeypatch.setattr(windows, "WINDOW", 8)
+    monkeypatch.setattr(windows, "_MIN_SCATTERED_BLOCKS", 4)
     tree = {}
     for number in range(8):
         files = {f"{folder}/{number}": b"file %d/%d" % (folder, number) for folder in range(4)}

@@ -11,14 +11,15 @@ from typing import NamedTuple
 from vlcar.codecs.codec import MAX_BLOCK
 from vlcar.container import limits
 from vlcar.container.columns import ColumnReader, pack_numbers
-from vlcar.container.layouts import BASE_HEAD
+from vlcar.container.layouts import BASE_HEAD, unpacker
 from vlcar.errors import DamageError
 from vlcar.member import BlockRef, Range
 
 MAX_BASE_OVERHEAD = 1 << 17
 """By how many bytes a block's record may be longer than its content, if it serves as a base."""
 _UNKNOWN_CODEC = -1
-_MAX_PACKED_SIZE = BASE_HEAD.sizeof() + 7 + 8 * (4 * limits.LINEAGE + 3 * limits.BASE_RANGES)
+_HEAD = unpacker(BASE_HEAD)
+_MAX_PACKED_SIZE = _HEAD.size + 7 + 8 * (4 * limits.LINEAGE + 3 * limits.BASE_RANGES)
 
 
 class Base(NamedTuple):
@@ -67,14 +68,14 @@ def pack_base(base: Base) -> bytes:
 def parse_base(data: memoryview, offset: int) -> tuple[Base, int]:
     """Return the base that `data` starts with, for the block at `offset`, and its length."""
     columns = ColumnReader(bytes(data[:_MAX_PACKED_SIZE]))
-    head = BASE_HEAD.parse(columns.take(BASE_HEAD.sizeof()))
-    count = head.direct + head.indirect
-    if count > limits.LINEAGE or not 0 < head.direct <= head.ranges <= limits.BASE_RANGES:
+    direct_count, indirect_count, range_count = _HEAD.unpack(columns.take(_HEAD.size))
+    count = direct_count + indirect_count
+    if count > limits.LINEAGE or not 0 < direct_count <= range_count <= limits.BASE_RANGES:
         raise DamageError("its base has too many blocks or ranges")
     offsets = columns.numbers(count)
     sizes = columns.numbers(count)
-    lengths = columns.numbers(head.direct)
-    marks = columns.numbers(head.direct)
+    lengths = columns.numbers(direct_count)
+    marks = columns.numbers(direct_count)
     lineage = dict(zip(offsets, sizes, strict=True))
     if len(lineage) < count or max(offsets) >= offset:
         raise DamageError("its base names a block twice, or one that is not earlier")
@@ -82,7 +83,7 @@ def parse_base(data: memoryview, offset: int) -> tuple[Base, int]:
         raise DamageError("its base reaches further than the format allows")
     direct = [
         BlockRef(offsets[i], lengths[i], sizes[i], codec=_UNKNOWN_CODEC, stored=0, mark=marks[i])
-        for i in range(head.direct)
+        for i in range(direct_count)
     ]
     for block, after in pairwise([*direct, BlockRef(offset)]):
         if (
@@ -90,8 +91,8 @@ def parse_base(data: memoryview, offset: int) -> tuple[Base, int]:
             or block.length > block.size + MAX_BASE_OVERHEAD
         ):
             raise DamageError("the blocks of its base overlap, or one is too long")
-    rows = list(zip(*(columns.numbers(head.ranges) for _ in range(3)), strict=True))
-    if {number for number, _, _ in rows} != set(range(head.direct)):
+    rows = list(zip(*(columns.numbers(range_count) for _ in range(3)), strict=True))
+    if {number for number, _, _ in rows} != set(range(direct_count)):
         raise DamageError("the ranges of its base do not match its blocks")
     ranges = [(direct[number], start, length) for number, start, length in rows]
     if not all(0 < length <= block.size - start for block, start, length in ranges):

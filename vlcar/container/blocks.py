@@ -2,17 +2,16 @@
 
 from typing import NamedTuple
 
-from construct import ConstructError
-
 from vlcar.codec_choice.block import Block
 from vlcar.codecs.codec import MAX_BLOCK
 from vlcar.container.bases import Base, pack_base, parse_base
-from vlcar.container.layouts import BASED, BLOCK, BLOCK_HEAD
+from vlcar.container.layouts import BASED, BLOCK, BLOCK_HEAD, unpacker
 from vlcar.container.log import Appender, Log, checksum_of
 from vlcar.errors import DamageError
 from vlcar.member import BlockRef
 
-_FIXED_HEAD_SIZE = len(BLOCK_HEAD.build(dict(codec=0, level=0, reason=0, size=0, parameters=b"")))  # noqa: C408
+_BEFORE_PARAMETERS = unpacker(BLOCK_HEAD, 4)
+_FIXED_HEAD_SIZE = _BEFORE_PARAMETERS.size + 1  # with the length of the parameters
 
 
 class PackedBlock(NamedTuple):
@@ -63,12 +62,13 @@ def append_block(log: Appender, packed: PackedBlock, base: Base | None, ref: Blo
 
 def parse_block(payload: memoryview, offset: int | None) -> StoredBlock:
     """Parse a block record. `offset` is None where no base is allowed: in streams and version 1."""
-    try:
-        head = BLOCK_HEAD.parse(bytes(payload[: _FIXED_HEAD_SIZE + 255]))
-    except ConstructError:
-        raise DamageError("it is too short") from None
-    size = head.size
-    body = payload[_FIXED_HEAD_SIZE + len(head.parameters) :]
+    if len(payload) < _FIXED_HEAD_SIZE:
+        raise DamageError("it is too short")
+    codec, level, reason, size = _BEFORE_PARAMETERS.unpack_from(payload)
+    body_start = _FIXED_HEAD_SIZE + payload[_BEFORE_PARAMETERS.size]
+    if len(payload) < body_start:
+        raise DamageError("it is too short")
+    parameters, body = bytes(payload[_FIXED_HEAD_SIZE:body_start]), payload[body_start:]
     base = None
     if size & BASED and offset is not None:
         base, length = parse_base(body, offset)
@@ -76,7 +76,7 @@ def parse_block(payload: memoryview, offset: int | None) -> StoredBlock:
         body = body[length:]
     if not 0 < size <= MAX_BLOCK:
         raise DamageError("its size is out of range")
-    block = Block(head.codec, head.level, head.reason, size, head.parameters, body, bool(base))
+    block = Block(codec, level, reason, size, parameters, body, bool(base))
     return StoredBlock(block, base, len(payload) - _FIXED_HEAD_SIZE)
 
 

@@ -1,15 +1,16 @@
 """Builds and checks the frame around each record. Records are read and written through `log`."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 from xxhash import xxh3_64_intdigest
 
 from vlcar.container import limits
-from vlcar.container.layouts import RECORD, SEAL, SYNC
+from vlcar.container.layouts import RECORD, SEAL, SYNC, unpacker
 from vlcar.errors import DamageError
 
-HEAD_SIZE = RECORD.sizeof() + SEAL.sizeof()
+_RECORD = unpacker(RECORD)
+_SEAL_SIZE = SEAL.sizeof()
+HEAD_SIZE = _RECORD.size + _SEAL_SIZE
 
 
 class RecordHead(NamedTuple):
@@ -42,11 +43,11 @@ def mark_of(sealed: bytes | memoryview) -> int:
 
 def seal(fields: bytes, offset: int) -> bytes:
     """Return the fields followed by their seal: a checksum that is valid only at this offset."""
-    return fields + SEAL.build(xxh3_64_intdigest(fields, offset) & 0xFFFFFFFF)
+    return fields + (xxh3_64_intdigest(fields, offset) & 0xFFFFFFFF).to_bytes(_SEAL_SIZE, "little")
 
 
 def is_sealed(data: bytes, offset: int) -> bool:
-    return seal(data[: -SEAL.sizeof()], offset) == data
+    return seal(data[:-_SEAL_SIZE], offset) == data
 
 
 def build_head(offset: int, kind: int, length: int, checksum: int) -> bytes:
@@ -60,17 +61,11 @@ def build_record(offset: int, kind: int, payload: bytes) -> bytes:
 
 def parse_head(data: bytes, offset: int) -> RecordHead | None:
     """Return the head that `data` starts with, if it was written for this offset."""
-    return _parse_head(bytes(data[:HEAD_SIZE]), offset)
-
-
-@lru_cache(maxsize=1)  # A walk over the records parses each head, and then reads that record.
-def _parse_head(data: bytes, offset: int) -> RecordHead | None:
+    data = bytes(data[:HEAD_SIZE])
     if len(data) < HEAD_SIZE or not data.startswith(SYNC) or not is_sealed(data, offset):
         return None
-    fields = RECORD.parse(data)
-    if fields.length > limits.RECORD_PAYLOAD:
-        return None
-    return RecordHead(offset, fields.kind, fields.length, fields.checksum)
+    _, kind, length, checksum = _RECORD.unpack_from(data)
+    return RecordHead(offset, kind, length, checksum) if length <= limits.RECORD_PAYLOAD else None
 
 
 def check_payload(head: RecordHead, payload: bytes | memoryview) -> None:

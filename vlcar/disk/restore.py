@@ -47,6 +47,7 @@ class Restorer:
     ) -> None:
         """`archive` is the device and inode of the file being read, which is never replaced."""
         self._policy = policy
+        self._may_replace_files = policy.may_replace
         self._report = report
         self._notice = notice
         self._archive = archive
@@ -91,7 +92,7 @@ class Restorer:
         """Say whether a member is ordinary enough to be restored in a batch."""
         if entry.xattrs or self._metadata.inherits_acl or not -1 << 63 <= entry.mtime_ns < 1 << 63:
             return False
-        if entry.kind == FILE and self._policy.may_replace:
+        if entry.kind == FILE and self._may_replace_files:
             return not self._claims.allows_replacing(entry.name.rpartition(b"/")[0])
         return entry.kind in (FILE, DIRECTORY)
 

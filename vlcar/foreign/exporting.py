@@ -11,8 +11,8 @@ from vlcar.foreign.ledger import ForeignMember, Ledger, printable_name
 from vlcar.foreign.passwords import unlocked
 from vlcar.foreign.reading.archive import ForeignArchive
 from vlcar.member import DIRECTORY, BlockRef, Entry, Extent, link_key
-from vlcar.reading.content import WINDOW
 from vlcar.reading.interface import FileRange, OpenArchive
+from vlcar.reading.windows import WINDOW
 from vlcar.support.events import ProgressMeter
 
 _HELD = 64 << 20  # the most content that one window keeps in memory

@@ -38,11 +38,12 @@ from vlcar.options import (
     options_from,
 )
 from vlcar.reading.blocks import Blocks
-from vlcar.reading.content import ContentReader, windows
+from vlcar.reading.content import ContentReader
 from vlcar.reading.extract_limits import check_limits
 from vlcar.reading.losses import Losses, is_on_disk
 from vlcar.reading.recovery import Recovery
 from vlcar.reading.to_disk import Extraction
+from vlcar.reading.windows import windows
 from vlcar.storage.interface import Location
 from vlcar.storage.range_reader import RangeReader
 from vlcar.storage.registry import locate

@@ -29,11 +29,6 @@ from vlcar.support.workers import Job, Workers
 GetBlock = Callable[[BlockRef, int, int], memoryview]
 """Returns a block's content from a start, up to a length."""
 
-WINDOW = 1 << 15
-"""How many members are put in the order of their blocks at a time."""
-_MAX_WINDOW_WEIGHT = 16 << 20
-_MAX_JOINED_WINDOWS = 4
-_MIN_SCATTERED_BLOCKS = 128
 _ZEROS_SIZE = 1 << 20
 _MAX_QUEUED_MEMORY = 96 << 20
 _MAX_QUEUED_CHUNKS = 256
@@ -229,35 +224,6 @@ def _rebuild(material: bytes, part: ContentPart) -> memoryview:
 def _gather_and_rebuild(part: ContentPart, get: GetBlock) -> Buffer:
     material = b"".join(with_holes_as_zeros(extent_chunks(part.extents, get)))
     return _rebuild(material, part._replace(start=0, stop=part.rebuilt_size))
-
-
-def windows(entries: Iterable[Entry]) -> Iterator[list[Entry]]:
-    """Divide entries into lists that are bounded in length and in memory.
-
-    After many generations, the members of any window lie in most of the archive's blocks, and each
-    window would decode those again. So a window grows while much of its blocks would go unused.
-    """
-    window: list[Entry] = []
-    weight = 0
-    for entry in entries:
-        window.append(entry)
-        weight += entry.weight
-        if weight > _MAX_WINDOW_WEIGHT or (len(window) % WINDOW == 0 and _is_complete(window)):
-            yield window
-            window = []
-            weight = 0
-    if window:
-        yield window
-
-
-def _is_complete(window: list[Entry]) -> bool:
-    """Say whether a window is as long as it may be, or has no reason to grow."""
-    if len(window) >= _MAX_JOINED_WINDOWS * WINDOW:
-        return True
-    block_sizes = {block.offset: block.size for block, _, _ in extents_of(window) if block}
-    if len(block_sizes) < _MIN_SCATTERED_BLOCKS:
-        return True
-    return 4 * sum(block_sizes.values()) <= 5 * sum(entry.size for entry in window)
 
 
 def entry_chunks(entry: Entry, get: GetBlock) -> Iterator[Chunk]:

@@ -11,7 +11,7 @@ from vlcar.disk.locks import inode_of
 from vlcar.disk.restore import Restorer
 from vlcar.disk.set_metadata import RestorePolicy, make_policy
 from vlcar.errors import DamageError, UsageError
-from vlcar.member import Entry, sort_key
+from vlcar.member import Entry, sort_key, weight_of
 from vlcar.options import Options
 from vlcar.reading.extract_limits import check_limits, size_on_disk
 from vlcar.reading.interface import FileSequence, Fingerprint, OpenArchive
@@ -20,10 +20,13 @@ from vlcar.reading.selection import Selection
 from vlcar.reading.to_disk import Extraction, strip_name, with_parents
 from vlcar.support.events import ErrorReporter, ProgressMeter, ignore
 from vlcar.support.paths import Name, glob_texts, listed, path_bytes
+from vlcar.support.read_ahead import ReadAhead
 from vlcar.support.run_stats import RunStats
 
 if TYPE_CHECKING:
     from vlcar.reading.recovery import Recovery
+
+_MAX_UPCOMING_WEIGHT = 4 << 20  # about that of a usual window
 
 
 class _MembersToExtract:
@@ -152,7 +155,8 @@ def extract(
     with closing(restorer):
         meter = ProgressMeter(options.progress, total)
         extraction = Extraction(reads.read_many, restorer, losses, meter, options, fingerprint_of)
-        extraction.run(archive.windows(entries))
+        upcoming = ReadAhead(entries, weight_of, _MAX_UPCOMING_WEIGHT)
+        extraction.run(archive.windows(upcoming), upcoming.fill)
     if losses and archive.generation_number:  # `salvage` reads no other format
         advice = _advice(archive, chosen.recovery, losses)
         options.notice(f"{archive.name}: {losses.totals()}; {advice}")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from vlcar import system
 from vlcar.container.pages import PageRef
 from vlcar.errors import DamageError, Error, printable
-from vlcar.member import DIRECTORY, Entry
+from vlcar.member import DIRECTORY, Entry, fs_text
 from vlcar.reading.blocks import BlockDamage
 from vlcar.support.events import OnError, ignore
 
@@ -35,11 +35,12 @@ class Losses:
     def __bool__(self) -> bool:
         return bool(self._absent or self._unreadable or self._lost_pages or self.doubts)
 
-    def restored(self, name: str) -> None:
-        """Count a member that has been written."""
-        self._restored += 1
+    def restored(self, entries: list[Entry]) -> None:
+        """Count members that have been written."""
+        self._restored += len(entries)
         if self._on_member:
-            self._on_member(name)
+            for entry in entries:
+                self._on_member(fs_text(entry.name))
 
     def failed(self, error: Error) -> None:
         """Report a member that could not be restored. A block's damage is described only once."""

@@ -15,6 +15,7 @@ from vlcar.support.workers import Job, Workers
 
 _REUSE_DISTANCE = 192 << 20
 """One decoding of a block serves the later runs in it that come within this much content."""
+_LOOKAHEAD = 24 << 20  # of the decoded blocks that may wait, besides one for each thread
 _MIN_CACHE = 64 << 20
 _MAX_GAP = 64  # extents of one block that lie closer than this form one run
 
@@ -53,7 +54,9 @@ class Prefetch:
         self.workers = Workers(threads, max(needs, default=0))
         self._jobs: deque[Job[Buffer]] = deque()  # one for each of the next decoding runs
         self._current = _NO_RUN
-        self._max_jobs = self.workers.threads + 1 if self.workers.threads > 1 else 0
+        threads = self.workers.threads
+        largest = max((block.size for block in decoded), default=1)
+        self._max_jobs = threads + max(1, min(_LOOKAHEAD // largest, 4)) if threads > 1 else 0
 
     def get(self, block: BlockRef, start: int, length: int) -> memoryview:
         """Return the bytes of the next extent, or of a later one."""

@@ -13,7 +13,7 @@ from vlcar.errors import DamageError, EarlierMember
 from vlcar.member import Chunk, Entry
 from vlcar.options import AtTime, GenerationChoice
 from vlcar.reading.blocks import Blocks
-from vlcar.reading.content import ContentReader, windows
+from vlcar.reading.content import ContentReader
 from vlcar.reading.content_map import ContentMap
 from vlcar.reading.find_commit import TornEnd, find_newest
 from vlcar.reading.history.choice import find_generation
@@ -26,6 +26,7 @@ from vlcar.reading.interface import (
     OpenArchive,
     ReadRange,
 )
+from vlcar.reading.windows import windows
 from vlcar.storage.interface import Location
 from vlcar.storage.registry import locate
 from vlcar.support.events import OnError, Progress, fail

@@ -5,11 +5,12 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, suppress
 from functools import cache, partial
+from operator import attrgetter
 
 from vlcar.container.member_index import MemberIndex
 from vlcar.disk.restore import Restorer
 from vlcar.errors import DamageError, Error, FormatError, file_error
-from vlcar.member import DIRECTORY, FILE, Chunk, Entry, fs_text, link_key, new_parents
+from vlcar.member import DIRECTORY, FILE, Chunk, Entry, link_key, new_parents
 from vlcar.options import Options
 from vlcar.reading.content import about
 from vlcar.reading.interface import FileSequence, Fingerprint
@@ -45,6 +46,7 @@ class Extraction:
         """Batches need this, because of two members with one name, the first must get it."""
         self._next_window: Callable[[], list[Entry] | None] = list
         """Caches its result. It is called early, so that the index is read while batches run."""
+        self._read_index: Callable[[], object] = list
         self._unstripped: dict[int, Entry] = {}
         """The archive's entries, by the ids of their stripped copies in the current window."""
         self._nameless = 0
@@ -53,8 +55,12 @@ class Extraction:
         self.restored = 0
         self.restored_size = 0
 
-    def run(self, windows: Iterable[list[Entry]]) -> None:
-        """Restore members, which come in the order of their names."""
+    def run(self, windows: Iterable[list[Entry]], read_index: Callable[[], object] = list) -> None:
+        """Restore members, which come in the order of their names.
+
+        `read_index` is called whenever the other threads have work, to prepare later windows.
+        """
+        self._read_index = read_index
         self._restorer.start_batches(thread_count(self._options.threads))
         remaining = filter(None, windows)
         self._next_window = cache(partial(next, remaining, None))
@@ -94,6 +100,7 @@ class Extraction:
         restorer.expect(window)
         directories = [entry for entry in window if entry.kind == DIRECTORY]
         made = restorer.directory_batch(directories) if self._names_are_distinct else set()
+        is_wanted = self._is_wanted if self._fingerprint_of else restorer.wanted
         for entry in window:
             try:
                 if entry.kind == _UNSELECTED_PARENT:
@@ -104,7 +111,7 @@ class Extraction:
                     else:
                         restorer.directory(entry)
                     self._done(entry)
-                elif not self._is_wanted(entry):
+                elif not is_wanted(entry):
                     self._meter.advance(entry.size)
                 elif entry.link and (link_key(entry) in linked_files or restorer.has_link(entry)):
                     links.append(entry)
@@ -118,8 +125,6 @@ class Extraction:
         self._create_links(links)
 
     def _is_wanted(self, entry: Entry) -> bool:
-        if not self._fingerprint_of:
-            return self._restorer.wanted(entry)
         return self._restorer.wanted(entry, partial(self._has_content, entry))
 
     def _has_content(self, entry: Entry, fd: int, status: os.stat_result) -> bool:
@@ -190,6 +195,7 @@ class Extraction:
                     self._failed(entry, cause)
                 if batch_is_full:
                     self._collect_batches()
+                    self._read_index()
 
     def _read(self, entries: list[Entry]) -> FileSequence:
         if not self._options.strip_components:
@@ -216,15 +222,16 @@ class Extraction:
                     self._failed(entry, cause)
 
     def _all_done(self, entries: list[Entry]) -> None:
-        if self._meter.shown:
-            self._meter.advance(sum(entry.size for entry in entries))
-        for entry in entries:
-            self._done(entry)
+        size = sum(map(attrgetter("size"), entries))
+        self._meter.advance(size)
+        self.restored += len(entries)
+        self.restored_size += size
+        self._losses.restored(entries)
 
     def _done(self, entry: Entry) -> None:
         self.restored += 1
         self.restored_size += entry.size
-        self._losses.restored(fs_text(entry.name))
+        self._losses.restored([entry])
 
     def _failed(self, entry: Entry, cause: OSError) -> None:
         if isinstance(cause, BrokenPipeError):

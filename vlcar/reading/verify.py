@@ -17,13 +17,14 @@ from vlcar.container.repairing_source import RepairingSource
 from vlcar.errors import DamageError, Error, FormatError, printable
 from vlcar.member import DIRECTORY, FILE, BlockRef, Entry
 from vlcar.reading.blocks import check_lineage
-from vlcar.reading.content import ContentPass, ContentReader, about, windows
+from vlcar.reading.content import ContentPass, ContentReader, about
 from vlcar.reading.content_map import (
     block_description,
     content_key,
     content_location,
     in_block_order,
 )
+from vlcar.reading.windows import windows
 from vlcar.support.events import OnError, Progress, ProgressMeter
 
 if TYPE_CHECKING:

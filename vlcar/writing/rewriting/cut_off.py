@@ -21,8 +21,9 @@ from vlcar.container.scanning import describe_page, record_heads
 from vlcar.errors import DamageError
 from vlcar.member import DELETED, DIRECTORY, FILE, BlockRef, Entry
 from vlcar.reading.blocks import Blocks
-from vlcar.reading.content import ContentPass, windows
+from vlcar.reading.content import ContentPass
 from vlcar.reading.snapshot import Snapshot
+from vlcar.reading.windows import windows
 from vlcar.support.events import ignore
 from vlcar.writing.content.sources import StreamSource
 from vlcar.writing.index.editor import IndexEditor

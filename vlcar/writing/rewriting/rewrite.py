@@ -5,11 +5,11 @@ from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
 from vlcar.container.commits import ACTIONS, Commit, history
-from vlcar.reading.content import windows
 from vlcar.reading.content_map import in_block_order
 from vlcar.reading.find_commit import TornEnd
 from vlcar.reading.snapshot import Snapshot
 from vlcar.reading.verify import Verification
+from vlcar.reading.windows import windows
 from vlcar.storage.interface import Storage
 from vlcar.storage.output import Output
 from vlcar.support.events import OnNotice, fail
