@@ -34,6 +34,18 @@ def shell(command: str) -> Cost:
     return Cost(seconds, usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime)
 
 
+def calling_thread_share(command: str) -> float:
+    """Run one program, and return its first thread's share of its processor time. Linux only."""
+    child = subprocess.Popen(["sh", "-ec", f"exec {command}"], stdout=subprocess.DEVNULL)
+    os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOWAIT)  # which leaves its entry in /proc
+    nanoseconds, *_ = Path(f"/proc/{child.pid}/task/{child.pid}/schedstat").read_text().split()
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, command)
+    return int(nanoseconds) / 1e9 / (usage.ru_utime + usage.ru_stime)
+
+
 def race(rounds: int, *commands: str, before: str = "") -> list[Cost]:
     """Run the commands in turns. Return each one's median time and highest memory.
 

@@ -61,17 +61,20 @@ def _both_ways(name: str, rounds: int, update: bool = False) -> None:
         _row(name, "`add -u`, unchanged; peer: creating", created[2], created[1])
     extract = f"{VLCAR} extract -j2 0.vlcar -C out"
     untar = "mkdir out; " + TAR_READ.format("1.zst", "-x -C out")
-    # ext4 passes over the inodes that were freed in the last minutes, one by one.
-    clear = "rm -rf out" if _is_tmpfs() else '[ ! -d out ] || mv out "$(mktemp -d -p .)"'
-    _row(name, "`extract`", *race(rounds, extract, untar, before=f"{clear}; {SETTLE}"))
+    _row(name, "`extract`", *race(rounds, extract, untar, before=f"{clear_command()}; {SETTLE}"))
     if rounds > 3:
         shutil.rmtree("out")
         shell(f"{extract}; diff -r --no-dereference tree out/tree")
 
 
-def _is_tmpfs() -> bool:
+def clear_command() -> str:
+    """Return a command that takes the folder `out` away before the next extraction.
+
+    ext4 passes over the inodes that were freed in the last minutes one by one, so there it moves.
+    """
     with os.popen("stat -f -c %T .") as answer:
-        return answer.read().strip() == "tmpfs"
+        is_tmpfs = answer.read().strip() == "tmpfs"
+    return "rm -rf out" if is_tmpfs else '[ ! -d out ] || mv out "$(mktemp -d -p .)"'
 
 
 def _row(tree: str, work: str, ours: Cost, peer: Cost) -> None:

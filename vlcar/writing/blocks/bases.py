@@ -5,7 +5,7 @@ for how much a reader must decode. The base is then the surroundings of the matc
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from vlcar.codec_choice.plan import CodingPlan
 from vlcar.container import limits
 from vlcar.container.bases import MAX_BASE_OVERHEAD
 from vlcar.kernels import similarity as kernel
+from vlcar.kernels.memory import join
 from vlcar.levels import CHOOSE_BY_SAMPLE
 from vlcar.member import BlockRef, Extent, Range
 from vlcar.writing.blocks.base_budget import BaseBudget, base_budget
@@ -36,15 +37,21 @@ _Interval = tuple[int, int]
 
 
 class ChosenBase(NamedTuple):
-    parts: list[memoryview]
-    """The content of each range."""
+    """The ranges of earlier blocks that make up a base."""
+
     ranges: list[Range]
-    parents: list[KnownBlock]
+    parents: dict[KnownBlock, Callable[[], memoryview]]
+    """Their blocks, each with a function that returns its content."""
     share: float = 0
     """How many of the new block's anchors it has, from 0 to 1."""
 
+    def read(self) -> bytes:
+        """Return the content. Any thread may call this."""
+        contents = {block.ref: read() for block, read in self.parents.items()}
+        return join(tuple(contents[ref][start:][:length] for ref, start, length in self.ranges))
 
-NO_BASE = ChosenBase([], [], [])
+
+NO_BASE = ChosenBase([], {})
 
 
 class _Cover(NamedTuple):
@@ -100,7 +107,7 @@ def choose_base(
     max_size = min(limits.BASE_SIZE, 2 * len(scanned.data) + (256 << 10))
     if needs_clear_gain and 2 * cover.anchors < anchors:  # indexing a base takes time too
         max_size //= 2
-    base = _read_base(similar, _base_spans(cover, scanned, earlier_versions, max_size))
+    base = _readable_base(similar, _base_spans(cover, scanned, earlier_versions, max_size))
     return base._replace(share=cover.anchors / anchors)
 
 
@@ -192,17 +199,9 @@ def _widened(runs: list[_Interval], margin: int, block_size: int) -> list[_Inter
     return [(max(0, start - margin), min(block_size, stop + margin)) for start, stop in spans]
 
 
-def _read_base(similar: SimilarBlocks, spans: list[tuple[KnownBlock, int, int]]) -> ChosenBase:
-    """Read the spans, leaving out those of a damaged block."""
-    parts, ranges = [], []
-    parents: list[KnownBlock] = []
-    data = None
-    for block, start, stop in spans:
-        if block not in parents[-1:]:
-            if (data := similar.content(block)) is None:
-                continue
-            parents.append(block)
-        if data is not None:
-            parts.append(data[start:stop])
-            ranges.append((block.ref, start, stop - start))
-    return ChosenBase(parts, ranges, parents)
+def _readable_base(similar: SimilarBlocks, spans: list[tuple[KnownBlock, int, int]]) -> ChosenBase:
+    """Return the base that the spans make, without those of a damaged block."""
+    blocks = dict.fromkeys(block for block, _, _ in spans)
+    parents = {block: read for block in blocks if (read := similar.content_later(block))}
+    ranges = [(block.ref, start, stop - start) for block, start, stop in spans if block in parents]
+    return ChosenBase(ranges, parents)

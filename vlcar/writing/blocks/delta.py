@@ -99,7 +99,7 @@ class DeltaStage:
         if block.plan.takes_base:
             base = choose_base(self._similar, scanned, block.hints, block.replaced, block.plan)
         codec = registry.IDS.get(block.plan.choice.name, -1)
-        self._similar.add(block.ref, size, scanned, codec, base.parents)
+        self._similar.add(block.ref, size, scanned, codec, list(base.parents))
         self._read_back.note_queued(block.ref, size)
         # The codecs of a level that searches decode so slowly that any block is worth keeping.
         keeps = bool(base.parents) or block.plan.effort.searches
@@ -109,4 +109,4 @@ class DeltaStage:
         self._savings.note_block(size, base.share)
         request = block.request._replace(base_share=base.share, has_lead=has_lead)
         block = block._replace(parts=[scanned.data], request=request, base=base.ranges)
-        self._queue.put(block, base.parts)
+        self._queue.put(block, base.read if base.ranges else bytes)

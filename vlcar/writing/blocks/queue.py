@@ -86,8 +86,8 @@ class BlockQueue:
         """How much content was written with a base."""
         progress.backlogs.append(self._backlog)
 
-    def put(self, block: FullBlock, base_parts: Sequence[Buffer] = ()) -> None:
-        """Start coding a block, as soon as a slot is free. Its base is still to be joined."""
+    def put(self, block: FullBlock, read_base: Callable[[], bytes] = bytes) -> None:
+        """Start coding a block, as soon as a slot is free. Its base is read by the worker."""
         self._input_awaiting_slot = block.input_size
         while not self._slots.acquire(timeout=TICK if self._progress.shown else None):
             self._progress.tick()
@@ -96,7 +96,7 @@ class BlockQueue:
         gauge = bytearray(8)  # in which the codec counts the bytes that it has coded
         job: Pending[PackedBlock]
         if self._executor:
-            request = block.request._replace(base=b"".join(base_parts))
+            request = block.request._replace(base=read_base())
             job = self._executor.submit(code_for_transport, b"".join(parts), codec, request)
             job.add_done_callback(lambda _: self._slots.release())
         else:
@@ -104,7 +104,7 @@ class BlockQueue:
                 self.uncoded[block.ref] = parts[0]
             request = block.request._replace(gauge=gauge, idle=self._idle_threads)
             self._coding.add(block.ref)
-            work = partial(self._code, parts, list(base_parts), codec, request, block.ref)
+            work = partial(self._code, parts, [read_base], codec, request, block.ref)
             job = self._workers.submit(work, size)
         uncoded_input = partial(_uncoded_input, block.input_size, size, gauge)
         self._waiting.append(_QueuedBlock(job, block.ref, block.base, uncoded_input))
@@ -168,17 +168,16 @@ class BlockQueue:
     def _code(
         self,
         parts: list[Buffer],
-        base_parts: list[Buffer],
+        read_base: list[Callable[[], bytes]],
         codec: str,
         request: EncodeRequest,
         ref: BlockRef,
     ) -> PackedBlock:
+        """Both lists are emptied, so that they keep no memory while the block is coded."""
         try:
             data = parts[0] if len(parts) == 1 else join(tuple(parts))
             parts.clear()
-            if base_parts:
-                request = request._replace(base=join(tuple(base_parts)))
-                base_parts.clear()
+            request = request._replace(base=read_base.pop()())
             return pack_block(encode_block(data, codec, request))
         finally:
             self.uncoded.pop(ref, None)

@@ -2,7 +2,8 @@
 
 import threading
 from collections import OrderedDict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import IO
 
 from vlcar.container.layouts import BLOCK, PAGE
@@ -135,6 +136,14 @@ class ReadBack:
             return memoryview(data)[start : start + length]
         self._queue.drain(until=ref)
         return self._blocks.get(ref, start, length)
+
+    def get_later(self, ref: BlockRef, size: int) -> Callable[[], memoryview]:
+        """Return a function that gives a queued or written block, and that any thread may call."""
+        if self._mirror or ref in self._likely_bases or ref in self._queue.uncoded:
+            data = self.get(ref, 0, size)  # since it may be gone by then
+            return lambda: data
+        self._queue.drain(until=ref)
+        return partial(self._blocks.get, ref, 0, size)
 
     def report_unusable(self, error: Error) -> None:
         """Give a notice for the first damaged block whose content could have been reused."""

@@ -7,7 +7,7 @@ whose anchors are then compared in full.
 """
 
 from collections import OrderedDict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from operator import lt
 from typing import NamedTuple
@@ -214,6 +214,16 @@ class SimilarBlocks:
         except (DamageError, FormatError) as error:
             self._note_damage(block, error)
         return None
+
+    def content_later(self, block: KnownBlock) -> Callable[[], memoryview] | None:
+        """Do as `content` does, but leave the decoding of a new block to the function's caller.
+
+        If what has just been written is damaged, that function fails, and so does the change.
+        """
+        if block.is_new and block.key not in self._damaged:
+            return self._read_back.get_later(block.ref, block.size)
+        data = self.content(block)
+        return None if data is None else lambda: data
 
     def take_sketches(self) -> list[Sketch]:
         """Return the sketches of the blocks added since the last call, which must be written."""
