@@ -9,6 +9,7 @@ from pathlib import Path
 PARTS = {
     "sizes": ("Sizes", "{classic}", "{everyday}"),
     "trees": ("Beside tar with zstd", "{classic}"),
+    "real_trees": ("Size and the serial share", "{classic}", "{everyday}"),
     "archives": ("Whole commands", "{classic}"),
     "grep": ("Searching", "{classic}/source"),
     "versions": ("Versions", "{everyday}"),

@@ -26,7 +26,8 @@ class RangeReader:
         """Printable, for messages."""
         self._file = file
         self._lock = threading.Lock()
-        self._positional = type(file) is io.FileIO
+        self.is_positional = type(file) is io.FileIO
+        """Whether reading leaves the file's position alone, so that it may go on beside a write."""
         self._tail = b""
         try:
             file.seek(0, os.SEEK_END)
@@ -78,10 +79,10 @@ class RangeReader:
 
         Unless the file is local, it reads ahead, because each read may cost a request.
         """
-        return self.read if self._positional else _ReadAhead(self).read
+        return self.read if self.is_positional else _ReadAhead(self).read
 
     def _read_some(self, offset: int, length: int) -> bytes:
-        if self._positional:
+        if self.is_positional:
             return system.read_at(self._file.fileno(), length, offset)
         with self._lock:
             self._file.seek(offset)

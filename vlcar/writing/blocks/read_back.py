@@ -10,6 +10,7 @@ from vlcar.container.layouts import BLOCK, PAGE
 from vlcar.errors import Error, file_error
 from vlcar.member import BlockRef
 from vlcar.reading.blocks import Blocks
+from vlcar.storage.range_reader import RangeReader
 from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import OnNotice
 from vlcar.writing.blocks.filler import OpenBlock
@@ -139,8 +140,10 @@ class ReadBack:
 
     def get_later(self, ref: BlockRef, size: int) -> Callable[[], memoryview]:
         """Return a function that gives a queued or written block, and that any thread may call."""
-        if self._mirror or ref in self._likely_bases or ref in self._queue.uncoded:
-            data = self.get(ref, 0, size)  # since it may be gone by then
+        source = self._blocks.log.source
+        may_read_later = isinstance(source, RangeReader) and source.is_positional
+        if not may_read_later or ref in self._likely_bases or ref in self._queue.uncoded:
+            data = self.get(ref, 0, size)
             return lambda: data
         self._queue.drain(until=ref)
         return partial(self._blocks.get, ref, 0, size)
