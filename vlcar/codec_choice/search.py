@@ -94,8 +94,8 @@ def find_smallest_with_base(data: Buffer, request: EncodeRequest) -> tuple[Trial
     literals = len(block.literals)
     has_long_repeats = literals < _NEARLY_ALL_COPIES * len(data)
     if not has_long_repeats:
-        alone = repeats.split(data, request._replace(base=b""))
-        has_long_repeats = literals < _MAX_LITERALS_WITH_BASE * len(alone.literals)
+        alone = repeats.count_literals_without_base(data)
+        has_long_repeats = literals < _MAX_LITERALS_WITH_BASE * alone
     if request.effort.is_hasty:
         best = _encode_split(block, request) if has_long_repeats else run_zstd(levels.DEFAULT)
         return best, has_long_repeats

@@ -10,9 +10,9 @@ from vlcar.support.buffer import Buffer
 
 # Block sorting codes a shorter repeat for less than a reference costs, if it sees the original.
 _SHORTEST = 512
-# Taking those out as well makes the rest quicker to sort.
-_SHORTEST_IN_HASTE = 160
-# It does not see a base. Nor does it learn much from a block that is nearly all copies.
+# It does not see a base. And with these repeats taken out as well, the rest is quicker to sort.
+_SHORTER = 160
+# Nor does it learn much from a block that is nearly all copies.
 _SHORTEST_AMONG_COPIES = 64
 _MOSTLY_COPIES = 5  # at most one byte in this many is a literal
 
@@ -37,11 +37,18 @@ def split(data: Buffer, request: EncodeRequest) -> SplitBlock:
     """Take the long repeats out of a block. They may be of the request's base, or of its own."""
     base = request.base
     joined = b"".join((base, data)) if base else data
-    shortest = _SHORTEST_IN_HASTE if request.effort.is_hasty else _SHORTEST
-    *references, literals = kernel.split(joined, len(base), shortest)
-    if base and shortest == _SHORTEST and _MOSTLY_COPIES * len(literals) <= len(data):
+    is_hasty = request.effort.is_hasty
+    *references, literals = kernel.split(
+        joined, len(base), _SHORTER if base or is_hasty else _SHORTEST
+    )
+    if base and not is_hasty and _MOSTLY_COPIES * len(literals) <= len(data):
         *references, literals = kernel.split(joined, len(base), _SHORTEST_AMONG_COPIES)
     return SplitBlock(list(references), literals)
+
+
+def count_literals_without_base(data: Buffer) -> int:
+    """Return how many literals `split` would leave of a block if its base were of no use."""
+    return len(kernel.split(data, 0, _SHORTER)[-1])
 
 
 def _encode(data: Buffer, request: EncodeRequest) -> Coded:
