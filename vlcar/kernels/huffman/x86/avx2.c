@@ -20,7 +20,7 @@ typedef struct {
         uint8_t used_of[BATCH];
     };
     __m256i planes[3][2], ranks[GROUP];
-    __m256i whole, bytes, rest; /* the bits that a refill replaces, as bytes too, and those left */
+    __m256i bytes, rest; /* the bytes that a refill replaces, and the used bits that are left */
     union {
         __m256i all;
         uint16_t of_pair[16];
@@ -128,11 +128,14 @@ FUNCTION const uint8_t *refill(Batch *s, unsigned quarter, const uint8_t *in) {
     UNROLLED for (unsigned k = 2 * quarter; k < 2 * quarter + 2; k++) {
         __m256i fresh = _mm256_loadu2_m128i(starts[k % 2][1], starts[k % 2][0]);
         __m256i skip = _mm256_shuffle_epi8(s->bytes, in_each_half(~0ull, k * 0x0202020202020202));
-        __m256i reversed = _mm256_add_epi8(skip, _mm256_set1_epi64x(0x0001020304050607));
-        __m256i shift = widen(s->whole, k);
-        __m256i rest = _mm256_set1_epi64x(64) - shift;
-        s->windows[k] = _mm256_sllv_epi64(s->windows[k], shift) |
-                        _mm256_srlv_epi64(_mm256_shuffle_epi8(fresh, reversed), rest);
+        __m256i count = _mm256_shuffle_epi8(
+            s->bytes, in_each_half(2 * k * 0x0101010101010101, (2 * k + 1) * 0x0101010101010101));
+        /* Byte j of a window takes fresh byte count - 1 - j. If that is negative, which makes a
+         * shuffle give 0, it takes the old byte j - count. Two shifts would take longer. */
+        __m256i from = _mm256_sub_epi8(count, _mm256_set1_epi64x(0x0807060504030201));
+        __m256i old = from ^ in_each_half(~0ull, 0xF7F7F7F7F7F7F7F7);
+        s->windows[k] = _mm256_shuffle_epi8(s->windows[k], old) |
+                        _mm256_shuffle_epi8(fresh, _mm256_adds_epu8(from, skip));
     }
     return in;
 }
@@ -168,8 +171,7 @@ FUNCTION const uint8_t *read_batch(const Code *code, Batch *s, Batch *other, con
         __asm__ volatile("" : "+r"(in) : : "memory"); /* or the compiler sorts the steps again */
     }
     s->rest = used & _mm256_set1_epi8(7);
-    s->whole = used & _mm256_set1_epi8(56);
-    s->bytes = _mm256_srli_epi16(s->whole, 3);
+    s->bytes = _mm256_srli_epi16(used & _mm256_set1_epi8(56), 3);
     s->sizes.all = _mm256_maddubs_epi16(s->bytes, _mm256_set1_epi8(1));
     __asm__("" : "+m"(s->sizes)); /* loads are cheaper than taking the register apart */
     return in;
