@@ -1,4 +1,4 @@
-"""The JPEG transform beside Lepton, on one core, for every JPEG file in a folder.
+"""The two JPEG models beside Lepton, on one core, for every JPEG file in a folder.
 
 Lepton comes from the package lepton_jpeg_python, and is left out if that is not installed.
 """
@@ -18,31 +18,33 @@ from vlcar.transforms import jpeg
 
 _Result = TypeVar("_Result")
 _PEER = "lepton_jpeg_python"
+_MODELS = {"The quick model": True, "The thorough model": False}
 
 
 def report(folder: Path, rounds: int) -> None:
-    """Print sizes and speeds. The two take turns file by file, so they meet the same load."""
+    """Print sizes and speeds. All take turns file by file, so they meet the same load."""
     paths = sorted(path for path in folder.rglob("*") if path.suffix.lower() in (".jpg", ".jpeg"))
     if not paths:
         raise SystemExit(f"{folder} has no JPEG file")
-    ours: Counter[str] = Counter()
-    theirs: Counter[str] = Counter()
-    rest, size = bytearray(), 0
+    sums: dict[str, Counter[str]] = {name: Counter() for name in (*_MODELS, "Lepton")}
+    rests, size = {name: bytearray() for name in _MODELS}, 0
     for data in map(Path.read_bytes, paths):
         size += len(data)
-        rest += _measure_transform(data, rounds, ours)
+        for name, quick in _MODELS.items():
+            rests[name] += _measure_transform(data, quick, rounds, sums[name])
         if find_spec(_PEER):
-            _measure_lepton(data, rounds, theirs)
-    ours["bytes"] += len(lzma.compress(rest))
+            _measure_lepton(data, rounds, sums["Lepton"])
+    for name, rest in rests.items():
+        sums[name]["bytes"] += len(lzma.compress(rest))
 
     print(f"{len(paths)} files, {size:,} bytes. Headers and all that is not taken go through xz.\n")
     print("| Method | Bytes | Declined | Pack, MB/s | Pack and check, MB/s | Unpack, MB/s |")
     print("|---|--:|--:|--:|--:|--:|")
-    for name, sums in (("vlcar", ours), ("Lepton", theirs)):
-        if sums:
-            times = sums["pack"], sums["pack"] + sums["unpack"], sums["unpack"]
+    for name, row in sums.items():
+        if row:
+            times = row["pack"], row["pack"] + row["unpack"], row["unpack"]
             speeds = " | ".join(f"{1000 * size / ns:.1f}" if ns else "" for ns in times)
-            print(f"| {name} | {sums['bytes']:,} | {sums['declined']} | {speeds} |")
+            print(f"| {name} | {row['bytes']:,} | {row['declined']} | {speeds} |")
 
 
 def _timed(work: Callable[[], _Result], rounds: int, sums: Counter[str], key: str) -> _Result:
@@ -56,9 +58,9 @@ def _timed(work: Callable[[], _Result], rounds: int, sums: Counter[str], key: st
     return result
 
 
-def _measure_transform(data: bytes, rounds: int, sums: Counter[str]) -> bytes:
+def _measure_transform(data: bytes, quick: bool, rounds: int, sums: Counter[str]) -> bytes:
     """Return what is left for an ordinary codec."""
-    packed = _timed(partial(jpeg.pack, data), rounds, sums, "pack")
+    packed = _timed(partial(jpeg.pack, data, quick), rounds, sums, "pack")
     if packed is None:
         sums["declined"] += 1
         return data
