@@ -17,6 +17,7 @@ from statistics import geometric_mean
 from typing import NamedTuple
 
 import vlcar
+from bench import fresh_streams
 from vlcar.codec_choice.registry import block_size
 from vlcar.codecs.codec import Codec, EncodeRequest
 from vlcar.codecs.prefix.huffman import HUFFMAN
@@ -66,6 +67,8 @@ def report(corpus: Path, rounds: int = 3) -> None:
     _print_speeds(results)
     print()
     _print_ratios(contenders, results)
+    print()
+    fresh_streams.report(corpus, peer, rounds)
 
 
 def _contenders() -> list[_Contender]:

@@ -87,13 +87,14 @@ def test_threads_and_files_give_the_same_bytes(block_size, codec, size):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_blocks_decoded_in_place_mix_with_copied_ones(block_size, seed):
+@pytest.mark.parametrize("threads", [1, 3])
+def test_blocks_decoded_in_place_mix_with_copied_ones(block_size, seed, threads):
     """Noise is stored, and the last stream's size is all that is known of the whole."""
     block_size(40_000)
     chance = random.Random(seed)
     kinds = [prose(40_000), chance.randbytes(40_000), prose(999), bytes(40_000)]
     parts = [b"".join(chance.choices(kinds, k=chance.randrange(5))) for _ in range(1 + seed % 3)]
-    decoded = vlcar.decode(b"".join(vlcar.encode(part, "huffman") for part in parts), threads=1)
+    decoded = vlcar.decode(b"".join(vlcar.encode(part, "huffman") for part in parts), threads)
     assert (type(decoded), decoded) == (bytes, b"".join(parts))
 
 

@@ -2,10 +2,12 @@
 
 import io
 import threading
+from _thread import LockType
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import chain
 from typing import IO, TypeVar, Unpack
 
 from xxhash import xxh3_64
@@ -29,7 +31,7 @@ from vlcar.storage.output import Output
 from vlcar.storage.range_reader import SNIFF_SIZE
 from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import Progress, ProgressMeter
-from vlcar.support.workers import Job, Workers, thread_count
+from vlcar.support.workers import Job, Workers
 from vlcar.writing.blocks.filler import BlockFiller
 from vlcar.writing.blocks.queue import BlockQueue
 from vlcar.writing.settings import Settings
@@ -37,26 +39,17 @@ from vlcar.writing.write_progress import WriteProgress
 
 _Read = Callable[[int], Buffer]
 """Returns the next bytes: as many as it is asked for, or fewer at the end."""
-_Decode = Callable[[Block], Buffer]
+_Decode = Callable[[], Buffer]
+_Prepare = Callable[[Block], _Decode]
+"""Is called for each block in order, and returns the work of decoding it, which need not be."""
 _Records = Iterator[tuple[RecordHead, Callable[[], Record]]]
 T = TypeVar("T")
 
 _NAME = "the data"
 _TARGET = "standard output"
 _MAX_PREALLOCATED = 1 << 30  # the most memory that is allocated before there is content for it
+_USUAL_OVERHEAD = 16 << 10  # the most that the records add to data that does not shrink
 _USUAL_RATIO = 32  # few streams expand to more than this many times their size
-
-
-class _PartsOutput(Output):
-    """Keeps what is written without copying it, until the total size is known."""
-
-    def __init__(self) -> None:
-        super().__init__(io.BytesIO(), _NAME)
-        self.parts: list[Buffer] = []
-
-    def write(self, data: Buffer) -> None:
-        self.parts.append(data)
-        self.offset += len(data)
 
 
 class _BlockJoiner:
@@ -65,7 +58,9 @@ class _BlockJoiner:
     def __init__(self, stream: memoryview, max_size: int) -> None:
         self._stream = stream
         self._max_size = max_size
-        self._decoded_in_place: memoryview | None = None
+        self._placed = 0
+        self._places: deque[memoryview] = deque()
+        """Those that have been given out, and not yet joined."""
 
     @cached_property
     def _size(self) -> int:
@@ -76,28 +71,39 @@ class _BlockJoiner:
     def _file(self) -> io.BytesIO:
         return _preallocated(self._size)
 
-    def decode(self, block: Block) -> Buffer:
-        """Decode the block that `join` will take next, in its place if the codec can."""
-        into = by_id(block.codec).decode_into
-        if not into or (start := self._file.tell()) + block.size > self._size:
-            return decode_block(block)
-        self._decoded_in_place = self._file.getbuffer()[start : start + block.size]
-        into(block.parameters, block.body, self._decoded_in_place)
-        return self._decoded_in_place
+    def prepare(self, block: Block) -> _Decode:
+        """Give the next block its place, if it fits in what has been allocated."""
+        start, end = self._placed, self._placed + block.size
+        self._placed = end
+        is_all = not start and end == self._size
+        if end > self._size or (is_all and not by_id(block.codec).decode_into):
+            return partial(decode_block, block)
+        self._places.append(self._file.getbuffer()[start:end])
+        return partial(_decode_into, block, self._places[-1])
 
     def join(self, blocks: Iterator[Buffer]) -> bytes:
-        for number, block in enumerate(blocks):
-            if block is self._decoded_in_place:
-                self._file.seek(len(block), io.SEEK_CUR)
-                self._decoded_in_place.release()
-            elif not number and len(block) >= self._size:  # as a rule the only one
-                self._size = 0  # so that no further one is given a place
-                if (second := next(blocks, None)) is None:
-                    return bytes(block)
-                self._file.writelines((block, second))
-            else:
-                self._file.write(block)
+        for block in blocks:
+            if not self._places:
+                break
+            self._file.seek(len(block), io.SEEK_CUR)
+            self._places.popleft().release()
+        else:
+            return _written_bytes(self._file)
+        # No block after this one has a place either.
+        if len(block) == self._placed:  # as a rule the only one
+            if (second := next(blocks, None)) is None:
+                return bytes(block)
+            blocks = chain([second], blocks)
+        self._file.writelines(chain([block], blocks))
         return _written_bytes(self._file)
+
+
+def _decode_into(block: Block, place: memoryview) -> memoryview:
+    if into := by_id(block.codec).decode_into:
+        into(block.parameters, block.body, place)
+    else:
+        place[:] = decode_block(block)
+    return place
 
 
 class _SizeGuard:
@@ -113,17 +119,15 @@ class _SizeGuard:
         self._limit = limit
         self._unusual: int | None = min(limit.size // 4, max(MAX_BLOCK, _USUAL_RATIO * len(stream)))
         self._total = 0
-        self._lock = threading.Lock()
 
-    def decode(self, decode: _Decode, block: Block) -> Buffer:
-        """Count a block and then decode it. Threads may call this at the same time."""
-        with self._lock:
-            self._total += block.size
-            self._limit.check(_NAME, self._total)
-            if self._unusual is not None and self._total > self._unusual:
-                self._unusual = None
-                self._check_all_blocks()
-        return decode(block)
+    def prepare(self, prepare: _Prepare, block: Block) -> _Decode:
+        """Count the next block, and then prepare it."""
+        self._total += block.size
+        self._limit.check(_NAME, self._total)
+        if self._unusual is not None and self._total > self._unusual:
+            self._unusual = None
+            self._check_all_blocks()
+        return prepare(block)
 
     def _check_all_blocks(self) -> None:
         total = 0
@@ -145,10 +149,10 @@ def encode(
     options = options_from(keys, WritingKeys)._replace(codec=codec, level=level, threads=threads)
     settings = Settings(options)
     view = _bytes_of(data)
-    output = _PartsOutput()
-    _encode(bytes(view[:HEAD_SIZE]), lambda _: (view,), output, settings, None)
-    target = _preallocated(output.offset)
-    target.writelines(output.parts)
+    # Each block is copied while it is in the cache, and its memory then serves the next. What is
+    # left of the target is never touched.
+    target = _preallocated(len(view) + _USUAL_OVERHEAD)
+    _encode(bytes(view[:HEAD_SIZE]), lambda _: (view,), Output(target, _NAME), settings, None)
     return _written_bytes(target)
 
 
@@ -168,9 +172,7 @@ def decode(
     view = _bytes_of(data)
     limit = MemoryLimit(max_size)
     target = _BlockJoiner(view, limit.size)
-    # With several threads, blocks are decoded out of turn, and copied while the next ones are.
-    decode_one = target.decode if thread_count(threads) == 1 else decode_block
-    guarded = partial(_SizeGuard(view, keys, limit).decode, decode_one)
+    guarded = partial(_SizeGuard(view, keys, limit).prepare, target.prepare)
     return target.join(_decoded(_view_reader(view), _NAME, threads, keys, guarded))
 
 
@@ -257,13 +259,17 @@ def _end_mark(size: int, checksum: xxh3_64) -> bytes:
     return END_MARK.build({"size": size, "checksum": checksum.intdigest()})
 
 
+def _prepare_plainly(block: Block) -> _Decode:
+    return partial(decode_block, block)
+
+
 def _decoded(
-    read: _Read, name: str, threads: int | None, keys: Keyring, decode: _Decode = decode_block
+    read: _Read, name: str, threads: int | None, keys: Keyring, prepare: _Prepare = _prepare_plainly
 ) -> Iterator[Buffer]:
     workers = Workers(threads, DECODING_MEMORY * MAX_BLOCK)
     try:
         yield from _each_stream(
-            read, name, keys, lambda records: _one_stream(records, workers, decode)
+            read, name, keys, lambda records: _one_stream(records, workers, prepare)
         )
     finally:
         workers.close()
@@ -301,11 +307,12 @@ def _block_sizes(records: _Records) -> Iterator[int]:
             yield parse_block(payload().payload, None).block.size
 
 
-def _one_stream(records: _Records, workers: Workers, decode: _Decode) -> Iterator[Buffer]:
+def _one_stream(records: _Records, workers: Workers, prepare: _Prepare) -> Iterator[Buffer]:
     """Yield a stream's decoded blocks in order, and then check them against its end mark."""
     jobs: deque[Job[Buffer]] = deque()
     size = 0
     checksum = xxh3_64()
+    turn = threading.Lock()
 
     def finished(leave: int) -> Iterator[Buffer]:
         nonlocal size
@@ -324,15 +331,30 @@ def _one_stream(records: _Records, workers: Workers, decode: _Decode) -> Iterato
             raise
         if mark is not None:
             break
-        jobs.append(workers.submit(partial(_decode_record, payload, decode), 2 * head.length))
+        next_turn = threading.Lock()
+        next_turn.acquire()
+        work = partial(_decode_record, payload, prepare, turn, next_turn)
+        jobs.append(workers.submit(work, 2 * head.length))
+        turn = next_turn
         yield from finished(workers.threads)
     yield from finished(0)
     if mark != _end_mark(size, checksum):
         raise DamageError("its content does not match its end mark")
 
 
-def _decode_record(payload: Callable[[], Record], decode: _Decode) -> Buffer:
-    return decode(parse_block(payload().payload, None).block)
+def _decode_record(
+    payload: Callable[[], Record], prepare: _Prepare, turn: LockType, next_turn: LockType
+) -> Buffer:
+    """Check and decode a record. Only preparing its block waits, for the release of `turn`."""
+    try:
+        try:
+            block = parse_block(payload().payload, None).block
+        finally:
+            turn.acquire()
+        decode = prepare(block)
+    finally:
+        next_turn.release()
+    return decode()
 
 
 def _file_reader(file: IO[bytes], name: str) -> Callable[[int], bytes]:

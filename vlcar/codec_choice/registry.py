@@ -45,7 +45,7 @@ _ROWS = (
     CodecRow(1, "zstd", "general.zstd.ZSTD", 0, _QUICK_MEMORY),
     CodecRow(2, "lzma", "general.lzma.LZMA", 0, kinds=("program",), slow=True),
     CodecRow(3, "shannon-fano", "prefix.shannon_fano.SHANNON_FANO"),
-    CodecRow(4, "huffman", "prefix.huffman.HUFFMAN"),
+    CodecRow(4, "huffman", "prefix.huffman.HUFFMAN", block_mib=4),
     CodecRow(5, "adaptive", "prefix.adaptive.ADAPTIVE"),
     CodecRow(6, "adaptive-window", "prefix.adaptive.WINDOW"),
     CodecRow(7, "adaptive-two-pass", "prefix.adaptive.TWO_PASS"),
