@@ -96,7 +96,7 @@ static PyObject *read_all(PyObject *Py_UNUSED(self), PyObject *args) {
     if (rows) {
         Py_BEGIN_ALLOW_THREADS
         /* Reserved at once, so that the arena seldom moves as it grows. */
-        if (options.wanted == CONTENT) arena_reserve(&arena, USUAL_ARENA / 2);
+        if (options.wanted == CONTENT && count > 1) arena_reserve(&arena, USUAL_ARENA / 2);
         read_files(top, paths, kinds, (size_t)count, options, rows, &arena);
         Py_END_ALLOW_THREADS
         result = read_results(rows, count, &arena);

@@ -5,7 +5,7 @@ from array import array
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import compress, filterfalse
+from itertools import compress, filterfalse, islice
 from typing import Any, NamedTuple, cast
 
 from vlcar.disk.batches import _native
@@ -103,6 +103,33 @@ WalkOrder = list[WalkItem | int]
 """The order of the walk: each number stands for so many rows of a batch, between other items."""
 
 
+class LargerFiles:
+    """Reads some rows of a batch again, one by one and a few in advance, with their content."""
+
+    def __init__(
+        self, rows: list[int], start: Callable[[int], Job[FileColumns]] | None, ahead: int
+    ) -> None:
+        self._unstarted = ((row, start(row)) for row in rows if start)
+        self._started = deque(islice(self._unstarted, ahead + 1))
+
+    def take(self, row: int) -> FileColumns | None:
+        """Return a row by itself, if it is one of them. Rows must be asked for in order."""
+        while self._started and self._started[0][0] <= row:
+            found, job = self._started[0]
+            files = job.result()
+            self._started.popleft()
+            self._started += islice(self._unstarted, 1)
+            if found == row:
+                return files
+        return None
+
+    def stop(self) -> None:
+        """Wait for what has been started, since it uses the tree's descriptor."""
+        while self._started:
+            _, job = self._started.pop()
+            job.wait()
+
+
 class BatchReader:
     """Yields one tree's files in batches, each with as much of them as is `wanted`.
 
@@ -123,6 +150,7 @@ class BatchReader:
         self._workers = Workers(threads)
         self._read_ahead = threads + 1 if threads > 1 else 0
         self._jobs: deque[tuple[Job[FileColumns], WalkOrder]] = deque()
+        self._larger = LargerFiles([], None, 0)
         self._files_per_batch = _MIN_FILES
         self._links_are_new = False  # in the last batch, and so probably in the next
 
@@ -136,6 +164,7 @@ class BatchReader:
             while self._jobs:
                 yield self._next_result()
         finally:
+            self._larger.stop()
             self._workers.stop(job for job, _ in self._jobs)
 
     def read_content(self, files: FileColumns, rows: Sequence[int]) -> None:
@@ -145,6 +174,23 @@ class BatchReader:
             kinds = bytes(files.kind[row] for row in rows)
             with_content = read(self.tree.top, paths, kinds, self.tree.follow, CONTENT)
             _set_rows(files, rows, with_content)
+
+    def read_larger(self, files: FileColumns, max_size: int) -> "LargerFiles":
+        """Start reading the files that were too large for their batch, up to `max_size` each."""
+        rows = [
+            row
+            for row in compress(range(len(files.known)), map(ATTRIBUTES.__eq__, files.known))
+            if files.size[row] <= max_size and files.kind[row] == FILE
+        ]
+
+        def start(row: int) -> Job[FileColumns]:
+            paths, kinds = (files.path[row],), bytes([FILE])
+            work = partial(read, self.tree.top, paths, kinds, self.tree.follow, CONTENT)
+            return self._workers.submit(partial(work, max_size=max_size), files.size[row])
+
+        self._larger.stop()
+        self._larger = LargerFiles(rows, start, self._read_ahead)
+        return self._larger
 
     def _groups(self) -> Iterator[tuple[tuple[bytes, ...], bytes, WalkOrder]]:
         paths: list[bytes] = []
@@ -205,14 +251,16 @@ def read(
     follow: bool,
     wanted: int,
     read_linked: bool = True,
+    max_size: int = _MAX_FILE_SIZE,
 ) -> FileColumns:
     """Examine files, as far as is `wanted`. No content is given of one that has not settled."""
     began = time.time_ns()
-    files = _read_once(top, paths, kinds, follow, wanted, read_linked)
+    read_once = partial(_read_once, top, paths, kinds, follow, wanted, read_linked, max_size)
+    files = read_once()
     if wanted == CONTENT and (recent := _unsettled(files, began)):
         wait_until_settled(max(files.ctime_ns[row] for row in recent))
         began = time.time_ns()
-        again = _read_once(top, paths, kinds, follow, wanted, read_linked)
+        again = read_once()
         for row in _unsettled(again, began):
             again.known[row] = UNEXAMINED
         return again
@@ -220,7 +268,7 @@ def read(
 
 
 def _unsettled(files: FileColumns, now_ns: int) -> list[int]:
-    """Return the rows of the files in which a write position this time might not have shown."""
+    """Return the rows of the files in which a write at this time might not have shown."""
     if max(files.ctime_ns, default=0) < now_ns - LONGEST_SETTLING:
         return []
     rows = enumerate(zip(files.kind, files.ctime_ns, strict=True))
@@ -228,10 +276,16 @@ def _unsettled(files: FileColumns, now_ns: int) -> list[int]:
 
 
 def _read_once(
-    top: int, paths: tuple[bytes, ...], kinds: bytes, follow: bool, wanted: int, read_linked: bool
+    top: int,
+    paths: tuple[bytes, ...],
+    kinds: bytes,
+    follow: bool,
+    wanted: int,
+    read_linked: bool,
+    max_size: int,
 ) -> FileColumns:
     table, packed, contents = _native.read(
-        top, paths, kinds, follow, wanted, read_linked, _MAX_FILE_SIZE, _MAX_BATCH_SIZE
+        top, paths, kinds, follow, wanted, read_linked, max_size, _MAX_BATCH_SIZE
     )
     numbers = array("Q", table)
     known, mode, uid, gid, seconds, nanoseconds, size, links, device, inode, ctime_ns, stamps = (

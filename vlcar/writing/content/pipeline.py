@@ -243,11 +243,10 @@ class ContentPipeline:
         self, content: MemberContent, chunk_size: int, checksum: Checksum
     ) -> Iterator[Chunk]:
         """Yield the content, and add each chunk to the checksum and to the progress."""
-        chunks = content.chunks(chunk_size)
+        chunks = _added_to(checksum, content.chunks(chunk_size))
         if content.is_on_disk and content.size > chunk_size:
-            chunks = self._blocks.scanner.workers.run_ahead(iter(chunks), chunk_size)
+            chunks = self._blocks.scanner.workers.run_ahead(chunks, chunk_size)
         for chunk in chunks:
-            checksum.update(chunk)
             self._progress.tick()
             self._count(content, chunk if isinstance(chunk, int) else len(chunk))
             yield chunk
@@ -317,6 +316,12 @@ class ContentPipeline:
         run = StoredRun(block, starts, sizes, files.checksums[rows])
         self._duplicates.remember_run(run, batch.folder, batch.paths[rows])
         return run
+
+
+def _added_to(checksum: Checksum, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    for chunk in chunks:
+        checksum.update(chunk)
+        yield chunk
 
 
 def _hints_by_position(old: Entry | None) -> HintsForRange:

@@ -28,7 +28,7 @@ from vlcar.disk.privacy import PUBLIC
 from vlcar.disk.walk import WalkedTree, WalkItem
 from vlcar.member import DIRECTORY, FILE, Entry, fs_text
 from vlcar.writing.content.pipeline import MIN_RUN
-from vlcar.writing.content.sources import ContentBatch
+from vlcar.writing.content.sources import READ_SIZE, ContentBatch
 from vlcar.writing.files.hard_links import HardLinks
 from vlcar.writing.files.options import AddOptions
 from vlcar.writing.files.single_files import FileAdder
@@ -153,6 +153,7 @@ class BatchAdder:
         is_further_name = self._further_names(files)
         if is_further_name:
             suits_columns = bytearray(map(or_, suits_columns, is_further_name))
+        larger = self._reader.read_larger(files, READ_SIZE)
         entries_each = 2 if is_further_name else 1  # a first name is amended with its link number
         row = 0
         for as_columns, group in groupby(suits_columns):
@@ -169,7 +170,11 @@ class BatchAdder:
                     self._members.put_rows(rows)
                     self._report_added(rows.name)
                 row = end
-            self._add_singly(files, range(row, stop))
+            for single in range(row, stop):
+                if with_content := larger.take(single):
+                    self._add_singly(with_content, [0])
+                else:
+                    self._add_singly(files, [single])
             row = stop
 
     def _further_names(self, files: FileColumns) -> list[bool]:
