@@ -120,7 +120,6 @@ def test_json_and_arrow(count):
         b"    self.assertEqual(call(%d, 2), 3)\n",
         b"x = y + %d;\n",
         b'"name %d",\n',
-        b"[    0.%06d] usb 1-1: new device\n",
         b"[[tool.item]]\nsize = %d\n",
     ],
 )
@@ -135,3 +134,7 @@ def test_large_dictionary_is_no_table():
 def test_arrays_with_a_header():
     assert kind(npy(np.ones(9))) == kind(safetensors(("BF16", bytes(8)))) == "floats"
     assert kind(npy(np.ones(9, int))) == "binary"
+
+
+def test_kernel_messages_are_a_log_and_not_json():
+    assert kind(b"".join(b"[    0.%06d] usb 1-1: new device\n" % n for n in range(99))) == "log"

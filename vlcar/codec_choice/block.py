@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from vlcar import levels
-from vlcar.codec_choice import registry
+from vlcar.codec_choice import logs, registry
 from vlcar.codecs.codec import EncodeRequest
 from vlcar.codecs.samples import sample
 from vlcar.errors import DamageError
@@ -49,6 +49,32 @@ class Block(NamedTuple):
 
 def encode_block(data: Buffer, name: str, request: EncodeRequest) -> Block:
     """Code `data`, or store it if the codec would not make it smaller."""
+    if name == registry.AUTO and (described := logs.describe(data, request)):
+        return _encode_log(data, described)
+    return _encode_any(data, name, request)
+
+
+def _encode_log(data: Buffer, request: EncodeRequest) -> Block:
+    """Code a log or a dump as columns, or as text if that is smaller.
+
+    Columns take no base. So with one, the delta is always made, and they must beat it.
+    """
+    from vlcar.codec_choice.auto import COLUMNS
+
+    as_text = logs.as_text(request)
+    delta = _encode_any(data, registry.AUTO, as_text) if request.base else None
+    if delta and logs.is_beyond_columns(data, delta.stored):
+        return delta
+    if not (columns := logs.encode_columns(data, request)):
+        return delta or _encode_any(data, registry.AUTO, as_text)
+    block = Block(registry.IDS["table"], request.level, COLUMNS, len(data), *columns.coded)
+    if columns.is_clear_win and not delta:
+        return block
+    text = delta or _encode_any(data, registry.AUTO, as_text)
+    return block if block.stored < text.stored else text
+
+
+def _encode_any(data: Buffer, name: str, request: EncodeRequest) -> Block:
     if name == registry.AUTO and request.kind == kinds.SCANLINES and request.effort.is_hasty:
         return _encode_scanlines_in_haste(data, request)
     if request.base:
@@ -128,7 +154,7 @@ def _encode_delta(data: Buffer, name: str, request: EncodeRequest) -> Block:
         certain_win = _BEST_WITHOUT_BASE
     without_base = None
     if best.stored >= certain_win * estimate_without_base:
-        without_base = encode_block(data, name, request._replace(base=b""))
+        without_base = _encode_any(data, name, request._replace(base=b""))
         if without_base.stored < _BEST_WITH_BASE * best.stored and codec != "mixing":
             return without_base
 
@@ -147,7 +173,7 @@ def _search_with_base(data: Buffer, request: EncodeRequest) -> Block:
     based = Block(registry.IDS[trial.codec], request.level, DELTA, len(data), *trial.coded, True)
     if is_clear_win and based.stored < len(data):
         return based
-    return _prefer_no_base(based, encode_block(data, registry.AUTO, request._replace(base=b"")))
+    return _prefer_no_base(based, _encode_any(data, registry.AUTO, request._replace(base=b"")))
 
 
 def _prefer_no_base(based: Block, without_base: Block | None) -> Block:

@@ -58,7 +58,7 @@ _ROWS = (
     CodecRow(14, "image", "media.image.IMAGE", kinds=("image",), quick_mib=4),
     CodecRow(15, "audio", "media.audio.AUDIO", kinds=("audio",), quick_mib=4),
     CodecRow(16, "floats", "numeric.floats.FLOATS", 0, kinds=("floats",)),
-    CodecRow(17, "table", "numeric.table.TABLE", 0, kinds=("table",)),
+    CodecRow(17, "table", "numeric.table.TABLE", 0, kinds=("table", "log", "dump")),
     CodecRow(
         18,
         "mixing",

@@ -3,10 +3,10 @@
 from itertools import repeat
 from typing import NamedTuple
 
-from vlcar.kernels.tables import sniff
+from vlcar.kernels.tables import sniff, sniff_within
 from vlcar.recognise import media
 from vlcar.recognise.headers.layout import Dialect
-from vlcar.support.buffer import ReadAt
+from vlcar.support.buffer import Buffer, ReadAt
 
 
 class ContentKind(NamedTuple):
@@ -20,7 +20,7 @@ class ContentKind(NamedTuple):
 
 TEXT, BINARY, PROGRAM, PACKED = map(ContentKind, ("text", "binary", "program", "packed"))
 
-# Block sorting suits books, logs and tables, and LZ matching suits many small source files. In
+# Block sorting suits books and long lists, and LZ matching suits many small source files. In
 # separate blocks, each group can have its own codec.
 LONG_TEXT = ContentKind("long text")
 _LONG_TEXT_SIZE = 1 << 20
@@ -32,6 +32,8 @@ CODED = "coded"
 SCANLINES = "scanlines"
 """The kind of the filtered rows that a transform has inflated from a PNG."""
 _TABLES = {number: ContentKind(TABLE, Dialect(number)) for number in b"\1\2\t,;|"}
+LOG, DUMP = ContentKind("log", Dialect(3)), ContentKind("dump", Dialect(4))
+_TABLES |= {3: LOG, 4: DUMP}
 
 _SIGNATURES = {
     # A compiled gettext catalogue is mostly strings, which its source beside it has too.
@@ -85,6 +87,11 @@ def recognise(head: bytes, size: int, read_at: ReadAt | None = None) -> ContentK
     if fallback is BINARY and start != b"AR":  # Arrow is the only binary form of a table
         return BINARY
     return _TABLES.get(sniff(head), fallback)
+
+
+def recognise_within(block: Buffer) -> ContentKind | None:
+    """Return LOG or DUMP if much of a block is one, though its files did not start as such."""
+    return _TABLES.get(sniff_within(block))
 
 
 def recognise_all(files: list[bytes]) -> list[ContentKind]:

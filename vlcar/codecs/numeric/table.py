@@ -1,4 +1,4 @@
-"""The `table` codec: CSV, JSON and Arrow are split into columns, which are coded separately."""
+"""The `table` codec: tables, logs and dumps are split into columns, which are coded separately."""
 
 from array import array
 from collections.abc import Iterable

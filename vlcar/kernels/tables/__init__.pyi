@@ -1,12 +1,15 @@
-"""CSV, JSON and Arrow data to columns and back. `tables.h` describes the method."""
+"""CSV, JSON, Arrow data, logs and dumps to columns and back. `tables.h` describes the method."""
 
 from array import array
 
 _Buffer = bytes | bytearray | memoryview
 
 def sniff(head: bytes, /) -> int:
-    """Return the dialect of a file that starts so: 0 for no table, 1 for JSON, 2 for Arrow, or else
-    the byte between its fields."""
+    """Return the dialect of a file that starts so: 0 for no table, 1 for JSON, 2 for Arrow, 3 for a
+    log, 4 for an SQL dump, or else the byte between its fields."""
+
+def sniff_within(data: _Buffer, /) -> int:
+    """Return the dialect of a log or a dump if much of a block is one, and else 0."""
 
 def far_repeats(data: _Buffer, /) -> int:
     """Return about what percentage of the rows were last seen more than 32 KiB before them."""

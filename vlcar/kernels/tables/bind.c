@@ -12,6 +12,14 @@ static PyObject *sniff(PyObject *Py_UNUSED(self), PyObject *head) {
     return PyLong_FromLong((long)tables_sniff((const uint8_t *)data, (size_t)size));
 }
 
+static PyObject *sniff_within(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer data;
+    if (!PyArg_ParseTuple(args, "y*", &data)) return NULL;
+    unsigned dialect = tables_sniff_within(data.buf, (size_t)data.len);
+    PyBuffer_Release(&data);
+    return PyLong_FromLong((long)dialect);
+}
+
 static PyObject *far_repeats(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer data;
     int percent;
@@ -88,6 +96,7 @@ static PyObject *join(PyObject *Py_UNUSED(self), PyObject *args) {
 
 PyMethodDef tables_methods[] = {
     {"sniff", sniff, METH_O, NULL},
+    {"sniff_within", sniff_within, METH_VARARGS, NULL},
     {"far_repeats", far_repeats, METH_VARARGS, NULL},
     {"split", split, METH_VARARGS, NULL},
     {"join", join, METH_VARARGS, NULL},

@@ -5,6 +5,10 @@
 #include "common/little.h"
 #include "vector.h"
 
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
 /* A string, by its place in a buffer that the user knows. */
 typedef struct {
     uint32_t offset, length;
@@ -42,6 +46,22 @@ VLC_INLINE uint64_t string_key(const uint8_t *data, size_t length, size_t readab
     return hash ^ little_load(data + length - 8, 8);
 }
 
+/* Compares two strings of one length, at each of which `readable` bytes can be read. A call of memcmp
+ * would take longer than most of them do. */
+VLC_INLINE int same_bytes(const uint8_t *a, const uint8_t *b, size_t length, size_t readable) {
+#ifdef __SSE2__
+    if (VLC_LIKELY(readable >= length + 16)) {
+        for (;; a += 16, b += 16, length -= 16) {
+            __m128i equal = _mm_cmpeq_epi8(_mm_loadu_si128((const __m128i *)a),
+                                           _mm_loadu_si128((const __m128i *)b));
+            size_t same = (size_t)__builtin_ctz(~(unsigned)_mm_movemask_epi8(equal));
+            if (length <= 16 || same < 16) return same >= length;
+        }
+    }
+#endif
+    return readable >= length && !memcmp(a, b, length);
+}
+
 /* Empties the dictionary, which may be all zeros. Returns 0 or VLC_NO_MEMORY. */
 int dictionary_reset(Dictionary *d);
 void dictionary_free(Dictionary *d);
@@ -63,7 +83,8 @@ VLC_INLINE uint32_t dictionary_number(Dictionary *d, const uint8_t *base, size_t
         uint32_t number = slot->successor - 1;
         if (cell.length <= 8) return number;
         Cell known = ITEMS(Cell, d->entries)[number];
-        if (!memcmp(base + known.offset, data, cell.length)) return number;
+        size_t readable = size - (known.offset > cell.offset ? known.offset : cell.offset);
+        if (same_bytes(base + known.offset, data, cell.length, readable)) return number;
     }
     return dictionary_add(d, NULL, key, cell);
 }

@@ -2,10 +2,6 @@
  * exceptions to the template. grid.h defines these terms. */
 #include "grid.h"
 
-#include "format.h"
-
-enum { NO_FIELD = MAX_TEMPLATE_FIELDS + 1 };
-
 /* Returns how many fields or columns fit. A small block gets small tables, and a quarter of the
  * slots can be used. */
 static size_t max_entries(const Grid *g, size_t limit) {
@@ -16,7 +12,8 @@ static size_t max_entries(const Grid *g, size_t limit) {
 int grid_open(Grid *g, const uint8_t *data, size_t size) {
     unsigned bits = bit_length((uint32_t)size);
     *g = (Grid){.data = data, .size = size, .slot_bits = bits < 8 ? 8 : bits > 18 ? 18 : bits};
-    g->template_fields = malloc(max_entries(g, MAX_TEMPLATE_FIELDS) * sizeof *g->template_fields);
+    g->max_fields = (uint32_t)max_entries(g, MAX_TEMPLATE_FIELDS);
+    g->template_fields = malloc(g->max_fields * sizeof *g->template_fields);
     g->columns = malloc(max_entries(g, MAX_COLUMNS) * sizeof *g->columns);
     g->field_slots = calloc((size_t)2 << g->slot_bits, sizeof *g->field_slots);
     if (!g->template_fields || !g->columns || !g->field_slots) return VLC_NO_MEMORY;
@@ -39,6 +36,8 @@ void grid_free(Grid *g) {
     free(g->template_fields);
     free(g->columns);
     free(g->field_slots);
+    free(g->log_fields);
+    free(g->log_cache);
     free(g->exception_targets.data);
     free(g->run_lengths.data);
 }
@@ -82,7 +81,7 @@ uint32_t grid_field(Grid *g, const uint8_t *delimiter, const uint8_t *end, uint3
         if (*place && (s->column != column || s->delimiter.length != cell.length ||
                        memcmp(g->data + s->delimiter.offset, delimiter, cell.length)))
             continue;
-        if (!*place && g->field_count < max_entries(g, MAX_TEMPLATE_FIELDS)) {
+        if (!*place && g->field_count < g->max_fields) {
             *place = g->field_count++;
             g->template_fields[*place] =
                 (TemplateField){.delimiter = cell, .column = column, .next = g->field_count};

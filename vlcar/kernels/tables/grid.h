@@ -15,6 +15,7 @@
 #define VLC_TABLES_GRID_H
 
 #include "dictionary.h"
+#include "format.h"
 
 typedef struct {
     Cell delimiter;
@@ -35,19 +36,21 @@ typedef struct {
 } Column;
 
 /* Whatever fits no column goes to column 0. Field 0 takes it, with no delimiter. */
-enum { LOOSE = 0 };
+enum { LOOSE = 0, NO_FIELD = MAX_TEMPLATE_FIELDS + 1 };
 
 typedef struct {
     const uint8_t *data;
     size_t size;
     TemplateField *template_fields;
     Column *columns;
-    uint32_t field_count, column_count;
+    uint32_t field_count, column_count, max_fields;
     uint32_t *field_slots, *column_slots;
     unsigned slot_bits;
     uint32_t last, expected;               /* the last field, and its successor */
     uint32_t run_length;                   /* the fields since the last exception */
     Vector exception_targets, run_lengths; /* uint32_t, for each exception */
+    struct LogField *log_fields;           /* what split_log knows of each field */
+    struct LogCacheEntry *log_cache;
 } Grid;
 
 /* Each returns 0 or VLC_NO_MEMORY. */
@@ -81,8 +84,18 @@ static inline void grid_put(Grid *g, const uint8_t *delimiter, const uint8_t *st
     grid_take(g, field, field == LOOSE ? delimiter : start, end);
 }
 
+/* Returns whether a field's delimiter comes at `at`, where as many bytes must be left. */
+VLC_INLINE int grid_starts_with(const Grid *g, uint32_t field, const uint8_t *at) {
+    Cell delimiter = g->template_fields[field].delimiter;
+    /* The field was made at or before `at`, so as much can be read after its delimiter. */
+    return same_bytes(at, g->data + delimiter.offset, delimiter.length,
+                      (size_t)(g->data + g->size - at));
+}
+
 void split_rows(Grid *g, const uint8_t *at, const uint8_t *end, uint8_t separator);
 void split_json(Grid *g, const uint8_t *at, const uint8_t *end, int continues);
+void split_log(Grid *g, const uint8_t *at, const uint8_t *end, int continues);
+void split_dump(Grid *g, const uint8_t *at, const uint8_t *end, int continues);
 void split_arrow(Grid *g, const uint8_t *at, const uint8_t *end);
 
 #endif

@@ -123,21 +123,97 @@ VLC_INLINE uint8_t *parse(const uint8_t *start, const uint8_t *end, Style s, uin
     return format;
 }
 
+/* A string's shape is its bytes with every digit made 0. Strings of one shape mostly have one number
+ * format, so remembering it leaves only their digits to read. */
+enum { SHAPE_WORDS = 4, SHAPE_BITS = 5 };
+
+typedef struct {
+    uint64_t words[SHAPE_WORDS];
+    uint32_t length, choice;
+    int64_t factor; /* from the digits to the number */
+    uint8_t digit_count, places[MAX_DIGITS];
+    uint8_t leading_zero, last; /* `last` is the place at which trailing zeros are trimmed */
+} Shape;
+
+/* Fills `words`, and returns their hash. Whole words must be readable. */
+VLC_INLINE uint64_t read_shape(const uint8_t *at, size_t length, uint64_t *words) {
+    const uint64_t ones = UINT64_MAX / 255;
+    uint64_t hash = 0;
+    for (size_t i = 0; 8 * i < length; i++) {
+        uint64_t word = little_load(at + 8 * i, 8), offsets = word ^ ones * '0';
+        uint64_t digits = ~(((offsets & ones * 127) + ones * (128 - 10)) | offsets) >> 7 & ones;
+        size_t surplus = length - 8 * i < 8 ? 8 * (i + 1) - length : 0;
+        hash = (hash + (words[i] = (word & ~(digits * 15)) << 8 * surplus)) * HASH_FACTOR;
+    }
+    return hash;
+}
+
+/* Returns whether `parse` would give a string the number format of the shape. */
+VLC_INLINE int has_shape(const Shape *shape, const uint64_t *words, const uint8_t *at, size_t length,
+                         Style s) {
+    uint64_t differs = shape->length ^ length;
+    for (size_t i = 0; 8 * i < length; i++) differs |= shape->words[i] ^ words[i];
+    return !differs && (at[shape->places[0]] == '0') == shape->leading_zero &&
+           !(s.trim && at[shape->last] == '0');
+}
+
+/* Notes the shape of a string that has been parsed, unless its number format depends on more. */
+static void remember(Shape *shape, const uint64_t *words, const uint8_t *at, size_t length, Style s,
+                     uint32_t choice) {
+    uint64_t number = 0;
+    Layout a = dissect(at, at + length, &number);
+    if (!a.digits || (s.trim && a.rest[-1] == '0')) return;
+    if (*a.whole == '0' && a.whole > at && a.whole[-1] == '-') return; /* -0 has no sign */
+    Shape fresh = {.length = (uint32_t)length, .choice = choice, .factor = a.sign < a.whole ? -1 : 1};
+    for (size_t i = 0; i < length; i++) {
+        if (!is_digit(at[i])) continue;
+        if (fresh.digit_count == MAX_DIGITS) return;
+        fresh.places[fresh.digit_count++] = (uint8_t)i;
+    }
+    for (size_t i = a.decimals; keeps_to(s, a) && i < s.scale; i++) fresh.factor *= 10;
+    fresh.leading_zero = *a.whole == '0';
+    fresh.last = (uint8_t)(a.rest - 1 - at);
+    memcpy(fresh.words, words, sizeof fresh.words);
+    *shape = fresh;
+}
+
+VLC_INLINE int64_t read_digits(const Shape *shape, const uint8_t *at) {
+    int64_t number = 0;
+    for (unsigned i = 0; i < shape->digit_count; i++)
+        number = number * 10 + (at[shape->places[i]] & 15);
+    return number * shape->factor;
+}
+
 /* Parses every `stride`th string. Returns 0 as soon as there are more than `limit` number
  * formats. */
-static int parse_text(Numbers *n, const uint8_t *base, const Cell *strings, size_t count,
-                      size_t stride, Style style, size_t limit) {
+static int parse_text(Numbers *n, const uint8_t *base, size_t size, const Cell *strings,
+                      size_t count, size_t stride, Style style, size_t limit) {
+    enum { AHEAD = 16 };
+    Shape shapes[1 << SHAPE_BITS] = {0};
     if (dictionary_reset(&n->number_formats)) return VLC_NO_MEMORY;
     n->text.size = 0;
     int clash = 0;
     size_t numbered = 0;
     for (size_t i = 0; i < count; i += stride) {
+        if (i + AHEAD < count) __builtin_prefetch(base + strings[i + AHEAD].offset);
+        const uint8_t *start = base + strings[i].offset;
+        size_t length = strings[i].length;
+        int64_t *number = ITEMS(int64_t, n->numbers) + i;
+        uint64_t words[SHAPE_WORDS] = {0};
+        Shape *shape = NULL;
+        if (length && length <= sizeof words && size - strings[i].offset >= sizeof words) {
+            shape = shapes + (read_shape(start, length, words) >> (64 - SHAPE_BITS));
+            if (VLC_LIKELY(has_shape(shape, words, start, length, style))) {
+                *number = read_digits(shape, start);
+                ITEMS(uint32_t, n->choices)[i] = shape->choice;
+                numbered++;
+                continue;
+            }
+        }
         uint8_t *format = vector_reserve(&n->text, LONGEST_FORMAT + 24);
         if (!format || n->number_formats.entries.failed) return VLC_NO_MEMORY;
-        if (strings[i].length > LONGEST) return 0;
-        const uint8_t *start = base + strings[i].offset;
-        int64_t *number = ITEMS(int64_t, n->numbers) + i;
-        uint8_t *end = parse(start, start + strings[i].length, style, format, number, &clash);
+        if (length > LONGEST) return 0;
+        uint8_t *end = parse(start, start + length, style, format, number, &clash);
         Cell cell = {(uint32_t)n->text.size, (uint32_t)(end - format)};
         size_t known = COUNT(Cell, n->number_formats.entries);
         uint32_t choice =
@@ -146,6 +222,9 @@ static int parse_text(Numbers *n, const uint8_t *base, const Cell *strings, size
         numbered += *number != NO_NUMBER;
         if (choice == known) n->text.size += cell.length;
         if (clash || choice >= limit) return 0;
+        /* One that is in use gives way only now and then, since noting a shape takes time. */
+        if (shape && (!shape->length || i % 4 == 0))
+            remember(shape, words, start, length, style, choice);
     }
     return n->number_formats.entries.failed ? VLC_NO_MEMORY : numbered > 0;
 }
@@ -170,7 +249,7 @@ static int parse_binary(Numbers *n, const uint8_t *base, const Cell *strings, si
     return n->text.failed || n->number_formats.entries.failed ? VLC_NO_MEMORY : 1;
 }
 
-int numbers_parse(Numbers *n, const uint8_t *base, const Cell *strings, size_t count,
+int numbers_parse(Numbers *n, const uint8_t *base, size_t size, const Cell *strings, size_t count,
                   unsigned width) {
     if (count < FEWEST) return 0;
     if (!vector_reserve(&n->choices, count * sizeof(uint32_t)) ||
@@ -179,9 +258,10 @@ int numbers_parse(Numbers *n, const uint8_t *base, const Cell *strings, size_t c
     if (width) return parse_binary(n, base, strings, count, width);
     Style style = choose_style(base, strings, count);
     size_t stride = count / SAMPLED + 1;
-    int status = stride > 1 ? parse_text(n, base, strings, count, stride, style, SAMPLED / 4) : 1;
+    int status =
+        stride > 1 ? parse_text(n, base, size, strings, count, stride, style, SAMPLED / 4) : 1;
     size_t limit = count / 3 < MAX_NUMBER_FORMATS ? count / 3 : MAX_NUMBER_FORMATS;
-    return status == 1 ? parse_text(n, base, strings, count, 1, style, limit) : status;
+    return status == 1 ? parse_text(n, base, size, strings, count, 1, style, limit) : status;
 }
 
 void numbers_free(Numbers *n) {

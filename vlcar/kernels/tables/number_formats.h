@@ -16,9 +16,10 @@ typedef struct {
     Vector numbers; /* int64_t: each string's number, or NO_NUMBER */
 } Numbers;
 
-/* Fills `n`, which may hold an earlier result. `width` is that of binary numbers, or 0 for text.
+/* Fills `n`, which may hold an earlier result, from strings in the `size` bytes at `base`. `width`
+ * is that of binary numbers, or 0 for text.
  * Returns 1, or 0 if the strings have too many number formats, or VLC_NO_MEMORY. */
-int numbers_parse(Numbers *n, const uint8_t *base, const Cell *strings, size_t count,
+int numbers_parse(Numbers *n, const uint8_t *base, size_t size, const Cell *strings, size_t count,
                   unsigned width);
 void numbers_free(Numbers *n);
 

@@ -12,6 +12,22 @@ VLC_INLINE int is_digit(uint8_t byte) { return (uint8_t)(byte - '0') < 10; }
 VLC_INLINE int is_line_end(uint8_t byte) { return byte == '\n' || byte == '\r'; }
 VLC_INLINE int is_space(uint8_t byte) { return byte == ' ' || byte == '\t' || is_line_end(byte); }
 
+VLC_INLINE int is_within(uint8_t byte, uint8_t low, uint8_t high) {
+    return (uint8_t)(byte - low) <= high - low;
+}
+
+#ifdef __SSE2__
+VLC_INLINE __m128i all_equal(__m128i bytes, char byte) {
+    return _mm_cmpeq_epi8(bytes, _mm_set1_epi8(byte));
+}
+
+/* The sum moves `low` to the least signed byte, so that one signed comparison tests the range. */
+VLC_INLINE __m128i all_within(__m128i bytes, int low, int high) {
+    return _mm_cmpgt_epi8(_mm_set1_epi8((char)(high - low - 127)),
+                          _mm_add_epi8(bytes, _mm_set1_epi8((char)(128 - low))));
+}
+#endif
+
 VLC_INLINE const uint8_t *skip_spaces(const uint8_t *at, const uint8_t *end) {
     while (at < end && is_space(*at)) at++;
     return at;
@@ -79,5 +95,12 @@ typedef struct {
 enum { MAX_FIELDS = 4096 };
 
 Survey survey_rows(const uint8_t *at, const uint8_t *end, uint8_t separator);
+
+/* Each takes a file's first bytes, of which there are at least 4. */
+int looks_like_log(const uint8_t *head, const uint8_t *end);
+int looks_like_dump(const uint8_t *head, const uint8_t *end);
+
+/* Returns whether the lines after `at`, which pass for both, are a log rather than a table. */
+int prefers_log(const uint8_t *at, const uint8_t *end, uint8_t separator);
 
 #endif

@@ -104,5 +104,8 @@ unsigned tables_sniff(const uint8_t *head, size_t size) {
     const uint8_t *first = head + (memcmp(head, "\xEF\xBB\xBF", 3) ? 0 : 3);
     if (starts_json(skip_spaces(first, head + SHORTEST / 2), head + size))
         return size < WINDOW || has_records(at, end) ? TABLES_JSON : TABLES_NONE;
-    return sniff_separator(at == head ? at : find_line_end(at, end), end);
+    if (looks_like_dump(first, head + size)) return TABLES_DUMP;
+    unsigned separator = sniff_separator(at == head ? at : find_line_end(at, end), end);
+    if (!looks_like_log(first, head + size)) return separator;
+    return !separator || prefers_log(at, end, (uint8_t)separator) ? TABLES_LOG : separator;
 }

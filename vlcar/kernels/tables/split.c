@@ -26,6 +26,8 @@ static void cut(Grid *g, const TablePiece *pieces, size_t count) {
         at = start + p->length;
         if (p->dialect == TABLES_JSON) split_json(g, start, at, p->continues != 0);
         else if (p->dialect == TABLES_ARROW) split_arrow(g, start, at);
+        else if (p->dialect == TABLES_LOG) split_log(g, start, at, p->continues != 0);
+        else if (p->dialect == TABLES_DUMP) split_dump(g, start, at, p->continues != 0);
         else split_rows(g, start, at, (uint8_t)p->dialect);
     }
     if (at < end) grid_take(g, LOOSE, at, end);
@@ -33,7 +35,7 @@ static void cut(Grid *g, const TablePiece *pieces, size_t count) {
 
 /* Fills `index`, or returns 0 as soon as new strings are so common that it would not pay. */
 static int find_distinct(Encoder *e, const Cell *cells, size_t count, uint32_t *index) {
-    enum { FIRST_CHECK = 4096 };
+    enum { FIRST_CHECK = 4096, AHEAD = 16 };
     Dictionary *d = &e->distinct;
     if (dictionary_reset(d)) {
         e->writer.failed = 1;
@@ -43,8 +45,11 @@ static int find_distinct(Encoder *e, const Cell *cells, size_t count, uint32_t *
     size_t size = e->grid.size, known = 0;
     for (size_t i = 0, end = FIRST_CHECK; i < count; end *= 2) {
         size_t start = i;
-        for (end = end < count ? end : count; i < end; i++)
+        for (end = end < count ? end : count; i < end; i++) {
+            /* A column's cells lie a row apart, too irregularly for the processor to foresee. */
+            if (i + AHEAD < count) __builtin_prefetch(data + cells[i + AHEAD].offset);
             index[i] = dictionary_number(d, data, size, cells[i]);
+        }
         size_t fresh = COUNT(Cell, d->entries) - known;
         if (d->entries.failed) {
             e->writer.failed = 1;
@@ -129,7 +134,7 @@ static void write_column(Encoder *e, const Column *column) {
     int repeats = index && find_distinct(e, cells, count, index);
     const Cell *strings = repeats ? ITEMS(Cell, e->distinct.entries) : cells;
     size_t distinct = repeats ? COUNT(Cell, e->distinct.entries) : count;
-    int numeric = numbers_parse(&e->numbers, e->grid.data, strings, distinct, width);
+    int numeric = numbers_parse(&e->numbers, e->grid.data, e->grid.size, strings, distinct, width);
     w->failed |= numeric < 0;
     int indexed = repeats && (numeric <= 0 || distinct <= count / 3 || width == 2);
     size_t entries = indexed ? distinct : count;

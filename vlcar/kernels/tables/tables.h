@@ -1,5 +1,5 @@
-/* The `table` codec, which turns CSV, JSON and Arrow data into columns and back, byte for byte.
- * spec/codecs/table.md defines the format.
+/* The `table` codec, which turns CSV, JSON, Arrow data, logs and SQL dumps into columns and back,
+ * byte for byte. spec/codecs/table.md defines the format.
  *
  * It uses the encodings of column stores such as Parquet: dictionary, frame of reference and delta.
  * Unlike those it has no schema and must restore the original text. So it also keeps the delimiters
@@ -15,10 +15,14 @@
 #include "common/kernel.h"
 
 /* Any other dialect is the byte that separates fields. */
-enum { TABLES_NONE = 0, TABLES_JSON = 1, TABLES_ARROW = 2 };
+enum { TABLES_NONE = 0, TABLES_JSON = 1, TABLES_ARROW = 2, TABLES_LOG = 3, TABLES_DUMP = 4 };
 
 /* Returns the dialect of a file that starts with these bytes. It is quick to say no. */
 unsigned tables_sniff(const uint8_t *head, size_t size);
+
+/* Returns TABLES_LOG or TABLES_DUMP if much of a block is one, whatever its start is, or else
+ * TABLES_NONE. It reads a few lines. */
+unsigned tables_sniff_within(const uint8_t *data, size_t size);
 
 /* Returns about what percentage of the rows were last seen more than 32 KiB before them, or
  * VLC_NO_MEMORY. */

@@ -42,7 +42,7 @@ class Dialect(NamedTuple):
     """How a table is written."""
 
     number: int
-    """1 for JSON, 2 for Arrow, or else the byte between the fields."""
+    """1 for JSON, 2 for Arrow, 3 for a log, 4 for a dump, or else the byte between the fields."""
 
 
 class HeaderReader:

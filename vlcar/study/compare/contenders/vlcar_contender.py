@@ -13,7 +13,7 @@ from vlcar.codec_choice.registry import PREFIX_CODECS
 from vlcar.codecs.codec import EncodeRequest
 from vlcar.opening import open as open_archive
 from vlcar.reading.reader import coded_blocks
-from vlcar.recognise.kinds import FLOATS, TABLE
+from vlcar.recognise.kinds import DUMP, FLOATS, LOG, TABLE
 from vlcar.study.blocks import encode_without_fallback
 from vlcar.study.compare.contenders.contender import CompressionJob, quoted
 from vlcar.study.compare.inputs.checksums import Digests, digests_of
@@ -30,13 +30,13 @@ MAX_MIXING_SIZE = 2 << 20
 _GENERATION_TIME = 1_767_225_600.123456
 """The time is compressed with the commit, so the clock's would vary a size by a byte or so."""
 
-_KIND_NEEDED = {row.name: kind for kind, row in registry.SPECIALISTS.items()}
-_KIND_NEEDED |= {"floats": FLOATS, "table": TABLE}
+_KIND_NEEDED = {row.name: {kind} for kind, row in registry.SPECIALISTS.items()}
+_KIND_NEEDED |= {"floats": {FLOATS}, "table": {TABLE, LOG.kind, DUMP.kind}}
 
 
 def codecs_for(kinds: Collection[str], size: int) -> list[str]:
     """Return every codec, but a specialist only where the input has its kind of data."""
-    left_out = {name for name, kind in _KIND_NEEDED.items() if kind not in kinds}
+    left_out = {name for name, needed in _KIND_NEEDED.items() if needed.isdisjoint(kinds)}
     if size > MAX_MIXING_SIZE:
         left_out.add("mixing")
     return [name for name in registry.IDS if name not in left_out]
