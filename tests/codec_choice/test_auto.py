@@ -82,6 +82,15 @@ def test_a_large_block_pays_once_for_its_copies(level):
     assert thrice < once + 60 * 40
 
 
+@pytest.mark.parametrize("level", [6, 9])
+def test_lines_that_come_again_and_again_are_left_to_sorting(level):
+    chance, text = random.Random(1), prose(20_000)
+    messages = [text[at : at + 700] for at in range(0, 14_000, 700)]
+    data = b"".join(b"%d %s\n" % (line, chance.choice(messages)) for line in range(2000))
+    sorted_whole = registry.load("bwt").encode(data, EncodeRequest())
+    assert auto.encode(data, EncodeRequest(level)).size < 1.01 * len(sorted_whole.body)
+
+
 def test_a_large_edited_file_is_deduplicated_against_its_base():
     base = prose(600_000)
     data = edited(base, 100)

@@ -35,6 +35,8 @@ _SAMPLE_SLICES, _SAMPLE_ONE_IN = 32, 16
 # What keeps this share of its size under zstd may be noise.
 _NOISE_SHARE = 0.98
 _MIN_REPEATED_SHARE = 0.01
+# If references make up more than this share of a result, fewer of them may do better.
+_MAX_REFERENCE_SHARE = 0.1
 # If lzma makes less than this share of what bwt makes of a sample, bwt is not tried.
 _CERTAIN_LZMA_WIN = 0.85
 # In haste, lzma runs only if bwt makes more than this share of what zstd's level 1 does.
@@ -75,7 +77,13 @@ def find_smallest(data: Buffer, request: EncodeRequest, rival_size: float = math
     if len(data) > (_SMALL_BLOCK if request.effort.is_hasty else _MAX_UNSPLIT_SIZE):
         block = repeats.split(data, request)
         if len(block.literals) < (1 - _MIN_REPEATED_SHARE) * len(data):
-            return _encode_split(block, request, rival_size)
+            best = _encode_split(block, request, rival_size)
+            if (
+                block.reference_size(request.level) < _MAX_REFERENCE_SHARE * best.size
+                or rival_size < best.size
+            ):
+                return best
+            return _smallest(best, _sort_with_few_references(data, request))
         del block
     return _compare_codecs(data, request, rival_size)
 
@@ -119,6 +127,14 @@ def _encode_split(
         inner = _compare_codecs(block.literals, request._replace(base=b""), rival_size)
         if inner.size < literals.cost:
             literals = parts.BodyPart(registry.IDS[inner.codec], literals.size, inner.coded)
+    return Trial("repeats", block.pack(literals, request.level))
+
+
+def _sort_with_few_references(data: Buffer, request: EncodeRequest) -> Trial:
+    block = repeats.split_sparingly(data)
+    literals = parts.BodyPart(
+        registry.IDS["bwt"], len(block.literals), _run_bwt(block.literals).coded
+    )
     return Trial("repeats", block.pack(literals, request.level))
 
 

@@ -15,6 +15,8 @@ _SHORTER = 160
 # Nor does it learn much from a block that is nearly all copies.
 _SHORTEST_AMONG_COPIES = 64
 _MOSTLY_COPIES = 5  # at most one byte in this many is a literal
+# Where the same lines come again and again, as in a log, it codes even long repeats for less.
+_LONGEST_BOUND = 2048
 
 _LABELS = ("gaps", "lengths", "distances", "literals")
 
@@ -28,9 +30,14 @@ class SplitBlock(NamedTuple):
 
     def pack(self, literals: parts.BodyPart, level: int) -> Coded:
         """Return the block's body, given its coded literals."""
-        request = EncodeRequest(level)
-        references = (parts.encode_column(stream, request) for stream in self.references)
-        return parts.pack([*references, literals])
+        return parts.pack([*self._code_references(level), literals])
+
+    def reference_size(self, level: int) -> int:
+        """Return how many bytes of the body the references take."""
+        return sum(part.cost for part in self._code_references(level))
+
+    def _code_references(self, level: int) -> list[parts.BodyPart]:
+        return [parts.encode_column(stream, EncodeRequest(level)) for stream in self.references]
 
 
 def split(data: Buffer, request: EncodeRequest) -> SplitBlock:
@@ -43,6 +50,12 @@ def split(data: Buffer, request: EncodeRequest) -> SplitBlock:
     )
     if base and not is_hasty and _MOSTLY_COPIES * len(literals) <= len(data):
         *references, literals = kernel.split(joined, len(base), _SHORTEST_AMONG_COPIES)
+    return SplitBlock(list(references), literals)
+
+
+def split_sparingly(data: Buffer) -> SplitBlock:
+    """Take out only the longest repeats, and leave those of a few lines to block sorting."""
+    *references, literals = kernel.split(data, 0, _LONGEST_BOUND)
     return SplitBlock(list(references), literals)
 
 
