@@ -41,6 +41,8 @@ _MAX_REFERENCE_SHARE = 0.1
 _CERTAIN_LZMA_WIN = 0.85
 # In haste, lzma runs only if bwt makes more than this share of what zstd's level 1 does.
 _CLOSE_TO_ZSTD = 0.85
+# If that leaves more than this share of a block, as of base64, samples decide after all.
+_DOUBTFUL_SHARE = 0.7
 
 # A base serves `repeats` if it leaves at most this share of the literals.
 _MAX_LITERALS_WITH_BASE = 0.9
@@ -138,12 +140,12 @@ def _sort_with_few_references(data: Buffer, request: EncodeRequest) -> Trial:
     return Trial("repeats", block.pack(literals, request.level))
 
 
-def encode_baseline(data: Buffer, request: EncodeRequest, level: int = _BASELINE_LEVEL) -> Trial:
+def encode_baseline(data: Buffer, request: EncodeRequest) -> Trial:
     """Code a block with a quick zstd, and find out whether it is compressed already.
 
     It is if zstd gains little on the block, and lzma hardly more on a sample.
     """
-    baseline = Trial("zstd", Coded(b"", zstd.compress(data, level)))
+    baseline = Trial("zstd", Coded(b"", zstd.compress(data, _BASELINE_LEVEL)))
     looks_packed = request.kind == kinds.PACKED.kind
     if baseline.size <= (0.85 if looks_packed else _NOISE_SHARE) * len(data):
         return baseline
@@ -173,14 +175,14 @@ def _run_lzma(data: Buffer, request: EncodeRequest, filter_id: int) -> Trial:
     return Trial("lzma", lzma.encode_with_progress(data, request, filter_id))
 
 
-def _compare_in_haste(data: Buffer, request: EncodeRequest) -> Trial:
-    """Do as `_compare_codecs` does, with fewer trials.
+def _compare_in_haste(data: Buffer, request: EncodeRequest) -> Trial | None:
+    """Do as `_compare_codecs` does with fewer trials, unless slow codecs may gain nothing at all.
 
     Without optimal parsing, lzma beats bwt only on programs, and at times where zstd comes close.
     """
-    baseline = encode_baseline(data, request, level=1)
-    if baseline.is_packed:
-        return baseline._replace(coded=Coded(b"", zstd.compress(data, _BASELINE_LEVEL)))
+    baseline = Trial("zstd", Coded(b"", zstd.compress(data, 1)))
+    if baseline.size > _DOUBTFUL_SHARE * len(data):
+        return None
     if request.kind == kinds.PROGRAM.kind:
         return _smallest(baseline, _run_lzma(data, request, lzma.PLAIN))
     best = _smallest(baseline, _run_bwt(data))
@@ -194,8 +196,9 @@ def _compare_in_haste(data: Buffer, request: EncodeRequest) -> Trial:
 
 def _compare_codecs(data: Buffer, request: EncodeRequest, rival_size: float) -> Trial:
     """Return the smallest result of zstd, and of bwt and lzma as far as they are likely to win."""
-    if request.effort.is_hasty and len(data) > _SMALL_BLOCK and rival_size == math.inf:
-        return _compare_in_haste(data, request)
+    hurries = request.effort.is_hasty and len(data) > _SMALL_BLOCK and rival_size == math.inf
+    if hurries and (trial := _compare_in_haste(data, request)):
+        return trial
     baseline = encode_baseline(data, request)
     if baseline.is_packed:
         return baseline
