@@ -1,5 +1,6 @@
-/* The JPEG transform, with either model. Random bytes are no JPEG, so a case is made into one: a header,
- * then coefficients, then scans written with random notes, which give odd padding and odd runs. */
+/* The JPEG transform, with either model. Random bytes are no JPEG, so a case is made into one: a
+ * header, then coefficients, then scans written with random notes, which give odd padding and odd
+ * runs. */
 #include "jpeg/scan.h"
 
 #include "harness.h"

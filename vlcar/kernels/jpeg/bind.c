@@ -32,9 +32,9 @@ static PyObject *unpack(PyObject *Py_UNUSED(self), PyObject *args) {
     if (data) {
         ptrdiff_t status;
         Py_BEGIN_ALLOW_THREADS
-        status = (quick ? jpeg_unpack_quick : jpeg_unpack)(header.buf, (size_t)header.len, coded.buf,
-                                                           (size_t)coded.len, out, (size_t)size,
-                                                           bind_cpu());
+        status = (quick ? jpeg_unpack_quick : jpeg_unpack)(
+            header.buf, (size_t)header.len, coded.buf, (size_t)coded.len, out, (size_t)size,
+            bind_cpu());
         Py_END_ALLOW_THREADS
         data = bind_result(data, status, "JPEG");
     }

@@ -1,6 +1,6 @@
-/* Recompresses a JPEG file with the thorough model, and restores it. Packing splits the file into its
- * header and its coefficients (markers.c, scan_read.c) and codes those with the model (model.h).
- * Unpacking decodes them and writes the scans again (scan_write.c).
+/* Recompresses a JPEG file with the thorough model, and restores it. Packing splits the file into
+ * its header and its coefficients (markers.c, scan_read.c) and codes those with the model
+ * (model.h). Unpacking decodes them and writes the scans again (scan_write.c).
  *
  * `coded` has four parts: the notes, the raw bits, and two range codes. It starts with four 32-bit
  * numbers: the units of the last scan, and the sizes of the first three parts. */

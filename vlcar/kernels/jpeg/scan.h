@@ -5,7 +5,8 @@
  * bands (an EOB run) ends. Both directions predict that it chose as libjpeg does. The notes are the
  * side information that lists the wrong predictions, as distances in Elias gamma code.
  *
- * A reader or writer can stop after any row of units, so all scans of a file can advance together. */
+ * A reader or writer can stop after any row of units, so all scans of a file can advance
+ * together. */
 #ifndef VLC_JPEG_SCAN_H
 #define VLC_JPEG_SCAN_H
 
@@ -63,8 +64,9 @@ VLC_INLINE ScanType scan_type(const Picture *picture, const Scan *scan) {
     return scan->start == 0 ? DC_ONLY : scan->refines ? REFINED_BAND : FIRST_BAND;
 }
 
-/* Bounds are checked between blocks, so a reader's or writer's scratch has this many bytes more than
- * the data. A block takes at most 64 words and values of 28 bits, and 8 bytes are moved at once. */
+/* Bounds are checked between blocks, so a reader's or writer's scratch has this many bytes more
+ * than the data. A block takes at most 64 words and values of 28 bits, and 8 bytes are moved at
+ * once. */
 enum { SCRATCH_SLACK = 256 };
 
 enum { QUICK_BITS = 10, MAX_VALUE_SIZE = 12 };
@@ -73,10 +75,10 @@ enum { QUICK_BITS = 10, MAX_VALUE_SIZE = 12 };
  * table is an array for each field, and its last entry holds the result of the latest search. */
 enum { SEARCHED = 1 << QUICK_BITS };
 typedef struct {
-    uint8_t taken[SEARCHED + 1]; /* the bits of the word and its value; 0 if there is no such word */
+    uint8_t taken[SEARCHED + 1]; /* the bits of the word and its value, or 0 for no word */
     uint8_t zeros[SEARCHED + 1]; /* the symbol's high half */
     uint8_t sizes[SEARCHED + 1]; /* its low half */
-    uint16_t biases[SEARCHED + 1]; /* added to those bits, modulo 2^16, it gives 2^size + value's */
+    uint16_t biases[SEARCHED + 1]; /* plus those bits, modulo 2^16, an index of `values` */
     uint32_t slow[256]; /* the longer words, rising: first 16 bits << 16 | length << 8 | symbol */
     unsigned slow_count;
 } Lookup;

@@ -169,7 +169,8 @@ VLC_INLINE uint64_t append_bits(BitWindow *b, uint64_t bits, unsigned n) {
 }
 
 /* Gives each coefficient in `old` one more bit. The last of them has the lowest of `bits`. */
-VLC_INLINE void apply_corrections(const ScanReader *r, const Cursor *c, int16_t *values, uint64_t old, uint64_t bits) {
+VLC_INLINE void apply_corrections(const ScanReader *r, const Cursor *c, int16_t *values,
+                                  uint64_t old, uint64_t bits) {
     for (bits <<= -count_bits(old) & 63; old; old &= old - 1, bits <<= 1) {
         int16_t *value = values + r->offsets[lowest_bit(old)];
         int bit = (int)(bits >> 63) << c->shift;
@@ -356,7 +357,8 @@ VLC_INLINE int read_dc_units(ScanReader *r, Cursor *c, const Picture *picture, s
 VLC_INLINE int read_units_of_type(ScanReader *r, const Picture *picture, size_t end, int may_count,
                                   ScanType type) {
     Cursor c = {r->bits, may_count ? r->counts : NULL, 1, 63, 0};
-    if (type != SEQUENTIAL) c = (Cursor){c.bits, c.counts, r->scan.start, r->scan.end, r->scan.shift};
+    if (type != SEQUENTIAL)
+        c = (Cursor){c.bits, c.counts, r->scan.start, r->scan.end, r->scan.shift};
     if (type == SEQUENTIAL || type == DC_ONLY ? !read_dc_units(r, &c, picture, end, type)
                                               : !read_ac_units(r, &c, picture, end, type))
         return 0;
@@ -474,7 +476,8 @@ void jpeg_start_reading(ScanReader *r, const Markers *m, NoteWriter *notes, uint
         if (m->scan.slots >> slot & 1)
             build_lookup(&r->lookups[slot], &m->codes[slot],
                          slot < AC_SLOTS ? MAX_VALUE_SIZE : max_ac_size);
-    list_values(r->values, m->scan.start || m->scan.refines ? max_ac_size : MAX_VALUE_SIZE, ac_shift);
+    int has_dc_values = !m->scan.start && !m->scan.refines;
+    list_values(r->values, has_dc_values ? MAX_VALUE_SIZE : max_ac_size, ac_shift);
     if (m->scan.start && m->scan.refines) list_positions(r->positions);
     start_interval(r, m->at);
 }

@@ -209,7 +209,8 @@ VLC_INLINE void write_ac_units(ScanWriter *w, Cursor *c, const Picture *picture,
     size_t end_block = block + (end - w->unit);
     while (block < end_block) {
         ShownGroup group;
-        size_t first = block - block % GROUP, last = first + GROUP < end_block ? first + GROUP : end_block;
+        size_t first = block - block % GROUP;
+        size_t last = first + GROUP < end_block ? first + GROUP : end_block;
         if (join_empty_blocks(w, picture->nonzero + block, (unsigned)(last - block))) {
             block = last;
             continue;
@@ -341,7 +342,8 @@ static void list_words(SpacedWord *words, const JpegCode *code) {
         unsigned room = symbol & 15 || symbol == SIXTEEN_ZEROS ? symbol & 15 : symbol >> 4;
         unsigned length = code->lengths[symbol];
         words[symbol] = (SpacedWord){0, 0};
-        if (length) words[symbol] = (SpacedWord){(uint32_t)code->words[symbol] << room, length + room};
+        if (length)
+            words[symbol] = (SpacedWord){(uint32_t)code->words[symbol] << room, length + room};
     }
 }
 

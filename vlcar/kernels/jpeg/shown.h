@@ -36,7 +36,8 @@ static inline void classify_blocks(const Picture *picture, const Scan *scan, siz
         unsigned count = 0;
         for (; mask; mask &= mask - 1) {
             uint64_t bit = mask & -mask;
-            uint64_t size = (unsigned)abs(*picture_value(picture, block, lowest_bit(mask))) >> shift;
+            int value = *picture_value(picture, block, lowest_bit(mask));
+            uint64_t size = (unsigned)abs(value) >> shift;
             uint64_t is_old = size >= least_old;
             shown |= bit & -(uint64_t)(size > 0);
             old |= bit & -is_old;

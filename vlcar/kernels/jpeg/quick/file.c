@@ -1,7 +1,7 @@
 /* Recompresses a JPEG file with the quick model, and restores it. All scans and the model advance
- * together, a row of units at a time, so that the coefficients stay in the cache and a large picture
- * needs no more memory for them than a small one of its width. For that each scan has notes of its
- * own, and its size is stored.
+ * together, a row of units at a time, so that the coefficients stay in the cache and a large
+ * picture needs no more memory for them than a small one of its width. For that each scan has notes
+ * of its own, and its size is stored.
  *
  * `coded` is a directory of gamma numbers, the notes of each scan, and the model's code. */
 #include <stdlib.h>
@@ -213,7 +213,8 @@ static void start_writers(Output *o, uint8_t *out) {
 static ptrdiff_t unpack(Output *o, QuickModel *model, uint8_t *out, size_t size, unsigned cpu) {
     size_t at = read_directory(o, size - o->whole.size);
     if (!at) return VLC_DAMAGED;
-    if (!quick_start_decoding(model, o->coded.data + at, o->coded.size - at, cpu)) return VLC_NO_MEMORY;
+    if (!quick_start_decoding(model, o->coded.data + at, o->coded.size - at, cpu))
+        return VLC_NO_MEMORY;
     start_writers(o, out);
     OutputScan *end = o->scans + o->whole.scans;
     for (Picture *picture = &o->whole.picture; picture->top < picture->down; picture->top++) {

@@ -110,7 +110,8 @@ int quick_code_row(QuickModel *model, const Picture *picture, unsigned cpu) {
             if (model->at > model->size) return 0;
             int is_last = i + 1 == picture->count && y + 1 == picture->down * down;
             if (model->coder.steps - model->chunk_start < CHUNK_STEPS && !is_last) continue;
-            if (!(model->tokens ? write_chunk(model, cpu) : states_are_spent(&model->coder))) return 0;
+            if (!(model->tokens ? write_chunk(model, cpu) : states_are_spent(&model->coder)))
+                return 0;
             model->chunk_start = model->coder.steps;
         }
     }

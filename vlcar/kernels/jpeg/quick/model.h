@@ -7,10 +7,10 @@
  * packJPG within each row of blocks: one coefficient is coded for the whole row before the next.
  *
  * - No context then depends on a symbol of the same pass, so a tile of 16 blocks is coded in one
- *   step, in the lanes of a vector. Each lane has an rANS state (Duda 2013), and all share one stream
- *   (Giesen, "Interleaved entropy coders", 2014).
- * - A context is one of 16 levels of a fixed sum of magnitudes (rows.h). With so few, a byte shuffle
- *   looks up a cumulative frequency for all lanes at once (../x86/quick_steps.c).
+ *   step, in the lanes of a vector. Each lane has an rANS state (Duda 2013), and all share one
+ *   stream (Giesen, "Interleaved entropy coders", 2014).
+ * - A context is one of 16 levels of a fixed sum of magnitudes (rows.h). With so few, a byte
+ *   shuffle looks up a cumulative frequency for all lanes at once (../x86/quick_steps.c).
  * - Signs are not modelled.
  * - The distributions adapt, and a coefficient that occurs often gets a table of its own. That
  *   learns what a fixed sum misses: dead zones, and the gaps left by saving a picture twice. Unlike
@@ -90,12 +90,13 @@ void quick_free_model(QuickModel *model);
 int quick_start_encoding(QuickModel *model, uint8_t *out, size_t capacity, unsigned cpu);
 int quick_start_decoding(QuickModel *model, const uint8_t *code, size_t size, unsigned cpu);
 
-/* Encodes the row of units that the picture holds and sets it to zeros, or decodes it. Decoding sets
- * an AC value only if some block of its tile has a value other than 0 there or later. After the last
- * row, `at` is the size of the code. Returns 0 if the code is damaged, or too large. */
+/* Encodes the row of units that the picture holds and sets it to zeros, or decodes it. Decoding
+ * sets an AC value only if some block of its tile has a value other than 0 there or later. After
+ * the last row, `at` is the size of the code. Returns 0 if the code is damaged, or too large. */
 int quick_code_row(QuickModel *model, const Picture *picture, unsigned cpu);
 
-/* Returns the table for a pass of so many steps over coefficient k, if it has none of its own yet. */
+/* Returns the table for a pass of so many steps over coefficient k, if it has none of its own
+ * yet. */
 Table *quick_select_table(Tables *tables, unsigned k, size_t steps);
 
 void quick_code_blocks_avx2(QuickModel *model, const Picture *picture, unsigned i, unsigned y);

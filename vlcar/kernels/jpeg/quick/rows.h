@@ -132,8 +132,8 @@ VECTOR_INLINE Vector context_magnitude(Vector value) {
 /* Returns a running mean in 16ths, moved five eighths of the way toward a magnitude. */
 VECTOR_INLINE Vector follow(Vector average, Vector size) { return (3 * average >> 3) + 10 * size; }
 
-/* Returns the decayed sum of the magnitudes beyond a coefficient, given the arrays for its column of
- * the block and the next. */
+/* Returns the decayed sum of the magnitudes beyond a coefficient, given the arrays for its column
+ * of the block and the next. */
 VECTOR_INLINE Vector higher_sum(const int16_t *decayed, const int16_t *next_decayed, size_t x) {
     return minimum(load(decayed + x) + load(next_decayed + x), CONSTANT(MAX_HIGHER));
 }
@@ -187,11 +187,15 @@ VECTOR_INLINE void learn_ac(const Row *r, int d, int u, unsigned k, Direction di
 }
 
 VECTOR_INLINE void code_ac(Row *r, Direction direction) {
+    int16_t greatest = 0;
+    for (size_t x = 0; x < r->pitch; x++)
+        greatest = r->arrays.eobs[x] > greatest ? r->arrays.eobs[x] : greatest;
     for (int d = DIAGONALS - 1, start = 64; d > 0; d--) {
         int first = d < 8 ? 0 : d - 7, last = d < 8 ? d : 7;
         start -= last - first + 1; /* of the diagonal, in zigzag order */
+        if (d > greatest) continue;
         list_tiles(r, d);
-        for (int u = first; u <= last && r->tile_count; u++) {
+        for (int u = first; u <= last; u++) {
             unsigned k = (unsigned)(start + (d & 1 ? last - u : u - first));
             set_ac_levels(r, d, u, k);
             Table *table = r->tables->steps[k] == HAS_OWN
@@ -273,8 +277,8 @@ VECTOR_INLINE void code_blocks(QuickModel *model, const Picture *picture, unsign
                                Direction direction) {
     const Component *c = &picture->components[i];
     size_t first = picture_row(picture, c, y);
-    Row r = {model, model->row, &model->histories[i], &model->tables[i > 0], c->stride, c->pitch, y == 0,
-             picture->values + first, picture->offsets, picture->nonzero + first, 0};
+    Row r = {model, model->row, &model->histories[i], &model->tables[i > 0], c->stride, c->pitch,
+             y == 0, picture->values + first, picture->offsets, picture->nonzero + first, 0};
     for (size_t n = 0; n < CLEARED_ARRAYS; n++)
         memset(r.arrays.eobs + n * model->array_size, 0, (c->pitch + 1) * sizeof(int16_t));
     code_eobs(&r, direction);

@@ -65,7 +65,8 @@ uint8_t *quick_encode_tokens(Coder *coder, const Token *tokens, size_t count, ui
 }
 
 /* Takes the shares that hold a lane's state out of it. */
-VLC_INLINE void advance(Coder *coder, unsigned lane, const uint8_t **in, unsigned start, unsigned shares) {
+VLC_INLINE void advance(Coder *coder, unsigned lane, const uint8_t **in, unsigned start,
+                        unsigned shares) {
     uint32_t state = state_of(coder, lane);
     state -= (state >> SHARE_BITS) * (SHARES - shares) + start;
     unsigned is_low = state < LEAST_STATE;
@@ -86,7 +87,8 @@ static void decode_step(Coder *coder, const Pass *pass, size_t x, uint16_t *plac
         if (pass->levels[x + lane] == IDLE) continue;
         unsigned level = (unsigned)pass->levels[x + lane], share = coder->lows[lane] % SHARES;
         /* The first symbols are the likely ones, so they are told apart without a branch. */
-        unsigned symbol = (start_of(table, 1, level) <= share) + (start_of(table, 2, level) <= share);
+        unsigned symbol =
+            (start_of(table, 1, level) <= share) + (start_of(table, 2, level) <= share);
         while (start_of(table, symbol + 1, level) <= share) symbol++;
         unsigned start = start_of(table, symbol, level);
         unsigned shares = start_of(table, symbol + 1, level) - start;

@@ -6,8 +6,8 @@
  * lane's spare word, which is then replaced from the stream. So the next step need not wait while
  * the stream's words are spread over the lanes, which takes as long as the rest of a step.
  *
- * rANS encodes backwards, so an encoding step only lists tokens, which are coded when a chunk of them
- * is complete. */
+ * rANS encodes backwards, so an encoding step only lists tokens, which are coded when a chunk of
+ * them is complete. */
 #ifndef VLC_JPEG_QUICK_STEPS_H
 #define VLC_JPEG_QUICK_STEPS_H
 
@@ -53,8 +53,8 @@ typedef struct {
     const uint8_t *in;     /* in decoding; far enough from the end for a row of blocks */
     uint16_t highs[TILE], lows[TILE]; /* the halves of the states, so that each fills a vector */
     uint16_t spares[TILE];
-    /* For the AVX2 path, by a mask of eight lanes: the byte shuffles that move words from the stream
-     * to those lanes, or from those lanes to the end of a vector. */
+    /* For the AVX2 path, by a mask of eight lanes: the byte shuffles that move words from the
+     * stream to those lanes, or from those lanes to the end of a vector. */
     _Alignas(16) uint8_t shuffles[256][16];
 } Coder;
 
@@ -71,8 +71,8 @@ typedef struct {
 void quick_list_tokens(Coder *coder, const Pass *pass);
 void quick_decode_pass(Coder *coder, const Pass *pass);
 
-/* Encodes tokens, from the last, and leaves the states and spare words in the coder. The words go down from `end`,
- * which is at least a token beyond the last, and it returns the first. */
+/* Encodes tokens, from the last, and leaves the states and spare words in the coder. The words go
+ * down from `end`, which is at least a token beyond the last, and it returns the first. */
 uint8_t *quick_encode_tokens(Coder *coder, const Token *tokens, size_t count, uint8_t *end);
 
 /* The same three with AVX2, for a coder whose shuffles have been listed. */
@@ -94,16 +94,29 @@ VLC_INLINE unsigned start_of(const Table *table, unsigned symbol, unsigned level
     return table->starts[symbol][0][level] | (unsigned)table->starts[symbol][1][level] << 8;
 }
 
-/* Works out the shares from the counts, and halves those that have grown large. A total gains at most
- * 2^14 before the next time, so none overflows. */
+/* Divides positive numbers. AVX2 divides only floating-point vectors, but a quotient that is not
+ * whole is at least 2^-16 from the next, far more than a double is off. So the result is the
+ * same. */
+VECTOR_INLINE int32_t divide(int32_t a, uint16_t b) {
+#ifdef VECTORS_AVX2
+    return (int32_t)((double)a / b);
+#else
+    return a / b;
+#endif
+}
+
+/* Works out the shares from the counts, and halves those that have grown large. A total gains at
+ * most 2^14 before the next time, so none overflows. */
 VECTOR_INLINE void refresh_table(Table *table) {
     for (unsigned level = 0; level < LEVELS; level += LANES) {
         Vector totals = splat(0), below = splat(0), least = splat(0);
         for (unsigned s = 0; s < SYMBOLS; s++) totals += load((int16_t *)&table->counts[s][level]);
         /* What a count is worth in shares, as a whole part and 65536ths. */
-        int16_t wholes[LANES], fractions[LANES];
+        int16_t wholes[LANES], fractions[LANES], sums[LANES];
+        store(sums, totals);
+#pragma GCC unroll 1 /* unrolled, it would not be vectorised */
         for (unsigned i = 0; i < LANES; i++) {
-            uint32_t scale = ((uint32_t)(SHARES - LEAST_SHARES * SYMBOLS) << 16) / totals[i];
+            int32_t scale = divide((SHARES - LEAST_SHARES * SYMBOLS) << 16, (uint16_t)sums[i]);
             wholes[i] = (int16_t)(scale >> 16);
             fractions[i] = (int16_t)scale;
         }

@@ -29,7 +29,9 @@ typedef struct {
     Vector low, high;
 } Index;
 
-VECTOR_INLINE Index index_of(Vector i) { return (Index){i | CONSTANT(0x8000), i << 8 | CONSTANT(0x80)}; }
+VECTOR_INLINE Index index_of(Vector i) {
+    return (Index){i | CONSTANT(0x8000), i << 8 | CONSTANT(0x80)};
+}
 
 /* Idle lanes get 0. */
 VECTOR_INLINE Vector starts_of(const Table *table, unsigned symbol, Index level) {
@@ -54,7 +56,8 @@ VECTOR_INLINE Vector extra_values(Index category) {
 static VECTOR_TARGET __attribute__((noinline)) void refresh(Table *table) { refresh_table(table); }
 
 VECTOR_INLINE int count_symbols(Table *table, Vector symbols, Vector levels) {
-    Vector unused = SYMBOLS * LEVELS + (Vector){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    Vector unused =
+        SYMBOLS * LEVELS + (Vector){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     uint16_t places[TILE];
     store((int16_t *)places, least(symbols * LEVELS | levels, unused));
     __asm__("" : "+m"(places)); /* loads are cheaper than taking the vector apart */
@@ -72,7 +75,8 @@ typedef struct {
     Vector symbols, start, end;
 } Search;
 
-/* Tries the symbols from `first` to `last` on magnitudes. Returns whether a lane reaches the last. */
+/* Tries the symbols from `first` to `last` on magnitudes. Returns whether a lane reaches the
+ * last. */
 VECTOR_INLINE int search_magnitudes(Search *s, const Table *table, Index level, Vector magnitudes,
                                     unsigned first, unsigned last, Alphabet alphabet) {
     Vector reaches = splat(0);
@@ -134,14 +138,13 @@ VECTOR_INLINE Words is_below(Words a, Words b) {
     return (Words)_mm256_cmpgt_epi32((__m256i)b, (__m256i)a);
 }
 
-/* Returns states / shares, or 1 less, in any rounding mode: the quotient is below 2^18, and the
- * roundings are off by at most 2^-21 in all. */
+/* Returns states / shares, or 1 less, in any rounding mode. Only signed numbers convert, so the
+ * lowest bit is dropped, which loses at most a half. The quotient is below 2^18, so the bias and
+ * the roundings lose less than another. For one share the bit is worth 1, and the rest is exact. */
 VECTOR_INLINE Words estimate_quotient(Words states, Words shares) {
-    __m256 reciprocal = _mm256_set1_ps(1 - 0x1p-20f) / _mm256_cvtepi32_ps((__m256i)shares);
-    __m256 wrapped = _mm256_castsi256_ps(_mm256_srai_epi32((__m256i)states, 31));
-    __m256 dividend =
-        _mm256_cvtepi32_ps((__m256i)states) + _mm256_and_ps(wrapped, _mm256_set1_ps(0x1p32f));
-    return (Words)_mm256_cvttps_epi32(dividend * reciprocal);
+    __m256 factor = _mm256_set1_ps(2 - 0x1p-19f) / _mm256_cvtepi32_ps((__m256i)shares);
+    factor = _mm256_blendv_ps(factor, _mm256_set1_ps(2), (__m256)(shares == 1));
+    return (Words)_mm256_cvttps_epi32(_mm256_cvtepi32_ps((__m256i)(states >> 1)) * factor);
 }
 
 /* Adds eight lanes of a token to their states. The words that leave them go before `*out`. */
@@ -156,10 +159,11 @@ VECTOR_INLINE Words encode_half(const Coder *coder, const Token *token, unsigned
     words = _mm_shuffle_epi8(words, _mm_load_si128((const __m128i *)coder->shuffles[mask]));
     _mm_storeu_si128((__m128i *)(*out - 16), words);
     *out -= 2 * __builtin_popcountll(mask);
-    states >>= is_full & 16;
+    states = (Words)_mm256_blendv_epi8((__m256i)states, (__m256i)(states >> 16), (__m256i)is_full);
     Words quotient = estimate_quotient(states, shares), rest = states - quotient * shares;
-    return (quotient << SHARE_BITS) + widen(token->starts + lane) + rest +
-           (is_below(shares - 1, rest) & others);
+    Words whole = (quotient << SHARE_BITS) + widen(token->starts + lane);
+    __asm__("" : "+x"(whole)); /* it is ready early, so it must be summed first */
+    return whole + rest + (is_below(shares - 1, rest) & others);
 }
 
 VECTOR_TARGET uint8_t *quick_encode_tokens_avx2(Coder *coder, const Token *tokens, size_t count,
@@ -184,7 +188,8 @@ typedef struct {
     const uint8_t *in;
 } States;
 
-/* Takes the shares that hold each state out of it: state -= (state >> SHARE_BITS) others + start. */
+/* Takes the shares that hold each state out of it: state -= (state >> SHARE_BITS) others +
+ * start. */
 VECTOR_INLINE void advance(const Coder *coder, States *s, Vector start, Vector others) {
     Vector scaled = others << (16 - SHARE_BITS);
     Vector first = s->high * scaled, second = (s->low >> SHARE_BITS) * others + start;

@@ -1,5 +1,5 @@
-/* What a progressive scan shows of 16 blocks (../shown.h), for all of them at once. A 64-bit mask is
- * made in four quarters, since a lane has 16 bits. */
+/* What a progressive scan shows of 16 blocks (../shown.h), for all of them at once. A 64-bit mask
+ * is made in four quarters, since a lane has 16 bits. */
 #include "common/kernel.h"
 
 #ifdef VLC_X86
