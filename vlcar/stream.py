@@ -151,7 +151,11 @@ def encode(
     view = _bytes_of(data)
     # Each block is copied while it is in the cache, and its memory then serves the next. What is
     # left of the target is never touched.
-    target = _preallocated(len(view) + _USUAL_OVERHEAD)
+    capacity = len(view) + _USUAL_OVERHEAD
+    # glibc reuses memory only up to the largest size that has been freed. The target is cut to fit
+    # before it is freed, so without this each call would map a new one, and fault it in.
+    _preallocated(capacity).close()
+    target = _preallocated(capacity)
     _encode(bytes(view[:HEAD_SIZE]), lambda _: (view,), Output(target, _NAME), settings, None)
     return _written_bytes(target)
 
