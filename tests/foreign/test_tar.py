@@ -262,9 +262,12 @@ def test_empty_joined_and_unended_tars():
     _, errors, [notice] = converted(one[:1024])
     assert "may be cut off" in notice and not errors
     assert "may be cut off" in converted(one[:1024] * 4)[1][0]  # as a full disk leaves it
-    held, [error], _ = converted(one + b"a signature")
-    assert held == {"a": b"1"}
-    assert "what follows the end mark" in error
+    held, errors, [notice] = converted(one + b"a signature")
+    assert (held, errors) == ({"a": b"1"}, [])
+    assert "what follows the end mark" in notice
+    lost = tar_of(("b", b"2" * 3000))
+    for rest in (bytes(1024) + lost[1024:], bytes(1024) + b"x" * 100_000):
+        assert "what follows the end mark" in converted(one[:1024] + rest)[1][0]
 
 
 @pytest.mark.parametrize("ending", ENDINGS)

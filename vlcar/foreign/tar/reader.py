@@ -28,6 +28,7 @@ _EXTENSIONS = (tar.PAX, b"X", _GLOBAL, tar.LONG_NAME, tar.LONG_TARGET)
 _MAX_EXTENSION_SIZE = 3 * limits.XATTRS  # bsdtar writes each attribute twice, once in base 64
 _FREE_EXTENSION_SIZE = 16 << 10  # metadata beyond this counts towards the limit on size
 _MAX_REGIONS = 1 << 19
+_MAX_TRAILER_SIZE = 64 << 10
 _WRITE_SIZES = (4096, 20 * BLOCK)  # a disk's block, and tar's record
 _ENCODED_XATTR = b"LIBARCHIVE.xattr."
 _SPARSE_PREFIX = b"GNU.sparse."
@@ -145,7 +146,7 @@ class TarReader:
         zeros = len(piece) - len(piece.lstrip(b"\0"))
         stream.unread(piece[zeros - zeros % BLOCK :])
         has_end_mark = stream.position - self._header_offset >= 2 * BLOCK
-        if header := tar.parse_header(stream.read(BLOCK)):
+        if header := tar.parse_header(block := stream.read(BLOCK)):
             ledger.remark(b"", "goes on after an end mark; those members are taken too")
             return header
         if not has_end_mark:
@@ -153,13 +154,28 @@ class TarReader:
                 raise ValueError
             ledger.remark(b"", "its end mark is not all zeros")  # as Plexus Archiver wrote it
             return None
+        self._skip_trailer(block)
+        return None
+
+    def _skip_trailer(self, start: bytes) -> None:
+        """Skip and report what follows the end mark and is no tar.
+
+        A signature, or the stale bytes with which AIX pads, get a notice. What could be the rest of
+        a tar whose header has been zeroed counts as damage.
+        """
+        stream, ledger = self._stream, self._ledger
+        trailer = start + stream.read(_MAX_TRAILER_SIZE)
+        ends_like_tar = trailer.endswith(bytes(2 * BLOCK)) and len(trailer.rstrip(b"\0")) > BLOCK
+        may_hide_members = ends_like_tar or b"ustar" in trailer or stream.peek(1)
         while piece := stream.read_some(READ_SIZE):
             ledger.admit(len(piece), members=0)
         why = (
             f"what follows the end mark at byte {self._header_offset} is not a tar, and is left out"
         )
-        ledger.report(ledger.damage(why))
-        return None
+        if may_hide_members:
+            ledger.report(ledger.damage(why))
+        else:
+            ledger.remark(b"", why)
 
     def _apply_global_records(self, records: PaxRecords) -> None:
         for keyword, value in records:
