@@ -249,8 +249,15 @@ def test_the_last_of_a_name_counts_and_links_keep_their_content():
 def test_what_an_archive_cannot_hold_is_named():
     records = {"atime": "1", "SCHILY.fflags": "nodump", "SCHILY.acl.access": "user:no one:rw-"}
     _, errors, notices = converted(tar_of(("f", b"", {"pax_headers": records})))
-    assert "ACL is not kept" in errors[0]
-    assert [n for n in notices if "times" in n or "SCHILY.fflags" in n] == notices != []
+    assert not errors and len(notices) == 3
+    assert all(words in "".join(notices) for words in ("times", "fflags", "ACL is not kept"))
+
+
+def test_an_acl_that_is_dropped_opens_nothing_to_the_group():
+    rules = "user::rw-,user:no one:rw-,group::r--,mask::rw-,other::---"
+    data = tar_of(("f", b"", {"mode": 0o660, "pax_headers": {"SCHILY.acl.access": rules}}))
+    with vlcar.open(io.BytesIO(data)) as archive:
+        assert [member.mode for member in archive] == [0o640]
 
 
 def test_empty_joined_and_unended_tars():

@@ -32,7 +32,7 @@ _ZISOFS_BLOCK_SIZE = 32 << 10  # or a multiple
 _NEWC = (b"070701", b"070702")
 _SIGNATURES = {
     "rar": re.escape(rar.SIGNATURE),
-    "cpio": rb"07070[127][0-9A-Fa-f]{16}|\xc7\x71.{18}.[\0-\x10]|\x71\xc7.{18}[\0-\x10]",
+    "cpio": rb"0707(0[127]|27)[0-9A-Fa-f]{16}|\xc7\x71.{18}.[\0-\x10]|\x71\xc7.{18}[\0-\x10]",
     "ar": rb"!<arch>\n",
     "cab": rb"MSCF\0\0\0\0",
     "lha": rb"..-l(h[0-7d]|z[45s])-.{13}[\0-\3]",

@@ -47,6 +47,7 @@ class Passwords:
         self._archive = archive
         self._mutex = threading.RLock()
         self._sample: Sequence[Lock] = ()
+        self._has_tried_sample = False
         self._locks_everything = False
         self._accepted: dict[bytes, Verdict] = {}
         self._passphrases = keys.as_typed()
@@ -98,8 +99,9 @@ class Passwords:
     def _unlock(self) -> bool:
         """Look for a password that opens the sample, once, and return whether one is known."""
         with self._mutex:
-            if self._sample and not self._accepted and (self._may_ask or self._passphrases):
+            if self._sample and not (self._accepted or self._has_tried_sample):
                 self._first_to_open(self._sample, self._candidates(self._sample[0], ask=True))
+                self._has_tried_sample = True
             return bool(self._accepted)
 
     def _first_to_open(self, locks: Sequence[Lock], passwords: Iterable[bytes]) -> bytes | None:

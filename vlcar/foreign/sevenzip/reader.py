@@ -20,6 +20,7 @@ from vlcar.storage.range_reader import RangeReader
 from vlcar.support.events import ProgressMeter
 
 _MAX_HEADER_SIZE = 512 << 20  # enough for millions of members
+_FREE_HEADER_SIZE = 32 << 20  # more than this must fit the caller's limit on size
 _MAX_HEADER_LAYERS = 4
 # The attributes of Windows. The last says that the upper 16 bits are a Unix mode.
 _READ_ONLY = 0x01
@@ -120,6 +121,7 @@ class SevenZipArchive:
 
 
 def _check_header_size(size: int, ledger: Ledger) -> None:
+    ledger.check_size(size - _FREE_HEADER_SIZE)
     if size > _MAX_HEADER_SIZE:
         limit = _MAX_HEADER_SIZE >> 20
         raise LimitError(f"{ledger.source}: its list of members takes more than {limit} MiB")

@@ -79,6 +79,12 @@ def mode_without_acl(entry: Entry) -> int:
     return entry.mode if group_bits & _READ else entry.mode & (~0o070 | group_bits << 3)
 
 
+def group_permissions(text: bytes) -> int:
+    """Return what an ACL's text allows the owning group, even if the rest of it is not usable."""
+    found = re.search(rb"(?:^|[,\n])group::([rwx-]{3})", text)
+    return sum(bit for letter, bit in _BITS.items() if found and letter in found[1])
+
+
 def _id_of(word: bytes, qualifier: bytes) -> int | None:
     """Return the id of a user or group that is given by number or by name."""
     if qualifier.isdigit():

@@ -332,7 +332,10 @@ class TarReader:
                 continue
             if not (rules := acl.from_text(pax[keyword])):
                 why = "an ACL is not kept: it is malformed, or names someone unknown here"
-                self._ledger.report(FormatError(f"{printable_name(entry.name)}: {why}"))
+                remark(entry.name, why, is_loss=True)
+                if not key.endswith(b"default"):  # the group's bits may stand for the mask
+                    allowed = ~0o070 | acl.group_permissions(pax[keyword]) << 3
+                    entry = entry._replace(mode=entry.mode & allowed)
             elif key.endswith(b"default"):
                 xattrs[key] = rules
             elif (mask := acl.mask_of(rules)) is not None:

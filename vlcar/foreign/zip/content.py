@@ -6,17 +6,17 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
+from vlcar.errors import FormatError
 from vlcar.foreign import decoders
 from vlcar.foreign.passwords import Verdict
 from vlcar.foreign.streams import DECODERS, READ_SIZE, CorruptData, InputStream, decompress_stream
-from vlcar.foreign.zip import directory, encryption, extras, legacy
+from vlcar.foreign.zip import directory, encryption, extras, legacy, strong_encryption
 from vlcar.foreign.zip.directory import ENCRYPTED, HAS_DESCRIPTOR, LOCAL_HEADER, ZipEntry
 from vlcar.storage.range_reader import RangeReader
 
 STORED = 0
 DEFLATED = 8
 
-_STRONG_ENCRYPTION = 0x40
 _OUTSIDE = "overlaps another member, or lies outside the zip"
 _TRIAL_SIZE = 64 << 10  # noise never decompresses to so much
 _SMALL_READ = 4096
@@ -83,8 +83,6 @@ def method_name(entry: ZipEntry) -> str:
 
 def why_unreadable(entry: ZipEntry) -> str:
     """Return why a member's content cannot be read, or an empty string if it can."""
-    if entry.flags & ENCRYPTED and entry.flags & _STRONG_ENCRYPTION:
-        return "it has PKWARE's strong encryption; unpack it with 7-Zip"
     if entry.method not in _METHODS:
         what = _UNSUPPORTED.get(entry.method, f"method {entry.method}")
         return f"it is compressed with {what}, which vlcar cannot read"
@@ -147,6 +145,8 @@ def decode(entry: ZipEntry, packed: Iterator[bytes], password: bytes) -> Iterato
     """Yield a member's content, and check its size and its CRC or MAC at the end."""
     if entry.aes:
         packed = encryption.decrypt_aes(InputStream(packed), entry.packed_size, entry.aes, password)
+    elif _is_strong(entry):
+        packed = strong_encryption.decrypt(InputStream(packed), _default_iv(entry), password)
     elif entry.flags & ENCRYPTED:
         packed = encryption.decrypt_old(InputStream(packed), password)
     stream = InputStream(packed)
@@ -162,6 +162,14 @@ def decode(entry: ZipEntry, packed: Iterator[bytes], password: bytes) -> Iterato
     has_crc = not entry.aes or entry.aes.has_crc
     if size != entry.size or (has_crc and checksum != entry.checksum):
         raise CorruptData("is damaged: it does not match its checksum")
+
+
+def _is_strong(entry: ZipEntry) -> bool:
+    return bool(entry.flags & ENCRYPTED and entry.flags & strong_encryption.FLAG)
+
+
+def _default_iv(entry: ZipEntry) -> bytes:
+    return entry.checksum.to_bytes(4, "little") + entry.size.to_bytes(8, "little")
 
 
 class MemberLock(NamedTuple):
@@ -180,14 +188,19 @@ class MemberLock(NamedTuple):
                     yield passphrase.encode(encoding)
 
     def test(self, password: bytes, is_trusted: bool) -> Verdict:
-        entry = self.entry
-        size = entry.aes.header_size if entry.aes else encryption.OLD_HEADER_SIZE
         try:
-            header = InputStream(self._packed(_SMALL_READ)).read(size)
-        except CorruptData:
-            header = b""
-        if len(header) < size:
+            return self._test(InputStream(self._packed(_SMALL_READ)), password, is_trusted)
+        except (CorruptData, FormatError):
             return Verdict.LIKELY  # no password would help, and reading will say why
+
+    def _test(self, packed: InputStream, password: bytes, is_trusted: bool) -> Verdict:
+        entry = self.entry
+        if _is_strong(entry):
+            decryptor = strong_encryption.open_header(packed, _default_iv(entry), password)
+            return Verdict.RIGHT if decryptor else Verdict.WRONG
+        size = entry.aes.header_size if entry.aes else encryption.OLD_HEADER_SIZE
+        if len(header := packed.read(size)) < size:
+            raise CorruptData("is cut off")
         if entry.aes:
             is_right = encryption.passes_aes_check(header, entry.aes, password)
             return Verdict.RIGHT if is_right else Verdict.WRONG
