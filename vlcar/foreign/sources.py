@@ -71,9 +71,10 @@ class ForeignSource:
         self._unnamed = Entry(b"", FILE)
         """The metadata for content that has none."""
         try:
-            self.kind = self._locate()
+            kind = self._locate()
         except OSError as cause:
             raise file_error(name, cause) from None
+        self.kind = kind
         """The outermost format, as `detect_format` names it."""
         self.format = self.kind
         """Says more than `kind`, such as tar.gz, once the members have been asked for."""
