@@ -86,5 +86,9 @@ void fuzz_decode(Fuzz *f) {
     deflate_font_cipher(font.data, font.size, 1);
     deflate_font_cipher(font.data, font.size, 0);
     FUZZ_CHECK(fuzz_equal(font, rest));
-    for (size_t at = 0; deflate_find(rest.data, rest.size, &at); at++) FUZZ_CHECK(at < rest.size);
+    for (size_t at = 0; deflate_find(rest.data, rest.size, 0, &at); at++)
+        FUZZ_CHECK(at < rest.size);
+    size_t at = 0;
+    if (deflate_mentions_base64(rest.data, rest.size))
+        FUZZ_CHECK(deflate_find(rest.data, rest.size, ~(1u << SIGN_BASE64), &at));
 }

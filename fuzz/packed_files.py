@@ -1,5 +1,6 @@
 """Small files of each kind that the transforms decompose, made with Python's own modules."""
 
+import base64
 import gzip
 import io
 import random
@@ -121,6 +122,34 @@ def tarred(*files: bytes) -> bytes:
     return blocks + bytes(1024)
 
 
+def folded(data: bytes, width: int = 76, separator: bytes = b"\n") -> bytes:
+    """Return lines of base64."""
+    text = base64.b64encode(data)
+    return separator.join(text[at : at + width] for at in range(0, len(text), width))
+
+
+def mail(*files: bytes, width: int = 76, line_end: bytes = b"\n") -> bytes:
+    """Return a mailbox of one message, with these files attached."""
+    text = b"From a@example.org Wed Jan  1 00:00:00 2020\n"
+    text += b'Content-Type: multipart/mixed; boundary="b"\n'
+    for data in files:
+        text += b"\n--b\nContent-Transfer-Encoding: base64\nContent-Disposition: attachment\n\n"
+        text += folded(data, width) + b"\n"
+    return (text + b"\n--b--\n\n").replace(b"\n", line_end)
+
+
+def git_pack(*objects: tuple[int, bytes]) -> bytes:
+    """Return a pack of objects, each with its type. It has no bases and no real hash."""
+    pack = bytearray(b"PACK" + struct.pack(">II", 2, len(objects)))
+    for object_type, data in objects:
+        pack.append(object_type << 4 | len(data) & 15)
+        for shift in range(4, len(data).bit_length(), 7):
+            pack[-1] |= 128
+            pack.append(len(data) >> shift & 127)
+        pack += zlib.compress(data)
+    return bytes(pack + bytes(20))
+
+
 def every_kind() -> dict[str, bytes]:
     text, note = prose(600), chunk(b"zTXt", b"Comment\0\0" + zlib.compress(prose(200, 2)))
     return {
@@ -132,4 +161,9 @@ def every_kind() -> dict[str, bytes]:
         "piped zip": zipped(text, prose(90, 3), piped=True),
         "stored zip": zipped(text, gzipped(text, 1), method=zipfile.ZIP_STORED),
         "tar in gzip": gzipped(tarred(text, zipped(text, prose(50, 4)))),
+        "mail": mail(text[:200], gzipped(text), line_end=b"\r\n"),
+        "notebook": b'{"cells": [{"image/png": "%s\\n"}]}' % folded(png(8, 8), 64, b"\\n"),
+        "data url": b'<a href="data:text/plain;base64,%s">' % folded(text[:301], 999).strip(b"="),
+        "git pack": git_pack((1, prose(90, 5)), (3, text), (3, b""), (6, prose(40, 6))),
+        "git object": zlib.compress(b"blob 600\0" + text, 1),
     }

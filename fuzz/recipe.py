@@ -18,14 +18,16 @@ from vlcar.errors import DamageError, FormatError
 from vlcar.transforms import registry, windows
 from vlcar.transforms.decompose import decompose
 from vlcar.transforms.deflate_tables import tables
+from vlcar.transforms.outlook import first_level
 from vlcar.transforms.rebuilding import rebuild
 from vlcar.transforms.signatures import SignatureSet
 
 _FRAGMENTS = [
     *(b"", b"\0", b"\xff" * 4, b"PK\3\4", b"PK\1\2", b"\x1f\x8b\x08\x1e", b"\xff\xd8\xff\xe0"),
     *(b"\x89PNG\r\n\x1a\n", b"stream\nx\x9c", b"ustar\0", b"IDAT", b"\x03\0"),
+    *(b"base64,", b"base64\n\n", b'/png": "', b"=", b"\r\n", b"\\n", b"x\x01"),
 ]
-_WRAPPERS = packed_files.gzipped, packed_files.zipped, packed_files.tarred
+_WRAPPERS = packed_files.gzipped, packed_files.zipped, packed_files.tarred, packed_files.mail
 _COMPARE_EVERY = 64  # one case in so many goes to the independent reader, which is slow
 
 
@@ -78,6 +80,7 @@ def make_material(rng: random.Random) -> tuple[bytes, int]:
 def check_file(data: bytes) -> bool:
     """Run all that parses a file on `data`, and return whether any transform applied."""
     SignatureSet().is_worth_searching(data)
+    first_level(data, len(data))
     tables(data)
     cuts = [
         windows.cut(data, len(data) // 3 + 1, max_size) for max_size in (len(data), windows.WINDOW)

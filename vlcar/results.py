@@ -39,7 +39,7 @@ class Member:
     based: int = 0
     """How much of its size is coded as changes to earlier content."""
     transform: str | None = None
-    """The compression inside the file that was recompressed: jpeg, deflate or jpeg+deflate."""
+    """What was recompressed in the file: jpeg, deflate, base64, or several, as jpeg+deflate."""
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

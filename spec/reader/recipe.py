@@ -1,5 +1,6 @@
 """Rebuilding a segment from its material, as spec/transforms/recipe.md describes."""
 
+import base64
 import struct
 import zlib
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from spec.reader.pixels import unpack_pixels
 MIB = 1 << 20
 END, FRAME, BODY, JPEG, DEFLATE, ZLIB, GZIP, CHUNKS = range(8)
 STORED_ENTRY, DEFLATED_ENTRY, SUMS, LISTING, PIXELS, FONT = range(8, 14)
-QUICK_JPEG = 14
+QUICK_JPEG, BASE64 = 14, 15
 
 
 class Lane:
@@ -110,6 +111,8 @@ class Recipe:
             return unpack_pixels(self.body.take(number()), width, height, channels)
         if step == CHUNKS:
             return self.chunks(self.frame.take(4), Lane(self.read_list(depth + 1)))
+        if step == BASE64:
+            return self.base64_lines(self.read_list(depth + 1))
         require(step in (DEFLATE, ZLIB, GZIP), "a step is unknown")
         plain = self.read_list(depth + 1)
         trailers = {
@@ -125,6 +128,17 @@ class Recipe:
             self.model = self.steps.take(12)
         require(self.model, "the first stream has no model")
         return rebuild_deflate(plain, self.model, self.corrections.take(length), 64 * MIB)
+
+    def base64_lines(self, plain: bytes) -> bytes:
+        first, width, number = (self.steps.number() for _ in range(3))
+        separator, text = self.frame.take(number // 2), base64.b64encode(plain)
+        require(first and width, "a line of base64 is empty")
+        if number % 2:
+            text = text.rstrip(b"=")
+        starts = range(first, len(text), width)
+        size = len(text) + len(starts) * len(separator)
+        require(size <= min(self.remaining, 64 * MIB), "base64 is too long")
+        return separator.join([text[:first], *(text[at : at + width] for at in starts)])
 
     def chunks(self, chunk_type: bytes, content: Lane) -> bytes:
         output = b""

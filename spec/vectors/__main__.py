@@ -7,6 +7,7 @@ import json
 from pathlib import Path
 
 from spec.vectors import (
+    base64_lines,
     corners,
     invalid,
     invalid_records,
@@ -30,6 +31,8 @@ for folder, cases in (
     ("valid", corners.cases()),
     ("valid", quick_jpeg.valid()),
     ("invalid", quick_jpeg.invalid()),
+    ("valid", base64_lines.valid()),
+    ("invalid", base64_lines.invalid()),
     ("valid", parity_covers.valid()),
     ("valid", resumed.valid()),
     ("invalid", resumed.invalid()),

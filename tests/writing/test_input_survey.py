@@ -1,3 +1,4 @@
+import base64
 import io
 import lzma
 import random
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vlcar
-from fuzz.packed_files import gzipped, jpeg, pdf, png, prose, tarred, zipped
+from fuzz.packed_files import git_pack, gzipped, jpeg, mail, pdf, png, prose, tarred, zipped
 from tests.commands import ok
 from vlcar.transforms import limits, registry
 from vlcar.transforms.outlook import first_level
@@ -26,6 +27,12 @@ FILES = {
     "pdf": (pdf(zlib.compress(TEXT)), DEFLATE),
     "tar of a jpeg": (tarred(jpeg()), DEFLATE),
     "stored zip of a jpeg": (zipped(jpeg(), method=zipfile.ZIP_STORED), DEFLATE),
+    "mail": (mail(NOISE), DEFLATE),
+    "data url": (b"<img src='data:;base64," + base64.b64encode(NOISE) + b"'>", DEFLATE),
+    "git pack": (git_pack((3, TEXT)), DEFLATE),
+    "git object": (zlib.compress(b"blob 40000\0" + TEXT), DEFLATE),
+    "git object of a video": (zlib.compress(b"blob 100012\0" + VIDEO), None),
+    "mail without attachments": (mail() + TEXT, None),
     "text": (TEXT, None),
     "xz": (lzma.compress(TEXT), None),
     "video": (VIDEO, None),

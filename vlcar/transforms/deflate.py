@@ -85,8 +85,8 @@ class Deflated(NamedTuple):
         writer.corrections += self.corrections
 
 
-def inflate(search: StreamSearch, data: memoryview) -> DeflateStream | None:
-    """Analyse the raw stream that starts `data`.
+def inflate(search: StreamSearch, data: memoryview, step: str = RAW) -> DeflateStream | None:
+    """Analyse the raw stream that starts `data`, and that must have the trailer of this step.
 
     Return None if it is invalid, exceeds the search's budgets, or is not worth recompressing.
     """
@@ -98,7 +98,7 @@ def inflate(search: StreamSearch, data: memoryview) -> DeflateStream | None:
     if not stream:
         return None
     growth = len(stream.plain) + len(stream.corrections) - stream.used
-    if not search.reserve(len(stream.plain), growth):
+    if not _has_trailer(stream, step, data) or not search.reserve(len(stream.plain), growth):
         search.count_failure(_ANALYSIS_COST * (stream.used + len(stream.plain)))
         return None
     search.mark_applied("deflate")
@@ -139,12 +139,10 @@ def with_trailer(
     stream: DeflateStream, content: list[Part], step: str, data: memoryview
 ) -> FoundStream:
     """Return the part for the stream that starts `data`, including its trailer if that is right."""
-    trailer = _trailer(step, stream.plain)
-    if data[stream.used : stream.used + len(trailer)] != trailer:
+    if not _has_trailer(stream, step, data):
         step = RAW
-        trailer = b""
     part = Deflated(content, stream.model, stream.corrections, step)
-    return FoundStream([part], stream.used + len(trailer))
+    return FoundStream([part], stream.used + len(_trailer(step, b"")))
 
 
 def find_stream_end(data: memoryview, start: int, trailer_size: int, budget: SkipBudget) -> int:
@@ -204,6 +202,11 @@ def _trailer(step: str, plain: Buffer) -> bytes:
     if step == GZIP:
         return struct.pack("<II", zlib.crc32(plain), len(plain))
     return b""
+
+
+def _has_trailer(stream: DeflateStream, step: str, data: memoryview) -> bool:
+    trailer = _trailer(step, stream.plain)
+    return data[stream.used : stream.used + len(trailer)] == trailer
 
 
 def _is_worthwhile(stream: DeflateStream) -> bool:

@@ -11,6 +11,7 @@ FRAME = "frame"  # the headers of zip and tar, and the bytes between a PDF's str
 CODED = kinds.CODED  # entropy-coded already, so no codec will shrink it
 SCANLINES = kinds.SCANLINES
 PAGES = "pages"  # the drawing commands of a PDF
+HISTORY = "history"  # git's commits, trees and tags
 MANUAL = "manual"  # a manual page
 
 Hint = str | Scanlines

@@ -14,7 +14,9 @@ def first_level(head: bytes, size: int) -> int | None:
     whatever is large reaches the end of the head.
     """
     data = memoryview(head)
-    scanner = SignatureScanner(SignatureSet(), data)
+    if row := SignatureSet().claimant(head, is_whole=True):  # so that the head alone is judged
+        return _level_of(SignatureMatch(row, 0), data)
+    scanner = SignatureScanner(SignatureSet(weak=False), data)
     match = scanner.next_match(0)
     marked = (
         row for row in registry.ROWS if row.file_marker and row.file_marker in head[:HEAD_SIZE]

@@ -9,6 +9,8 @@ needed, so this table is cheap to import. It defines:
 - `find_end`, a `windows.EndFinder`, if a segment should not end inside what a signature marks.
 - `may_gain(head, position)`, if what a signature marks may not be worth taking apart. It judges
   quickly, for `outlook`. Without it, every find counts, except in a format that `stores_files`.
+- `claims(file, is_whole)`, if the row has `weak_signatures`. It says whether a file, or the start
+  of one, is worth searching.
 
 A new step is also a change to the format, so `spec/` and its reader need it too.
 """
@@ -34,6 +36,8 @@ class KernelSignature(IntEnum):
     ZIP_ENTRY = 5
     ZIP_DIRECTORY = 6
     PDF_STREAM = 7
+    ZLIB = 8
+    BASE64 = 9
 
 
 class TransformRow(NamedTuple):
@@ -58,6 +62,8 @@ class TransformRow(NamedTuple):
     """Bytes near the start that identify the format, if its signatures may come only later."""
     signature_lead: int = 0
     """How many bytes before the reported position the signature may begin."""
+    weak_signatures: bool = False
+    """Whether its signatures are too common to show that a file is worth searching."""
 
 
 ROWS: tuple[TransformRow, ...] = (
@@ -118,6 +124,23 @@ ROWS: tuple[TransformRow, ...] = (
         stores_files=True,
         file_marker=b"%PDF-",
         signature_lead=len(b"stream\r\n"),
+    ),
+    TransformRow(
+        "git",
+        "vlcar.transforms.finders.git",
+        first_level=6,
+        signatures=(KernelSignature.ZLIB,),
+        weak_signatures=True,
+    ),
+    TransformRow(
+        "base64",
+        "vlcar.transforms.base64",
+        first_level=6,
+        signatures=(KernelSignature.BASE64,),
+        steps={"BASE64": 15},
+        flag=4,
+        summary="Base64 was decoded, and what it holds was stored like any file.",
+        weak_signatures=True,
     ),
 )
 

@@ -58,6 +58,9 @@ def cut(window: Buffer, usual_size: int = SEGMENT, max_size: int = WINDOW) -> in
         if position > usual_size:
             scanner = SignatureScanner(signatures, data[: position + usual_size])
         match = scanner.next_match(position)
+        if match and match.row.weak_signatures and match.start >= usual_size:
+            strong = SignatureScanner(SignatureSet(weak=False), data[: match.start + usual_size])
+            match = strong.next_match(match.start)  # which is a better place, such as a tar header
         if not match or budget.is_exhausted:
             return max(position, usual_size)
         signature_start = max(0, match.start - match.row.signature_lead)

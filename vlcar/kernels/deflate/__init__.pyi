@@ -29,8 +29,14 @@ def blocks(
     A block is its type, and the code lengths and native 32-bit counts of 288 + 32 symbols.
     """
 
-def find(data: _Buffer, start: int, /) -> tuple[int, int]:
-    """Return the next SIGN_* of deflate.h, and where the thing that it marks starts."""
+def find(data: _Buffer, start: int, ignored: int = 0, /) -> tuple[int, int]:
+    """Return the next SIGN_* of deflate.h, and where the thing that it marks starts.
+
+    `ignored` has the bit `1 << sign` of each signature that is to be passed over.
+    """
+
+def mentions_base64(data: _Buffer, /) -> bool:
+    """Return whether the data is text that has the signature of base64 anywhere."""
 
 def font_cipher(data: _Buffer, encipher: bool, /) -> bytes:
     """Encipher or decipher the private part of a Type 1 font, and the glyphs in it."""

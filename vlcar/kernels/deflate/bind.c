@@ -116,19 +116,30 @@ static PyObject *find(PyObject *Py_UNUSED(self), PyObject *args) {
     enum { NEAR = 1 << 14 }; /* scanned sooner than the GIL could be passed on */
     Py_buffer data;
     Py_ssize_t from;
-    if (!PyArg_ParseTuple(args, "y*n", &data, &from)) return NULL;
+    unsigned ignored = 0;
+    if (!PyArg_ParseTuple(args, "y*n|I", &data, &from, &ignored)) return NULL;
     size_t size = (size_t)data.len;
     size_t start = min_size((size_t)from, size);
     size_t at = start;
-    int sign = deflate_find(data.buf, min_size(size, start + NEAR), &at);
+    int sign = deflate_find(data.buf, min_size(size, start + NEAR), ignored, &at);
     if (!sign && at < size) {
         at = start;
         Py_BEGIN_ALLOW_THREADS
-        sign = deflate_find(data.buf, size, &at);
+        sign = deflate_find(data.buf, size, ignored, &at);
         Py_END_ALLOW_THREADS
     }
     PyBuffer_Release(&data);
     return Py_BuildValue("in", sign, (Py_ssize_t)at);
+}
+
+static PyObject *mentions_base64(PyObject *Py_UNUSED(self), PyObject *file) {
+    Py_buffer data;
+    if (PyObject_GetBuffer(file, &data, PyBUF_SIMPLE)) return NULL;
+    PyThreadState *state = data.len > 1 << 18 ? PyEval_SaveThread() : NULL;
+    int found = deflate_mentions_base64(data.buf, (size_t)data.len);
+    if (state) PyEval_RestoreThread(state);
+    PyBuffer_Release(&data);
+    return PyBool_FromLong(found);
 }
 
 static PyObject *font_cipher(PyObject *Py_UNUSED(self), PyObject *args) {
@@ -152,6 +163,7 @@ PyMethodDef deflate_methods[] = {
     {"rebuild", rebuild, METH_VARARGS, NULL},
     {"blocks", blocks, METH_VARARGS, NULL},
     {"find", find, METH_VARARGS, NULL},
+    {"mentions_base64", mentions_base64, METH_O, NULL},
     {"font_cipher", font_cipher, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

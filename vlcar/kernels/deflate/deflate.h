@@ -71,10 +71,17 @@ int deflate_rebuild(const uint8_t *plain, size_t size, const uint8_t model[DEFLA
 void deflate_font_cipher(uint8_t *data, size_t size, int encipher);
 
 /* What deflate_find looks for. */
-enum { SIGN_NONE, SIGN_JPEG, SIGN_TAR, SIGN_PNG, SIGN_GZIP, SIGN_ENTRY, SIGN_LISTING, SIGN_PDF };
+enum {
+    SIGN_NONE, SIGN_JPEG, SIGN_TAR, SIGN_PNG, SIGN_GZIP, SIGN_ENTRY, SIGN_LISTING, SIGN_PDF,
+    SIGN_ZLIB, SIGN_BASE64,
+};
 
 /* Finds the first signature that lies at or after *at, and moves *at to the start of what it marks,
- * which is not before the old *at. With SIGN_NONE, *at becomes `size`. */
-int deflate_find(const uint8_t *data, size_t size, size_t *at);
+ * which is not before the old *at. With SIGN_NONE, *at becomes `size`. `ignored` has the bit
+ * 1 << sign of each signature that is to be passed over. */
+int deflate_find(const uint8_t *data, size_t size, unsigned ignored, size_t *at);
+
+/* Returns whether the data is text with a SIGN_BASE64. It is several times as quick as deflate_find. */
+int deflate_mentions_base64(const uint8_t *data, size_t size);
 
 #endif

@@ -164,10 +164,8 @@ class ContentPipeline:
             self._count(content, content.size)
             return duplicate
         kind = content.recognise(self.plan)
-        transforms = self._transforms
-        # Samples and numbers are left to their codecs, since a signature among them is chance.
-        may_transform = content.may_transform and kind.layout is None
-        if transforms and may_transform and transforms.may_apply(content.head):
+        transforms = self._transforms if content.may_transform else None
+        if transforms and transforms.may_apply(content.head, content.size, kind):
             stored = self._transform(content, kind, transforms)
         elif content.data is not None and not self._may_share_ranges(content, kind):
             stored = self._fill_whole(content, kind)

@@ -51,9 +51,12 @@ class TransformStage:
         self._result_memory = 0
         self._lock = threading.Lock()
 
-    def may_apply(self, head: bytes) -> bool:
+    def may_apply(self, head: bytes, size: int, kind: ContentKind) -> bool:
         """Say whether content that starts like this is worth searching for packed streams."""
-        return self._signatures.is_worth_searching(head)
+        is_whole = len(head) == size
+        if kind.layout is not None:  # a signature among samples, numbers or rows is chance
+            return self._signatures.claimant(head, is_whole) is not None
+        return self._signatures.is_worth_searching(head, is_whole)
 
     def may_apply_to(self, contents: list[bytes]) -> list[int]:
         """Return the indexes of the contents for which `may_apply` holds."""
