@@ -71,7 +71,7 @@ def test_refusals(data, size, reason):
         independent.rebuild(data, size)
 
 
-@pytest.mark.parametrize("recipe", ["0E 00", "0201 7F 00", "04 8001 00 00"])
+@pytest.mark.parametrize("recipe", ["7F 00", "0201 7F 00", "04 8001 00 00"])
 def test_an_unknown_step_asks_for_an_upgrade(recipe):
     with pytest.raises(FormatError, match=r"recipe step \d+, .*; upgrade vlcar$"):
         rebuild(material(recipe, body=b"x"), 1)
