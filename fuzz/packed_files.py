@@ -128,6 +128,12 @@ def folded(data: bytes, width: int = 76, separator: bytes = b"\n") -> bytes:
     return separator.join(text[at : at + width] for at in range(0, len(text), width))
 
 
+def short_blocks(data: bytes, level: int = 6) -> bytes:
+    """Return a gzip file whose blocks have 127 tokens, so that a small one has many."""
+    compressor = zlib.compressobj(level, zlib.DEFLATED, 16 + zlib.MAX_WBITS, memLevel=1)
+    return compressor.compress(data) + compressor.flush()
+
+
 def mail(*files: bytes, width: int = 76, line_end: bytes = b"\n") -> bytes:
     """Return a mailbox of one message, with these files attached."""
     text = b"From a@example.org Wed Jan  1 00:00:00 2020\n"

@@ -18,9 +18,12 @@ from vlcar.errors import DamageError, FormatError
 from vlcar.transforms import registry, windows
 from vlcar.transforms.decompose import decompose
 from vlcar.transforms.deflate_tables import tables
+from vlcar.transforms.long_stream import LongStream
 from vlcar.transforms.outlook import first_level
 from vlcar.transforms.rebuilding import rebuild
+from vlcar.transforms.recipe import write_material
 from vlcar.transforms.signatures import SignatureSet
+from vlcar.transforms.stream_search import StreamSearch
 
 _FRAGMENTS = [
     *(b"", b"\0", b"\xff" * 4, b"PK\3\4", b"PK\1\2", b"\x1f\x8b\x08\x1e", b"\xff\xd8\xff\xe0"),
@@ -28,6 +31,7 @@ _FRAGMENTS = [
     *(b"base64,", b"base64\n\n", b'/png": "', b"=", b"\r\n", b"\\n", b"x\x01"),
 ]
 _WRAPPERS = packed_files.gzipped, packed_files.zipped, packed_files.tarred, packed_files.mail
+_GZIP_HEADER_SIZE = 10
 _COMPARE_EVERY = 64  # one case in so many goes to the independent reader, which is slow
 
 
@@ -46,6 +50,8 @@ def loop(seconds: float, seed: int) -> int:
         try:
             if size is None:
                 check_file(data)
+                wrapped = packed_files.short_blocks(data[:8000], rng.randrange(10))
+                check_stretches(_damage(rng, wrapped, len(wrapped)), rng.randrange(200, 2000))
             elif cases % _COMPARE_EVERY == 1:
                 check_material(data, size)
             else:
@@ -94,6 +100,27 @@ def check_file(data: bytes) -> bool:
     return result is not None
 
 
+def check_stretches(data: bytes, usual_size: int) -> list[tuple[bytes, bytes]]:
+    """Take a gzip file's stream for a long one, and return its stretches with their material.
+
+    A stretch that is worth recompressing must rebuild, since only a fault could keep it from that.
+    """
+    rest = memoryview(data)[_GZIP_HEADER_SIZE:]
+    stream = LongStream(6, usual_size, 3 * usual_size)
+    found = []
+    while cut := stream.next_stretch(rest):
+        size, stretch = cut
+        if not 0 < size <= len(rest):
+            raise AssertionError("a stretch lies outside its stream")
+        segment, rest = rest[:size].tobytes(), rest[size:]
+        if stretch and (tree := stretch.inflate(StreamSearch(size, 6, True), segment)):
+            material = b"".join(piece for piece, _ in write_material(tree))
+            if rebuild(material, size) != segment:
+                raise AssertionError("a stretch's material gives other bytes")
+            found.append((segment, material))
+    return found
+
+
 def check_material(material: bytes, size: int) -> bool:
     """Check that both readers agree on the material, and return whether it is valid."""
     ours = theirs = None
@@ -127,4 +154,5 @@ def _samples() -> list[tuple[bytes, bytes]]:
         if not (result := decompose(data, 9)):
             raise AssertionError("a sample cannot be decomposed")
         samples.append((data, b"".join(piece for piece, _ in result.pieces)))
-    return samples
+    layer = packed_files.tarred(packed_files.prose(900), packed_files.png(8, 8))
+    return samples + check_stretches(packed_files.short_blocks(layer), 700)

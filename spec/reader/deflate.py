@@ -1,6 +1,7 @@
 """Rebuilding a deflate stream, as spec/transforms/deflate.md describes."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from spec.reader.bits import require
 from spec.reader.deflate_corrections import Corrections
@@ -9,6 +10,18 @@ from spec.reader.deflate_tokens import Model, Token, Tokens
 
 Spelling = tuple[int, int, int]
 """A symbol, and the value and the width of the extra bits that follow its word."""
+
+
+class Joints(NamedTuple):
+    """How a stretch joins the rest of its stream."""
+
+    window: int
+    bits: int
+    lead: int
+    is_open: bool
+
+
+WHOLE = Joints(0, 0, 0, False)
 
 
 class Output:
@@ -38,9 +51,13 @@ class Output:
             self.number(extra, width)
 
 
-def rebuild_deflate(plain: bytes, model: bytes, corrections: bytes, most: int) -> bytes:
-    source, out = Corrections(corrections), Output(most)
+def rebuild_deflate(
+    plain: bytes, model: bytes, corrections: bytes, most: int, joints: Joints = WHOLE
+) -> bytes:
+    source, out = Corrections(corrections), Output(most + joints.is_open)
     tokens = Tokens(plain, Model.parse(model), source)
+    tokens.pass_over(joints.window)
+    out.number(joints.lead, joints.bits)
     last, last_count = False, 0
     while not last:
         dynamic = not source.flag("plain type")
@@ -59,12 +76,16 @@ def rebuild_deflate(plain: bytes, model: bytes, corrections: bytes, most: int) -
             tables = read_tables(source, counts) if dynamic else None
         last = tokens.at == len(plain) and not source.flag("more")
 
-        out.number(last, 1)
+        out.number(last and not joints.is_open, 1)
         if stored:
             write_stored(out, data, padding)
         else:
             write_coded(out, tables, spellings)
-    out.pad(source.number("padding"))
+    if not joints.is_open:
+        out.pad(source.number("padding"))
+    elif out.free:
+        out.data.pop()
+    require(len(out.data) <= most, "a stream is too long")
     return bytes(out.data)
 
 

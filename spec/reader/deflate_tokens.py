@@ -14,6 +14,7 @@ class Model(NamedTuple):
     zlib_edges: bool
     hashed: int
     keeps_last: bool
+    go: bool
     hash_bits: int
     shortest: int
     good: int
@@ -27,11 +28,12 @@ class Model(NamedTuple):
     def parse(data: bytes) -> "Model":
         flags, bits, *lengths, chain, max_distance, too_far = struct.unpack("<6B3H", data)
         shortest, good, lazy, nice = (length + 3 for length in lengths)
-        greedy, edges, four, keeps_last = (bool(flags >> bit & 1) for bit in range(4))
-        require(flags < 16 and 8 <= bits <= 16, "a model's flags or hash are out of range")
+        greedy, edges, four, keeps_last, go = (bool(flags >> bit & 1) for bit in range(5))
+        require(flags < 32 and (four or not go), "a model's flags are out of range")
+        require(8 <= bits <= 16 + go, "a model's hash is out of range")
         require(chain <= 4096 and max_distance + edges <= 32768, "a model searches too far")
-        return Model(greedy, edges, 3 + four, keeps_last, bits, shortest, good, lazy, nice, chain,
-                     max_distance, too_far)  # fmt: skip
+        return Model(greedy, edges, 3 + four, keeps_last, go, bits, shortest, good, lazy, nice,
+                     chain, max_distance, too_far)  # fmt: skip
 
 
 class Match(NamedTuple):
@@ -52,6 +54,8 @@ class Matcher:
 
     def hash(self, at: int) -> int:
         data, bits = self.plain[at : at + 4].ljust(4, b"\0"), self.model.hash_bits
+        if self.model.go:
+            return int.from_bytes(data, "big") * 0x1E35A7BD % 2**32 >> (32 - bits)
         if self.model.hashed == 4:
             return int.from_bytes(data, "little") * 2654435761 % 2**32 >> (32 - bits)
         shift = (bits + 2) // 3
@@ -92,7 +96,8 @@ class Matcher:
                 best, beaten = Match(length, distance), length
                 if length >= model.nice:
                     break
-        return None if best and best.length == 3 and best.distance > model.too_far else best
+        is_too_far = best and best.length == 3 + model.go and best.distance > model.too_far
+        return None if is_too_far else best
 
 
 class Tokens:

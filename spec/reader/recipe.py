@@ -6,7 +6,7 @@ import zlib
 from typing import NamedTuple
 
 from spec.reader.bits import require
-from spec.reader.deflate import rebuild_deflate
+from spec.reader.deflate import WHOLE, Joints, rebuild_deflate
 from spec.reader.jpeg import unpack_jpeg
 from spec.reader.jpeg_quick import unpack_quick_jpeg
 from spec.reader.pixels import unpack_pixels
@@ -14,7 +14,7 @@ from spec.reader.pixels import unpack_pixels
 MIB = 1 << 20
 END, FRAME, BODY, JPEG, DEFLATE, ZLIB, GZIP, CHUNKS = range(8)
 STORED_ENTRY, DEFLATED_ENTRY, SUMS, LISTING, PIXELS, FONT = range(8, 14)
-QUICK_JPEG, BASE64 = 14, 15
+QUICK_JPEG, BASE64, STRETCH = 14, 15, 16
 
 
 class Lane:
@@ -111,6 +111,12 @@ class Recipe:
             return unpack_pixels(self.body.take(number()), width, height, channels)
         if step == CHUNKS:
             return self.chunks(self.frame.take(4), Lane(self.read_list(depth + 1)))
+        if step == STRETCH:
+            window, (lead, is_open) = number(), divmod(number(), 2)
+            plain = self.read_list(depth + 1)
+            require(window <= len(plain) and 1 <= lead <= 255, "a stretch starts out of range")
+            bits = lead.bit_length() - 1
+            return self.stream(plain, Joints(window, bits, lead - 2**bits, bool(is_open)))
         if step == BASE64:
             return self.base64_lines(self.read_list(depth + 1))
         require(step in (DEFLATE, ZLIB, GZIP), "a step is unknown")
@@ -122,12 +128,12 @@ class Recipe:
         }
         return self.stream(plain) + trailers[step]
 
-    def stream(self, plain: bytes) -> bytes:
+    def stream(self, plain: bytes, joints: Joints = WHOLE) -> bytes:
         length, has_model = divmod(self.steps.number(), 2)
         if has_model:
             self.model = self.steps.take(12)
         require(self.model, "the first stream has no model")
-        return rebuild_deflate(plain, self.model, self.corrections.take(length), 64 * MIB)
+        return rebuild_deflate(plain, self.model, self.corrections.take(length), 64 * MIB, joints)
 
     def base64_lines(self, plain: bytes) -> bytes:
         first, width, number = (self.steps.number() for _ in range(3))

@@ -19,6 +19,7 @@ from spec.vectors import (
     repeats,
     resumed,
     skipped_numbers,
+    stretches,
     valid,
 )
 from spec.vectors.describe import describe
@@ -33,6 +34,8 @@ for folder, cases in (
     ("invalid", quick_jpeg.invalid()),
     ("valid", base64_lines.valid()),
     ("invalid", base64_lines.invalid()),
+    ("valid", stretches.valid()),
+    ("invalid", stretches.invalid()),
     ("valid", parity_covers.valid()),
     ("valid", resumed.valid()),
     ("invalid", resumed.invalid()),

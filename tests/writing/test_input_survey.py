@@ -66,8 +66,9 @@ def test_the_level_named_is_the_first_that_recompresses(name):
         assert transform_of(data, level) and not transform_of(data, level - 1)
 
 
-def test_a_stream_beyond_the_limit_gains_nothing():
-    assert first_level(gzipped(TEXT), limits.MAX_SEGMENT + 1) is None
+def test_only_a_picture_can_be_too_large_to_gain():
+    assert first_level(png(), limits.MAX_SEGMENT + 1) is None
+    assert first_level(gzipped(TEXT), limits.MAX_SEGMENT + 1) == DEFLATE
 
 
 def test_files_count_by_their_size():

@@ -9,6 +9,7 @@ from vlcar.transforms.hints import Hint
 from vlcar.transforms.rebuilding import rebuild
 from vlcar.transforms.recipe import write_material
 from vlcar.transforms.stream_search import StreamSearch
+from vlcar.transforms.stretch import Stretch
 
 
 class Decomposition(NamedTuple):
@@ -20,14 +21,17 @@ class Decomposition(NamedTuple):
     """The flags of the transforms that were applied."""
 
 
-def decompose(data: Buffer, level: int) -> Decomposition | None:
-    """Apply the transforms of a compression level to a segment, or return None if none applies."""
+def decompose(data: Buffer, level: int, stretch: Stretch | None = None) -> Decomposition | None:
+    """Apply the transforms of a compression level to a segment, or return None if none applies.
+
+    `stretch` is given if the segment is a part of a long deflate stream.
+    """
     if len(data) > limits.MAX_SEGMENT:
         return None
     # A stream hardly ever fails, so each is verified by itself only after the whole has failed.
     for verifies_each in False, True:
         search = StreamSearch(len(data), level, verifies_each)
-        tree = search.scan(memoryview(data), 0)
+        tree = stretch.inflate(search, data) if stretch else search.scan(memoryview(data), 0)
         if not search.flags:
             break
         result = Decomposition(write_material(tree), search.flags)

@@ -121,7 +121,7 @@ def _analyse_and_verify(
             return None
         stream = DeflateStream(*result)
         cost = _ANALYSIS_COST * (stream.used + len(stream.plain))
-        if not _is_worthwhile(stream):
+        if not is_worthwhile(stream):
             last.model = stream.model
             break
         if rebuilt := _rebuild_exactly(stream, data, is_guess):
@@ -149,12 +149,18 @@ def find_stream_end(data: memoryview, start: int, trailer_size: int, budget: Ski
     """Return where the raw stream at `start` and its trailer end. See `windows.EndFinder`."""
     inflater = zlib.decompressobj(-zlib.MAX_WBITS)
     position = start
+    plain_size = 0
     while position < len(data):
         chunk = data[position : position + _SKIP_CHUNK_SIZE]
         position += len(chunk)
         try:
-            budget.bytes -= len(chunk) + len(inflater.decompress(chunk))
+            inflated = len(inflater.decompress(chunk))
         except zlib.error:
+            return 0
+        budget.bytes -= len(chunk) + inflated
+        plain_size += inflated
+        if budget.max_plain is not None and plain_size > budget.max_plain:
+            budget.long_stream = start
             return 0
         if inflater.eof:
             return min(position - len(inflater.unused_data) + trailer_size, len(data))
@@ -179,16 +185,21 @@ def may_gain(data: memoryview) -> bool:
 
 def read_stream(reader: RecipeReader, plain: Buffer) -> bytes:
     """Read a step's stream field, and return `plain` deflated as that field says."""
+    model, corrections = read_stream_field(reader)
+    if reader.verified and (known := reader.verified.get(_inputs(plain, model, corrections))):
+        return known
+    return kernel.rebuild(plain, model, corrections, min(reader.budget, limits.MAX_SEGMENT))
+
+
+def read_stream_field(reader: RecipeReader) -> tuple[bytes, memoryview]:
+    """Read a step's stream field, and return its model and its corrections."""
     corrections_size, has_model = divmod(reader.recipe.read_number(), 2)
     last = reader.states.get(_LastModel)
     if has_model:
         last.model = reader.recipe.read(_MODEL_SIZE).tobytes()
     if not last.model:
         raise DamageError("a recipe's first stream has no model")
-    corrections = reader.corrections.read(corrections_size)
-    if reader.verified and (known := reader.verified.get(_inputs(plain, last.model, corrections))):
-        return known
-    return kernel.rebuild(plain, last.model, corrections, min(reader.budget, limits.MAX_SEGMENT))
+    return last.model, reader.corrections.read(corrections_size)
 
 
 def _read_step(step: str, reader: RecipeReader) -> bytes:
@@ -209,7 +220,7 @@ def _has_trailer(stream: DeflateStream, step: str, data: memoryview) -> bool:
     return data[stream.used : stream.used + len(trailer)] == trailer
 
 
-def _is_worthwhile(stream: DeflateStream) -> bool:
+def is_worthwhile(stream: DeflateStream) -> bool:
     """Return whether the corrections cost less than a stronger codec is likely to gain.
 
     It gains a fifth over deflate on most data, and more on small streams.

@@ -25,7 +25,8 @@ def first_level(head: bytes, size: int) -> int | None:
     if not match or not outer:
         return None
     if not outer.stores_files:
-        return _level_of(match, data) if size <= limits.MAX_SEGMENT else None
+        is_too_large = match.row.has_size_limit and size > limits.MAX_SEGMENT
+        return None if is_too_large else _level_of(match, data)
     matches = []
     while match and (size <= len(head) or match.start + _MIN_EVIDENCE <= len(head)):
         matches.append(match)

@@ -62,6 +62,8 @@ class TransformRow(NamedTuple):
     """Bytes near the start that identify the format, if its signatures may come only later."""
     signature_lead: int = 0
     """How many bytes before the reported position the signature may begin."""
+    has_size_limit: bool = False
+    """Whether what it marks is left as it is unless it fits in one segment."""
     weak_signatures: bool = False
     """Whether its signatures are too common to show that a file is worth searching."""
 
@@ -74,6 +76,7 @@ ROWS: tuple[TransformRow, ...] = (
         signatures=(KernelSignature.JPEG,),
         steps={"JPEG": 3, "QUICK_JPEG": 14},
         flag=1,
+        has_size_limit=True,
         summary="JPEG's Huffman codes were decoded, and vlcar's own model coded the coefficients: "
         "the quick model if the level was below -9, and else the thorough one. No codec shrinks a "
         "model's output further, so it may lie in a block of store.",
@@ -86,6 +89,7 @@ ROWS: tuple[TransformRow, ...] = (
         flag=2,
         summary="Deflate streams were inflated, so that stronger codecs could see their content.",
     ),
+    TransformRow("stretch", "vlcar.transforms.stretch", first_level=6, steps={"STRETCH": 16}),
     TransformRow(
         "tar",
         "vlcar.transforms.finders.tar",
@@ -105,6 +109,7 @@ ROWS: tuple[TransformRow, ...] = (
         first_level=6,
         signatures=(KernelSignature.PNG,),
         steps={"CHUNKS": 7},
+        has_size_limit=True,
     ),
     TransformRow("pixels", "vlcar.transforms.scanlines", first_level=6, steps={"PIXELS": 12}),
     TransformRow(

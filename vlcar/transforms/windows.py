@@ -23,7 +23,11 @@ _LONGEST_TRAILER = 24  # a zip64 data descriptor
 class SkipBudget:
     """The work that one cut may still spend on skipping over streams."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_plain: int | None = None) -> None:
+        self.max_plain = max_plain
+        """A deflate stream that gives more bytes than this is long, and is not skipped."""
+        self.long_stream = 0
+        """Where such a stream starts, once one has been met."""
         self.bytes = 2 * limits.MAX_MATERIAL
         self.steps = _MAX_STEPS
         """One is charged for each signature, chunk or marker."""
@@ -50,9 +54,31 @@ def cut(window: Buffer, usual_size: int = SEGMENT, max_size: int = WINDOW) -> in
     data = memoryview(window)[:max_size]
     if len(data) <= 2 * usual_size:
         return len(data)
+    return _cut(data, usual_size, max_size, SkipBudget())
+
+
+def cut_before_long_stream(
+    window: Buffer, usual_size: int, max_size: int, max_plain: int
+) -> tuple[int, bool]:
+    """Do as `cut` does, but end where a deflate stream starts that gives over `max_plain` bytes.
+
+    Return the size, and whether such a stream follows. Only gzip's trailer is asked in a window
+    that would be one segment, so that small files are not inflated for nothing.
+    """
+    data = memoryview(window)[:max_size]
+    is_long_gzip = data[:2] == b"\x1f\x8b" and int.from_bytes(data[-4:], "little") > max_plain
+    if len(data) <= 2 * usual_size and not is_long_gzip:
+        return len(data), False
+    budget = SkipBudget(max_plain)
+    size = _cut(data, usual_size, max_size, budget)
+    if budget.long_stream:
+        return budget.long_stream, True
+    return (size if len(data) > 2 * usual_size else len(data)), False
+
+
+def _cut(data: memoryview, usual_size: int, max_size: int, budget: SkipBudget) -> int:
     signatures = SignatureSet()
     scanner = SignatureScanner(signatures, data[: 2 * usual_size])
-    budget = SkipBudget()
     position = 0
     while True:
         if position > usual_size:
@@ -67,7 +93,7 @@ def cut(window: Buffer, usual_size: int = SEGMENT, max_size: int = WINDOW) -> in
         if signature_start >= usual_size:
             return signature_start
         end = _find_end(data, match, budget)
-        if end == max_size:
+        if end == max_size or budget.long_stream:
             return signature_start or usual_size
         if end + _LONGEST_TRAILER >= len(data):
             return len(data)

@@ -13,12 +13,34 @@ def analyse(
     With `guesses`, the model is checked only on the stream's start, so the result may be wrong.
     """
 
+def inflate_stretch(
+    data: _Buffer, start: int, window: _Buffer, enough: int, limit: int, /
+) -> tuple[bytes, list[tuple[int, int]], bool, bool]:
+    """Inflate whole blocks from bit `start`, until they give `enough` bytes.
+
+    Return those bytes; where blocks end, as a bit of `data` and an offset into the bytes; whether
+    the stream goes on; and whether it has ended. It does neither if the next block is invalid, or
+    would pass `limit` bytes with the window. The last end is always listed, but not every other.
+    """
+
+def analyse_stretch(
+    data: _Buffer, start: int, stop: int, window: _Buffer, limit: int, /
+) -> tuple[bytes, int, bytes, bytes] | None:
+    """Do as `analyse` does for the blocks between two bits. The plain bytes start with `window`."""
+
 def rebuild(
-    plain: _Buffer, model: _Buffer, corrections: _Buffer, limit: int, as_writer: bool = False, /
+    plain: _Buffer,
+    model: _Buffer,
+    corrections: _Buffer,
+    limit: int,
+    as_writer: bool = False,
+    joints: tuple[int, int, int, bool] = (0, 0, 0, False),
+    /,
 ) -> bytes:
     """Return the stream. It is damage if that would be longer than `limit`.
 
     With `as_writer`, the work is held to the writer's limit, which is lower than the reader's.
+    `joints` has the fields of deflate.h's `Joints`, for a part of a stream.
     """
 
 def blocks(

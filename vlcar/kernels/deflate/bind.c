@@ -52,12 +52,94 @@ static PyObject *analyse(PyObject *Py_UNUSED(self), PyObject *args) {
     return result;
 }
 
+/* Returns the ends of a stretch's blocks: of the last, and of others that lie some way apart. */
+static PyObject *list_ends(const Stream *s) {
+    enum { APART = 1024, TYPE_BITS = 3 };
+    const Block *blocks = (const Block *)s->blocks.data;
+    size_t count = s->blocks.size / sizeof *blocks, listed = s->window;
+    PyObject *list = PyList_New(0);
+    for (size_t i = 0; list && i < count; i++) {
+        if (i + 1 < count && blocks[i].end < listed + APART) continue;
+        size_t bit = i + 1 < count ? blocks[i + 1].header - TYPE_BITS : s->reached;
+        listed = blocks[i].end;
+        PyObject *end = Py_BuildValue("nn", (Py_ssize_t)bit, (Py_ssize_t)(listed - s->window));
+        if (!end || PyList_Append(list, end)) Py_CLEAR(list);
+        Py_XDECREF(end);
+    }
+    return list;
+}
+
+static PyObject *inflate_stretch(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer data, window;
+    Py_ssize_t start, enough, limit;
+    if (!PyArg_ParseTuple(args, "y*ny*nn", &data, &start, &window, &enough, &limit)) return NULL;
+    PyObject *result = NULL;
+    if (check(limit, DEFLATE_MODEL_SIZE) && check(start / 8, DEFLATE_MODEL_SIZE)) {
+        Stream s;
+        size_t window_size = (size_t)window.len;
+        Stretch stretch = {window.buf, window_size, (size_t)(start < 0 ? 0 : start), SIZE_MAX,
+                           window_size + (size_t)enough};
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = deflate_inflate_stretch(data.buf, (size_t)data.len, (size_t)limit, stretch, &s);
+        Py_END_ALLOW_THREADS
+        Buffer plain = {0};
+        if (s.blocks.size) {
+            size_t end = ((const Block *)(s.blocks.data + s.blocks.size))[-1].end;
+            if (end > window_size) plain = (Buffer){s.plain.data + window_size, end - window_size, 0};
+        }
+        if (status == VLC_NO_MEMORY) PyErr_NoMemory();
+        else
+            result = Py_BuildValue("NNNN", to_bytes(&plain), list_ends(&s),
+                                   PyBool_FromLong(!status && s.is_open),
+                                   PyBool_FromLong(!status && !s.is_open));
+        deflate_release(&s);
+    }
+    PyBuffer_Release(&data);
+    PyBuffer_Release(&window);
+    return result;
+}
+
+static PyObject *analyse_stretch(PyObject *Py_UNUSED(self), PyObject *args) {
+    Py_buffer data, window;
+    unsigned char start;
+    Py_ssize_t stop, limit;
+    if (!PyArg_ParseTuple(args, "y*bny*n", &data, &start, &stop, &window, &limit)) return NULL;
+    PyObject *result = NULL;
+    if (check(limit, DEFLATE_MODEL_SIZE)) {
+        Stream s;
+        Stretch stretch = {window.buf, (size_t)window.len, start, (size_t)stop, SIZE_MAX};
+        Buffer corrections = {0};
+        uint8_t model[DEFLATE_MODEL_SIZE];
+        int status;
+        Py_BEGIN_ALLOW_THREADS
+        status = deflate_inflate_stretch(data.buf, (size_t)data.len, (size_t)limit, stretch, &s);
+        if (!status) status = deflate_analyse(&s, NULL, 0, model, &corrections);
+        free(s.parse.data);
+        s.parse.data = NULL;
+        Py_END_ALLOW_THREADS
+        if (status == VLC_NO_MEMORY) PyErr_NoMemory();
+        else if (status) result = Py_NewRef(Py_None);
+        else
+            result = Py_BuildValue("Nny#N", to_bytes(&s.plain), (Py_ssize_t)s.used, model,
+                                   (Py_ssize_t)sizeof model, to_bytes(&corrections));
+        free(corrections.data);
+        deflate_release(&s);
+    }
+    PyBuffer_Release(&data);
+    PyBuffer_Release(&window);
+    return result;
+}
+
 static PyObject *rebuild(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer plain, model, corrections;
-    Py_ssize_t limit;
+    Py_ssize_t limit, window = 0;
     int as_writer = 0;
-    if (!PyArg_ParseTuple(args, "y*y*y*n|p", &plain, &model, &corrections, &limit, &as_writer))
+    Joints joints = {0};
+    if (!PyArg_ParseTuple(args, "y*y*y*n|p(nIIp)", &plain, &model, &corrections, &limit, &as_writer,
+                          &window, &joints.bits, &joints.lead, &joints.is_open))
         return NULL;
+    joints.window = (size_t)window;
     PyObject *result = NULL;
     if (check(limit, model.len)) {
         Buffer out = {0};
@@ -65,7 +147,7 @@ static PyObject *rebuild(PyObject *Py_UNUSED(self), PyObject *args) {
         Py_BEGIN_ALLOW_THREADS
         status = deflate_rebuild(plain.buf, (size_t)plain.len, model.buf, corrections.buf,
                                  (size_t)corrections.len, (size_t)limit,
-                                 as_writer ? WRITER_STEPS : READER_STEPS, &out);
+                                 as_writer ? WRITER_STEPS : READER_STEPS, joints, &out);
         Py_END_ALLOW_THREADS
         result = status ? bind_fail(status, "deflate") : to_bytes(&out);
         free(out.data);
@@ -160,6 +242,8 @@ static PyObject *font_cipher(PyObject *Py_UNUSED(self), PyObject *args) {
 
 PyMethodDef deflate_methods[] = {
     {"analyse", analyse, METH_VARARGS, NULL},
+    {"inflate_stretch", inflate_stretch, METH_VARARGS, NULL},
+    {"analyse_stretch", analyse_stretch, METH_VARARGS, NULL},
     {"rebuild", rebuild, METH_VARARGS, NULL},
     {"blocks", blocks, METH_VARARGS, NULL},
     {"find", find, METH_VARARGS, NULL},

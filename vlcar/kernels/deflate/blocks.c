@@ -63,6 +63,7 @@ int deflate_correct(Pass *p, const Stream *stream, const Model *model, Trial tri
     start_pass(p, stream->plain.data, stream->plain.size, model, WRITER_STEPS);
     p->coder = coder_writer(out);
     p->parse = stream->parse.data;
+    p->at = stream->window;
     p->trial = trial;
     const Block *blocks = (const Block *)stream->blocks.data;
     for (size_t i = 0, count = stream->blocks.size / sizeof *blocks; i < count; i++) {
@@ -79,23 +80,25 @@ int deflate_correct(Pass *p, const Stream *stream, const Model *model, Trial tri
     return p->coder.status;
 }
 
-static int rebuild_blocks(Pass *p, Sink *sink) {
+static int rebuild_blocks(Pass *p, Sink *sink, int is_open) {
     Coded b = {0};
     while (!b.last) {
         int status = code_block(p, &b);
         if (status) return VLC_DAMAGED;
         const Tables *tables = b.block.type == DYNAMIC ? &b.tables : NULL;
-        if (b.block.type == STORED) status = deflate_emit_stored(sink, b.last, b.padding, b.span);
-        else status = deflate_emit_coded(sink, b.last, tables, b.counts, b.span);
+        unsigned final = b.last && !is_open;
+        if (b.block.type == STORED) status = deflate_emit_stored(sink, final, b.padding, b.span);
+        else status = deflate_emit_coded(sink, final, tables, b.counts, b.span);
         if (status) return status;
     }
-    return deflate_emit_end(sink, code_number(&p->coder, &p->contexts.padding, 0));
+    return is_open ? 0 : deflate_emit_end(sink, code_number(&p->coder, &p->contexts.padding, 0));
 }
 
 int deflate_rebuild(const uint8_t *plain, size_t size, const uint8_t packed[DEFLATE_MODEL_SIZE],
                     const uint8_t *corrections, size_t length, size_t limit, unsigned steps,
-                    Buffer *out) {
+                    Joints joints, Buffer *out) {
     Model model;
+    if (joints.window > size || joints.bits > 7 || joints.lead >> joints.bits) return VLC_DAMAGED;
     if (size > DEFLATE_MAX_PLAIN || deflate_unpack_model(packed, &model)) return VLC_DAMAGED;
     Pass *p = malloc(sizeof *p);
     uint8_t *parse = malloc(size + 1);
@@ -104,7 +107,9 @@ int deflate_rebuild(const uint8_t *plain, size_t size, const uint8_t packed[DEFL
         start_pass(p, plain, size, &model, steps);
         p->coder = coder_reader(corrections, length);
         p->parse = parse;
-        status = rebuild_blocks(p, &(Sink){.out = out, .limit = limit});
+        p->at = joints.window;
+        Sink sink = {.out = out, .limit = limit, .pending = joints.lead, .count = joints.bits};
+        status = rebuild_blocks(p, &sink, joints.is_open);
     }
     free(p);
     free(parse);

@@ -54,14 +54,20 @@ static void keep(Choice *c, const Model *model) {
 /* Tries a model, giving up once it misses more than the right one would. Returns whether the search
  * is over. */
 static int try_strictly(Choice *c, const Model *model) {
-    if (run(c, model, (Trial){SIZE_MAX, 1, c->guesses ? c->trust : 0})) {
+    const Stream *s = c->stream;
+    size_t size = s->plain.size - s->window;
+    Trial trial = {.bytes = SIZE_MAX, .strict = 1, .trust = c->guesses ? c->trust : 0};
+    /* Which places of the window a greedy encoder had hidden is not known. */
+    if (s->window && size > 4 * WINDOW) trial.grace = s->window + 2 * WINDOW;
+    if (run(c, model, trial)) {
         if (c->pass->at > c->reached) {
             c->best = *model;
             c->reached = c->pass->at;
         }
     } else if (c->reached != SIZE_MAX || c->scratch.size < c->kept->size) {
         keep(c, model);
-        if (!c->pass->misses) return 1;
+        /* The ends of a stretch, and the flushes of pigz, cost even the right model a few. */
+        if (c->pass->misses <= (s->window || s->is_open ? size / WINDOW : 0)) return 1;
     }
     return c->status || c->spent > 2 * c->stream->plain.size + 2 * SAMPLE;
 }
@@ -106,7 +112,21 @@ static int try_levels(Choice *c, unsigned hash_bits, unsigned shortest) {
     return 0;
 }
 
-/* Tries those settings of zlib and zlib-ng that the stream's matches do not rule out. */
+/* Go's compress/flate has zlib's levels from 2 on, but never shortens a search after a good match. */
+static int try_go(Choice *c) {
+    for (unsigned level = 0; c->stream->shortest >= 4 && level < LEVEL_COUNT; level++) {
+        Model model = zlib_model(c->stream, level, 17, 4);
+        model.go = 1;
+        model.zlib_edges = 0;
+        model.good = MAX_MATCH;
+        model.max_distance = WINDOW;
+        model.too_far = ZLIB_TOO_FAR;
+        if (level != FASTEST && try_strictly(c, &model)) return 1;
+    }
+    return 0;
+}
+
+/* Tries those settings of zlib, Go and zlib-ng that the stream's matches do not rule out. */
 static void try_zlib(Choice *c) {
     const Stream *s = c->stream;
     if (s->farthest <= 1) { /* Z_RLE, or Z_HUFFMAN_ONLY and level 0 */
@@ -115,7 +135,10 @@ static void try_zlib(Choice *c) {
                       .too_far = 1};
         if (try_strictly(c, &runs)) return;
     }
-    if (s->farthest > WINDOW - ZLIB_MARGIN) return;
+    if (s->farthest > WINDOW - ZLIB_MARGIN) {
+        try_go(c);
+        return;
+    }
     unsigned bits = guess_hash_bits(s);
     unsigned other = bits == 15 ? 16 : 15;
     if (s->shortest >= 6 && (try_levels(c, bits, 6) || try_levels(c, other, 6))) return;
@@ -129,7 +152,7 @@ static void try_zlib(Choice *c) {
     quick.zlib_edges = 0;
     quick.max_distance++;
     fast.keeps_last = 1;
-    if (!try_strictly(c, &quick) && !try_strictly(c, &fast)) try_levels(c, 16, 4);
+    if (!try_strictly(c, &quick) && !try_strictly(c, &fast) && !try_levels(c, 16, 4)) try_go(c);
 }
 
 /* Makes one of the changes that are worth trying. Returns 0 after the last. */
@@ -138,7 +161,7 @@ static int vary(const Stream *s, unsigned change, Model *m) {
     case 0: m->chain = (unsigned)min_size(m->chain * 4, MAX_CHAIN); break;
     case 1: m->chain = (m->chain + 3) / 4; break;
     case 2: m->greedy ^= 1, m->lazy = MAX_MATCH; break;
-    case 3: m->hash_four ^= 1, m->hash_bits = 15 + m->hash_four; break;
+    case 3: m->go = 0, m->hash_four ^= 1, m->hash_bits = 15 + m->hash_four; break;
     case 4: m->shortest = m->shortest == 3 ? 4 : 3; break;
     case 5: m->chain = (unsigned)min_size(m->chain * 3 / 2 + 1, MAX_CHAIN); break;
     case 6: m->chain = (m->chain * 3 + 3) / 4; break;
@@ -167,7 +190,7 @@ static size_t sample_cost(Choice *c, const Model *model, size_t sample) {
 static void tune(Choice *c, const Model *like) {
     const Stream *s = c->stream;
     size_t size = s->plain.size;
-    size_t sample = min_size(SAMPLE + size / 32, 8 * SAMPLE);
+    size_t sample = s->window + min_size(SAMPLE + size / 32, 8 * SAMPLE);
     size_t allowed = c->spent + size + (like ? size : min_size(16 * size, 16 * SAMPLE));
     Model best = {.hash_four = s->shortest > 3,
                   .hash_bits = 16,
@@ -211,7 +234,7 @@ static void tune(Choice *c, const Model *like) {
 
 /* Leaves the best model in c->best and its corrections in c->kept, or sets c->status. */
 static void choose(Choice *c, const Model *like) {
-    int like_zlib = like && like->zlib_edges;
+    int like_zlib = like && (like->zlib_edges || like->go);
     c->trust = TOKENS_TO_CONFIRM;
     int is_settled = like_zlib && try_strictly(c, like);
     c->trust = TOKENS_TO_GUESS;
@@ -225,7 +248,8 @@ static void choose(Choice *c, const Model *like) {
     /* Matches of three bytes may start only after the sample, and a hash of four finds none. */
     Model model = c->best;
     if (c->status || !model.hash_four || c->stream->shortest > 3) return;
-    model.hash_four = 0;
+    model.hash_bits = (unsigned)min_size(model.hash_bits, 16);
+    model.hash_four = model.go = 0;
     model.shortest = 3;
     sample_cost(c, &model, SIZE_MAX);
 }

@@ -25,6 +25,7 @@ typedef struct {
 typedef struct {
     size_t bytes; /* at the first token after so many plain bytes */
     int strict;   /* when there are more misses than the right model would have */
+    size_t grace; /* misses before this place do not count */
     size_t trust; /* if not 0, so many tokens without a miss stand for all, and end the searching */
 } Trial;
 

@@ -30,8 +30,26 @@ typedef struct {
     uint8_t type, padding;
 } Block;
 
+/* Some whole blocks of a stream, which are to be read. */
+typedef struct {
+    const uint8_t *window; /* the plain bytes before them */
+    size_t window_size;
+    size_t start, stop; /* in bits: the first block's start, and where no further one may start */
+    size_t enough;      /* nor does one start after so many plain bytes, with the window */
+} Stretch;
+
+/* How the blocks that are rebuilt join those around them. All zeros stand for a whole stream. */
+typedef struct {
+    size_t window;       /* the plain bytes that come before the first block */
+    unsigned bits, lead; /* the number and the value of the bits before it in its byte */
+    int is_open;         /* no block is final, and a last byte that is not full is left out */
+} Joints;
+
 typedef struct {
     const uint8_t *data;
+    size_t window;  /* the bytes of `plain` that came before the first block */
+    size_t reached; /* in bits: the end of the last whole block */
+    int is_open;    /* whether that is not the final one */
     size_t used; /* the bytes of `data` that were read */
     Buffer plain;
     Buffer parse;  /* as long as `plain`: see token_at */
@@ -45,6 +63,9 @@ typedef struct {
  * Returns 0, VLC_DAMAGED, VLC_OUTPUT_TOO_SMALL or VLC_NO_MEMORY. Either way, deflate_release must
  * follow. */
 int deflate_inflate(const uint8_t *data, size_t size, size_t limit, Stream *stream);
+/* Does the same for at least one block. `limit` counts the window too. */
+int deflate_inflate_stretch(const uint8_t *data, size_t size, size_t limit, Stretch stretch,
+                            Stream *stream);
 void deflate_release(Stream *stream);
 
 /* Gives the code lengths and the counts of a block that is not stored. The distance symbols
@@ -65,7 +86,7 @@ int deflate_analyse(const Stream *stream, const uint8_t *like, int guesses,
  * the limit of work. Returns 0, VLC_DAMAGED or VLC_NO_MEMORY. */
 int deflate_rebuild(const uint8_t *plain, size_t size, const uint8_t model[DEFLATE_MODEL_SIZE],
                     const uint8_t *corrections, size_t length, size_t limit, unsigned steps,
-                    Buffer *out);
+                    Joints joints, Buffer *out);
 
 /* Enciphers or deciphers the private part of a Type 1 font in place. Any bytes will do. */
 void deflate_font_cipher(uint8_t *data, size_t size, int encipher);

@@ -178,8 +178,19 @@ static int read_code(Source *s, unsigned type, Decoder code[2]) {
 }
 
 int deflate_inflate(const uint8_t *data, size_t size, size_t limit, Stream *stream) {
-    *stream = (Stream){.data = data, .shortest = MAX_MATCH};
-    Source s = {data, size, 0};
+    Stretch whole = {.stop = SIZE_MAX, .enough = SIZE_MAX};
+    return deflate_inflate_stretch(data, size, limit, whole, stream);
+}
+
+int deflate_inflate_stretch(const uint8_t *data, size_t size, size_t limit, Stretch stretch,
+                            Stream *stream) {
+    *stream = (Stream){.data = data, .window = stretch.window_size, .shortest = MAX_MATCH};
+    if (stream->window > limit) return VLC_OUTPUT_TOO_SMALL;
+    if (stream->window) {
+        if (reserve(stream, stream->window)) return VLC_NO_MEMORY;
+        memcpy(stream->plain.data, stretch.window, stream->plain.size = stream->window);
+    }
+    Source s = {data, size, stretch.start};
     Decoder code[2];
     for (unsigned last = 0, prepared = STORED; !last;) {
         last = take(&s, 1);
@@ -202,6 +213,9 @@ int deflate_inflate(const uint8_t *data, size_t size, size_t limit, Stream *stre
         block.end = (uint32_t)stream->plain.size;
         memcpy(stream->blocks.data + stream->blocks.size, &block, sizeof block);
         stream->blocks.size += sizeof block;
+        stream->reached = s.at;
+        stream->is_open = !last && (s.at >= stretch.stop || stream->plain.size >= stretch.enough);
+        if (stream->is_open) return 0;
     }
     stream->padding = (uint8_t)take(&s, -s.at & 7);
     return 0;
@@ -216,7 +230,7 @@ void deflate_release(Stream *stream) {
 void deflate_describe(const Stream *stream, size_t block, uint8_t lengths[SYMBOLS],
                       uint32_t counts[SYMBOLS]) {
     const Block *b = (const Block *)stream->blocks.data + block;
-    size_t start = block ? b[-1].end : 0;
+    size_t start = block ? b[-1].end : stream->window;
     size_t header = b->header;
     Tables t;
     if (b->type == FIXED) deflate_fixed_lengths(t.lengths);

@@ -11,7 +11,7 @@ enum { NO_LINK = 0xFFFF, AHEAD = 1024 };
 
 void deflate_pack_model(const Model *m, uint8_t bytes[DEFLATE_MODEL_SIZE]) {
     const unsigned fields[DEFLATE_MODEL_SIZE] = {
-        m->greedy | m->zlib_edges << 1 | m->hash_four << 2 | m->keeps_last << 3,
+        m->greedy | m->zlib_edges << 1 | m->hash_four << 2 | m->keeps_last << 3 | m->go << 4,
         m->hash_bits, m->shortest - 3, m->good - 3, m->lazy - 3, m->nice - 3,
         m->chain, m->chain >> 8, m->max_distance, m->max_distance >> 8, m->too_far, m->too_far >> 8,
     };
@@ -21,19 +21,24 @@ void deflate_pack_model(const Model *m, uint8_t bytes[DEFLATE_MODEL_SIZE]) {
 int deflate_unpack_model(const uint8_t b[DEFLATE_MODEL_SIZE], Model *m) {
     *m = (Model){
         .greedy = b[0] & 1, .zlib_edges = b[0] >> 1 & 1, .hash_four = b[0] >> 2 & 1,
-        .keeps_last = b[0] >> 3, .hash_bits = b[1], .shortest = b[2] + 3u,
+        .keeps_last = b[0] >> 3 & 1, .go = b[0] >> 4, .hash_bits = b[1], .shortest = b[2] + 3u,
         .good = b[3] + 3u, .lazy = b[4] + 3u, .nice = b[5] + 3u,
         .chain = b[6] + 256u * b[7], .max_distance = b[8] + 256u * b[9],
         .too_far = b[10] + 256u * b[11],
     };
-    int valid = m->keeps_last <= 1 && m->hash_bits >= 8 && m->hash_bits <= 16 &&
+    int valid = m->go <= m->hash_four && m->hash_bits >= 8 && m->hash_bits <= 16 + m->go &&
                 m->chain <= MAX_CHAIN && m->max_distance + m->zlib_edges <= WINDOW;
     return valid ? 0 : VLC_DAMAGED;
 }
 
-/* Returns zlib-ng's multiplicative hash of four bytes, or zlib's shift-and-xor hash of three. */
-VLC_INLINE unsigned hash(uint64_t word, unsigned four, unsigned bits) {
-    if (four) return (uint32_t)word * 2654435761u >> (32 - bits);
+enum { ZLIB_HASH, ZLIB_NG_HASH, GO_HASH };
+
+VLC_INLINE unsigned hash_kind(const Model *model) { return model->hash_four + model->go; }
+
+/* Returns a multiplicative hash of four bytes, or zlib's shift-and-xor hash of three. */
+VLC_INLINE unsigned hash(uint64_t word, unsigned kind, unsigned bits) {
+    if (kind == GO_HASH) return __builtin_bswap32((uint32_t)word) * 0x1E35A7BDu >> (32 - bits);
+    if (kind == ZLIB_NG_HASH) return (uint32_t)word * 2654435761u >> (32 - bits);
     unsigned shift = (bits + 2) / 3;
     unsigned x = (unsigned)word;
     unsigned mask = (1u << bits) - 1;
@@ -57,7 +62,7 @@ void deflate_start_matcher(Matcher *m, const uint8_t *plain, size_t size, const 
         return;
     }
     for (size_t at = 0; at < size; at++) /* a tiny stream clears only the heads that it will use */
-        m->heads[hash(load_within(plain, size, at), model->hash_four, model->hash_bits)] = 0;
+        m->heads[hash(load_within(plain, size, at), hash_kind(model), model->hash_bits)] = 0;
 }
 
 /* A head is a place plus NO_LINK, so that 0 is out of every place's reach. */
@@ -87,13 +92,13 @@ VLC_INLINE size_t link_run(Matcher *m, size_t at, size_t end, uint64_t word) {
 }
 
 /* The last places hash the zeros past the end. No search starts from them, so that is harmless. */
-VLC_INLINE void link_places(Matcher *m, size_t end, unsigned four, unsigned span) {
+VLC_INLINE void link_places(Matcher *m, size_t end, unsigned kind, unsigned span) {
     const uint8_t *plain = m->plain;
     size_t size = m->size;
     unsigned bits = m->model.hash_bits;
     for (size_t at = m->linked; at < end; at++) {
         uint64_t word = load_within(plain, size, at);
-        uint32_t *head = &m->heads[hash(word, four, bits)];
+        uint32_t *head = &m->heads[hash(word, kind, bits)];
         uint16_t link = m->links[at % RING] = link_to(head, at);
         if (!span) continue;
         /* Only differences within a chain count, so a chain may start at any rank. */
@@ -110,15 +115,16 @@ VLC_INLINE void link_places(Matcher *m, size_t end, unsigned four, unsigned span
 
 static void link_ahead(Matcher *m, size_t end) {
     end = min_size(end, m->size);
-    if (m->model.hash_four) link_places(m, end, 1, m->span);
-    else if (m->span) link_places(m, end, 0, m->span);
-    else link_places(m, end, 0, 0);
+    if (m->model.go) link_places(m, end, GO_HASH, m->span);
+    else if (m->model.hash_four) link_places(m, end, ZLIB_NG_HASH, m->span);
+    else if (m->span) link_places(m, end, ZLIB_HASH, m->span);
+    else link_places(m, end, ZLIB_HASH, 0);
 }
 
 VLC_INLINE void link_through(Matcher *m, size_t at) {
     if (m->model.greedy && !m->span) {
-        if (m->model.hash_four) link_places(m, at + 1, 1, 0);
-        else link_places(m, at + 1, 0, 0);
+        if (m->model.hash_four) link_places(m, at + 1, hash_kind(&m->model), 0);
+        else link_places(m, at + 1, ZLIB_HASH, 0);
     } else if (m->linked < at + MAX_MATCH && m->linked < m->size) {
         link_ahead(m, at + AHEAD);
     }
@@ -212,7 +218,7 @@ Token deflate_search(Matcher *m, size_t at, unsigned beaten, unsigned chain) {
         pass(m, &w);
         narrow(m, &w, length = held + 1);
     }
-    return best.length == 3 && best.distance > model->too_far ? LITERAL : best;
+    return best.length == 3 + model->go && best.distance > model->too_far ? LITERAL : best;
 }
 
 /* Walks until either bound is met. Returns the distance reached and the hops, or zeros. */

@@ -12,6 +12,7 @@ typedef struct {
     unsigned zlib_edges; /* zlib's quirks at the start of the data and the end of the window */
     unsigned hash_four;  /* a hash of four bytes, as in zlib-ng, rather than three */
     unsigned keeps_last; /* a greedy match's last position enters the chains */
+    unsigned go;         /* Go's hash of four bytes, and `too_far` is for matches of four */
     unsigned hash_bits;
     unsigned shortest;                /* the shortest match */
     unsigned good, lazy, nice, chain; /* zlib's good_length, max_lazy, nice_length and max_chain */
@@ -33,7 +34,7 @@ typedef struct {
     Model model;
     unsigned span;  /* the bytes that a shortcut's hash covers, or 0 if none are kept */
     uint64_t steps; /* the places looked at so far */
-    uint32_t heads[1 << 16], shortcut_heads[1 << SHORTCUT_BITS];
+    uint32_t heads[1 << 17], shortcut_heads[1 << SHORTCUT_BITS];
     uint16_t links[RING], shortcuts[RING];
     uint16_t ranks[RING]; /* a place's number in its chain */
 } Matcher;

@@ -137,7 +137,7 @@ VLC_INLINE int code_tokens(Pass *p, size_t count, int writing) {
             }
         }
         if (miss) {
-            p->misses++;
+            p->misses += p->at >= p->trial.grace;
             if (is_hopeless(p)) return VLC_OUTPUT_TOO_SMALL;
             if (!(token = code_miss(p, &g, token)).length) return VLC_DAMAGED;
         }

@@ -3,10 +3,12 @@
 import re
 from typing import NamedTuple
 
+from vlcar.support.buffer import Buffer
 from vlcar.transforms.recipe import Framing, Part, RecipeWriter
 from vlcar.transforms.stream_search import FoundStream, StreamSearch
 
-_HEADER_SIZE = 512
+HEADER_SIZE = 512
+_MAGIC_FIELD = slice(257, 262)
 _SIZE_FIELD = slice(124, 136)
 _TYPE_OFFSET = 156
 _OCTAL = re.compile(rb" *([0-7]{1,12})[ \0]*")
@@ -26,9 +28,18 @@ class TarContent(NamedTuple):
         writer.origin -= self.start
 
 
+def next_header(data: Buffer, position: int) -> int | None:
+    """Return where the header after that at `position` would start, or None if there is none."""
+    header = data[position : position + HEADER_SIZE]
+    size = _OCTAL.fullmatch(header[_SIZE_FIELD])
+    if not size or header[_MAGIC_FIELD] != b"ustar":
+        return None
+    return position + HEADER_SIZE + -(-int(size[1], 8) // HEADER_SIZE) * HEADER_SIZE
+
+
 def find(search: StreamSearch, data: memoryview, position: int, depth: int) -> FoundStream | None:
     """Decompose the member whose header is at `position`."""
-    start = position + _HEADER_SIZE
+    start = position + HEADER_SIZE
     if start > len(data):
         return None
     header = data[position:start]

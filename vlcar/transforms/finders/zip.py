@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from vlcar.errors import DamageError
 from vlcar.support.buffer import Buffer
-from vlcar.transforms import deflate, limits
+from vlcar.transforms import deflate
 from vlcar.transforms.deflate import Deflated
 from vlcar.transforms.rebuilding import RecipeReader, StepReader
 from vlcar.transforms.recipe import Part, RecipeWriter
@@ -137,10 +137,7 @@ def find(search: StreamSearch, data: memoryview, position: int, depth: int) -> F
 
 def may_gain(head: memoryview, position: int) -> bool:
     header = None if _is_directory_header(head, position) else local_header(head, position)
-    if not header or not header.is_deflated:
-        return False
-    (size,) = struct.unpack_from("<18xI", head, position)
-    return size <= limits.MAX_SEGMENT and deflate.may_gain(head[header.start :])
+    return bool(header and header.is_deflated and deflate.may_gain(head[header.start :]))
 
 
 def find_end(data: memoryview, position: int, budget: SkipBudget) -> int:
@@ -149,7 +146,8 @@ def find_end(data: memoryview, position: int, budget: SkipBudget) -> int:
         return position
     if not local.is_deflated:
         return local.start  # stored data may be cut between its own streams
-    if local.size:
+    (plain_size,) = struct.unpack_from("<22xI", data, position)
+    if local.size and (budget.max_plain is None or plain_size <= budget.max_plain):
         return local.start + local.size
     return deflate.find_stream_end(data, local.start, 0, budget)
 

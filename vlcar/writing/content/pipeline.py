@@ -32,7 +32,7 @@ from vlcar.member import (
 from vlcar.recognise.kinds import ContentKind
 from vlcar.writing.blocks.filler import RUN_FILE_LIMIT, BlockFiller, HintsForRange
 from vlcar.writing.blocks.stages import BlockStages
-from vlcar.writing.content import ranges
+from vlcar.writing.content import earlier_version, ranges
 from vlcar.writing.content.duplicates import MIN_WORTH_SHARING, Deduplicator
 from vlcar.writing.content.input_survey import InputSurvey
 from vlcar.writing.content.pieces import ContentPiece, TransformedMember
@@ -164,9 +164,8 @@ class ContentPipeline:
             self._count(content, content.size)
             return duplicate
         kind = content.recognise(self.plan)
-        transforms = self._transforms if content.may_transform else None
-        if transforms and transforms.may_apply(content.head, content.size, kind):
-            stored = self._transform(content, kind, transforms)
+        if self._transforms and self._should_transform(content, kind, self._transforms):
+            stored = self._transform(content, kind, self._transforms)
         elif content.data is not None and not self._may_share_ranges(content, kind):
             stored = self._fill_whole(content, kind)
         else:
@@ -185,10 +184,18 @@ class ContentPipeline:
             self._store_pieces(self._transforms.finish_member(candidate.stored.extents))
         return self._duplicates.reuse(content, candidate)
 
+    def _should_transform(
+        self, content: MemberContent, kind: ContentKind, transforms: "TransformStage"
+    ) -> bool:
+        if not content.may_transform or not transforms.may_apply(content.head, content.size, kind):
+            return False
+        hints_for = _hints_by_position(content.replaces)
+        return not earlier_version.is_better_as_delta(content, hints_for, self._blocks, self.plan)
+
     def _transform(
         self, content: MemberContent, kind: ContentKind, transforms: "TransformStage"
     ) -> StoredContent:
-        hints = list(dict.fromkeys(self._hints(content)))
+        hints = earlier_version.hints_for_pieces(self._hints(content))
         member = TransformedMember(ContentKind(kind.kind), hints)
         checksum = Checksum()
         chunks = self._counted(content, self.plan.step(kind, content.size), checksum)

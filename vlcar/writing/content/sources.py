@@ -76,6 +76,15 @@ class MemberContent:
         """Read the content. A file is read in chunks of about this size."""
         raise NotImplementedError
 
+    def samples(self, count: int, length: int) -> Iterator[tuple[int, bytes]]:
+        """Yield evenly spaced ranges with their offsets. Of a stream, only the head is at hand."""
+        size = self.size if self._read_at else len(self.head)
+        for start in range(0, size, max(length, -(-size // count))):
+            if self._read_at:
+                yield start, self._read_at(start, length)
+            else:
+                yield start, self.head[start : start + length]
+
     def recognise(self, plan: CodingPlan) -> ContentKind:
         """Return the kind of content, which is worked out only once."""
         if self.kind is None:

@@ -6,18 +6,17 @@ archive's bytes do not depend on the threads.
 
 import threading
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from vlcar.container import limits
 from vlcar.member import Chunk, Extent, Segment
 from vlcar.recognise.kinds import ContentKind
-from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Pending
-from vlcar.transforms import windows
 from vlcar.transforms.decompose import Decomposition, decompose
 from vlcar.transforms.hints import CODED, SCANLINES, Hint
+from vlcar.transforms.segmenting import InputSegment, segments
 from vlcar.transforms.signatures import SignatureSet
 from vlcar.writing.blocks.queue import BlockQueue
 from vlcar.writing.content.pieces import ContentPiece, TransformedMember
@@ -34,7 +33,7 @@ _FIXED_COST = 32 << 10  # in the same bytes, of searching and checking even a ti
 
 class _QueuedSegment(NamedTuple):
     member: TransformedMember
-    data: bytes | int
+    content: InputSegment | int
     """A number is a hole of that length, and 0 marks the member's end."""
     job: "Pending[Decomposition | bool | None] | None" = None
 
@@ -45,7 +44,8 @@ class TransformStage:
     def __init__(self, queue: BlockQueue, level: int) -> None:
         self._queue = queue
         self._signatures = SignatureSet(level)
-        self._split = partial(decompose, level=level)
+        self._level = level
+        self._split = partial(_split, level=level)
         self._queued: deque[_QueuedSegment] = deque()
         self._queued_bytes = 0
         self._result_memory = 0
@@ -65,20 +65,22 @@ class TransformStage:
     def backlog(self) -> int:
         """Return how many bytes of input wait here. Transforming counts as half of their work."""
         return sum(
-            len(segment.data) // 2 if segment.job and segment.job.done() else len(segment.data)
-            for segment in self._queued
-            if not isinstance(segment.data, int)
+            len(content.data) // 2 if job and job.done() else len(content.data)
+            for _, content, job in self._queued
+            if not isinstance(content, int)
         )
 
     def feed(self, member: TransformedMember, chunks: Iterable[Chunk]) -> Iterator[ContentPiece]:
         """Queue a member's content, and yield the pieces that are due meanwhile, of any member."""
         split = self._split if self._queue.is_remote else self._split_within_memory
-        for data in _segments(chunks):
+        for content in segments(chunks, self._level):
             job = None
-            if not isinstance(data, int):
-                job = self._queue.submit(split, data, size=_FIXED_COST + _RELATIVE_COST * len(data))
-                self._queued_bytes += len(data)
-            self._queued.append(_QueuedSegment(member, data, job))
+            if not isinstance(content, int):
+                if content.may_gain:
+                    cost = _FIXED_COST + _RELATIVE_COST * content.weight
+                    job = self._queue.submit(split, content, size=cost)
+                self._queued_bytes += content.weight
+            self._queued.append(_QueuedSegment(member, content, job))
             while (
                 self._queued_bytes > _MAX_QUEUED_BYTES or len(self._queued) > _MAX_QUEUED_SEGMENTS
             ):
@@ -100,9 +102,9 @@ class TransformStage:
             if job := self._queued.pop().job:
                 job.cancel()
 
-    def _split_within_memory(self, data: bytes) -> Decomposition | bool | None:
+    def _split_within_memory(self, segment: InputSegment) -> Decomposition | bool | None:
         """Split a segment. Return False, for it to be split again later, if memory is short."""
-        if not (result := self._split(data)):
+        if not (result := self._split(segment)):
             return None
         size = _material_size(result)
         with self._lock:
@@ -112,19 +114,20 @@ class TransformStage:
         return result
 
     def _finish_oldest(self) -> Iterator[ContentPiece]:
-        member, data, job = self._queued[0]
+        member, content, job = self._queued[0]
         result = self._queue.result(job) if job else None
         self._queued.popleft()
-        if isinstance(data, int):
-            if data:
-                member.extents.append((None, 0, data))
-                member.segments.append(Segment(data, data, 0))
+        if isinstance(content, int):
+            if content:
+                member.extents.append((None, 0, content))
+                member.segments.append(Segment(content, content, 0))
             elif not any(segment.transform for segment in member.segments):
                 member.segments.clear()  # nothing was transformed, so it is an ordinary member
             return
-        self._queued_bytes -= len(data)
+        data = content.data
+        self._queued_bytes -= content.weight
         if isinstance(result, bool):
-            result = self._split(data)
+            result = self._split(content)
         elif result and not self._queue.is_remote:
             with self._lock:
                 self._result_memory -= _material_size(result)
@@ -142,6 +145,10 @@ class TransformStage:
                 yield ContentPiece(piece, member.hints, _kind_of(hint), member, expansion)
 
 
+def _split(segment: InputSegment, level: int) -> Decomposition | None:
+    return decompose(segment.data, level, segment.stretch)
+
+
 def _kind_of(hint: Hint) -> ContentKind | None:
     if isinstance(hint, str):
         return ContentKind(hint) if hint else None
@@ -150,35 +157,3 @@ def _kind_of(hint: Hint) -> ContentKind | None:
 
 def _material_size(result: Decomposition) -> int:
     return sum(len(piece) for piece, _ in result.pieces)
-
-
-def _segments(chunks: Iterable[Chunk]) -> Iterator[bytes | int]:
-    """Cut content into segments, between its packed streams and at its holes."""
-    parts: list[Buffer] = []
-    buffered = 0
-    for chunk in chunks:
-        if isinstance(chunk, int):
-            yield from _cut(parts, 1)
-            buffered = 0
-            if chunk:
-                yield chunk
-            continue
-        parts.append(chunk)
-        buffered += len(chunk)
-        if buffered >= windows.WINDOW * 3 // 2:
-            rest = yield from _cut(parts, windows.WINDOW)
-            parts.append(rest)
-            buffered = len(rest)
-    yield from _cut(parts, 1)
-
-
-def _cut(parts: list[Buffer], min_left: int) -> Generator[bytes, None, bytes]:
-    """Empty `parts`, yield segments while at least `min_left` bytes remain, and return the rest."""
-    data = b"".join(parts)
-    parts.clear()
-    position = 0
-    while len(data) - position >= min_left:
-        length = windows.cut(memoryview(data)[position:], windows.SEGMENT, windows.WINDOW)
-        yield data[position : position + length]
-        position += length
-    return data[position:]
