@@ -129,7 +129,7 @@ class LongStream:
     def _advance(self, index: int, place: int) -> None:
         """Start the next stretch at this end of a block, with a window that reaches `place`."""
         end = self._ends[index]
-        if not self._is_searched or end.plain - place > self._usual_size // 2:
+        if not self._is_searched or end.plain - place > self._usual_size:
             place = end.plain
         dropped = max(0, min(place, end.plain - _DEFLATE_WINDOW))
         self._plain = self._plain[dropped:]

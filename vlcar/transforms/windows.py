@@ -66,7 +66,9 @@ def cut_before_long_stream(
     that would be one segment, so that small files are not inflated for nothing.
     """
     data = memoryview(window)[:max_size]
-    is_long_gzip = data[:2] == b"\x1f\x8b" and int.from_bytes(data[-4:], "little") > max_plain
+    is_long_gzip = (
+        bytes(data[:2]) == b"\x1f\x8b" and int.from_bytes(data[-4:], "little") > max_plain
+    )
     if len(data) <= 2 * usual_size and not is_long_gzip:
         return len(data), False
     budget = SkipBudget(max_plain)

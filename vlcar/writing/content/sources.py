@@ -11,7 +11,7 @@ from vlcar.codec_choice.plan import HEAD_SIZE, UNKNOWN_SIZE, CodingPlan
 from vlcar.disk.sparse import GRAIN, file_chunks, punch_zeros
 from vlcar.member import Chunk, Entry
 from vlcar.recognise.kinds import ContentKind
-from vlcar.support.buffer import ReadAt
+from vlcar.support.buffer import Buffer, ReadAt
 from vlcar.support.events import ProgressMeter
 
 READ_SIZE = 2 << 20
@@ -76,7 +76,7 @@ class MemberContent:
         """Read the content. A file is read in chunks of about this size."""
         raise NotImplementedError
 
-    def samples(self, count: int, length: int) -> Iterator[tuple[int, bytes]]:
+    def samples(self, count: int, length: int) -> Iterator[tuple[int, Buffer]]:
         """Yield evenly spaced ranges with their offsets. Of a stream, only the head is at hand."""
         size = self.size if self._read_at else len(self.head)
         for start in range(0, size, max(length, -(-size // count))):
