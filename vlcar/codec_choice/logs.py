@@ -15,7 +15,7 @@ _HEAD_SIZE = 128 << 10
 
 # Up to this size, a block is coded both ways.
 _SMALL_BLOCK = 512 << 10
-_SLICE_SIZE = 64 << 10
+_SLICE_SIZE = 40 << 10
 
 # The rest are shares of what zstd's level 3 makes. Columns need more rows than a sample has, so
 # they do better on the whole block.

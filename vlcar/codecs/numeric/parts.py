@@ -105,8 +105,10 @@ def encode_plane(data: Buffer, request: EncodeRequest) -> BodyPart:
 def encode_column(data: Buffer, request: EncodeRequest) -> BodyPart:
     """Code a column's values, which have skewed frequencies and may also have long repeats."""
     with_zstd = _with_zstd(data, 1 if request.effort.trials == CHOOSE_BY_SAMPLE else 4)
-    # A prefix code takes at least a bit for each byte.
-    return _smallest(data, request.level, [_HUFFMAN] * (8 * with_zstd.cost > len(data)), with_zstd)
+    # A prefix code takes at least a bit for each byte, and at least their entropy.
+    if 8 * with_zstd.cost <= len(data) or 8 * with_zstd.cost <= entropy(data):
+        return with_zstd if with_zstd.cost < len(data) else stored(data)
+    return _smallest(data, request.level, [_HUFFMAN], with_zstd)
 
 
 def within_limits(sizes: Sequence[int], size: int) -> bool:

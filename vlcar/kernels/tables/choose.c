@@ -18,6 +18,7 @@ VLC_INLINE uint64_t estimate_with(const Trial *t, Method method, unsigned transf
     enum { EXACT = 8, KEPT = 3, BINS = (1 << EXACT) + (33 << KEPT) };
     uint32_t counts[BINS] = {0};
     uint64_t bits = 0;
+    uint32_t any = 0;
     TransformState h = writer_state(t->w, method, t->last - t->first);
     h.unseen = t->unseen;
     const uint32_t *reference = writer_reference(t->w, method.references[0]);
@@ -30,10 +31,11 @@ VLC_INLINE uint64_t estimate_with(const Trial *t, Method method, unsigned transf
         unsigned dropped = (bit_length(code) - KEPT - 1) & large;
         counts[(((1 << EXACT) + (dropped << KEPT)) & large) + (code >> dropped)]++;
         bits += dropped;
+        any |= code;
     }
     bits *= LOG2_ONE;
     uint32_t whole = log2_fixed((uint32_t)(t->last - learnt));
-    for (unsigned bin = 0; bin < BINS; bin++)
+    for (unsigned bin = 0; bin < BINS && (bin <= any || any >> EXACT); bin++)
         if (counts[bin])
             bits += (uint64_t)counts[bin] * (whole - log2_fixed(counts[bin])) + LOG2_ONE;
     return bits;
@@ -149,11 +151,12 @@ static Method add_references(const Trial *t, Method method, const size_t *distan
     return method;
 }
 
-/* Takes a sixteenth of the sequence, within limits, from its middle as the sample. */
+/* Takes a share of the sequence, within limits, from its middle as the sample. */
 static Trial open_trial(Writer *w, const uint32_t *values, size_t count) {
-    size_t lowest = w->modelled ? 4096 : 384;
-    size_t highest = w->modelled ? 16384 : 4096;
-    size_t size = count / 16 < lowest ? lowest : count / 16 > highest ? highest : count / 16;
+    size_t lowest = w->modelled ? 4096 : w->hasty ? 192 : 384;
+    size_t highest = w->modelled ? 16384 : w->hasty ? 1024 : 4096;
+    size_t share = count / (w->hasty ? 32 : 16);
+    size_t size = share < lowest ? lowest : share > highest ? highest : share;
     Trial t = {w, values, count, 0, count, 0};
     if (size < count) {
         t.first = (count - size) / 2;

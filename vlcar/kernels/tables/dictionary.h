@@ -39,10 +39,10 @@ VLC_INLINE uint64_t string_key(const uint8_t *data, size_t length, size_t readab
     if (VLC_UNLIKELY(readable < 8)) return little_load(data, length);
     if (length <= 8) return little_load(data, 8) & masks[length];
     uint64_t hash = 0;
-    for (size_t i = 0; i + 8 < length; i += 8) {
-        hash = (hash ^ little_load(data + i, 8)) * HASH_FACTOR;
-        hash ^= hash >> 29;
-    }
+    /* No multiplication waits for the one before. */
+    for (size_t i = 0; i + 8 < length; i += 8)
+        hash = (hash << 29 | hash >> 35) + little_load(data + i, 8) * HASH_FACTOR;
+    hash ^= hash >> 32;
     return hash ^ little_load(data + length - 8, 8);
 }
 

@@ -37,17 +37,40 @@ VLC_INLINE int starts_copy(const uint8_t *at, const uint8_t *end) {
     return line_end - at > 16 && starts_keyword(line_end - 11, end, "FROM STDIN;");
 }
 
-/* Returns the first quote, parenthesis, comma or line feed, or `end`. */
-VLC_INLINE const uint8_t *find_value_sign(const uint8_t *at, const uint8_t *end) {
+/* Goes through the signs that may end a value: quotes, parentheses, commas, backslashes and line
+ * feeds. As in simdjson, a mask for 64 bytes spares each search the wait for the one before. */
+typedef struct {
+    const uint8_t *window, *end;
+    uint64_t mask; /* the signs in the window that are still to come */
+} Signs;
+
+VLC_INLINE int is_sign(uint8_t byte) {
+    return is_within(byte, '\'', ')') | (byte == ',') | (byte == '\\') | (byte == '\n');
+}
+
+VLC_INLINE Signs signs_from(const uint8_t *at, const uint8_t *end) {
+    Signs s = {at, end, 0};
+    unsigned i = 0;
 #ifdef __SSE2__
-    for (; end - at >= 16; at += 16) {
-        __m128i b = _mm_loadu_si128((const __m128i *)at);
-        int found = _mm_movemask_epi8(all_within(b, '\'', ')') | all_equal(b, ',') | all_equal(b, '\n'));
-        if (found) return at + __builtin_ctz((unsigned)found);
+    for (; end - at >= 64 && i < 64; i += 16) {
+        __m128i b = _mm_loadu_si128((const __m128i *)(at + i));
+        b = all_within(b, '\'', ')') | all_equal(b, ',') | all_equal(b, '\\') | all_equal(b, '\n');
+        s.mask |= (uint64_t)_mm_movemask_epi8(b) << i;
     }
 #endif
-    while (at < end && !is_within(*at, '\'', ')') && *at != ',' && *at != '\n') at++;
-    return at;
+    for (; i < 64 && i < end - at; i++) s.mask |= (uint64_t)is_sign(at[i]) << i;
+    return s;
+}
+
+/* Returns the next sign, or the end. */
+VLC_INLINE const uint8_t *next_sign(Signs *s) {
+    while (!s->mask) {
+        if (s->end - s->window <= 64) return s->end;
+        *s = signs_from(s->window + 64, s->end);
+    }
+    const uint8_t *sign = s->window + __builtin_ctzll(s->mask);
+    s->mask &= s->mask - 1;
+    return sign;
 }
 
 #endif

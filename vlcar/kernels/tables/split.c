@@ -181,6 +181,8 @@ ptrdiff_t tables_split(const uint8_t *data, size_t size, const TablePiece *piece
     Writer *w = &e.writer;
     if (!writer_open(w, modelled)) w->failed = grid_open(&e.grid, data, size);
     if (!w->failed) cut(&e.grid, pieces, count);
+    /* Logs and dumps have so many columns that the choices would take much of the time. */
+    w->hasty = !modelled && count && (pieces->dialect == TABLES_LOG || pieces->dialect == TABLES_DUMP);
     if (!w->failed) w->failed = grid_finish(&e.grid);
     if (!w->failed) write_template(&e);
     for (size_t i = 0; !w->failed && i < e.grid.column_count; i++) {

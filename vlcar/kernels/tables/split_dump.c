@@ -50,28 +50,23 @@ static void take_loose(Dump *d, const uint8_t *statement) {
     d->taken = statement;
 }
 
-/* Returns the end of the string that starts at `at`. A quote closes it only before a byte that can
- * follow a value, so a wrong guess about backslashes misleads for one value at most. */
-VLC_INLINE const uint8_t *find_sql_string_end(const Dump *d, const uint8_t *at) {
-    const uint8_t *end = d->end;
-    uint8_t escape = d->backslashes ? '\\' : '\'';
-    for (at++; end - (at = find_any(at, end, '\'', escape, escape)) > 1;) {
-        if (*at == '\\' || at[1] == '\'') at += 2;
-        else if (*++at == ',' || *at == ')' || *at == ':') return at;
+/* Passes over a string whose first quote was the last sign. A quote closes it only before a byte that
+ * can follow a value, so a wrong guess about backslashes misleads for one value at most. */
+VLC_INLINE void skip_string(Signs *s, int backslashes) {
+    for (const uint8_t *at; s->end - (at = next_sign(s)) > 1;) {
+        if (*at == '\'' && (at[1] == ',' || at[1] == ')' || at[1] == ':')) return;
+        int escapes = *at == '\\' ? backslashes : *at == '\'' && at[1] == '\'';
+        if (escapes && is_sign(at[1])) next_sign(s);
     }
-    return end;
 }
 
 /* Returns the comma or parenthesis after a value, which may be a call such as replace('a','b'). */
-VLC_INLINE const uint8_t *find_value_end(const Dump *d, const uint8_t *at) {
-    for (unsigned depth = 0; (at = find_value_sign(at, d->end)) < d->end;) {
-        if (*at == '\'') {
-            at = find_sql_string_end(d, at);
-            continue;
-        }
-        if (*at == '\n' || (!depth && *at != '(')) break;
-        depth += (*at == '(') - (*at == ')');
-        at++;
+VLC_INLINE const uint8_t *find_value_end(Signs *s, int backslashes) {
+    const uint8_t *at;
+    for (int depth = 0; (at = next_sign(s)) < s->end;) {
+        if (VLC_LIKELY(*at == ',' && !depth)) break;
+        if (*at == '\'') skip_string(s, backslashes);
+        else if (*at == '\n' || (depth += (*at == '(') - (*at == ')')) < 0) break;
     }
     return at;
 }
@@ -80,11 +75,12 @@ VLC_INLINE const uint8_t *find_value_end(const Dump *d, const uint8_t *at) {
 static const uint8_t *take_tuples(Dump *d, const uint8_t *at) {
     const uint8_t *end = d->end;
     for (;;) {
+        Signs signs = signs_from(at + 1, end);
         unsigned index = 0;
         do {
             at++;
             const uint8_t *start = at + (at < end && *at == ' ');
-            take_value(d, index, start, at = find_value_end(d, start));
+            take_value(d, index, start, at = find_value_end(&signs, d->backslashes));
             index += index + 1 < MAX_VALUES;
         } while (at < end && *at == ',');
         if (end - at < 3 || *at != ')' || at[1] != ',') return at;

@@ -15,6 +15,7 @@ typedef struct {
 
 typedef struct {
     int modelled, failed;
+    int hasty; /* whether methods are chosen by smaller samples */
     Vector *parts;
     size_t part_count;
     Vector sequences;           /* all that were written, which later ones may have as references */

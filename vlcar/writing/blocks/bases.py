@@ -16,6 +16,7 @@ from vlcar.kernels import similarity as kernel
 from vlcar.kernels.memory import join
 from vlcar.levels import CHOOSE_BY_SAMPLE
 from vlcar.member import BlockRef, Extent, Range
+from vlcar.recognise import kinds
 from vlcar.writing.blocks.base_budget import BaseBudget, base_budget
 from vlcar.writing.blocks.scanner import ScannedData
 from vlcar.writing.blocks.similar_blocks import BlockMatch, KnownBlock, SimilarBlocks
@@ -71,6 +72,7 @@ def choose_base(
     hints: Iterable[BlockRef],
     replaced: Sequence[Extent],
     plan: CodingPlan,
+    kind: str,
 ) -> ChosenBase:
     """Return the base for a block. `replaced` says where its files' earlier versions lie."""
     anchors = scanned.anchor_count
@@ -95,6 +97,8 @@ def choose_base(
             if other.anchors >= _SHALLOWER_COVER_SHARE * cover.anchors:
                 cover = other
     one_in = 64 if plan.effort.searches else 16  # of the anchors, which a base must cover
+    if needs_clear_gain and kind in (kinds.LOG.kind, kinds.DUMP.kind):
+        one_in = 2  # since their columns, which take no base, are about half of what zstd makes
     if not cover.anchors or one_in * cover.anchors < anchors:
         return NO_BASE
     max_cost = _MAX_COST_OF_MINOR_BASE if 4 * cover.anchors < anchors else _MAX_COST_OF_MAJOR_BASE
