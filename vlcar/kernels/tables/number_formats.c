@@ -52,6 +52,7 @@ VLC_INLINE Layout dissect(const uint8_t *start, const uint8_t *end, uint64_t *nu
 static Style choose_style(const uint8_t *base, const Cell *strings, size_t count) {
     Style s = {.padded = 1};
     size_t kept = 0, bare = 0, one_zero = 0, widest = 0, fewest = SIZE_MAX;
+    unsigned with_decimals[MAX_DIGITS + 1] = {0}, sampled = 0;
     for (size_t i = 0; i < count; i += count / SAMPLED + 1) {
         const uint8_t *start = base + strings[i].offset;
         uint64_t number = 0;
@@ -64,12 +65,18 @@ static Style choose_style(const uint8_t *base, const Cell *strings, size_t count
             s.scale = (unsigned)a.decimals;
             s.point = *a.point;
         }
+        with_decimals[a.decimals < MAX_DIGITS ? a.decimals : MAX_DIGITS]++;
+        sampled++;
         if (a.digits > widest) widest = a.digits;
         if (a.decimals < fewest) fewest = a.decimals;
         bare += !a.decimals;
         one_zero += a.decimals == 1 && a.rest[-1] == '0';
         kept += a.decimals > 1 && a.rest[-1] == '0';
     }
+    /* A few numbers with far more decimals keep their own, or all would pay for those digits. */
+    unsigned usual = MAX_DIGITS;
+    for (unsigned more = 0; usual > 1 && (more += with_decimals[usual]) <= sampled / 8;) usual--;
+    if (usual + 3 <= s.scale) s.scale = usual;
     if (fewest < s.scale && kept < SAMPLED / 24 && s.scale + widest <= MAX_DIGITS)
         s.trim = one_zero > bare ? MARK_TRIM_TO_ONE : MARK_TRIM;
     return s;
