@@ -13,6 +13,19 @@ VLC_INLINE int is_clock(const uint8_t *at) {
            is_digit(at[5]);
 }
 
+/* Returns whether the quote at `at` opens the message of a record in JSON or of `key=value` pairs. */
+static inline int opens_message(const uint8_t *from, const uint8_t *at) {
+    static const char *const KEYS[] = {"log", "msg", "message", "MESSAGE", "textPayload", "event"};
+    const uint8_t *key_end = at;
+    while (key_end > from && at - key_end < 3 && memchr("\":= ", key_end[-1], 4)) key_end--;
+    if (key_end == at || *key_end == ' ') return 0;
+    for (size_t i = 0; i < sizeof KEYS / sizeof *KEYS; i++) {
+        size_t length = strlen(KEYS[i]);
+        if ((size_t)(key_end - from) >= length && !memcmp(key_end - length, KEYS[i], length)) return 1;
+    }
+    return 0;
+}
+
 /* Control characters, the space, and ! " ' ( ) , : ; < = > [ \ ] { | } end a word. */
 VLC_INLINE int ends_word(uint8_t byte) {
     return (byte <= '"') | is_within(byte, '\'', ')') | (byte == ',') | is_within(byte, ':', '>') |

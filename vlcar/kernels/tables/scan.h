@@ -100,6 +100,9 @@ Survey survey_rows(const uint8_t *at, const uint8_t *end, uint8_t separator);
 int looks_like_log(const uint8_t *head, const uint8_t *end);
 int looks_like_dump(const uint8_t *head, const uint8_t *end);
 
+/* Returns whether JSON is lines that each have a time and a message. */
+int is_json_log(const uint8_t *at, const uint8_t *end);
+
 /* Returns whether the lines after `at`, which pass for both, are a log rather than a table. */
 int prefers_log(const uint8_t *at, const uint8_t *end, uint8_t separator);
 

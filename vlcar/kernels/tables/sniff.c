@@ -102,8 +102,10 @@ unsigned tables_sniff(const uint8_t *head, size_t size) {
     const uint8_t *at = head + (size < 4096 ? 0 : size < 2 * WINDOW ? size / 2 : WINDOW);
     const uint8_t *end = head + size - at < 4 * WINDOW ? head + size : at + 4 * WINDOW;
     const uint8_t *first = head + (memcmp(head, "\xEF\xBB\xBF", 3) ? 0 : 3);
-    if (starts_json(skip_spaces(first, head + SHORTEST / 2), head + size))
+    if (starts_json(skip_spaces(first, head + SHORTEST / 2), head + size)) {
+        if (is_json_log(first, head + size)) return TABLES_LOG;
         return size < WINDOW || has_records(at, end) ? TABLES_JSON : TABLES_NONE;
+    }
     if (looks_like_dump(first, head + size)) return TABLES_DUMP;
     unsigned separator = sniff_separator(at == head ? at : find_line_end(at, end), end);
     if (!looks_like_log(first, head + size)) return separator;

@@ -55,6 +55,23 @@ int looks_like_log(const uint8_t *head, const uint8_t *end) {
     return size >= 4096 && has_log_lines(next_line(head + size / 2, end), end);
 }
 
+int is_json_log(const uint8_t *at, const uint8_t *end) {
+    enum { RECORDS = 2 };
+    for (unsigned record = 0; record < RECORDS; record++) {
+        const uint8_t *line_end = find_line_end(at, limited(at, end, PROBE_SIZE));
+        if (line_end - at < 32 || *at != '{' || line_end[-1] != '}') return 0;
+        int timed = 0, has_message = 0;
+        for (const uint8_t *p = at; line_end - (p = find_any(p, line_end, ':', ':', ':')) > 6; p++) {
+            const uint8_t *value = p + 1 + (p[1] == ' ');
+            timed |= is_clock(p);
+            has_message |= *value == '"' && opens_message(at, value);
+        }
+        if (!timed || !has_message) return 0;
+        at = skip_line_ends(line_end, end);
+    }
+    return 1;
+}
+
 /* A log may have as many commas or bars in each line, but it has more words between them. */
 int prefers_log(const uint8_t *at, const uint8_t *end, uint8_t separator) {
     at = next_line(at, end);

@@ -41,6 +41,23 @@ static const uint8_t *find_quote_end(const uint8_t *at, const uint8_t *end, uint
     return at;
 }
 
+/* Returns the end of the string that the quote at `at` opens, or NULL if it opens none. A message
+ * and a time count as none, so that they are searched for variables as if they were not quoted. */
+static const uint8_t *find_closing_quote(const uint8_t *from, const uint8_t *at, const uint8_t *end) {
+    /* A quote at `from` closes the last cell, and one after a letter is an apostrophe. */
+    if (at == from || !ends_word(at[-1]) || at[-1] == '\\' || end - at < 2) return NULL;
+    if (at[1] == ',' || at[1] == '}' || opens_message(from, at)) return NULL;
+    if (end - at > 20 && is_digit(at[1]) && is_clock(at + 14)) return NULL;
+    const uint8_t *close = find_quote_end(at + 1, end, *at);
+    return close < end && *close == *at ? close : NULL;
+}
+
+/* Returns whether a string is a key of JSON, unlike the name in `open "a.txt": denied`. */
+static int is_key(const uint8_t *from, const uint8_t *open, const uint8_t *close, const uint8_t *end) {
+    if (*open != '"' || end - close < 2 || close[1] != ':' || open[-1] == '=') return 0;
+    return open[-1] != ' ' || open - from < 2 || !is_letter(open[-2]);
+}
+
 /* Returns whether a line is a frame of Java, JavaScript, .NET or Python. */
 static int starts_trace(const uint8_t *at, const uint8_t *end) {
     const uint8_t *word = at;
@@ -98,14 +115,9 @@ static Variable find_variable(const uint8_t *from, const uint8_t *end) {
         if (*at == '\n') {
             if (starts_trace(++at, end)) return (Variable){at, find_trace_end(at, end), TRACE};
         } else if (*at == '"' || *at == '\'') {
-            /* A quote at `from` closes the last cell, and one after a letter is an apostrophe. */
-            int opens = at > from && ends_word(at[-1]) && at[-1] != '\\';
-            const uint8_t *close = opens ? find_quote_end(at + 1, end, *at) : end;
-            int is_closed = close < end && *close == *at;
-            int is_key = is_closed && *at == '"' && end - close > 1 && close[1] == ':' &&
-                         at[-1] != '=' && (at[-1] != ' ' || at - from < 2 || !is_letter(at[-2]));
-            if (is_closed && !is_key) return (Variable){at + 1, close, QUOTED};
-            at = is_closed ? close + 1 : at + 1;
+            const uint8_t *close = find_closing_quote(from, at, end);
+            if (close && !is_key(from, at, close, end)) return (Variable){at + 1, close, QUOTED};
+            at = (close ? close : at) + 1;
         } else {
             Variable v = {at, NULL, *at == '=' ? VALUE : WORD};
             if (v.type == VALUE) v.start = ++at;
