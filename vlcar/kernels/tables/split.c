@@ -33,42 +33,22 @@ static void cut(Grid *g, const TablePiece *pieces, size_t count) {
     if (at < end) grid_take(g, LOOSE, at, end);
 }
 
-/* Looks cells up in the dictionary. With `runs`, each is first compared with the one before, which
- * is quicker if it mostly is the same. Returns how many were. */
-VLC_INLINE size_t look_up(Encoder *e, const Cell *cells, size_t count, size_t readable, int runs,
-                          uint32_t *restrict index) {
-    enum { AHEAD = 48 };
-    const uint8_t *data = e->grid.data;
-    size_t size = e->grid.size, same = 0;
-    for (size_t i = 0; i < count; i++) {
-        /* A column's cells lie a row apart, too irregularly for the processor to foresee. */
-        if (i + AHEAD < readable) __builtin_prefetch(data + cells[i + AHEAD].offset);
-        Cell cell = cells[i];
-        if (runs && i && cell.length == cells[i - 1].length &&
-            same_bytes(data + cell.offset, data + cells[i - 1].offset, cell.length,
-                       size - cell.offset))
-            index[i] = index[i - 1];
-        else index[i] = dictionary_number(&e->distinct, data, size, cell);
-    }
-    for (size_t i = 1; i < count; i++) same += index[i] == index[i - 1];
-    return same;
-}
-
 /* Fills `index`, or returns 0 as soon as new strings are so common that it would not pay. */
 static int find_distinct(Encoder *e, const Cell *cells, size_t count, uint32_t *index) {
-    enum { FIRST_CHECK = 4096, BATCH = 128 };
+    enum { FIRST_CHECK = 4096, AHEAD = 32 };
     Dictionary *d = &e->distinct;
     if (dictionary_reset(d)) {
         e->writer.failed = 1;
         return 0;
     }
-    size_t known = 0, same = BATCH;
+    const uint8_t *data = e->grid.data;
+    size_t size = e->grid.size, known = 0;
     for (size_t i = 0, end = FIRST_CHECK; i < count; end *= 2) {
-        size_t start = i, batch;
-        for (end = end < count ? end : count; i < end; i += batch) {
-            batch = end - i < BATCH ? end - i : BATCH;
-            if (same >= BATCH / 4 * 3) same = look_up(e, cells + i, batch, count - i, 1, index + i);
-            else same = look_up(e, cells + i, batch, count - i, 0, index + i);
+        size_t start = i;
+        for (end = end < count ? end : count; i < end; i++) {
+            /* A column's cells lie a row apart, too irregularly for the processor to foresee. */
+            if (i + AHEAD < count) __builtin_prefetch(data + cells[i + AHEAD].offset);
+            index[i] = dictionary_number(d, data, size, cells[i]);
         }
         size_t fresh = COUNT(Cell, d->entries) - known;
         if (d->entries.failed) {
