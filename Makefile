@@ -44,7 +44,7 @@ lint: .venv/has-vlcar .venv/has-test .venv/has-lint
 	$(BIN)/lint-imports
 
 bench: .venv/has-vlcar .venv/has-test
-	$(BIN)/python -m bench "$(CORPUS)" $(if $(EVERYDAY),"$(EVERYDAY)")
+	$(BIN)/python -m bench "$(CORPUS)" $(if $(EVERYDAY),"$(EVERYDAY)") $(if $(WORKING),--working "$(WORKING)")
 
 SECONDS_EACH ?= 600
 fuzz: .venv/has-vlcar

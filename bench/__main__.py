@@ -1,4 +1,4 @@
-"""Measure vlcar beside its peers on both corpora, and print the tables of docs/ as Markdown."""
+"""Measure vlcar beside its peers on the corpora, and print the tables of docs/ as Markdown."""
 
 import argparse
 import subprocess
@@ -7,7 +7,7 @@ from pathlib import Path
 
 # Each part, with its title and the folders that it is run on.
 PARTS = {
-    "sizes": ("Sizes", "{classic}", "{everyday}"),
+    "sizes": ("Sizes", "{classic}", "{everyday}", "{working}"),
     "trees": ("Beside tar with zstd", "{classic}"),
     "real_trees": ("Size and the serial share", "{classic}", "{everyday}"),
     "archives": ("Whole commands", "{classic}"),
@@ -18,6 +18,7 @@ PARTS = {
     "jpeg": ("JPEG", "{everyday}/photos"),
     "deflate": ("Deflate", "{everyday}"),
     "numeric": ("Floats and tables", "{everyday}"),
+    "logs": ("Logs and dumps", "{working}"),
     "mixing": ("Context mixing", "{classic}"),
     "kernels": ("The Huffman kernel", "{classic}"),
     "paper_codecs": ("The codecs of the papers", "{classic}"),
@@ -33,6 +34,7 @@ parser.add_argument("classic", type=Path, help="a folder with one folder for eac
 parser.add_argument(
     "everyday", type=Path, nargs="?", help="likewise; without it, parts are left out"
 )
+parser.add_argument("--working", type=Path, metavar="DIR", help="likewise")
 parser.add_argument("--only", action="append", choices=list(PARTS))
 arguments = parser.parse_args()
 if not (arguments.classic / "text/dickens").is_file():
@@ -43,7 +45,7 @@ corpora = {
 status = 0
 for part in arguments.only or PARTS:
     title, *folders = PARTS[part]
-    for folder in (one for one in folders if arguments.everyday or "everyday" not in one):
+    for folder in (one for one in folders if corpora[one[1 : one.index("}")]]):
         print(f"\n## {title}\n", flush=True)
         # A process for each, since a child's peak memory is never reported as below its parent's.
         command = [sys.executable, "-m", f"bench.{part}", folder.format(**corpora)]

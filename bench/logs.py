@@ -8,7 +8,7 @@ from contextlib import chdir
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench.processes import VLCAR, heading, line, race, require, row, shell, size_row
+from bench.processes import VLCAR, heading, line, memory_row, race, require, row, shell, size_row
 
 _CLASSES = ("logs", "dumps")
 # Hexadecimal digits, the "at" of stack traces and SQL's keywords keep their letters.
@@ -33,14 +33,16 @@ def report_bulk(working: Path, megabytes: int, rounds: int) -> None:
     for name in _CLASSES:
         grow(working / name, Path("both", name), megabytes * 500_000)
     heading()
-    ours, peer = race(
+    ours, peer, threaded_peer = race(
         rounds,
-        f"rm -f a.vlcar; {VLCAR} create -q a.vlcar both",
+        f"rm -f a.vlcar; {VLCAR} create -q -j2 a.vlcar both",
         "rm -f a.tar.zst; tar -I 'zstd -3' -cf a.tar.zst both",
+        "rm -f a.tar.zst; tar -I 'zstd -3 -T2' -cf a.tar.zst both",
     )
-    row(f"Create, {megabytes} MB", ours, peer)
-    used = (cost._replace(seconds=cost.processor) for cost in (ours, peer))
-    row("The same, processor time", *used)
+    row(f"Create {megabytes} MB, beside `zstd -3`", ours, peer)
+    row("Beside `zstd -3 -T2`", ours, threaded_peer)
+    row("Processor time", *(cost._replace(seconds=cost.processor) for cost in (ours, peer)))
+    memory_row("Memory", ours)
     size_row("Bytes", os.path.getsize("a.vlcar"), os.path.getsize("a.tar.zst"))
     commands = "tar -I zstd -xf a.tar.zst -C back", f"{VLCAR} extract -q a.vlcar -C back"
     peer, ours = race(rounds, *commands, before="rm -rf back; mkdir back")

@@ -16,6 +16,7 @@ static const char *const SCRAPS[] = {
     "%", "%%%", "%.%%", "2016-12-19 20:4%:%%,%%%", "17/May/2015:18:0%:%%", "1%:%%:%%",
     "2024-01-01T12:00:0%.%%%%%%%%%Z", "10.0.%.%%", "fe80::%:a%:%", "ssh2", "from ", " took ",
     "\n\tat a.B(B.java:%)", "\n  File \"a\", line %", "081109 %%%%%% ",
+    "\n{\"log\":\"", " msg=\"", "\",\"t\":\"", "\"}", "-0.%0", "%.%%%%%%%",
     /* Dumps. */
     "\nINSERT INTO `t` VALUES (", "\ninsert into u(a)\nvalues\n(", "\nREPLACE INTO t VALUES(",
     "\nCOPY t (a) FROM stdin;\n", "\n\\.\n", "),(", "),\n(", ");", "NULL", "'a%',", "'x'::",

@@ -31,6 +31,9 @@ def valid() -> Iterator[tuple[str, bytes]]:
         for level in (3, 9)
     ]
     yield "codec-table-columns", _archive("table", *blocks, _binary_column())
+    for name, data in ("log", _log()), ("dump", _dump()):
+        coded = (registry.load("table").encode(data, EncodeRequest(level)) for level in (3, 9))
+        yield f"codec-table-{name}", _archive("table", *((data, one) for one in coded))
 
 
 def invalid() -> Iterator[tuple[str, bytes]]:
@@ -90,6 +93,32 @@ def _tables() -> tuple[bytes, bytes]:
         {"day": row[0], "at": row[4:]} | ({"x": None} if row[1] == "a" else {}) for row in rows
     ]
     return f"Title\r\n{lines}".encode(), json.dumps(records).encode()
+
+
+def _log() -> bytes:
+    """Messages that share columns, a list within a line, and stack traces."""
+    chance, lines = random.Random(1), []
+    for n in range(90):
+        address = f"10.0.0.{chance.randrange(9)}"
+        message = chance.choice(
+            [
+                f'INFO request "/page/{n % 7}" from {address} took {chance.random():.3f} s',
+                f"WARN no answer from {address} for ids {list(range(n, n + n % 4))}",
+                "ERROR failed\n\tat a.B.run(B.java:12)\n\tat a.C.main(C.java:345)",
+            ]
+        )
+        lines.append(f"2024-03-01 10:{n // 9:02}:{n % 9 * 6:02},{n * 37 % 1000:03} {message}\n")
+    return "".join(lines).encode()
+
+
+def _dump() -> bytes:
+    """The rows of one long INSERT, of many short ones, and of COPY."""
+    notes = ["NULL", "'it''s'", "'a,b'", "'),('"]
+    rows = [f"({n},'shop {n % 5}',{n * 7 / 4},{notes[n * n % 7 % 4]})" for n in range(40)]
+    text = f"-- MySQL dump\nCREATE TABLE a (id int);\nINSERT INTO `a` VALUES {','.join(rows)};\n"
+    text += "".join(f"INSERT INTO b VALUES{row};\r\n" for row in rows)
+    text += "COPY c (id, note) FROM stdin;\n" + "".join(f"{n}\t\\N\n" for n in range(40))
+    return f"{text}\\.\n".encode()
 
 
 def _binary_column() -> tuple[bytes, Coded]:

@@ -1,6 +1,7 @@
 """Logs and SQL dumps, as the common programs write them."""
 
 import datetime
+import json
 import random
 import sqlite3
 
@@ -47,6 +48,12 @@ def _logfmt(chance, now, client):
     return f'time={stamp} level=info msg="job done" user={chance.choice(_USERS)} id={client}'
 
 
+def _docker(chance, now, client):
+    text = f"10.0.0.{client} GET {chance.choice(list(_PAGES))} {chance.randrange(90)}ms\n"
+    stamp = f"{now:%Y-%m-%dT%H:%M:%S.%f}{chance.randrange(1000):03}Z"
+    return json.dumps({"log": text, "stream": "stdout", "time": stamp})
+
+
 def _squid(chance, now, client):
     seconds = now.replace(tzinfo=datetime.UTC).timestamp()
     return f"{seconds:.3f} {chance.randrange(999):6} 10.0.0.{client} TCP_MISS/200 GET {_USERS[0]}"
@@ -56,7 +63,10 @@ def _mixed(chance, now, client):
     return chance.choice([_syslog, _java, _logfmt])(chance, now, client)
 
 
-LOGS = {write.__name__[1:]: write for write in (_access, _syslog, _java, _logfmt, _squid, _mixed)}
+LOGS = {
+    write.__name__[1:]: write
+    for write in (_access, _syslog, _java, _logfmt, _docker, _squid, _mixed)
+}
 
 
 def log(style, count, seed=1):

@@ -87,6 +87,13 @@ def test_numbers_keep_their_spelling(style):
     check(column([*usual, *ODD, b"1" * 40, b"9" * 18, b"-" + b"9" * 18, b""]))
 
 
+def test_a_few_long_decimals_do_not_lengthen_the_others():
+    chance = random.Random(1)
+    usual = [b"%g" % (chance.randrange(99999) / 100) for _ in range(4000)]
+    odd = edited(usual, 19, lambda _: b"33.333333333333")
+    assert size(column(odd)) < 1.25 * size(column(usual))
+
+
 @pytest.mark.parametrize("modelled", [False, True])
 def test_every_size_of_code_and_every_transform(modelled):
     chance, rows = random.Random(1), []

@@ -46,8 +46,8 @@ VLC_INLINE uint64_t string_key(const uint8_t *data, size_t length, size_t readab
     return hash ^ little_load(data + length - 8, 8);
 }
 
-/* Compares two strings of one length, at each of which `readable` bytes can be read. A call of memcmp
- * would take longer than most of them do. */
+/* Compares two strings of one length, at each of which `readable` bytes can be read. A call of
+ * memcmp would take longer than most of them do. */
 VLC_INLINE int same_bytes(const uint8_t *a, const uint8_t *b, size_t length, size_t readable) {
 #ifdef __SSE2__
     if (VLC_LIKELY(readable >= length + 16)) {

@@ -5,7 +5,9 @@
 #include "scan.h"
 
 VLC_INLINE int is_letter(uint8_t byte) { return is_within(byte | 32, 'a', 'z'); }
-VLC_INLINE int is_hex_digit(uint8_t byte) { return is_digit(byte) || is_within(byte | 32, 'a', 'f'); }
+VLC_INLINE int is_hex_digit(uint8_t byte) {
+    return is_digit(byte) || is_within(byte | 32, 'a', 'f');
+}
 
 /* Returns whether the six bytes at `at` are the :MM:SS of a time. */
 VLC_INLINE int is_clock(const uint8_t *at) {
@@ -13,7 +15,7 @@ VLC_INLINE int is_clock(const uint8_t *at) {
            is_digit(at[5]);
 }
 
-/* Returns whether the quote at `at` opens the message of a record in JSON or of `key=value` pairs. */
+/* Returns whether the quote at `at` opens a record's message, in JSON or after `msg=`. */
 static inline int opens_message(const uint8_t *from, const uint8_t *at) {
     static const char *const KEYS[] = {"log", "msg", "message", "MESSAGE", "textPayload", "event"};
     const uint8_t *key_end = at;
@@ -21,7 +23,8 @@ static inline int opens_message(const uint8_t *from, const uint8_t *at) {
     if (key_end == at || *key_end == ' ') return 0;
     for (size_t i = 0; i < sizeof KEYS / sizeof *KEYS; i++) {
         size_t length = strlen(KEYS[i]);
-        if ((size_t)(key_end - from) >= length && !memcmp(key_end - length, KEYS[i], length)) return 1;
+        if ((size_t)(key_end - from) >= length && !memcmp(key_end - length, KEYS[i], length))
+            return 1;
     }
     return 0;
 }
@@ -56,8 +59,9 @@ VLC_INLINE const uint8_t *find_variable_sign(const uint8_t *at, const uint8_t *e
 #ifdef __SSE2__
     for (; end - at >= 16; at += 16) {
         __m128i b = _mm_loadu_si128((const __m128i *)at);
-        int found = _mm_movemask_epi8(all_within(b, '/', '9') | all_equal(b, '=') | all_equal(b, '@') |
-                                      all_equal(b, '"') | all_equal(b, '\'') | all_equal(b, '\n'));
+        int found = _mm_movemask_epi8(all_within(b, '/', '9') | all_equal(b, '=') |
+                                      all_equal(b, '@') | all_equal(b, '"') | all_equal(b, '\'') |
+                                      all_equal(b, '\n'));
         if (found) return at + __builtin_ctz((unsigned)found);
     }
 #endif

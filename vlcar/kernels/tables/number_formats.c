@@ -130,8 +130,8 @@ VLC_INLINE uint8_t *parse(const uint8_t *start, const uint8_t *end, Style s, uin
     return format;
 }
 
-/* A string's shape is its bytes with every digit made 0. Strings of one shape mostly have one number
- * format, so remembering it leaves only their digits to read. */
+/* A string's shape is its bytes with every digit made 0. Strings of one shape mostly have one
+ * number format, so remembering it leaves only their digits to read. */
 enum { SHAPE_WORDS = 4, SHAPE_BITS = 5 };
 
 typedef struct {
@@ -156,8 +156,8 @@ VLC_INLINE uint64_t read_shape(const uint8_t *at, size_t length, uint64_t *words
 }
 
 /* Returns whether `parse` would give a string the number format of the shape. */
-VLC_INLINE int has_shape(const Shape *shape, const uint64_t *words, const uint8_t *at, size_t length,
-                         Style s) {
+VLC_INLINE int has_shape(const Shape *shape, const uint64_t *words, const uint8_t *at,
+                         size_t length, Style s) {
     uint64_t differs = shape->length ^ length;
     for (size_t i = 0; 8 * i < length; i++) differs |= shape->words[i] ^ words[i];
     return !differs && (at[shape->places[0]] == '0') == shape->leading_zero &&
@@ -171,7 +171,8 @@ static void remember(Shape *shape, const uint64_t *words, const uint8_t *at, siz
     Layout a = dissect(at, at + length, &number);
     if (!a.digits || (s.trim && a.rest[-1] == '0')) return;
     if (*a.whole == '0' && a.whole > at && a.whole[-1] == '-') return; /* -0 has no sign */
-    Shape fresh = {.length = (uint32_t)length, .choice = choice, .factor = a.sign < a.whole ? -1 : 1};
+    Shape fresh = {.length = (uint32_t)length, .choice = choice};
+    fresh.factor = a.sign < a.whole ? -1 : 1;
     for (size_t i = 0; i < length; i++) {
         if (!is_digit(at[i])) continue;
         if (fresh.digit_count == MAX_DIGITS) return;

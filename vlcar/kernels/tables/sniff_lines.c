@@ -61,7 +61,8 @@ int is_json_log(const uint8_t *at, const uint8_t *end) {
         const uint8_t *line_end = find_line_end(at, limited(at, end, PROBE_SIZE));
         if (line_end - at < 32 || *at != '{' || line_end[-1] != '}') return 0;
         int timed = 0, has_message = 0;
-        for (const uint8_t *p = at; line_end - (p = find_any(p, line_end, ':', ':', ':')) > 6; p++) {
+        const uint8_t *p = at;
+        for (; line_end - (p = find_any(p, line_end, ':', ':', ':')) > 6; p++) {
             const uint8_t *value = p + 1 + (p[1] == ' ');
             timed |= is_clock(p);
             has_message |= *value == '"' && opens_message(at, value);

@@ -50,8 +50,8 @@ static void take_loose(Dump *d, const uint8_t *statement) {
     d->taken = statement;
 }
 
-/* Passes over a string whose first quote was the last sign. A quote closes it only before a byte that
- * can follow a value, so a wrong guess about backslashes misleads for one value at most. */
+/* Passes over a string whose first quote was the last sign. A quote closes it only before a byte
+ * that can follow a value, so a wrong guess about backslashes misleads for one value at most. */
 VLC_INLINE void skip_string(Signs *s, int backslashes) {
     for (const uint8_t *at; s->end - (at = next_sign(s)) > 1;) {
         if (*at == '\'' && (at[1] == ',' || at[1] == ')' || at[1] == ':')) return;

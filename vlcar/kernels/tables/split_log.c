@@ -10,7 +10,6 @@
  * need a search for the next variable. Any cut restores the same bytes, so no rule has to be exact.
  *
  * grid.h defines the row template, its fields (delimiter, column), labels and the LOOSE column. */
-#include "format.h"
 #include "grid.h"
 #include "log_scan.h"
 
@@ -37,13 +36,15 @@ struct LogCacheEntry {
 };
 
 static const uint8_t *find_quote_end(const uint8_t *at, const uint8_t *end, uint8_t quote) {
-    while ((at = find_any(at, end, quote, '\n', '\n')) < end && *at == quote && at[-1] == '\\') at++;
+    while ((at = find_any(at, end, quote, '\n', '\n')) < end && *at == quote && at[-1] == '\\')
+        at++;
     return at;
 }
 
 /* Returns the end of the string that the quote at `at` opens, or NULL if it opens none. A message
  * and a time count as none, so that they are searched for variables as if they were not quoted. */
-static const uint8_t *find_closing_quote(const uint8_t *from, const uint8_t *at, const uint8_t *end) {
+static const uint8_t *find_closing_quote(const uint8_t *from, const uint8_t *at,
+                                         const uint8_t *end) {
     /* A quote at `from` closes the last cell, and one after a letter is an apostrophe. */
     if (at == from || !ends_word(at[-1]) || at[-1] == '\\' || end - at < 2) return NULL;
     if (at[1] == ',' || at[1] == '}' || opens_message(from, at)) return NULL;
@@ -53,7 +54,8 @@ static const uint8_t *find_closing_quote(const uint8_t *from, const uint8_t *at,
 }
 
 /* Returns whether a string is a key of JSON, unlike the name in `open "a.txt": denied`. */
-static int is_key(const uint8_t *from, const uint8_t *open, const uint8_t *close, const uint8_t *end) {
+static int is_key(const uint8_t *from, const uint8_t *open, const uint8_t *close,
+                  const uint8_t *end) {
     if (*open != '"' || end - close < 2 || close[1] != ':' || open[-1] == '=') return 0;
     return open[-1] != ' ' || open - from < 2 || !is_letter(open[-2]);
 }
@@ -141,7 +143,8 @@ static Label label_of(const Grid *g, const uint8_t *delimiter, Variable v, uint6
     if (label.index) return label;
     const uint8_t *at = v.start;
     unsigned words = 0;
-    while (at > delimiter && at[-1] != '\n' && v.start - at < LONGEST_NAME && words < NAMING_WORDS) {
+    while (at > delimiter && at[-1] != '\n' && v.start - at < LONGEST_NAME &&
+           words < NAMING_WORDS) {
         at--;
         words += is_letter(*at) && (at == delimiter || !is_letter(at[-1]));
     }
@@ -159,18 +162,21 @@ static uint32_t find_field(Grid *g, const uint8_t *delimiter, Variable v, uint64
     uint32_t before = g->template_fields[g->last].column;
     uint64_t hash = string_key(delimiter, length, g->size - (size_t)(delimiter - g->data));
     hash = (hash + before + (v.type == TIME ? (uint64_t)(v.end - v.start) << 16 : 0)) * HASH_FACTOR;
-    struct LogCacheEntry *entry = g->log_cache + ((hash ^ hash >> 29) * HASH_FACTOR >> (64 - CACHE_BITS));
+    hash = (hash ^ hash >> 29) * HASH_FACTOR;
+    struct LogCacheEntry *entry = g->log_cache + (hash >> (64 - CACHE_BITS));
     uint32_t field = entry->field;
     if (field == LOOSE || entry->before != before || g->log_fields[field].type != v.type ||
         g->template_fields[field].delimiter.length != length ||
         !grid_starts_with(g, field, delimiter)) {
-        field = grid_field(g, delimiter, v.start, grid_column(g, label_of(g, delimiter, v, format)));
+        uint32_t column = grid_column(g, label_of(g, delimiter, v, format));
+        field = grid_field(g, delimiter, v.start, column);
         *entry = (struct LogCacheEntry){(uint16_t)field, (uint16_t)before};
     }
     struct LogField *f = g->log_fields + field;
     f->type = (uint8_t)v.type;
     if (v.type == TIME) {
-        f->length = v.end - v.start < 64 && v.end < g->data + g->size ? (uint8_t)(v.end - v.start) : 0;
+        int is_usual = v.end - v.start < 64 && v.end < g->data + g->size;
+        f->length = is_usual ? (uint8_t)(v.end - v.start) : 0;
         f->colon = f->length ? (uint8_t)(find_any(v.start, v.end, ':', ':', ':') - v.start) : 0;
         f->closer = f->length ? *v.end : 0;
     }
