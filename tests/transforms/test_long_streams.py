@@ -61,6 +61,12 @@ def test_several_members_and_what_lies_around_them():
     assert all(pieces.count(file) >= 2 for file in FILES) and prose(900) in pieces and left < 40
 
 
+@pytest.mark.parametrize("place", [3000, 300_000])
+def test_a_gzip_member_that_starts_within_a_file_of_the_tar(place):
+    pieces, _ = pieces_of(gzipped(TAR[:place]) + gzipped(TAR[place:]))
+    assert len(set(FILES) - set(pieces)) == 1
+
+
 @pytest.mark.parametrize(
     "data",
     [

@@ -30,7 +30,7 @@ _MAX_FOLDED_LINE = 998  # as in RFC 5322
 # Rows that are cut apart lose the codec for tables, so they need more.
 _MIN_SHARE_OF_TEXT, _MIN_SHARE_OF_ROWS = 16, 2
 
-_OTHER_SIGNATURES = sum(1 << sign for sign in KernelSignature if sign != KernelSignature.BASE64)
+_OTHER_SIGNATURES = KernelSignature.BASE64.all_others
 
 _DIGIT = rb"[A-Za-z0-9+/]"
 _DIGITS = re.compile(_DIGIT + rb"*")

@@ -56,6 +56,7 @@ class LongStream:
         if self._is_searched is None:
             head = bytes(self._plain[:_HEAD_SIZE])
             self._is_searched = self._signatures.is_worth_searching(head, is_whole=False)
+        self._is_searched = self._is_searched or tar.has_header(self._plain)
         place = self._choose_place(data)
         near = place + self._usual_size // 8
         self._inflate(data, near)

@@ -39,6 +39,11 @@ class KernelSignature(IntEnum):
     ZLIB = 8
     BASE64 = 9
 
+    @property
+    def all_others(self) -> int:
+        """The mask with which the kernel finds only this signature."""
+        return sum(1 << sign for sign in KernelSignature if sign != self)
+
 
 class TransformRow(NamedTuple):
     """A transform, or a file format that contains the streams of other transforms."""

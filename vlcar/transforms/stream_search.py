@@ -76,9 +76,11 @@ class StreamSearch:
                 position = match.start + 1
         return parts + verbatim(data[covered:], _SMALL_GAP if parts else _SMALL_FILE)
 
-    def scan_inner_file(self, data: memoryview, depth: int) -> list[Part]:
+    def scan_inner_file(
+        self, data: memoryview, depth: int, is_promising: bool = False
+    ) -> list[Part]:
         """Return parts for a file inside another, which is searched only if it looks promising."""
-        if depth < limits.MAX_DEPTH and self._signatures.is_worth_searching(data):
+        if depth < limits.MAX_DEPTH and (is_promising or self._signatures.is_worth_searching(data)):
             return self.scan(data, depth)
         return verbatim(data, _SMALL_FILE)
 

@@ -3,6 +3,7 @@
 import re
 
 from vlcar.transforms import deflate
+from vlcar.transforms.finders import tar
 from vlcar.transforms.hints import MANUAL
 from vlcar.transforms.recipe import Framing, Piece
 from vlcar.transforms.stream_search import FoundStream, StreamSearch
@@ -37,7 +38,8 @@ def find(search: StreamSearch, data: memoryview, position: int, depth: int) -> F
     stream = deflate.inflate(search, data[start:])
     if not stream:
         return None
-    content = search.scan_inner_file(memoryview(stream.plain), depth + 1)
+    plain = memoryview(stream.plain)
+    content = search.scan_inner_file(plain, depth + 1, is_promising=tar.has_header(plain))
     if stream.plain.startswith(_TROFF_STARTS) and len(content) == 1:
         content = [Piece(stream.plain, MANUAL)]
     found = deflate.with_trailer(stream, content, deflate.GZIP, data[start:])

@@ -3,14 +3,17 @@
 import re
 from typing import NamedTuple
 
+from vlcar.kernels import deflate as kernel
 from vlcar.support.buffer import Buffer
 from vlcar.transforms.recipe import Framing, Part, RecipeWriter
+from vlcar.transforms.registry import KernelSignature
 from vlcar.transforms.stream_search import FoundStream, StreamSearch
 
 HEADER_SIZE = 512
 _MAGIC_FIELD = slice(257, 262)
 _SIZE_FIELD = slice(124, 136)
 _TYPE_OFFSET = 156
+_OTHER_SIGNATURES = KernelSignature.TAR.all_others
 _OCTAL = re.compile(rb" *([0-7]{1,12})[ \0]*")
 _EXTENDED_HEADER_TYPES = b"xgLK"  # their data only describes another member
 
@@ -26,6 +29,11 @@ class TarContent(NamedTuple):
         for part in self.parts:
             part.write(writer)
         writer.origin -= self.start
+
+
+def has_header(data: Buffer) -> bool:
+    """Return whether there is a header anywhere, as in a later gzip member of one tar."""
+    return bool(kernel.find(data, 0, _OTHER_SIGNATURES)[0])
 
 
 def next_header(data: Buffer, position: int) -> int | None:
