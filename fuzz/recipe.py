@@ -106,9 +106,9 @@ def check_stretches(data: bytes, usual_size: int) -> list[tuple[bytes, bytes]]:
     A stretch that is worth recompressing must rebuild, since only a fault could keep it from that.
     """
     rest = memoryview(data)[_GZIP_HEADER_SIZE:]
-    stream = LongStream(6, usual_size, 3 * usual_size)
+    stream = LongStream(lambda size: rest[:size], 6, usual_size, 3 * usual_size)
     found = []
-    while cut := stream.next_stretch(rest):
+    while cut := stream.next_stretch():
         size, stretch = cut
         if not 0 < size <= len(rest):
             raise AssertionError("a stretch lies outside its stream")

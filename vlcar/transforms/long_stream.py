@@ -6,6 +6,7 @@ has that place. The next stretch's window reaches back to it, and so has that in
 """
 
 from bisect import bisect_left
+from collections.abc import Callable
 from typing import NamedTuple
 
 from vlcar.kernels import deflate as kernel
@@ -32,8 +33,14 @@ class _BlockEnd(NamedTuple):
 class LongStream:
     """One stream that is being cut. It keeps the plain bytes from the next stretch's window on."""
 
-    def __init__(self, level: int, usual_size: int, max_size: int) -> None:
-        """The sizes are those of a stretch's plain bytes, before the rest of its last block."""
+    def __init__(
+        self, peek: Callable[[int], memoryview], level: int, usual_size: int, max_size: int
+    ) -> None:
+        """`peek(size)` gives the stream from the start of the next stretch, and what follows it.
+
+        The sizes are those of a stretch's plain bytes, before the rest of its last block.
+        """
+        self._peek = peek
         self._signatures = SignatureSet(level)
         self._usual_size = usual_size
         self._max_size = max_size
@@ -47,19 +54,19 @@ class LongStream:
         self._search_start = 0
         self._tar_header: int | None = None
 
-    def next_stretch(self, data: memoryview) -> tuple[int, Stretch | None] | None:
-        """Return the size of the segment that starts `data`, and its stretch if that may gain.
+    def next_stretch(self) -> tuple[int, Stretch | None] | None:
+        """Return the size of the next segment, and its stretch if that may gain.
 
         Return None once the stream is over, whether it has ended, is cut off or is damaged.
         """
-        self._inflate(data, self._start.plain + self._usual_size)
+        self._inflate(self._start.plain + self._usual_size)
         if self._is_searched is None:
             head = bytes(self._plain[:_HEAD_SIZE])
             self._is_searched = self._signatures.is_worth_searching(head, is_whole=False)
         self._is_searched = self._is_searched or tar.has_header(self._plain)
-        place = self._choose_place(data)
+        place = self._choose_place()
         near = place + self._usual_size // 8
-        self._inflate(data, near)
+        self._inflate(near)
         if self._has_ended and len(self._plain) <= near:  # the rest is not worth another window
             place = len(self._plain) + 1
         if not self._ends or self._allowance < 0:
@@ -72,7 +79,7 @@ class LongStream:
             window=bytes(self._plain[: self._start.plain]),
             start=self._start.bit,
             stop=end.bit,
-            next_byte=data[size : -(-end.bit // 8)].tobytes(),
+            next_byte=self._peek(-(-end.bit // 8))[size:].tobytes(),
             is_open=is_open,
             plain_size=end.plain,
             search_start=self._search_start if self._is_searched else None,
@@ -85,34 +92,37 @@ class LongStream:
         may_gain = may_shrink and plain_size < limits.EXPANSION * size
         return (size, stretch if may_gain else None) if size else None
 
-    def _inflate(self, data: memoryview, wanted: int) -> None:
+    def _inflate(self, wanted: int) -> None:
         """Inflate blocks until so many plain bytes are kept, if the stream has them."""
         while self._goes_on and len(self._plain) < wanted:
             bit, offset = self._ends[-1] if self._ends else self._start
             enough = min(wanted - offset, _INFLATED_AT_ONCE)
-            plain, ends, self._goes_on, self._has_ended = kernel.inflate_stretch(
-                data, bit, self._plain[-_DEFLATE_WINDOW:], enough, _MAX_BLOCK
-            )
+            for size in min(bit // 8 + 2 * _INFLATED_AT_ONCE, windows.WINDOW), windows.WINDOW:
+                plain, ends, self._goes_on, self._has_ended = kernel.inflate_stretch(
+                    self._peek(size), bit, self._plain[-_DEFLATE_WINDOW:], enough, _MAX_BLOCK
+                )
+                if self._goes_on or self._has_ended:  # or else a block may need more of the data
+                    break
             self._plain += plain
             self._ends += [_BlockEnd(bit, offset + size) for bit, size in ends]
 
-    def _choose_place(self, data: memoryview) -> int:
+    def _choose_place(self) -> int:
         """Return the place in the plain bytes up to which this stretch must reach."""
         if not self._is_searched:
             return self._start.plain + self._usual_size
-        if place := self._between_tar_members(data):
+        if place := self._between_tar_members():
             return place
         limit = self._start.plain + self._max_size
-        self._inflate(data, limit)
+        self._inflate(limit)
         rest = self._plain[self._search_start : limit]
         return self._search_start + windows.cut(rest, self._usual_size, self._max_size)
 
-    def _between_tar_members(self, data: memoryview) -> int | None:
+    def _between_tar_members(self) -> int | None:
         """Return the first header after the usual size, or that of a member too large to join."""
         header = self._search_start if self._tar_header is None else self._tar_header
         last = 0
         while header < self._start.plain + self._usual_size:
-            self._inflate(data, header + tar.HEADER_SIZE)
+            self._inflate(header + tar.HEADER_SIZE)
             following = tar.next_header(self._plain, header)
             if following is None:
                 self._tar_header = None

@@ -1,7 +1,8 @@
 """Cutting a member's content into segments: between streams, within long ones, and at holes."""
 
-from collections.abc import Generator, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import NamedTuple, cast
 
 from vlcar.member import Chunk
 from vlcar.support.buffer import Buffer
@@ -11,6 +12,7 @@ from vlcar.transforms.stretch import Stretch
 
 # The plain bytes of a stretch, in usual segments. A stream that has more than the most is long.
 _USUAL_STRETCH, _MAX_STRETCH = 3, 8
+_FIRST_LEVEL_OF_STRETCHES = registry.by_name("stretch").first_level
 
 
 class InputSegment(NamedTuple):
@@ -28,56 +30,51 @@ class InputSegment(NamedTuple):
 
 def segments(chunks: Iterable[Chunk], level: int) -> Iterator[InputSegment | int]:
     """Yield the segments of some content, and the length of each hole."""
-    cutter = _Cutter(level)
-    parts: list[Buffer] = []
-    buffered = 0
-    for chunk in chunks:
-        if isinstance(chunk, int):
-            yield from cutter.cut(parts, 1)
-            cutter = _Cutter(level)
-            buffered = 0
-            if chunk:
-                yield chunk
-            continue
-        parts.append(chunk)
-        buffered += len(chunk)
-        if buffered >= windows.WINDOW * 3 // 2:
-            parts.append((yield from cutter.cut(parts, windows.WINDOW)))
-            buffered = len(parts[0])
-    yield from cutter.cut(parts, 1)
+    for is_hole, run in groupby(chunks, lambda chunk: isinstance(chunk, int)):
+        if is_hole:
+            yield from filter(None, cast(Iterator[int], run))
+        else:
+            yield from _cut(_Lookahead(cast(Iterator[Buffer], run)), level)
 
 
-class _Cutter:
-    """Cuts content that has no holes, and remembers the long stream that is under way."""
+class _Lookahead:
+    """Content without holes, which is read only as far as it is looked at."""
 
-    def __init__(self, level: int) -> None:
-        self._level = level
-        self._stream: LongStream | None = None
+    def __init__(self, chunks: Iterator[Buffer]) -> None:
+        self._chunks = chunks
+        self._data = b""
+        self._position = 0
 
-    def cut(self, parts: list[Buffer], min_left: int) -> Generator[InputSegment, None, bytes]:
-        """Empty `parts`, yield segments while `min_left` bytes remain, and return the rest."""
-        data = b"".join(parts)
-        parts.clear()
-        position = 0
-        while len(data) - position >= min_left:
-            window = memoryview(data)[position : position + windows.WINDOW]
-            if self._stream and (found := self._stream.next_stretch(window)):
-                size, stretch = found
-                yield InputSegment(data[position : position + size], stretch, bool(stretch))
-            else:
-                size = self._cut_between_streams(window)
-                yield InputSegment(data[position : position + size])
-            position += size
-        return data[position:]
+    def peek(self, size: int) -> memoryview:
+        """Return the next `size` bytes, or all that are left."""
+        buffered = len(self._data) - self._position
+        if buffered < size:
+            parts: list[Buffer] = [memoryview(self._data)[self._position :]] if buffered else []
+            for chunk in self._chunks:
+                parts.append(chunk)
+                buffered += len(chunk)
+                if buffered >= size * 3 // 2:  # so that no byte is copied many times
+                    break
+            if buffered > len(self._data) - self._position:
+                self._data, self._position = b"".join(parts), 0
+        return memoryview(self._data)[self._position : self._position + size]
 
-    def _cut_between_streams(self, window: memoryview) -> int:
-        self._stream = None
-        if self._level < registry.by_name("stretch").first_level:
-            return windows.cut(window, windows.SEGMENT, windows.WINDOW)
-        max_plain = _MAX_STRETCH * windows.SEGMENT
-        size, is_before_long_stream = windows.cut_before_long_stream(
-            window, windows.SEGMENT, windows.WINDOW, max_plain
+    def take(self, size: int) -> bytes:
+        """Return and pass bytes that `peek` has given."""
+        self._position += size
+        return self._data[self._position - size : self._position]
+
+
+def _cut(content: _Lookahead, level: int) -> Iterator[InputSegment]:
+    usual_size, max_size = windows.SEGMENT, windows.WINDOW
+    max_plain = _MAX_STRETCH * usual_size if level >= _FIRST_LEVEL_OF_STRETCHES else None
+    while content.peek(1):
+        size, is_before_long_stream = windows.find_cut(
+            content.peek(max_size), usual_size, max_size, max_plain
         )
-        if is_before_long_stream:
-            self._stream = LongStream(self._level, _USUAL_STRETCH * windows.SEGMENT, max_plain)
-        return size
+        yield InputSegment(content.take(size))
+        if max_plain and is_before_long_stream:
+            stream = LongStream(content.peek, level, _USUAL_STRETCH * usual_size, max_plain)
+            while found := stream.next_stretch():
+                size, stretch = found
+                yield InputSegment(content.take(size), stretch, may_gain=bool(stretch))

@@ -49,16 +49,13 @@ def cut(window: Buffer, usual_size: int = SEGMENT, max_size: int = WINDOW) -> in
 
     The segment ends at the first position from `usual_size` on that lies in no stream, or before a
     stream that passes `max_size`. A stream that is longer than `max_size` by itself is cut like any
-    other bytes. The cuts are the same at every compression level.
+    other bytes.
     """
-    data = memoryview(window)[:max_size]
-    if len(data) <= 2 * usual_size:
-        return len(data)
-    return _cut(data, usual_size, max_size, SkipBudget())
+    return find_cut(window, usual_size, max_size, None)[0]
 
 
-def cut_before_long_stream(
-    window: Buffer, usual_size: int, max_size: int, max_plain: int
+def find_cut(
+    window: Buffer, usual_size: int, max_size: int, max_plain: int | None
 ) -> tuple[int, bool]:
     """Do as `cut` does, but end where a deflate stream starts that gives over `max_plain` bytes.
 
@@ -66,10 +63,8 @@ def cut_before_long_stream(
     that would be one segment, so that small files are not inflated for nothing.
     """
     data = memoryview(window)[:max_size]
-    is_long_gzip = (
-        bytes(data[:2]) == b"\x1f\x8b" and int.from_bytes(data[-4:], "little") > max_plain
-    )
-    if len(data) <= 2 * usual_size and not is_long_gzip:
+    gzip_size = int.from_bytes(data[-4:], "little") if bytes(data[:2]) == b"\x1f\x8b" else 0
+    if len(data) <= 2 * usual_size and (max_plain is None or gzip_size <= max_plain):
         return len(data), False
     budget = SkipBudget(max_plain)
     size = _cut(data, usual_size, max_size, budget)
