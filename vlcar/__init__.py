@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from vlcar.foreign.convert import convert
     from vlcar.foreign.reading.reader import ForeignReader, open_foreign
     from vlcar.maintenance.compact import compact
+    from vlcar.maintenance.copying import Copy, copy
     from vlcar.maintenance.erase import Erasure, erase
     from vlcar.maintenance.keys import Key, keys
     from vlcar.maintenance.repair import Repair, repair
@@ -44,17 +45,19 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 __all__ = [
-    "AccessError", "BlockUse", "Comparison", "DamageError", "Difference", "Erasure", "Error",
-    "Explanation", "FileError", "ForeignReader", "FormatError", "Generation", "KeepDecision", "Key",
-    "LimitError", "Match", "MatchBatch", "Member", "MemberChange", "MemberVersion", "MissingError",
-    "Path", "Protection", "Reader", "Repair", "RunStats", "UsageError", "Writer", "compact",
-    "compare", "convert", "decode", "encode", "erase", "explain", "keys", "mount", "open",
-    "open_foreign", "repair", "salvage", "treemap", "verify_without_key",
+    "AccessError", "BlockUse", "Comparison", "Copy", "DamageError", "Difference", "Erasure",
+    "Error", "Explanation", "FileError", "ForeignReader", "FormatError", "Generation",
+    "KeepDecision", "Key", "LimitError", "Match", "MatchBatch", "Member", "MemberChange",
+    "MemberVersion", "MissingError", "Path", "Protection", "Reader", "Repair", "RunStats",
+    "UsageError", "Writer", "compact", "compare", "convert", "copy", "decode", "encode", "erase",
+    "explain", "keys", "mount", "open", "open_foreign", "repair", "salvage", "treemap",
+    "verify_without_key",
 ]  # fmt: skip
 
 _MODULES = {
     "BlockUse": "results",
     "Comparison": "study.compare.report",
+    "Copy": "maintenance.copying",
     "Difference": "reading.diff",
     "Erasure": "maintenance.erase",
     "Explanation": "study.explain.report",
@@ -76,6 +79,7 @@ _MODULES = {
     "compact": "maintenance.compact",
     "compare": "study.compare.api",
     "convert": "foreign.convert",
+    "copy": "maintenance.copying",
     "decode": "stream",
     "encode": "stream",
     "erase": "maintenance.erase",

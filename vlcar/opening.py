@@ -12,6 +12,7 @@ from vlcar.options import (
     NamingKeywords,
     OpeningKeys,
     Options,
+    VolumeKeywords,
     WorkKeywords,
     WritingKeys,
     generation_choice,
@@ -33,7 +34,9 @@ class ReaderKeywords(OpeningKeys, ForeignKeywords, WorkKeywords, total=False):
     """What `vlcar.open` takes in mode `r`."""
 
 
-class WriterKeywords(WritingKeys, CodingKeywords, NamingKeywords, WorkKeywords, total=False):
+class WriterKeywords(
+    WritingKeys, CodingKeywords, VolumeKeywords, NamingKeywords, WorkKeywords, total=False
+):
     """What `vlcar.open` takes in the other modes."""
 
     reproducible: bool
@@ -86,7 +89,8 @@ def open(
     `max_members` are as for that function, and have no effect on a vlcar archive.
 
     Without `recompress`, JPEG and deflate data is stored as it is. `parity` is a percentage from
-    1 to 50, which later changes keep.
+    1 to 50, which later changes keep. `volume_size` makes the archive a set of volumes of at most
+    so many bytes, as one at a URL always is.
 
     A new archive is encrypted for each `passphrase` and each of the `recipients`, which are age or
     ssh public keys. A passphrase or one of the `identities` opens it; these are files of private
@@ -97,7 +101,7 @@ def open(
     a question when the proof is lacking, and returns whether to accept.
     """
     options = options_from(keywords, OpenKeywords if mode == "r" else WriterKeywords)
-    storage = locate(file)
+    storage = locate(file, None if mode == "r" else options.volume_size)
     if mode == "r":
         from vlcar.reading.reader import Reader
 

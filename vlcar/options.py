@@ -47,6 +47,12 @@ class CodingKeywords(TypedDict, total=False):
     parity: int | str | None
 
 
+class VolumeKeywords(TypedDict, total=False):
+    """Whether the archive is cut into volumes."""
+
+    volume_size: int | None
+
+
 class NamingKeywords(TypedDict, total=False):
     """When a new generation was made, and what it is called."""
 
@@ -165,6 +171,7 @@ class Options(NamedTuple):
     job: str = ""
     time: "When | None" = None
     label: str | None = None
+    volume_size: int | None = None
 
     @property
     def notice(self) -> OnNotice:

@@ -12,7 +12,9 @@ import vlcar
 from vlcar.cli import key_options
 from vlcar.container.header import has_vlcar_header
 from vlcar.errors import FileError, UsageError, printable
+from vlcar.storage.local_file import LocalFile
 from vlcar.storage.range_reader import SNIFF_SIZE
+from vlcar.storage.registry import locate
 from vlcar.support.suffixes import check_vlcar_name, implied_format
 
 
@@ -75,6 +77,8 @@ def _is_encrypted(path: str) -> bool:
 
 def _is_archive(path: str) -> bool:
     """Say whether a file has a vlcar archive's header, even a damaged or newer one."""
+    if not isinstance(locate(path), LocalFile):  # a manifest or a volume
+        return True
     with open(path, "rb") as file:
         return has_vlcar_header(file.read(SNIFF_SIZE))
 

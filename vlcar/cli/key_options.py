@@ -13,8 +13,9 @@ from typing import Any
 from vlcar import system
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser
-from vlcar.errors import UsageError, printable
+from vlcar.errors import UsageError
 from vlcar.member import fs_bytes
+from vlcar.storage.interface import Location
 
 
 def add_opening(parser: Parser) -> None:
@@ -168,10 +169,12 @@ def ask(question: str, console: Console) -> str | None:
             ) from None
 
 
-def is_encrypted(path: str) -> bool:
-    """Return whether the header of a local archive says that it is encrypted."""
+def is_encrypted(archive: Location) -> bool:
+    """Return whether the header of an archive says that it is encrypted."""
     from vlcar.container.header import check_header
     from vlcar.storage.range_reader import SNIFF_SIZE
+    from vlcar.storage.registry import locate
 
-    with open(path, "rb") as file:
-        return check_header(file.read(SNIFF_SIZE), printable(path), stream=False).encrypted
+    storage = locate(archive)
+    with storage.open() as file:
+        return check_header(file.read(SNIFF_SIZE), storage.name, stream=False).encrypted

@@ -49,6 +49,7 @@ GROUPS = {
         "log": ("log", "list the generations"),
         "diff": ("diff", "compare with the disk or with another generation"),
         "compact": ("change", "rewrite without dead data, and recode"),
+        "copy": ("copy", "keep a second copy up to date, here or at a URL"),
         "keys": ("keys", "list, add and revoke the keys of an encrypted archive"),
         "repair": ("repair", "repair damage from the archive's parity"),
         "salvage": ("extract", "recover what is left of a damaged archive"),

@@ -9,10 +9,10 @@ from typing import IO, Any
 import vlcar
 from vlcar.cli import generation_options, key_options
 from vlcar.cli.console import Console, in_blocking_mode
-from vlcar.cli.parser import Parser, count
+from vlcar.cli.parser import Parser, count, size
 from vlcar.codec_choice import registry
 from vlcar.errors import UsageError, printable_location
-from vlcar.storage.interface import Storage, WritableStorage
+from vlcar.storage.interface import WRITABLE_PLACES, Storage, WritableStorage
 from vlcar.storage.registry import locate
 from vlcar.support.events import OnError
 
@@ -77,6 +77,11 @@ def add_coding(parser: Parser, solid: bool = True) -> None:
         )
         text = "add this much parity, 1 to 50, from which `vlcar repair` restores damaged data"
         parser.add_argument("--parity", metavar="PERCENT", help=text)
+
+
+def add_volume_size(parser: Parser) -> None:
+    text = "cut the archive into files of at most SIZE, such as 700M; later changes keep that"
+    parser.add_argument("--volume-size", type=size, metavar="SIZE", help=text)
 
 
 def _level(text: str) -> int | str:
@@ -155,13 +160,11 @@ def is_writable(name: str) -> bool:
     return isinstance(locate(name), WritableStorage)
 
 
-def changeable(name: str) -> str:
-    """Refuse an operand that is no local path, before anything is asked or read."""
-    if name == "-" or not is_writable(name):
-        raise UsageError(
-            f"{printable_location(name)}: only an archive in a local file can be changed"
-        )
-    return name
+def changeable(name: str) -> Storage:
+    """Refuse an operand that cannot be written, before anything is asked or read."""
+    if name == "-" or not isinstance(storage := locate(name), WritableStorage):
+        raise UsageError(f"{printable_location(name)}: can only be read; {WRITABLE_PLACES}")
+    return storage
 
 
 def standard_input() -> IO[bytes]:

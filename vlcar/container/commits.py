@@ -27,8 +27,9 @@ ACTIONS = ("create", "add", "rm", "mv", "compact", "keys")
 # The ids of a commit's further columns.
 _FLAGS, _MARKS, _PREVIOUS_MARK = 0, 1, 2
 _PARITY = 64
-_TIME, _SHARED, _SKETCH, _MOUNT_POINTS, _LABEL, _REPLACED, _RESUMED = _OPTIONAL = range(128, 135)
-_FURTHER = _FLAGS, _MARKS, _PREVIOUS_MARK, _PARITY, *_OPTIONAL
+_TIME, _SHARED, _SKETCH, _MOUNT_POINTS, _LABEL, _REPLACED, _RESUMED = range(128, 135)
+_DIGEST = 135
+_FURTHER = _FLAGS, _MARKS, _PREVIOUS_MARK, _PARITY, *range(_TIME, _DIGEST + 1)
 
 _PAGE_NUMBERS = "offset", "length", "members", "size", "linked"
 
@@ -77,6 +78,8 @@ class Commit(NamedTuple):
     """Whether the generations directly before it were dropped, while an older one stayed."""
     resumed_at: int = 0
     """If it went on from an interrupted write, where the records of that write end."""
+    digest: int = 0
+    """In a plain archive, a value that no other bytes before the commit would give, or else 0."""
     changeable: bool = True
     """False if it has a column that a writer must understand, and this one does not."""
 
@@ -104,6 +107,7 @@ def pack_commit(commit: Commit) -> bytes:
         _LABEL: [*commit.label.encode()],
         _REPLACED: [0 if commit.replaced is None else commit.replaced + 1],
         _RESUMED: [commit.resumed_at],
+        _DIGEST: [commit.digest],
     }
     listing = b"".join(numbers) + pack_strings(names) + pack_further(further)
     if len(pages) > limits.PAGES or len(listing) > limits.PAGE_PART:
@@ -272,6 +276,7 @@ def _parse(payload: memoryview, offset: int, version: int) -> Commit:
         replaced=_replaced(further),
         skips_numbers=bool(flags & _SKIPS_NUMBERS),
         resumed_at=further.numbers(_RESUMED, 1)[0] if further.count(_RESUMED) == 1 else 0,
+        digest=further.numbers(_DIGEST, 1)[0] if further.count(_DIGEST) == 1 else 0,
         changeable=further.lowest_unknown_id >= OPTIONAL,
     )
 

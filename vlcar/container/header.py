@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from vlcar.container.layouts import ENCRYPTED, HEADER, MAGIC, SEAL, STREAM, VERSION
+from vlcar.container.layouts import ENCRYPTED, HEADER, MAGIC, MANIFEST, SEAL, STREAM, VERSION
 from vlcar.container.records import is_sealed, seal
 from vlcar.errors import DamageError, FormatError, NeedsUpgrade
 
@@ -60,6 +60,8 @@ def check_header(start: bytes, name: str, stream: bool) -> Header:
     header = HEADER.parse(start)
     if not 1 <= header.version <= VERSION:
         raise NeedsUpgrade(f"{name}: has format version {header.version}; upgrade vlcar")
+    if header.required == MANIFEST:
+        raise FormatError(f"{name}: is only the manifest of a volume set; give its path or URL")
     known_flags = STREAM | ENCRYPTED if header.version > 1 else STREAM
     if header.required & ~known_flags:
         raise NeedsUpgrade(f"{name}: uses a feature that this vlcar does not know; upgrade vlcar")

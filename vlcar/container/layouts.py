@@ -21,6 +21,8 @@ STREAM = 1
 """The required flag of `vlcar encode`'s output, which has an end mark and no index."""
 ENCRYPTED = 2
 """The required flag of an encrypted archive or stream."""
+MANIFEST = 0x100
+"""The required flag of a volume set's manifest, which is no archive. `storage/volumes` reads it."""
 
 SYNC = b"\xb7VL\xc5"
 """The sync mark, with which every record starts."""
@@ -32,6 +34,7 @@ COMMIT = 3
 END = 4
 KEY = 5
 PARITY = 0x80
+ANCESTRY = 0x82
 SKETCH = 0xC0
 IGNORABLE = 0x80
 """A reader skips a record whose kind has this bit."""
@@ -124,5 +127,7 @@ PASSPHRASE_SLOT = Struct(
 
 SKETCH_HEAD = Struct("blocks" / Int32ul, "offset" / Int64ul, "length" / Int32ul, "mark" / Int64ul)
 """The last three fields name the previous sketch."""
+
+ANCESTOR = Struct("fingerprint" / Int64ul, "number" / Int32ul, "kept_as" / Int32ul)
 
 END_MARK = Struct("size" / Int64ul, "checksum" / Int64ul)

@@ -135,7 +135,7 @@ class Log:
             if mark and mark != record.mark:
                 raise DamageError("it is not the record that was written there")
         except DamageError as reason:
-            raise self.damage(kind, offset, reason) from None
+            raise self.damage(kind, offset, reason, min(length, limits.RECORD_PAYLOAD)) from None
         return record
 
     def head(self, offset: int) -> RecordHead | None:
@@ -171,8 +171,10 @@ class Log:
         tail = self.source.read(max(0, self.size - _COMMIT_TAIL_SIZE), _COMMIT_TAIL_SIZE)
         return int(COMMIT_TAIL.parse(tail.ljust(_COMMIT_TAIL_SIZE)))
 
-    def damage(self, kind: int, offset: int, reason: object) -> DamageError:
-        """Return the error for a damaged record."""
+    def damage(self, kind: int, offset: int, reason: object, length: int = 0) -> DamageError:
+        """Return the error for a damaged record. Given its length, that names any faulty volume."""
+        if (diagnose := getattr(self.source, "diagnose", None)) and length:
+            reason = next(iter(diagnose(offset, length)), reason)
         what = KIND_NAMES.get(kind, "record")
         return DamageError(
             f"{self.name}: the {what} at byte {offset} is damaged: {reason}{self.advice}"
@@ -189,6 +191,8 @@ class Appender:
         self.parity: ParityWriter | None = None
         self.echo: Callable[[int, int, Sequence[Buffer]], None] | None = None
         """Is called with the kind, offset and bytes of each record that is appended."""
+        self.heads = xxh3_64()
+        """A running hash of the records' heads, and so of their places and checksums."""
 
     @property
     def offset(self) -> int:
@@ -208,6 +212,14 @@ class Appender:
             return self._write_record(kind, parts, checksum)
         sealed = self.lock.cipher.seal(parts, _associated_data(self.header, kind, self.offset))
         return self._write_record(kind, sealed)._replace(mark=mark_of(sealed[0]))
+
+    def append_visibly(self, kind: int, payload: bytes) -> None:
+        """Write a record that can be read without a key, although it is authenticated."""
+        parts = [payload]
+        if self.lock:
+            context = _associated_data(self.header, kind, self.offset)
+            parts = self.lock.cipher.seal_visibly(payload, context)
+        self._write_record(kind, parts)
 
     def commit(
         self, payload: bytes, previous: int, start: int, sync: Callable[[], None]
@@ -240,6 +252,7 @@ class Appender:
             self._write_parity(self.parity.finish(self.offset, record))
         sync()
         self._output.write(record)
+        self.heads.update(record[:HEAD_SIZE])
         return RecordRef(offset, length, mark)
 
     def _write_protected(self, data: Buffer) -> None:
@@ -257,6 +270,7 @@ class Appender:
         offset = self.offset
         length = sum(map(len, parts))
         record: list[Buffer] = [build_head(offset, kind, length, checksum or checksum_of(parts))]
+        self.heads.update(record[0])
         for part in parts:  # Short parts are joined to save writes, but long ones are not copied.
             if len(part) < _SHORT_PART and len(record[-1]) < _SHORT_PART:
                 record[-1] = b"".join((record[-1], part))

@@ -65,6 +65,9 @@ class RepairingSource:
             self._last_parity_offset = max(self._last_parity_offset, offset + at)
         return data
 
+    def diagnose(self, offset: int, length: int) -> list[DamageError]:
+        return self.raw.diagnose(offset, length)
+
     def shows_parity(self, start: int) -> bool:
         """Return whether a parity record that may be this archive's was read from `start` on."""
         return self._last_parity_offset >= start and not detect_parity.is_foreign(self.raw)

@@ -43,9 +43,9 @@ class Restorer:
         policy: RestorePolicy,
         report: Callable[[Error], None],
         notice: Callable[[str], None],
-        archive: tuple[int, int] | None,
+        archive: set[tuple[int, int]],
     ) -> None:
-        """`archive` is the device and inode of the file being read, which is never replaced."""
+        """`archive` has the device and inode of each file being read, which is never replaced."""
         self._policy = policy
         self._may_replace_files = policy.may_replace
         self._report = report
@@ -344,7 +344,7 @@ class Restorer:
             raise OSError(errno.EISDIR, "a directory stands in its place and was kept")
         if not self._policy.may_replace:
             raise OSError(errno.EEXIST, "already exists; use --overwrite or --skip-existing")
-        if (status.st_dev, status.st_ino) == self._archive:
+        if (status.st_dev, status.st_ino) in self._archive:
             raise OSError(errno.EEXIST, "is the archive itself, which was kept")
         if not self._policy.overwrite and status.st_mtime_ns > entry.mtime_ns:
             raise OSError(errno.EEXIST, "is newer on the disk, and was kept; use --overwrite")

@@ -25,6 +25,7 @@ from vlcar.options import (
     MemberKeywords,
     NamingKeywords,
     Options,
+    VolumeKeywords,
     WorkKeywords,
     WritingKeys,
     generation_choice,
@@ -44,7 +45,13 @@ if TYPE_CHECKING:
 
 
 class ConvertKeywords(
-    WritingKeys, CodingKeywords, NamingKeywords, MemberKeywords, WorkKeywords, total=False
+    WritingKeys,
+    CodingKeywords,
+    VolumeKeywords,
+    NamingKeywords,
+    MemberKeywords,
+    WorkKeywords,
+    total=False,
 ):
     """What `vlcar.convert` takes."""
 
@@ -78,7 +85,7 @@ def convert(
     """
     options = options_from(keywords, ConvertKeywords)
     choice = generation_choice(generation, at)
-    destination = locate(target)
+    destination = locate(target, options.volume_size)
     format = _target_format(destination, format)
     Settings(options)  # which checks the coding options before anything is read
     request = KeyRequest(options.keys, target_passphrase, encrypt)
@@ -181,7 +188,7 @@ class _Conversion(NamedTuple):
         options, ledger = self.options, self.ledger
         password = password_of(keys)
         threads = thread_count(options.threads)
-        with closing(self.target.create(options.overwrite, options.notice)) as output:
+        with closing(self.target.create_file(options.overwrite, options.notice)) as output:
             if is_secret and not password:
                 output.guard_decrypted(ledger.source, ledger.defer)
             pack(members, output, self.format, options.level, threads, ledger, password=password)

@@ -114,7 +114,7 @@ def create(
 def _open_target(archive: Name, overwrite: bool, dry_run: bool, notice: OnNotice) -> Output:
     storage = locate(archive)
     if not dry_run:
-        return storage.create(overwrite, notice)
+        return storage.create_file(overwrite, notice)
     check_creatable(storage, overwrite)
     return DryRunOutput(storage)
 

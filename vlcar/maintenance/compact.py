@@ -9,7 +9,7 @@ from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.header import check_header
 from vlcar.errors import DamageError, UsageError
 from vlcar.maintenance.retention import KeepDecision, RetentionPolicy
-from vlcar.options import CodingKeywords, WorkKeywords, WritingKeys, options_from
+from vlcar.options import CodingKeywords, VolumeKeywords, WorkKeywords, WritingKeys, options_from
 from vlcar.reading.snapshot import Snapshot
 from vlcar.storage.interface import Location
 from vlcar.storage.range_reader import SNIFF_SIZE, RangeReader
@@ -21,7 +21,7 @@ from vlcar.writing.settings import Settings
 from vlcar.writing.start import current_key_record, open_for_change
 
 
-class CompactKeywords(WritingKeys, CodingKeywords, WorkKeywords, total=False):
+class CompactKeywords(WritingKeys, CodingKeywords, VolumeKeywords, WorkKeywords, total=False):
     dry_run: bool
 
 
@@ -55,7 +55,7 @@ def compact(
     An encrypted archive keeps its keys. With `encrypt`, a plain one gets the keys that are given.
     """
     options = options_from(keywords, CompactKeywords)
-    storage = locate(file)
+    storage = locate(file, options.volume_size)
     settings = Settings(options)
     keys, notice = options.keys, options.notice
     periods = {

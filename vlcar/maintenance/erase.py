@@ -79,6 +79,7 @@ def erase(
         closing(storage.lock_for_replacing(notice)) as locked,
         open_for_change(locked, options.keys, notice) as old,
     ):
+        locked.tidy()  # what a killed run has left may hold the members, even if nothing else does
         rewrite = ArchiveRewrite(storage, locked, old, notice)
         if key_record := current_key_record(old, fail):
             options.keys.check_recipients(key_record, old.name)

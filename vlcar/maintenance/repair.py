@@ -2,24 +2,27 @@
 
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
-from typing import IO, Unpack
+from typing import IO, Unpack, cast
 
 from vlcar.container import detect_parity, parity
 from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.header import check_header
 from vlcar.container.layouts import MAGIC
-from vlcar.disk import locks
 from vlcar.errors import AccessError, DamageError, Error, FormatError, UsageError
+from vlcar.maintenance.volumes import put_back, rebuild_manifest
 from vlcar.options import OpeningKeys, Options, WorkKeywords, options_from
 from vlcar.reading.check_records import check_records
 from vlcar.reading.snapshot import Snapshot
 from vlcar.reading.verify import Verification
 from vlcar.storage.interface import Location, Storage
 from vlcar.storage.output import Output
+from vlcar.storage.parted_file import inodes_of
 from vlcar.storage.range_reader import SNIFF_SIZE, RangeReader
 from vlcar.storage.registry import locate
+from vlcar.storage.volumes.joined import JoinedVolumes
+from vlcar.storage.volumes.volume_set import VolumeSet
 from vlcar.support.buffer import Buffer
-from vlcar.support.events import ErrorReporter, OnError, OnNotice, ProgressMeter
+from vlcar.support.events import ErrorReporter, OnError, OnNotice, ProgressMeter, fail, ignore
 
 _MAX_RANGES_REPORTED = 20
 
@@ -54,9 +57,14 @@ def repair(
     options = options_from(keywords, RepairKeywords)
     report = ErrorReporter(options.on_error)
     notice = options.notice
+    storage = locate(file)
+    if target is None and isinstance(volume_set := storage.as_volume_set(), VolumeSet):
+        storage = volume_set
+        if outcome := _repair_volumes(volume_set, notice):
+            return outcome
     with ExitStack() as stack:
         source, output, in_place = _open(
-            locate(file), None if target is None else locate(target), options, stack
+            storage, None if target is None else locate(target), options, stack
         )
         result = _write_original(source, output, ProgressMeter(options.progress, source.size))
         record_errors: list[Error] = []
@@ -65,6 +73,8 @@ def repair(
                 check_records(RangeReader(output.file, source.name), record_errors.append, None)
             except (DamageError, FormatError) as error:
                 record_errors.append(error)
+        if not result.complete or result.size < source.size:  # a lost last volume reads as padding
+            record_errors += source.known_faults()
         complete = result.complete and not record_errors
         if in_place and complete:
             _refuse_embedded(source, source.size - result.padding - result.size)
@@ -96,10 +106,36 @@ def repair(
     )
 
 
+def _repair_volumes(storage: VolumeSet, notice: OnNotice) -> Repair | None:
+    """Rebuild a set's manifest and its faulty volumes. Return None if that is not enough."""
+    with storage.repairing(notice) as change:
+        if is_rebuilt := change.has_lost_manifest and not change.is_single_file:
+            rebuild_manifest(change)
+        if not (change.manifest and change.manifest.volumes):
+            return None
+        joined = JoinedVolumes(change.folder, change.manifest)
+        source = RangeReader(cast(IO[bytes], joined), storage.name, ignore)
+        mended = 0
+        if joined.diagnose(0, joined.size):
+            original = parity.RepairedView(source.reader(), source.size)
+            mended = put_back(joined, original.read, "from the parity", change)
+        try:
+            check_records(RangeReader(cast(IO[bytes], joined), storage.name), fail, None)
+        except (DamageError, FormatError):
+            return None
+        if joined.faults():
+            return None
+        return Repair(complete=True, changed=is_rebuilt or bool(mended), mended=mended, lost=())
+
+
 def _open(
     archive: Storage, target: Storage | None, options: Options, stack: ExitStack
 ) -> tuple[RangeReader, Output, bool]:
     """Return the input, the output, and whether the output is to replace the input."""
+
+    def name_fault(fault: DamageError) -> None:
+        options.notice(str(fault))
+
     if target:
         with ExitStack() as reading:
             stream = reading.enter_context(archive.open())
@@ -109,19 +145,19 @@ def _open(
                 )
                 output.guard_copy(stream, archive.name, options.notice)
                 stack.push(reading.pop_all())
-                return RangeReader(stream, archive.name), output, False
+                return RangeReader(stream, archive.name, name_fault), output, False
         archive = target
     locked = stack.enter_context(closing(archive.lock_for_replacing(options.notice)))
     output = stack.enter_context(closing(archive.replacement(locked)))
-    return RangeReader(locked.file, archive.name), output, True
+    return RangeReader(locked.file, archive.name, name_fault), output, True
 
 
 def _is_same_file(stream: IO[bytes], target: Storage) -> bool:
-    inode = locks.inode_of(stream)
-    if inode is None or not target.has_regular_file():
+    inodes = inodes_of(stream)
+    if not inodes or not target.has_regular_file():
         return False
-    with suppress(OSError), target.open() as other:
-        return inode == locks.inode_of(other)
+    with suppress(OSError, DamageError), target.open() as other:
+        return inodes == inodes_of(other)
     return False
 
 

@@ -17,7 +17,6 @@ from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.index import Index
 from vlcar.container.log import Log
 from vlcar.container.repairing_source import RepairingSource
-from vlcar.disk.locks import inode_of
 from vlcar.disk.restore import Restorer
 from vlcar.disk.set_metadata import make_policy
 from vlcar.errors import (
@@ -45,6 +44,7 @@ from vlcar.reading.recovery import Recovery
 from vlcar.reading.to_disk import Extraction
 from vlcar.reading.windows import windows
 from vlcar.storage.interface import Location
+from vlcar.storage.parted_file import inodes_of
 from vlcar.storage.range_reader import RangeReader
 from vlcar.storage.registry import locate
 from vlcar.support.events import ErrorReporter, OnError, Progress, ProgressMeter
@@ -72,7 +72,7 @@ def salvage(file: Location, target: Name = ".", **keywords: Unpack[SalvageKeywor
     name = storage.name
     progress = options.progress
     with storage.open() as opened:
-        repairing = RepairingSource(RangeReader(opened, name), report)
+        repairing = RepairingSource(RangeReader(opened, name, report), report)
         log, intact = _scan_with_parity(repairing, options.keys, report, progress)
         commit = intact.commit
         is_damaged = bool(report.first)
@@ -89,7 +89,7 @@ def salvage(file: Location, target: Name = ".", **keywords: Unpack[SalvageKeywor
         size_bound = recovery.index.max_size() + interrupted.max_size()
         data_size = attrgetter("data_size")
         total = check_limits(name, entries(Losses(name)), size_bound, data_size, folder, options)
-        restorer = Restorer(folder, policy, report, notice, inode_of(opened))
+        restorer = Restorer(folder, policy, report, notice, inodes_of(opened))
         with closing(restorer), closing(Blocks(log)) as blocks:
             meter = ProgressMeter(progress, total)
             extraction = Extraction(

@@ -30,7 +30,7 @@ def verify_without_key(
     storage = locate(file)
     with storage.open() as stream:
         report = ErrorReporter(on_error)
-        repairing = RepairingSource(RangeReader(stream, storage.name), report)
+        repairing = RepairingSource(RangeReader(stream, storage.name, report), report)
         repairing.zero_fills_bad_sectors = True
         repairing.watching = False
         if not detect_parity.ends_in_commit(repairing.raw) and is_being_written(stream):

@@ -15,7 +15,6 @@ from vlcar.container.checksum import DENSE_LIMIT
 from vlcar.container.member_index import MemberIndex
 from vlcar.disk.boundaries import Boundaries
 from vlcar.disk.exclusions import GlobSet
-from vlcar.disk.locks import inode_of
 from vlcar.disk.metadata import FORMATS, KINDS, device_number, owner_names
 from vlcar.disk.roots import Root
 from vlcar.disk.walk import Walker, WalkItem
@@ -36,6 +35,7 @@ from vlcar.reading.interface import Fidelity, Fingerprint, OpenArchive
 from vlcar.reading.lookup import missing
 from vlcar.reading.on_disk.same_content import has_content
 from vlcar.reading.selection import Selection, matches
+from vlcar.storage.parted_file import inodes_of
 from vlcar.support.events import fail
 from vlcar.support.paths import Name, glob_texts, path_bytes
 
@@ -157,7 +157,7 @@ class _DiskComparison:
         """`named` has the names that are compared even if they lie behind a boundary."""
         self._index = archive.index
         self._fidelity = archive.fidelity()
-        self._archive_inode = inode_of(archive.file)
+        self._archive_inodes = inodes_of(archive.file)
         self._entries = entries
         self._next_entry: Entry | None = None
         self._fingerprint_of = fingerprint_of
@@ -237,7 +237,7 @@ class _DiskComparison:
 
     def _is_storable(self, found: WalkItem) -> bool:
         status = found.status
-        is_archive = (status.st_dev, status.st_ino) == self._archive_inode
+        is_archive = (status.st_dev, status.st_ino) in self._archive_inodes
         return stat.S_IFMT(status.st_mode) in KINDS and not is_archive
 
     def _is_removed(self, entry: Entry) -> bool:

@@ -7,7 +7,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from vlcar.container.member_index import MemberIndex, pick_entries
-from vlcar.disk.locks import inode_of
 from vlcar.disk.restore import Restorer
 from vlcar.disk.set_metadata import RestorePolicy, make_policy
 from vlcar.errors import DamageError, UsageError
@@ -18,6 +17,7 @@ from vlcar.reading.interface import FileSequence, Fingerprint, OpenArchive
 from vlcar.reading.losses import Losses, is_on_disk
 from vlcar.reading.selection import Selection
 from vlcar.reading.to_disk import Extraction, strip_name, with_parents
+from vlcar.storage.parted_file import inodes_of
 from vlcar.support.events import ErrorReporter, ProgressMeter, ignore
 from vlcar.support.paths import Name, glob_texts, listed, path_bytes
 from vlcar.support.read_ahead import ReadAhead
@@ -151,7 +151,7 @@ def extract(
     if policy.update:
         fingerprint_of = _fingerprints(archive, chosen.entries(), folder, options)
     reads = _CountedReads(archive)
-    restorer = Restorer(folder, policy, report, options.notice, inode_of(archive.file))
+    restorer = Restorer(folder, policy, report, options.notice, inodes_of(archive.file))
     with closing(restorer):
         meter = ProgressMeter(options.progress, total)
         extraction = Extraction(reads.read_many, restorer, losses, meter, options, fingerprint_of)

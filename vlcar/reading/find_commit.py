@@ -58,7 +58,7 @@ def find_newest(
     `locked` says that the caller is a writer, which must not build on bytes repaired in memory.
     """
     while True:
-        source = RangeReader(file, name)
+        source = RangeReader(file, name, None if locked else report)
         is_complete = detect_parity.ends_in_commit(source)
         has_writer = not (is_complete or locked) and is_being_written(file)
         if is_complete or locked or has_writer or not _has_changed(file, source):
@@ -70,14 +70,21 @@ def find_newest(
     )
     try:
         found = found or _find(repairing, keys, ignore_lost_end=has_writer)
-    except FormatError as error:
-        if is_complete and not isinstance(error, NeedsUpgrade):
+    except (DamageError, FormatError) as error:
+        if faults := source.known_faults():
+            advice = "`vlcar salvage` restores what the other volumes hold"
+            raise DamageError(f"{faults[0]}, and the archive cannot be opened; {advice}") from None
+        if is_complete and isinstance(error, FormatError) and not isinstance(error, NeedsUpgrade):
             raise LostHeader(str(error)) from None
         raise
     if repairing.repaired and locked:
         if repairing.only_lacks_end() and not found.bad_end:
             raise RestorableEnd(name, repairing.repaired)
         raise DamageError(f"{name}: is damaged; run `vlcar repair` first")
+    if not repairing.repaired and (faults := source.known_faults(found.commit.end - 1)):
+        # Zeros in the place of a last volume must not pass for an unfinished write.
+        last = f"generation {found.commit.generation} is the last that can be read"
+        found = found._replace(bad_end=DamageError(f"{faults[-1]}; {last}"))
     if repairing.repaired:
         repairing.start_repairing()
     else:

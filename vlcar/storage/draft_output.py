@@ -13,7 +13,7 @@ from vlcar.errors import FileError, file_error
 from vlcar.member import fs_text
 from vlcar.storage.output import SeekableOutput
 
-_FILE_IN_USE = (errno.EACCES, errno.EBUSY, errno.EPERM, errno.ETXTBSY)
+FILE_IN_USE = (errno.EACCES, errno.EBUSY, errno.EPERM, errno.ETXTBSY)
 """The errors with which SMB refuses to rename over a file that is open."""
 
 
@@ -52,12 +52,19 @@ class DraftOutput(SeekableOutput):
             # added, so it is restricted from the start and gets its final mode in `finish`.
             has_name = bool(os.fstat(self._draft.fd).st_nlink)
             self._restricted_early = has_name and privacy.withhold(
-                self._draft.fd, self._revocable_bits
+                self._draft.fd, self.revocable_bits
             )
             self.resources = resources.pop_all()
 
     def _intended_mode(self, fd: int) -> int:
         return self._mode
+
+    def share_access(self, fd: int) -> None:
+        """Give another file the owner and permissions that this one would be published with."""
+        system.copy_access(self._draft.fd, fd)
+        if self._restricted_early:
+            with suppress(OSError):  # the file then stays as private as it was created
+                system.set_mode(fd, None, self._mode & ~self._revoked_bits)
 
     def finish(self) -> None:
         try:
@@ -82,7 +89,7 @@ class DraftOutput(SeekableOutput):
             try:
                 system.rename(temporary_name, self._file_name, self._directory)
             except OSError as cause:
-                if cause.errno not in _FILE_IN_USE or not self._close_old:
+                if cause.errno not in FILE_IN_USE or not self._close_old:
                     raise
                 self._close_old()
                 system.rename(temporary_name, self._file_name, self._directory)

@@ -4,6 +4,7 @@ A kind that can only be read derives from `Storage` and defines `open`. A kind t
 change derives from `WritableStorage`, whose abstract methods are all that it needs.
 """
 
+import os
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from typing import IO, TYPE_CHECKING
@@ -14,6 +15,8 @@ from vlcar.support.paths import Name
 
 if TYPE_CHECKING:
     from vlcar.storage.output import Output
+
+WRITABLE_PLACES = "an archive is written to a local file, or to a URL such as s3:// or sftp://"
 
 
 class Storage(ABC):
@@ -47,6 +50,27 @@ class Storage(ABC):
     def create(self, overwrite: bool, notice: OnNotice) -> "Output":
         """Start a new archive. Where the storage allows, it appears only when it is finished."""
         raise self._unsupported_change()
+
+    def create_file(self, overwrite: bool, notice: OnNotice) -> "Output":
+        """Do as `create` does for another program's format, which must stay in one piece."""
+        return self.create(overwrite, notice)
+
+    def in_volumes(self, size: int) -> "Storage":
+        """Return the same location, for writing as a set of volumes of at most this size."""
+        raise UsageError(f"{self.name}: volumes need a path or a URL that can be written")
+
+    def as_volume_set(self) -> "Storage | None":
+        """Return the volume set that is here, even if its manifest is missing or empty."""
+        return None
+
+    def for_copy(self) -> "Storage":
+        """Return the same location, for a change that can simply be made again if it is lost."""
+        return self
+
+    def size(self) -> int:
+        """Return the archive's size in bytes."""
+        with self.open() as file:
+            return file.seek(0, os.SEEK_END)
 
     def create_resumable(self, job: bytes, min_size: int, notice: OnNotice) -> "Output":
         """Do as `create` does, but keep a draft of `min_size` or more if the writer is killed.
@@ -90,7 +114,7 @@ class Storage(ABC):
         raise self._unsupported_change()
 
     def _unsupported_change(self) -> UsageError:
-        return UsageError(f"{self.name}: only an archive in a local file can be changed")
+        return UsageError(f"{self.name}: can only be read; {WRITABLE_PLACES}")
 
 
 class WritableStorage(Storage):

@@ -34,6 +34,10 @@ class LocalFile(WritableStorage):
         try:
             return open_to_read(self.path)
         except OSError as cause:
+            if isinstance(cause, FileNotFoundError):
+                from vlcar.storage.volumes.volume_set import LocalVolumeSet
+
+                return LocalVolumeSet(self.path).open()  # which says if only a manifest is lost
             raise file_error(self.path, cause) from None
 
     def exists(self) -> bool:
@@ -56,6 +60,21 @@ class LocalFile(WritableStorage):
                 return output
         except OSError as cause:
             raise file_error(self.path, cause) from None
+
+    def in_volumes(self, size: int) -> Storage:
+        from vlcar.storage.volumes.volume_set import LocalVolumeSet
+
+        if self.exists() and not (self.has_regular_file() or os.path.isdir(self.path)):
+            return super().in_volumes(size)
+        return LocalVolumeSet(self.path).in_volumes(size)
+
+    def as_volume_set(self) -> Storage | None:
+        from vlcar.storage.volumes.volume_set import LocalVolumeSet, has_orphans
+
+        if self.exists() and not (self.has_regular_file() and not self.size()):
+            return None
+        volume_set = LocalVolumeSet(self.path)
+        return volume_set if has_orphans(volume_set.folder()) else None
 
     def create_resumable(self, job: bytes, min_size: int, notice: OnNotice) -> Output:
         from vlcar.storage.resumable_draft import ResumableDraft
@@ -144,7 +163,7 @@ class LocalFile(WritableStorage):
             names = os.listdir(system.reachable(folder or b"."))
         except OSError as cause:
             raise file_error(folder or b".", cause) from None
-        numbered = re.compile(re.escape(stem) + rb"(\.[0-9]+)?")
+        numbered = re.compile(re.escape(stem) + rb"(\.[0-9]{1,5})?")
         found = (LocalFile(os.path.join(folder, n)) for n in sorted(names) if numbered.fullmatch(n))
         return [file for file in found if file.has_regular_file()]
 

@@ -10,6 +10,7 @@ from vlcar import system
 from vlcar.disk import locks, privacy
 from vlcar.errors import UsageError, file_error, printable
 from vlcar.member import Entry
+from vlcar.storage.parted_file import PartedFile
 from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import OnNotice
 
@@ -23,7 +24,8 @@ class Output:
     `close`. A kind of storage overrides these to publish or discard what was written.
     """
 
-    _revocable_bits = privacy.GROUP | privacy.OTHERS
+    revocable_bits = privacy.GROUP | privacy.OTHERS
+    """The permissions that a private member takes away."""
 
     def __init__(self, file: IO[bytes], name: str, offset: int = 0) -> None:
         self.file = file
@@ -66,10 +68,10 @@ class Output:
         mode = privacy.effective_mode(entry)
         if mode & privacy.PUBLIC == privacy.PUBLIC:
             return
-        if self._fd is None or self._revoked_bits == self._revocable_bits:
+        if self._fd is None or self._revoked_bits == self.revocable_bits:
             return
         same_group = entry.gid == system.status_of(self._fd).st_gid
-        bits = privacy.denied_access(mode, same_group) & self._revocable_bits & ~self._revoked_bits
+        bits = privacy.denied_access(mode, same_group) & self.revocable_bits & ~self._revoked_bits
         self._revoked_bits |= bits
         if bits & self._intended_mode(self._fd):
             succeeded = privacy.withhold(self._fd, bits)
@@ -84,14 +86,17 @@ class Output:
 
     def keep_private(self, reason: str, notice: OnNotice) -> None:
         """Make the file readable only by its owner. `reason` completes "because"."""
-        self._revoked_bits = privacy.GROUP | privacy.OTHERS
+        self._revoked_bits = self.revocable_bits
         if self._fd is not None and self._revoked_bits & self._intended_mode(self._fd):
             succeeded = privacy.withhold(self._fd, self._revoked_bits)
             notice(privacy.privacy_notice(self.name, reason, succeeded))
 
     def guard_copy(self, source: IO[bytes], name: str, notice: OnNotice) -> None:
         """Make the file no more readable than another that it is made from."""
-        if self._fd is not None:
+        if isinstance(source, PartedFile) and (manifest := source.open_named_file()):
+            with manifest:
+                self.guard_copy(manifest, name, notice)
+        elif self._fd is not None:
             self._revoked_bits |= privacy.denied_by_file(source, self._fd)
             if self._revoked_bits & self._intended_mode(self._fd):
                 succeeded = privacy.withhold(self._fd, self._revoked_bits)
@@ -128,6 +133,16 @@ class Output:
 
     def suspend(self) -> None:
         """Leave what was written for a later writer to go on from, where that is possible."""
+
+    def take_over_unfinished(self) -> bool:
+        """Go to the end of what a killed writer has left outside the archive, if there is any.
+
+        `truncate` must then say how much of that is kept.
+        """
+        return False
+
+    def tidy(self) -> None:
+        """Remove what killed writers have left outside the archive. A change does so by itself."""
 
     def truncate(self, offset: int) -> None:
         """Cut a `readable` output off at an offset for good, and go on writing there."""
@@ -174,7 +189,7 @@ class SeekableOutput(Output):
 class AppendedOutput(SeekableOutput):
     """The end of an existing archive. Rolling back truncates the file."""
 
-    _revocable_bits = privacy.OTHERS  # whether its group may read it is the owner's decision
+    revocable_bits = privacy.OTHERS  # whether its group may read it is the owner's decision
 
     def __init__(self, file: IO[bytes], name: str, offset: int) -> None:
         super().__init__(file, name, offset)

@@ -7,7 +7,8 @@ import threading
 from typing import IO
 
 from vlcar import system
-from vlcar.errors import FileError, UsageError, file_error
+from vlcar.errors import DamageError, FileError, UsageError, file_error
+from vlcar.storage.parted_file import OnFault, PartedFile
 from vlcar.support.buffer import ReadAt
 
 SECTOR = 4096
@@ -21,20 +22,34 @@ _MAX_READ_AHEAD = 1 << 20
 class RangeReader:
     """Reads ranges of a seekable file. It caches the end, where the index usually is."""
 
-    def __init__(self, file: IO[bytes], name: str) -> None:
+    def __init__(
+        self,
+        file: IO[bytes],
+        name: str,
+        on_fault: OnFault | None = None,
+        tail_size: int = TAIL_SIZE,
+    ) -> None:
+        """A faulty volume is raised. With `on_fault`, it is reported once, and read as found."""
         self.name = name
         """Printable, for messages."""
         self._file = file
         self._lock = threading.Lock()
-        self.is_positional = type(file) is io.FileIO
+        self.is_positional = type(file) is io.FileIO or isinstance(file, PartedFile)
         """Whether reading leaves the file's position alone, so that it may go on beside a write."""
+        self._parted = file if isinstance(file, PartedFile) else None
+        self._on_fault = on_fault
+        self._reported: set[DamageError] = set()
         self._tail = b""
         try:
             file.seek(0, os.SEEK_END)
             self.size = file.tell()
         except OSError as cause:
             raise file_error(name, cause) from None
-        self._tail_start = max(0, self.size - TAIL_SIZE)
+        self._tail_start = max(0, self.size - tail_size)
+        if self._parted:
+            self._tail_start = max(self._tail_start, self._parted.last_part_start)
+            for fault in self._parted.faults():
+                self._report(fault)
         try:
             self._tail = self.read(self._tail_start, self.size - self._tail_start)
         except FileError as error:
@@ -79,9 +94,30 @@ class RangeReader:
 
         Unless the file is local, it reads ahead, because each read may cost a request.
         """
-        return self.read if self.is_positional else _ReadAhead(self).read
+        is_local = self._parted.is_local if self._parted else self.is_positional
+        return self.read if is_local else _ReadAhead(self).read
+
+    def known_faults(self, start: int = 0) -> list[DamageError]:
+        """Return the faults that have shown in the volumes from an offset on."""
+        return self._parted.faults_in(start, self.size) if self._parted else []
+
+    def diagnose(self, offset: int, length: int) -> list[DamageError]:
+        """Check the volumes that hold a damaged range, and return what is wrong with them."""
+        faults = self._parted.diagnose(offset, length) if self._parted else []
+        for fault in faults:
+            self._report(fault)
+        return faults
+
+    def _report(self, fault: DamageError) -> None:
+        with self._lock:
+            is_new = fault not in self._reported
+            self._reported.add(fault)
+        if is_new and self._on_fault:
+            self._on_fault(fault)
 
     def _read_some(self, offset: int, length: int) -> bytes:
+        if self._parted:
+            return self._parted.read_at(offset, length, self._report if self._on_fault else None)
         if self.is_positional:
             return system.read_at(self._file.fileno(), length, offset)
         with self._lock:

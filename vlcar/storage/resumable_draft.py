@@ -63,7 +63,7 @@ class ResumableDraft(DraftOutput):
         """Keep the locked draft from other writers and other users, until it is finished."""
         locks.note_holder(self._draft.fd)
         self.resources.callback(locks.release, self._draft.fd)
-        self._restricted_early |= privacy.withhold(self._draft.fd, self._revocable_bits)
+        self._restricted_early |= privacy.withhold(self._draft.fd, self.revocable_bits)
 
     def _take_over(self) -> None:
         """Use the kept draft, unless it is in use, another user's, or also has another name."""

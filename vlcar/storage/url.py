@@ -1,4 +1,4 @@
-"""An archive at a URL, which can be read but not written."""
+"""An archive at a URL."""
 
 from contextlib import AbstractContextManager
 from typing import IO
@@ -8,7 +8,7 @@ from vlcar.storage.interface import Storage
 
 
 class Url(Storage):
-    """An archive that is fetched by ranges, over HTTP or any protocol that fsspec supports."""
+    """An archive that is fetched by ranges, and cannot be changed: over HTTP, or a chained URL."""
 
     def __init__(self, url: str) -> None:
         self._url, self.name = url, printable_location(url)

@@ -17,6 +17,7 @@ from vlcar.member import StoredContent
 from vlcar.storage.draft_output import already_exists
 from vlcar.storage.interface import Storage
 from vlcar.storage.output import Output
+from vlcar.storage.parted_file import inodes_of
 from vlcar.storage.resumable_draft import kept_drafts
 from vlcar.support.buffer import Buffer
 
@@ -38,7 +39,9 @@ class DryRunOutput(Output):
             with suppress(OSError):
                 status = system.status(system.reachable(storage.path), None, follow=True)
                 self.inodes.add((status.st_dev, status.st_ino))
-        if storage.path and not old:
+        if old:
+            self.inodes |= inodes_of(old.file)
+        elif storage.path:
             self.inodes |= {(found.st_dev, found.st_ino) for _, found in kept_drafts(storage.path)}
 
     def _write_bytes(self, data: Buffer) -> None:
@@ -80,13 +83,13 @@ class _ExtendedArchive(io.RawIOBase):
 
 def check_creatable(storage: Storage, overwrite: bool) -> None:
     """Raise the error that creating an archive would, as far as that shows without trying."""
+    if not overwrite and storage.has_regular_file():
+        raise already_exists(storage.name)
     if not storage.path or "://" in storage.name:
         return
     path = system.reachable(storage.path)
     if not os.path.basename(path) or os.path.isdir(path):
         raise file_error(path, OSError(errno.EISDIR, "is a directory; name the archive first"))
-    if not overwrite and storage.has_regular_file():
-        raise already_exists(storage.name)
     if not os.path.isdir(os.path.dirname(path) or b"."):
         raise file_error(path, OSError(errno.ENOENT, os.strerror(errno.ENOENT)))
 

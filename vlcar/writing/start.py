@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from vlcar.container.encryption.keyring import Keyring
 from vlcar.container.header import check_header
 from vlcar.container.layouts import VERSION
+from vlcar.container.log import Log
 from vlcar.errors import DamageError, FormatError, Terminated, UsageError
 from vlcar.storage.interface import Location, Storage
 from vlcar.storage.output import AppendedOutput, Output
@@ -117,6 +118,8 @@ def _resume(
     output: Output, old: "Snapshot", settings: Settings, notice: OnNotice
 ) -> "UnfinishedWrite | None":
     """Return the killed write to go on from, if there is one, and cut off its torn record."""
+    if not old.bad_end and output.take_over_unfinished():
+        return _resume_from_volumes(output, old, settings, notice)
     if not old.bad_end or not isinstance(output, AppendedOutput):
         return None
     from vlcar.reading.find_commit import TornEnd
@@ -127,6 +130,23 @@ def _resume(
     check_changeable(old.commit, old.name)
     if unfinished := find_unfinished(old.whole_file_log(), old.commit.end, settings.coding_threads):
         _cut_after(unfinished, output, notice)
+    return unfinished
+
+
+def _resume_from_volumes(
+    output: Output, old: "Snapshot", settings: Settings, notice: OnNotice
+) -> "UnfinishedWrite | None":
+    """Return the killed write that lies in volumes which were never listed, if it can be used."""
+    from vlcar.writing.unfinished import find_unfinished
+
+    check_changeable(old.commit, old.name)
+    log = Log(RangeReader(output.file, output.name), old.log.header, old.log.lock)
+    if not (unfinished := find_unfinished(log, old.commit.end, settings.coding_threads)):
+        output.truncate(old.commit.end)
+        return None
+    _cut_after(unfinished, output, notice)
+    if not old.encrypted:
+        output.keep_private("the killed run may have stored private files", notice)
     return unfinished
 
 

@@ -1,12 +1,15 @@
 """One change to an archive, from its first block to its commit."""
 
+import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from vlcar.container import limits
+from vlcar.container.ancestry import Ancestor, pack_ancestry
 from vlcar.container.commits import ACTIONS, Commit, pack_commit
 from vlcar.container.header import HEADER_SIZE, Header
 from vlcar.container.index import Index
-from vlcar.container.layouts import VERSION
+from vlcar.container.layouts import ANCESTRY, VERSION
 from vlcar.container.log import Appender, Log
 from vlcar.errors import LimitError, NeedsUpgrade, Terminated, UsageError, printable
 from vlcar.levels import LEVELS
@@ -86,6 +89,7 @@ class Transaction:
         self._resumed_at = 0
         if unfinished:
             self._start, self._resumed_at = unfinished.start, unfinished.end
+        self._has_digest = not key_record and self._start_digest(old, is_resumed=bool(unfinished))
 
         index = Index(self._log, previous.pages if previous else ())
         self._blocks = BlockStages(
@@ -117,6 +121,11 @@ class Transaction:
         if not self._is_encrypted:
             self._output.guard_decrypted(source, notice)
 
+    def record_ancestry(self, ancestors: Sequence[Ancestor]) -> None:
+        """Say which files a new archive is rewritten from. Call it before anything is stored."""
+        if ancestors:
+            self._appender.append_visibly(ANCESTRY, pack_ancestry(ancestors))
+
     def end_generation(self, description: Commit) -> None:
         """Write all that is pending and a commit. Further generations may follow.
 
@@ -141,6 +150,8 @@ class Transaction:
                 self._write_commit(self._description(), durable=not is_new)
                 self.bytes_written = self._output.offset - self._first_offset
                 self._publish()
+            else:
+                self._output.tidy()
             self.progress.finish()
         except BaseException as error:
             # Parity can be cut off a draft, but an archive would have to step over all of it.
@@ -190,6 +201,16 @@ class Transaction:
         read = self._log.source.read if output.readable else None
         self._appender.parity = ParityWriter(self._parity, start, read, output.folder)
 
+    def _start_digest(self, old: "Snapshot | None", is_resumed: bool) -> bool:
+        """Make the commit's digest depend on the bytes that are there. Return whether it can."""
+        if is_resumed or (old and not (old.commit.digest and self._start == old.commit.end)):
+            # No digest stands for those bytes, but a random one is as unlike any other.
+            self._appender.heads.update(os.urandom(16))
+            return self._settings.fixed_time is None
+        if old and (head := old.log.head(old.commit.offset)):
+            self._appender.heads.update(head.checksum.to_bytes(8, "little"))
+        return True
+
     def _is_changed(self) -> bool:
         """Say whether a commit would record anything. One that steps over a torn end does."""
         previous = self._previous
@@ -237,6 +258,7 @@ class Transaction:
             shared=self._blocks.savings.shared_size,
             based=self._blocks.queue.based_size,
             sketch=self._blocks.append_sketches(),
+            digest=self._appender.heads.intdigest() if self._has_digest else 0,
         )
         sync = self._output.sync if durable else lambda: None
         record = self._appender.commit(pack_commit(commit), commit.previous, commit.start, sync)

@@ -1,6 +1,5 @@
 """The commands `rm`, `mv` and `compact`, which change an archive without adding files."""
 
-import os
 import sys
 from argparse import ArgumentTypeError, Namespace
 from functools import partial
@@ -85,6 +84,7 @@ def configure_compact(parser: Parser) -> None:
     parser.flag("--dry-run", help="list what would stay and go, and why; change nothing")
     parser.flag("--json", help="print what stays and goes, one JSON object a line")
     options.add_coding(parser)
+    options.add_volume_size(parser)
     key_options.add_encrypting(parser)
     key_options.add_trust(parser)
 
@@ -123,12 +123,14 @@ def run_mv(arguments: Namespace, console: Console) -> None:
 def run_compact(arguments: Namespace, console: Console) -> None:
     from vlcar.maintenance.compact import KeepNeeded
 
-    path = options.changeable(arguments.archive)
-    before = os.path.getsize(path)
-    sets_keys = arguments.encrypt and not key_options.is_encrypted(path)
+    storage = options.changeable(arguments.archive)
+    name = storage.name
+    before = storage.size()
+    sets_keys = arguments.encrypt and not key_options.is_encrypted(storage)
     compact = partial(
         vlcar.compact,
-        path,
+        storage,
+        volume_size=arguments.volume_size,
         keep_daily=arguments.keep_daily,
         keep_weekly=arguments.keep_weekly,
         keep_monthly=arguments.keep_monthly,
@@ -145,7 +147,7 @@ def run_compact(arguments: Namespace, console: Console) -> None:
     try:
         decisions = compact(keep=arguments.keep)
     except KeepNeeded as refusal:
-        if arguments.dry_run or not (keep := _ask_how_many(path, refusal.generations, console)):
+        if arguments.dry_run or not (keep := _ask_how_many(name, refusal.generations, console)):
             raise
         decisions = compact(keep=keep)
     if arguments.json:
@@ -157,10 +159,10 @@ def run_compact(arguments: Namespace, console: Console) -> None:
     if arguments.dry_run:
         kept = sum(decision.keep for decision in decisions)
         outcome = f"{len(decisions) - kept:,} would be dropped, and {kept:,} kept"
-        console.notice(f"{printable(path)}: nothing was changed; of its generations, {outcome}")
+        console.notice(f"{name}: nothing was changed; of its generations, {outcome}")
     else:
-        after = os.path.getsize(path)
-        console.notice(f"{printable(path)}: was {before:,} bytes, is now {after:,}")
+        after = options.changeable(arguments.archive).size()  # it may have become a set
+        console.notice(f"{name}: was {before:,} bytes, is now {after:,}")
 
 
 def _print_decisions(decisions: "list[vlcar.KeepDecision]", console: Console) -> None:
@@ -179,13 +181,13 @@ def _print_decisions(decisions: "list[vlcar.KeepDecision]", console: Console) ->
     )
 
 
-def _ask_how_many(path: str, generations: int, console: Console) -> int | Literal["all"] | None:
+def _ask_how_many(name: str, generations: int, console: Console) -> int | Literal["all"] | None:
     """Ask on a terminal how many generations stay. Return None without a usable answer."""
     if not (sys.stdin and sys.stdin.isatty() and sys.stderr and sys.stderr.isatty()):
         return None
     with console.paused():
         sys.stderr.write(
-            f"{printable(path)} has {generations:,} generations. How many of the newest are to "
+            f"{name} has {generations:,} generations. How many of the newest are to "
             "stay? The others are erased. [all, or a number] "
         )
         sys.stderr.flush()
@@ -213,7 +215,8 @@ def _matching_patterns(arguments: Namespace, console: Console) -> list[str]:
 
 def _open_writer(arguments: Namespace, console: Console) -> "vlcar.Writer":
     path = options.changeable(arguments.archive)
-    os.stat(path)  # which fails if it is missing, whereas mode "a" would create it
+    if not path.exists():
+        path.size()  # which says why it cannot be opened, whereas mode "a" would create it
     return vlcar.open(
         path,
         "a",

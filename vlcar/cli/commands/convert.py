@@ -10,6 +10,7 @@ from vlcar.cli.parser import Parser, count, size
 from vlcar.errors import UsageError, printable
 from vlcar.foreign.formats import FORMATS, format_of
 from vlcar.member import fs_bytes
+from vlcar.storage.interface import WRITABLE_PLACES
 
 
 def configure_convert(parser: Parser) -> None:
@@ -34,6 +35,7 @@ def configure_convert(parser: Parser) -> None:
     )  # fmt: skip
     parser.flag("-f", "--force", help="replace the target if it exists")
     options.add_coding(parser)
+    options.add_volume_size(parser)
     generation_options.add_choosing(parser)
     generation_options.add_naming(parser)
     options.add_encoding(parser)
@@ -69,7 +71,7 @@ def _keys(format: str, arguments: Namespace, console: Console) -> dict[str, Any]
 
 def run_convert(arguments: Namespace, console: Console) -> None:
     if not options.is_writable(arguments.target):
-        raise UsageError(f"{printable(arguments.target)}: the target must be a local file or -")
+        raise UsageError(f"{printable(arguments.target)}: can only be read; {WRITABLE_PLACES}")
     format = arguments.format
     if not format:
         format = "vlcar" if arguments.target == "-" else format_of(fs_bytes(arguments.target))
@@ -79,6 +81,7 @@ def run_convert(arguments: Namespace, console: Console) -> None:
         console.output if arguments.target == "-" else arguments.target,
         format=format if arguments.encrypt else arguments.format,
         **keys,
+        volume_size=arguments.volume_size,
         overwrite=arguments.force,
         **options.coding(arguments),
         **generation_options.choosing(arguments),

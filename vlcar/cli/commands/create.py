@@ -13,6 +13,8 @@ from vlcar.cli.parser import Once, Parser
 from vlcar.cli.stdin_member import StdinMember
 from vlcar.errors import UsageError, printable
 from vlcar.member import fs_bytes
+from vlcar.storage.interface import Storage
+from vlcar.storage.registry import locate
 
 
 def configure_create(parser: Parser) -> None:
@@ -22,6 +24,7 @@ def configure_create(parser: Parser) -> None:
         "vlcar create -9 notes.vlcar -C ~/notes .",
         "vlcar create code.vlcar . --gitignore --exclude .git --reproducible",
         "vlcar create mixed.vlcar data --codec huffman --codec-for '*.pbm=fax'",
+        "vlcar create parts.vlcar site --volume-size 700M",
         "vlcar create site.zip site",
         "vlcar create - site | ssh host vlcar extract - -C /srv",
         notes="A name that ends in .zip, .tar, .tar.gz, .tar.bz2, .tar.xz or .tar.zst gets that\n"
@@ -66,25 +69,27 @@ def run_create(arguments: Namespace, console: Console) -> None:
             raise UsageError("an archive is not written to a terminal; redirect the output")
         _write(console.output, "w", arguments, console)
         return
-    if format := archive_name.foreign_format(options.changeable(arguments.archive)):
+    storage = options.changeable(arguments.archive)
+    if format := archive_name.foreign_format(arguments.archive):
         _refuse_vlcar_options(format, arguments)
     archive_name.check(arguments.archive, arguments.paths, arguments.force)
     if format:
         _write_foreign(format, arguments, console)
     else:
-        _write(arguments.archive, "w" if arguments.force else "x", arguments, console)
+        _write(storage, "w" if arguments.force else "x", arguments, console)
 
 
 def run_add(arguments: Namespace, console: Console) -> None:
-    path = options.changeable(arguments.archive)
+    path = arguments.archive
+    storage = options.changeable(path)
     archive_name.check_addable(path, console.notice)
-    if not os.path.lexists(path):
+    if not storage.exists():
         outcome = "would be created" if arguments.dry_run else "is created"
-        message = f"{printable(path)}: does not exist yet, so it {outcome}"
+        message = f"{storage.name}: does not exist yet, so it {outcome}"
         if os.path.isfile(f"{path}.vlcar"):
             message += f"; did you mean {printable(path)}.vlcar?"
         console.notice(message)
-    _write(path, "a", arguments, console)
+    _write(storage, "a", arguments, console)
 
 
 def _refuse_vlcar_options(format: str, arguments: Namespace) -> None:
@@ -100,6 +105,7 @@ def _refuse_vlcar_options(format: str, arguments: Namespace) -> None:
         "--solid": arguments.solid is True,
         "--no-solid": arguments.solid is False,
         "--no-recompress": arguments.recompress is False,
+        "--volume-size": arguments.volume_size is not None,
         "--scheduler": arguments.scheduler is not None,
     }
     given.update({f"--{keyword}": True for keyword in naming(arguments)})
@@ -119,6 +125,7 @@ def _configure(parser: Parser, archive_help: str) -> None:
     )
     add("-C", "--directory", metavar="DIR", action=Once, help="find the PATHs from DIR")
     options.add_coding(parser)
+    options.add_volume_size(parser)
     add(
         "--codec-for", metavar="GLOB=NAME", action="append", default=[], type=_codec_rule,
         help="use another codec for these names; the first match counts",
@@ -217,17 +224,17 @@ def _write_foreign(format: str, arguments: Namespace, console: Console) -> None:
 
 
 def _write(
-    file: str | IO[bytes], mode: Literal["w", "x", "a"], arguments: Namespace, console: Console
+    file: Storage | IO[bytes], mode: Literal["w", "x", "a"], arguments: Namespace, console: Console
 ) -> None:
     paths, exclude, piped = _sources(arguments, console)
     summary = run_summary.RunSummary(arguments, console, arguments.archive)
     rules: dict[str, str] = {}
     for glob, codec in arguments.codec_for:
         rules.setdefault(glob, codec)
-    new = mode != "a" or not os.path.exists(arguments.archive)
-    if arguments.encrypt and not new and not key_options.is_encrypted(arguments.archive):
+    new = mode != "a" or not locate(file).exists()
+    if arguments.encrypt and not new and not key_options.is_encrypted(file):
         remedy = "`vlcar compact --encrypt` encrypts it"
-        raise UsageError(f"{printable(arguments.archive)}: is not encrypted; {remedy}")
+        raise UsageError(f"{locate(file).name}: is not encrypted; {remedy}")
     keys = key_options.for_writing(arguments, console, new)
     with ExitStack() as stack:
         if piped:
@@ -243,6 +250,7 @@ def _write(
             file,
             mode,
             **options.coding(arguments),
+            volume_size=arguments.volume_size,
             reproducible=arguments.reproducible,
             dry_run=arguments.dry_run,
             job=_job(arguments, paths, exclude) if new and mode == "a" else "",

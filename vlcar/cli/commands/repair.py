@@ -7,8 +7,7 @@ import vlcar
 from vlcar.cli import key_options, options
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Once, Parser
-from vlcar.errors import UsageError, printable
-from vlcar.storage.registry import is_url
+from vlcar.errors import printable_location
 
 
 def configure_repair(parser: Parser) -> None:
@@ -20,7 +19,7 @@ def configure_repair(parser: Parser) -> None:
         "is replaced in one step, and only if all of it could be repaired. With a key, the\n"
         "members that an encrypted archive has lost are named.",
     )
-    parser.add_argument("archive", metavar="ARCHIVE", help="a file; with -o also a URL or -")
+    parser.add_argument("archive", metavar="ARCHIVE", help="a file or a URL; with -o also -")
     parser.add_argument("-o", "--output", metavar="FILE", action=Once, help="write to FILE, or -")
     parser.flag("-f", "--force", help="replace FILE if it exists")
     key_options.add_opening(parser)
@@ -30,8 +29,8 @@ def run_repair(arguments: Namespace, console: Console) -> None:
     name = arguments.archive
     target = arguments.output
     keys = key_options.for_opening(arguments, console)
-    if target and is_url(target):
-        raise UsageError(f"{printable(target)}: the output must be a local file or -")
+    if target not in (None, "-"):
+        options.changeable(target)
     with nullcontext(options.changeable(name)) if target is None else options.located(name) as file:
         result = vlcar.repair(
             file,
@@ -48,4 +47,4 @@ def run_repair(arguments: Namespace, console: Console) -> None:
         summary = "repaired" if result.changed else "needs no repair"
         if result.mended:
             summary += f"; {result.mended:,} bytes were recovered"
-        console.notice(f"{printable(name)}: {summary}")
+        console.notice(f"{printable_location(name)}: {summary}")

@@ -38,13 +38,21 @@ class Cipher:
 
     def seal(self, parts: Sequence[Buffer], context: bytes) -> list[bytes]:
         """Return a salt, the parts encrypted, and a tag that also authenticates `context`."""
-        salt = os.urandom(SALT_SIZE)
-        while not mark_of(salt):  # A mark of 0 would mean that references are not compared.
-            salt = os.urandom(SALT_SIZE)
+        salt = _new_salt()
         engine = Engine(AES(self.derive(salt, _RECORD_PURPOSE)), GCM(NONCE)).encryptor()
         engine.authenticate_additional_data(context)
         sealed = [salt, *map(engine.update, parts)]
         return [*sealed, engine.finalize() + engine.tag]
+
+    def seal_visibly(self, data: bytes, context: bytes) -> list[bytes]:
+        """Seal the plaintext whose ciphertext is `data`, which anyone can then read.
+
+        GCM adds a key stream, so that plaintext is the encryption of `data`. It is never stored.
+        """
+        salt = _new_salt()
+        gcm = AESGCM(self.derive(salt, _RECORD_PURPOSE))
+        plaintext = gcm.encrypt(NONCE, data, None)[:-TAG_SIZE]
+        return [salt, gcm.encrypt(NONCE, plaintext, context)]
 
     def open(self, sealed: memoryview, context: bytes) -> memoryview:
         """Return what was sealed. No byte of it is given out before all of it is authenticated."""
@@ -55,3 +63,10 @@ class Cipher:
         except InvalidTag:
             pass
         raise DamageError("it fails authentication, so it was changed or moved on purpose")
+
+
+def _new_salt() -> bytes:
+    salt = os.urandom(SALT_SIZE)
+    while not mark_of(salt):  # A mark of 0 would mean that references are not compared.
+        salt = os.urandom(SALT_SIZE)
+    return salt

@@ -14,6 +14,7 @@ from fsspec.asyn import sync
 from yarl import URL
 
 from vlcar.errors import FileError, printable
+from vlcar.storage.parted_file import TransferError, changed_error
 from vlcar.storage.range_reader import SNIFF_SIZE
 from vlcar.storage.remote import http_fields as fields
 from vlcar.storage.remote.http_client import (
@@ -22,7 +23,7 @@ from vlcar.storage.remote.http_client import (
     describe_failure,
     is_permanent,
 )
-from vlcar.storage.remote.range_file import RangeFile, TransferError, changed_error
+from vlcar.storage.remote.range_file import RangeFile
 
 _RETRY_DELAYS = (0.1, 0.5, 1.5)  # seconds before each further attempt
 _MAX_RETRY_AFTER = 120  # the longest wait, in seconds, that a server may ask for

@@ -5,12 +5,10 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from vlcar.errors import Error, printable
+from vlcar.errors import printable
 from vlcar.redaction import without_parts_of
-
-
-class TransferError(Error):
-    """The archive can no longer be fetched. Unlike a FileError, this ends the whole job."""
+from vlcar.storage.parted_file import changed_error
+from vlcar.storage.range_reader import SNIFF_SIZE
 
 
 class RangeFile(io.RawIOBase):
@@ -27,6 +25,7 @@ class RangeFile(io.RawIOBase):
         self.size = size
         self._fetch = fetch
         self._position = 0
+        self._start = b""
         self.version = version
         """A value that changes with the file, such as its ETag. None if the server gives none."""
 
@@ -47,6 +46,10 @@ class RangeFile(io.RawIOBase):
     def read(self, size: int | None = -1) -> bytes:
         stop = self.size if size is None or size < 0 else min(self.size, self._position + size)
         parts = []
+        if self._position < stop <= SNIFF_SIZE:  # which several layers look at in turn
+            self._start = self._start or self._fetch(0, min(self.size, SNIFF_SIZE))
+            parts.append(self._start[self._position : stop])
+            self._position += len(parts[0])
         while self._position < stop:
             if not (part := self._fetch(self._position, stop)):
                 raise changed_error(self.name)
@@ -59,11 +62,6 @@ class RangeFile(io.RawIOBase):
         data = self.read(len(view))
         view[: len(data)] = data
         return len(data)
-
-
-def changed_error(name: str) -> TransferError:
-    """Return the error for a remote file that was modified between two reads."""
-    return TransferError(f"{printable(name)}: changed while it was being read; try again")
 
 
 def error_text(cause: BaseException, url: str = "") -> str:

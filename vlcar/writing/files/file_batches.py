@@ -63,7 +63,6 @@ class BatchAdder:
             self._reader = BatchReader(tree, threads, CONTENT, links.has_seen)
         names_fit = len(tree.name) + _MAX_BATCH_PATH <= limits.NAME
         self._pipeline = singles.batch_pipeline if names_fit else None
-        self._own_inodes = {inode for _, inode in singles.own_inodes}
 
     def add_all(self) -> None:
         with closing(iter(self._reader)) as batches:  # its threads stop before the tree is closed
@@ -97,7 +96,8 @@ class BatchAdder:
         return self._members.files_that_fit(files.size, 2, 2 * len(order)) == len(files.size)
 
     def _add(self, files: FileColumns) -> None:
-        may_include_archive = not self._own_inodes.isdisjoint(files.inode)
+        own_inodes = {inode for _, inode in self._singles.own_inodes}  # a set gains volumes
+        may_include_archive = not own_inodes.isdisjoint(files.inode)
         if not self._singles.names_are_new:
             self._update(files, may_include_archive)
         elif self._pipeline and not may_include_archive and len(files.path) >= MIN_RUN:

@@ -1,10 +1,12 @@
 """Writes a locked archive's generations to a new file, verifies that, and replaces the old one."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
+from vlcar.container.ancestry import Ancestor, fingerprints, read_ancestry, renumbered
 from vlcar.container.commits import ACTIONS, Commit, history
+from vlcar.errors import DamageError, FileError
 from vlcar.reading.content_map import in_block_order
 from vlcar.reading.find_commit import TornEnd
 from vlcar.reading.snapshot import Snapshot
@@ -12,7 +14,7 @@ from vlcar.reading.verify import Verification
 from vlcar.reading.windows import windows
 from vlcar.storage.interface import Storage
 from vlcar.storage.output import Output
-from vlcar.support.events import OnNotice, fail
+from vlcar.support.events import OnNotice, fail, ignore
 from vlcar.writing.rewriting.block_usage import BlockUsage
 from vlcar.writing.rewriting.changes import GenerationChanges
 from vlcar.writing.rewriting.copy_content import ContentCopier
@@ -76,6 +78,7 @@ class ArchiveRewrite:
             if not (recovered.is_empty or options.append_cut_off):
                 self._write_cut_off_draft(cut_off, recovered, draft, options)
             with self._writing(draft, options) as transaction:
+                transaction.record_ancestry(_ancestors(old, kept, options))
                 _copy_generations(old, kept, transaction, options)
                 if options.append_cut_off and not recovered.is_empty:
                     cut_off.write(recovered, transaction, old.commit.generation + 1)
@@ -139,6 +142,24 @@ def check_rewritable(archive: Snapshot) -> None:
     """Refuse an archive whose newest commit is damaged, since a rewrite would lose it for good."""
     if archive.bad_end and not isinstance(archive.bad_end, TornEnd):
         raise archive.bad_end
+
+
+def _ancestors(old: Snapshot, kept: Sequence[Commit], options: RewriteOptions) -> list[Ancestor]:
+    """Return what lets `copy` recognise the old file's copies, at any of its generations."""
+    commits = list(history(old.log, old.commit, ignore))[::-1]
+    ancestors: list[Ancestor] = []
+    if options.key_record and not old.encrypted:
+        # A fingerprint would confirm a guess at the plain bytes, unless a clock has left its mark.
+        commits = [commit for commit in commits if commit.time_ns]
+    else:
+        with suppress(DamageError, FileError):
+            ancestors += read_ancestry(old.log)
+    with suppress(DamageError, FileError):  # dead data may be unreadable, and is dropped anyway
+        for commit, fingerprint in zip(commits, fingerprints(old.log, commits), strict=True):
+            ancestors.append(Ancestor(fingerprint, commit.generation, commit.generation))
+    return renumbered(
+        ancestors, {c.generation: 1 if options.renumber else c.generation for c in kept}
+    )
 
 
 def _copy_generations(
