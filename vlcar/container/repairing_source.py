@@ -114,6 +114,8 @@ class RepairingSource:
     def complaint(self, detail: str = "") -> NeedsRepair:
         """Return the error that says repair is needed, and count it as reported."""
         self._reported_damage = True
+        if detail:  # all has been read, so the cost of naming the volumes of a set is in proportion
+            self.raw.diagnose(0, self.end)
         what = "ends in an unfinished or cut-off write" if self.only_lacks_end() else "is damaged"
         return NeedsRepair(
             f"{self.name}: {what}, and is read through its parity{detail}; run `vlcar repair`"

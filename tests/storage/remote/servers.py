@@ -175,12 +175,15 @@ def s3_server():
 
     def counted(request, respond):
         server.requests += 1
+        for condition in ("HTTP_IF_MATCH", "HTTP_IF_NONE_MATCH") * server.ignores_conditions:
+            request.pop(condition, None)
         for part in moto(request, respond):
             server.sent += len(part)
             yield part
 
     server = make_server("127.0.0.1", 0, counted, threaded=True)
     server.requests = server.sent = 0
+    server.ignores_conditions = False
     server.environment = {
         "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.server_port}",
         "AWS_ACCESS_KEY_ID": "dummy",

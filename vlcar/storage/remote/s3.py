@@ -35,8 +35,7 @@ class S3Folder(FsspecFolder):
 
     def lock(self, notice: OnNotice, resources: ExitStack) -> None:
         """There is no lock, but a writer must know if conditions work. Ask while it reads."""
-        if not self._key("")["Key"] or self.path.endswith("/") or self.url.endswith("/"):
-            raise UsageError(f"{self.name}: names no archive; use s3://BUCKET/NAME.vlcar")
+        self._require_name()
         with self.translating_errors():
             self.filesystem.connect()
         self._honours_conditions = resources.enter_context(ThreadPoolExecutor(1)).submit(
@@ -60,7 +59,12 @@ class S3Folder(FsspecFolder):
                 cleanup.callback(self.discard, suffix)
         return False
 
+    def _require_name(self) -> None:
+        if not self._key("")["Key"] or self.url.endswith("/"):
+            raise UsageError(f"{self.name}: names no archive; use s3://BUCKET/NAME.vlcar")
+
     def named_file(self) -> NamedFile | None:
+        self._require_name()
         try:
             named = self._read_start(FIRST_READ)
             if is_manifest(named.data) and len(named.data) < named.size:

@@ -13,6 +13,7 @@ from typing import IO, cast
 
 from xxhash import xxh3_64_hexdigest
 
+from vlcar import system
 from vlcar.errors import FileError, UsageError
 from vlcar.member import fs_bytes, fs_text
 from vlcar.storage.draft_output import already_exists
@@ -195,6 +196,11 @@ class LocalVolumeSet(VolumeSet):
 
     def folder(self) -> Folder:
         return LocalFolder(self.path)
+
+    def wait_for_creation(self, notice: OnNotice) -> None:
+        if os.path.exists(system.reachable(self.path + fs_bytes(MARKER))):
+            with self.repairing(notice):
+                pass
 
 
 class _SetInFolder(VolumeSet):
