@@ -15,6 +15,7 @@ PARTS = {
     "versions": ("Versions", "{everyday}"),
     "long_life": ("A thousand nights", "{classic}"),
     "parity": ("Parity", "{classic}"),
+    "offsite": ("Backing up to S3", "{classic}"),
     "jpeg": ("JPEG", "{everyday}/photos"),
     "deflate": ("Deflate", "{everyday}"),
     "numeric": ("Floats and tables", "{everyday}"),

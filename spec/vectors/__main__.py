@@ -18,6 +18,7 @@ from spec.vectors import (
     quick_jpeg,
     repeats,
     resumed,
+    sets,
     skipped_numbers,
     stretches,
     valid,
@@ -56,3 +57,10 @@ for folder, cases in (
                 path.with_suffix(".json").write_text(json.dumps(describe(data), indent=1) + "\n")
             path.write_bytes(data)
             print(f"{folder}/{path.name}")
+
+for name, files in (*sets.sets(), *sets.rewritten()):
+    if not (path := Path(__file__).parent / "files/sets" / name).exists():
+        path.mkdir(parents=True)
+        for file_name, data in files.items():
+            (path / file_name).write_bytes(data)
+        print(f"sets/{name}")

@@ -142,6 +142,7 @@ def _open(filesystem: Any, path: str, url: str, stack: ExitStack) -> RangeFile:
     """Open a path of an fsspec file system."""
     name = without_secrets(url)
     filesystem.invalidate_cache(path)
+    stack.callback(lambda: filesystem)  # some close their files when they are collected
     file = stack.enter_context(filesystem.open(path, "rb", cache_type="none"))
     details = getattr(file, "details", None) or {}
     if details.get("type") == "directory":

@@ -8,7 +8,7 @@ from itertools import accumulate
 from typing import IO
 
 from vlcar.errors import DamageError, Error
-from vlcar.storage.parted_file import OnFault, PartedFile, changed_error
+from vlcar.storage.parted_file import OnFault, PartedFile, TransferError, changed_error
 from vlcar.storage.volumes.folder import Folder, NamedFile
 from vlcar.storage.volumes.local_folder import LocalFolder
 from vlcar.storage.volumes.manifest import (
@@ -24,6 +24,7 @@ from vlcar.storage.volumes.names import is_manifest, suffix_of
 
 READ_SIZE = 8 << 20
 _OPEN_ATTEMPTS = 3
+_MAX_ABSENT, _MAX_ABSENT_PER_BYTE = 64 << 20, 1000
 _UNKNOWN = "is damaged, or is from another archive"
 
 
@@ -40,6 +41,7 @@ class JoinedVolumes(PartedFile):
         self.is_local = folder.is_local
         self._faults: dict[int, DamageError] = {}  # by index
         self._sizes: dict[int, int] = {}  # of the volumes that are shorter than they should be
+        self._absent = 0  # the bytes that those lack
         self._fully_checked: set[int] = set()
 
     def inodes(self) -> set[tuple[int, int]]:
@@ -59,7 +61,7 @@ class JoinedVolumes(PartedFile):
 
     def forget_fault(self, index: int) -> DamageError:
         """Note that a faulty volume has been put back, and return what was wrong with it."""
-        self._sizes.pop(index, None)
+        self._set_size(index, self.manifest.volumes[index].size)
         return self._faults.pop(index)
 
     def survey(self, sizes: dict[str, int] | None) -> None:
@@ -80,6 +82,8 @@ class JoinedVolumes(PartedFile):
                     for start in range(0, volume.size, READ_SIZE):
                         stop = min(start + READ_SIZE, volume.size)
                         hasher.update(self._read_volume(index, start, stop))
+                        if index in self._faults:
+                            break
                 if hasher.volume(volume.number) != volume:
                     self._note(index, "is damaged")
         return self.faults_in(offset, length)
@@ -95,8 +99,14 @@ class JoinedVolumes(PartedFile):
                 if not on_fault:
                     raise fault.with_traceback(None)
                 on_fault(fault)
+                self._require_enough_left(fault)
             parts.append(data.ljust(end - start, b"\0"))
         return b"".join(parts)
+
+    def _require_enough_left(self, fault: DamageError) -> None:
+        """Refuse to stand in zeros for nearly everything, since searching them could take years."""
+        if self._absent > _MAX_ABSENT + _MAX_ABSENT_PER_BYTE * (self.size - self._absent):
+            raise TransferError(f"{fault}, and too little of the set is left to read it")
 
     def _indexes(self, offset: int, length: int) -> range:
         stop = min(offset + length, self.size)
@@ -119,7 +129,7 @@ class JoinedVolumes(PartedFile):
                 self._note(index, self._mix_up(volume, volume.size) or _UNKNOWN)
         except FileNotFoundError:
             self._require_listed(volume)
-            self._sizes[index] = 0
+            self._set_size(index, 0)
             self._note(index, "is missing")
             return b""
         return data[start - first : stop - first]
@@ -128,10 +138,15 @@ class JoinedVolumes(PartedFile):
         volume = self.manifest.volumes[index]
         if size == volume.size:  # it was being put back, or the reply was cut short
             raise changed_error(self.name)
-        self._sizes[index] = size
+        self._set_size(index, size)
         kind = "is cut off" if size < volume.size else "is too long"
         fault = f"{kind}, or is from another archive: it has {size:,} bytes, not {volume.size:,}"
         self._note(index, self._mix_up(volume, size) or fault)
+
+    def _set_size(self, index: int, size: int) -> None:
+        listed = self.manifest.volumes[index].size
+        self._absent += self._sizes.get(index, listed) - min(size, listed)
+        self._sizes[index] = min(size, listed)
 
     def _mix_up(self, volume: Volume, size: int) -> str | None:
         """Say which other volume of this set a file holds, if any."""

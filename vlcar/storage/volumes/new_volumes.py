@@ -52,7 +52,7 @@ class NewVolumes:
         self._wait()
 
     def _send(self) -> None:
-        """Store the draft that was being filled. One is sent at a time, so numbers stay in order."""
+        """Store the draft that was being filled. One goes at a time, so numbers stay in order."""
         if not (hasher := self._hasher):
             return
         self._wait()
