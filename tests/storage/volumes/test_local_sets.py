@@ -183,9 +183,12 @@ def test_a_manifest_is_not_rebuilt_around_a_missing_volume():
 
 
 def test_files_that_are_named_for_a_date_are_no_volumes():
-    write("a.vlcar", FIRST, volume_size=1024)
     for name in ("a.vlcar.260301", "a.vlcar.20260301"):
         write(name, SECOND)
+    write("a.vlcar", FIRST, volume_size=1024)
+    os.unlink("a.vlcar")
+    vlcar.repair("a.vlcar")
+    assert content("a.vlcar") == FIRST
     write("a.vlcar", {"new": b"new"})
     vlcar.compact("a.vlcar", keep=1)
     assert content("a.vlcar.260301") == content("a.vlcar.20260301") == SECOND

@@ -23,7 +23,14 @@ from vlcar.storage.volumes.manifest import (
     pack_manifest,
     parse_manifest,
 )
-from vlcar.storage.volumes.names import MARKER, MAX_NUMBER, is_manifest, number_in, suffix_of
+from vlcar.storage.volumes.names import (
+    FIRST_DATE,
+    MARKER,
+    MAX_NUMBER,
+    is_manifest,
+    number_in,
+    suffix_of,
+)
 from vlcar.support.events import OnNotice
 
 _MAX_GAP = 16
@@ -71,7 +78,11 @@ class SetChange:
 
     def numbers(self) -> list[int]:
         """Return the numbers of the files that were there when the change began."""
-        return sorted(filter(None, map(number_in, self.sizes)))
+        found: list[int] = []
+        for number in sorted(filter(None, map(number_in, self.sizes))):
+            if self.manifest or number < max([FIRST_DATE, *(n + _MAX_GAP for n in found[-1:])]):
+                found.append(number)
+        return found
 
     @property
     def has_archive(self) -> bool:

@@ -10,6 +10,8 @@ from vlcar.support.paths import open_to_read
 MANIFEST_HEADER = bytes.fromhex("89564c430d0a1a0a 0200 0001 0000 d8ae829b")
 """An archive's header with required flag 8, so that a vlcar without volumes asks for an upgrade."""
 MAX_NUMBER = 999_999
+FIRST_DATE = 100_000
+"""Without a manifest, a number from here on is more likely a date than a volume's."""
 MARKER = ".000000"
 """The suffix of the file that says that the volumes beside it belong to an unfinished new set."""
 

@@ -25,6 +25,7 @@ from vlcar.storage.volumes.joined import SingleFile, open_volumes
 from vlcar.storage.volumes.local_folder import LocalFolder
 from vlcar.storage.volumes.manifest import LostManifest, checked_volume_size, parse_manifest
 from vlcar.storage.volumes.names import (
+    FIRST_DATE,
     MARKER,
     is_manifest,
     number_in,
@@ -217,7 +218,7 @@ def owns_volume(folder: Folder, number: int) -> bool:
     with suppress(OSError):
         if not (named := folder.named_file()):
             # Without a manifest, only the company that it keeps tells that it is a volume.
-            return number < 100_000 and sum(map(bool, map(number_in, folder.sizes()))) > 1
+            return number < FIRST_DATE and sum(map(bool, map(number_in, folder.sizes()))) > 1
         if is_manifest(named.data):
             try:
                 return number < parse_manifest(named.data, folder.name).next_number
@@ -230,7 +231,7 @@ def has_orphans(folder: Folder) -> bool:
     """Return whether a folder without a manifest has volumes that once had one."""
     with suppress(OSError):
         sizes = folder.sizes()
-        return any(0 < number_in(one) < 100_000 for one in sizes) and not sizes.get(MARKER)
+        return any(0 < number_in(one) < FIRST_DATE for one in sizes) and not sizes.get(MARKER)
     return False
 
 
