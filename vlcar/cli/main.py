@@ -92,6 +92,9 @@ def run() -> NoReturn:
     if "multiprocessing" in sys.modules or "fsspec" in sys.modules:
         if memory_limit := sys.modules.get("vlcar.cli.ulimit"):
             memory_limit.set_exit_status(status)
+        import gc
+
+        gc.freeze()  # or the exit would search their many objects for cycles, several times
         sys.exit(status)  # these have exit handlers of their own
     if status == _INTERRUPTED:  # a shell stops its loop only if the command dies of it
         import signal

@@ -14,7 +14,13 @@ from contextlib import ExitStack, suppress
 from typing import IO
 
 from vlcar.errors import DamageError, Error, FileError, LimitError
-from vlcar.storage.volumes.folder import DEFAULT_VOLUME_SIZE, VOLUME_DRAFT, Folder, is_draft
+from vlcar.storage.volumes.folder import (
+    DEFAULT_VOLUME_SIZE,
+    VOLUME_DRAFT,
+    Folder,
+    NamedFile,
+    is_draft,
+)
 from vlcar.storage.volumes.local_folder import LocalFolder
 from vlcar.storage.volumes.manifest import (
     LostManifest,
@@ -40,7 +46,14 @@ _MAX_GAP = 16
 class SetChange:
     """Reads the state of a set, and is the only one to replace its manifest or remove its files."""
 
-    def __init__(self, folder: Folder, volume_size: int | None, notice: OnNotice) -> None:
+    def __init__(
+        self,
+        folder: Folder,
+        volume_size: int | None,
+        notice: OnNotice,
+        named: NamedFile | None = None,
+    ) -> None:
+        """`named` is the manifest of a folder without locks, if that was read a moment ago."""
         self.folder = folder
         self.notice = notice
         self.resources = ExitStack()
@@ -49,15 +62,15 @@ class SetChange:
         self._is_marked = False
         try:
             folder.lock(notice, self.resources)
-            self._read_state()
+            self._read_state(named)
         except BaseException:
             self.resources.close()
             raise
         chosen = volume_size or (self.manifest.volume_size if self.manifest else None)
         self.volume_size = min(chosen or DEFAULT_VOLUME_SIZE, folder.max_volume_size)
 
-    def _read_state(self) -> None:
-        self.named = self.folder.named_file()
+    def _read_state(self, named: NamedFile | None) -> None:
+        self.named = named or self.folder.named_file()
         self.sizes = self.folder.sizes()  # after the manifest, so that it has all that is listed
         self.manifest: Manifest | None = None
         if self.named and is_manifest(self.named.data):

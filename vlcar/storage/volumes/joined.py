@@ -9,6 +9,7 @@ from typing import IO
 
 from vlcar.errors import DamageError, Error
 from vlcar.storage.parted_file import OnFault, PartedFile, TransferError, changed_error
+from vlcar.storage.range_reader import SNIFF_SIZE
 from vlcar.storage.volumes.folder import Folder, NamedFile
 from vlcar.storage.volumes.local_folder import LocalFolder
 from vlcar.storage.volumes.manifest import (
@@ -21,9 +22,11 @@ from vlcar.storage.volumes.manifest import (
     tail_checksum,
 )
 from vlcar.storage.volumes.names import is_manifest, suffix_of
+from vlcar.storage.volumes.read_cache import CHUNK, ReadCache
 
 READ_SIZE = 8 << 20
 _OPEN_ATTEMPTS = 3
+_PREFETCHED_VOLUMES = 6
 _MAX_ABSENT, _MAX_ABSENT_PER_BYTE = 64 << 20, 1000
 _UNKNOWN = "is damaged, or is from another archive"
 
@@ -41,6 +44,7 @@ class JoinedVolumes(PartedFile):
         self.is_local = folder.is_local
         self._faults: dict[int, DamageError] = {}  # by index
         self._sizes: dict[int, int] = {}  # of the volumes that are shorter than they should be
+        self._read = folder.read
         self._absent = 0  # the bytes that those lack
         self._fully_checked: set[int] = set()
 
@@ -63,6 +67,16 @@ class JoinedVolumes(PartedFile):
         """Note that a faulty volume has been put back, and return what was wrong with it."""
         self._set_size(index, self.manifest.volumes[index].size)
         return self._faults.pop(index)
+
+    def prepare_for_change(self) -> None:
+        """Start to fetch what a remote writer needs first: the header, and the newest indexes."""
+        cache = ReadCache(self.folder)
+        self._read = cache.read
+        volumes = self.manifest.volumes
+        for volume in dict.fromkeys([*volumes[-_PREFETCHED_VOLUMES:][::-1], *volumes[:1]]):
+            cache.prefetch(suffix_of(volume.number), max(0, volume.size - CHUNK), volume.size + 1)
+        if volumes and volumes[0].size > CHUNK:
+            cache.prefetch(suffix_of(volumes[0].number), 0, SNIFF_SIZE)
 
     def survey(self, sizes: dict[str, int] | None) -> None:
         """Find the faults that cost little to find, given the folder's listing if there is one."""
@@ -122,7 +136,7 @@ class JoinedVolumes(PartedFile):
         checks_end = stop == volume.size and index not in self._faults
         first = min(start, max(0, volume.size - TAIL_SIZE)) if checks_end else start
         try:
-            data = self.folder.read(suffix_of(volume.number), first, stop + checks_end)
+            data = self._read(suffix_of(volume.number), first, stop + checks_end)
             if first + len(data) < stop or first + len(data) > volume.size:
                 self._note_size(index, self.folder.size(suffix_of(volume.number)))
             elif checks_end and tail_checksum(data) != volume.tail_checksum:

@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -21,7 +22,7 @@ from vlcar.storage.interface import Storage, WritableStorage
 from vlcar.storage.output import Output
 from vlcar.storage.volumes.change import SetChange
 from vlcar.storage.volumes.folder import Folder, NamedFile
-from vlcar.storage.volumes.joined import SingleFile, open_volumes
+from vlcar.storage.volumes.joined import JoinedVolumes, SingleFile, open_volumes
 from vlcar.storage.volumes.local_folder import LocalFolder
 from vlcar.storage.volumes.manifest import LostManifest, checked_volume_size, parse_manifest
 from vlcar.storage.volumes.names import (
@@ -35,12 +36,18 @@ from vlcar.storage.volumes.output import VolumeOutput
 from vlcar.support.events import OnNotice
 from vlcar.support.paths import Name, path_bytes
 
+_FRESH_SECONDS = 0.5
+"""For this long, a manifest is not read again. If it is stale, the change is refused."""
+
 
 class VolumeSet(WritableStorage):
     """A manifest and its volumes. An archive in one piece becomes a set with its first change."""
 
     _volume_size: int | None = None
     _is_for_copy = False
+    _seen: tuple[float, NamedFile] | None = (
+        None  # when `exists` read the manifest, and what it read
+    )
 
     @abstractmethod
     def folder(self) -> Folder:
@@ -78,7 +85,11 @@ class VolumeSet(WritableStorage):
 
     def exists(self) -> bool:
         with self._translating_errors():
-            return _holds_archive(self.folder().named_file())
+            folder = self.folder()
+            named = folder.named_file()
+        if named and not folder.is_local:
+            self._seen = time.monotonic(), named
+        return _holds_archive(named)
 
     def create(self, overwrite: bool, notice: OnNotice) -> Output:
         with self._beginning(self.folder(), notice) as change:
@@ -108,6 +119,8 @@ class VolumeSet(WritableStorage):
         if faults := output.existing.faults():
             output.close()
             raise type(faults[0])(f"{faults[0]}; put it back, or run `vlcar repair`, first")
+        if isinstance(output.existing, JoinedVolumes) and not output.existing.is_local:
+            output.existing.prepare_for_change()
         return output
 
     def lock_for_replacing(self, notice: OnNotice) -> VolumeOutput:
@@ -133,6 +146,7 @@ class VolumeSet(WritableStorage):
         assert isinstance(locked, VolumeOutput)
         change = locked.change
         stem = fs_text(suffix)
+        self._seen = None
         for name in chain([stem], (f"{stem}.{number}" for number in count(2))):
             folder = change.folder.beside(name)
             with self._beginning(folder, change.notice, change.volume_size) as beside:
@@ -162,7 +176,9 @@ class VolumeSet(WritableStorage):
     ) -> Iterator[SetChange]:
         """Give a change, which is closed only if the block fails."""
         with self._translating_errors():
-            change = SetChange(folder, volume_size or self._volume_size, notice)
+            seen, self._seen = self._seen, None
+            named = seen[1] if seen and time.monotonic() - seen[0] < _FRESH_SECONDS else None
+            change = SetChange(folder, volume_size or self._volume_size, notice, named)
             try:
                 yield change
             except BaseException:
