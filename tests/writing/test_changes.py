@@ -171,7 +171,8 @@ def test_compact_drops_dead_data_and_keeps_all_else(here):
     with vlcar.open("a.vlcar") as archive:
         assert [g.number for g in archive.generations()] == [2]
         assert archive.member("named").codec == "shannon-fano"
-        assert 0 < os.path.getsize("a.vlcar") - sum(m.stored for m in archive) < 1000
+        identity = (21 + 2 * 16) + 14  # the ancestry of two generations, and the commit's digest
+        assert 0 < os.path.getsize("a.vlcar") - sum(m.stored for m in archive) < 1000 + identity
         archive.extract("after")
     assert describe("after") == describe("before")
 

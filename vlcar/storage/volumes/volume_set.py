@@ -45,9 +45,7 @@ class VolumeSet(WritableStorage):
 
     _volume_size: int | None = None
     _is_for_copy = False
-    _seen: tuple[float, NamedFile] | None = (
-        None  # when `exists` read the manifest, and what it read
-    )
+    _seen: tuple[float, NamedFile] | None = None  # what `exists` has read, and when
 
     @abstractmethod
     def folder(self) -> Folder:
