@@ -108,11 +108,16 @@ def claims(file: Buffer, is_whole: bool) -> bool:
     is_notebook = bool(_NOTEBOOK_KEY.search(file, 0, HEAD_SIZE))
     if not is_whole and (is_notebook or _MAILBOX_START.match(file)):
         return True
-    if not kernel.mentions_base64(file):
+    if 0 in bytes(file[:HEAD_SIZE]) or not _has_runs(
+        memoryview(file), len(file) // _MIN_SHARE_OF_TEXT
+    ):
         return False
     has_rows = not is_notebook and kinds.recognise(bytes(file[: 64 << 10]), len(file)).layout
-    missing = len(file) // (_MIN_SHARE_OF_ROWS if has_rows else _MIN_SHARE_OF_TEXT)
-    data = memoryview(file)
+    return not has_rows or _has_runs(memoryview(file), len(file) // _MIN_SHARE_OF_ROWS)
+
+
+def _has_runs(data: memoryview, missing: int) -> bool:
+    """Return whether the runs add up to more than so many bytes."""
     position = 0
     while missing >= 0:
         sign, position = kernel.find(data, position, _OTHER_SIGNATURES)

@@ -102,7 +102,7 @@ enum {
  * 1 << sign of each signature that is to be passed over. */
 int deflate_find(const uint8_t *data, size_t size, unsigned ignored, size_t *at);
 
-/* Returns whether the data is text with a SIGN_BASE64. It is several times as quick as deflate_find. */
+/* Returns whether the data is text with a SIGN_BASE64. */
 int deflate_mentions_base64(const uint8_t *data, size_t size);
 
 #endif

@@ -64,11 +64,16 @@ VLC_INLINE uint8_t may_start(const uint8_t *s) {
 }
 
 int deflate_find(const uint8_t *data, size_t size, unsigned ignored, size_t *at) {
+    /* Whole texts are searched for this one alone, which is several times as quick. */
+    int only_base64 = (ignored | 1u << SIGN_NONE | 1u << SIGN_BASE64) % (2u << SIGN_BASE64) ==
+                      (2u << SIGN_BASE64) - 1;
     /* Nothing that is worth finding is shorter than LONGEST. */
     for (size_t from = *at, start = from; start + LONGEST <= size; start += STRIDE) {
         size_t count = min_size(STRIDE, size - LONGEST + 1 - start);
         uint8_t any = count < STRIDE;
-        if (!any)
+        if (!any && only_base64)
+            for (size_t i = 0; i < STRIDE; i++) any |= may_announce_base64(data + start + i);
+        else if (!any)
             for (size_t i = 0; i < STRIDE; i++) any |= may_start(data + start + i);
         for (size_t i = start; any && i < start + count; i++) {
             int offset;
@@ -83,13 +88,7 @@ int deflate_find(const uint8_t *data, size_t size, unsigned ignored, size_t *at)
 }
 
 int deflate_mentions_base64(const uint8_t *data, size_t size) {
-    if (size < LONGEST || memchr(data, 0, min_size(size, TEXT_HEAD))) return 0;
-    /* A signature in the last stride has too little after it to matter. */
-    for (size_t start = 0; start + STRIDE + LONGEST <= size; start += STRIDE) {
-        uint8_t any = 0;
-        for (size_t i = 0; i < STRIDE; i++) any |= may_announce_base64(data + start + i);
-        for (size_t i = start; any && i < start + STRIDE; i++)
-            if (announces_base64(data + i)) return 1;
-    }
-    return 0;
+    size_t at = 0;
+    if (!size || memchr(data, 0, min_size(size, TEXT_HEAD))) return 0;
+    return deflate_find(data, size, ~(1u << SIGN_BASE64), &at) != SIGN_NONE;
 }
