@@ -16,13 +16,14 @@ _HEAD_SIZE = 128 << 10
 # Up to this size, a block is coded both ways.
 _SMALL_BLOCK = 512 << 10
 _SLICE_SIZE = 40 << 10
+# bwt and lzma seldom get below this share of what a sample predicts for them.
+_BEST_OF_SEARCH = 0.7
 
 # The rest are shares of what zstd's level 3 makes. Columns need more rows than a sample has, so
 # they do better on the whole block.
 _HOPELESS, _CLEAR_GAIN = 1.05, 0.92
-# zstd up to level 9 does not get below the first, nor bwt and lzma below the second.
-_BEST_OF_QUICK, _BEST_OF_SEARCH = 0.7, 0.4
-_BEST_OF_COLUMNS = 0.1
+# zstd up to level 9 seldom gets below the first, and columns below the second.
+_BEST_OF_QUICK, _BEST_OF_COLUMNS = 0.7, 0.1
 
 
 class Columns(NamedTuple):
@@ -64,7 +65,7 @@ def encode_columns(data: Buffer, request: EncodeRequest) -> Columns | None:
         coded = table.improve(data, request, quick)
         if is_small or request.effort.mixes:
             return Columns(coded, is_clear_win=False)
-        return Columns(coded, len(coded.body) < _BEST_OF_SEARCH * _zstd_size(data))
+        return Columns(coded, len(coded.body) < _BEST_OF_SEARCH * _estimate_search(data, request))
 
     part = _sample(data)
     layout = request.pieces[0].layout
@@ -84,6 +85,15 @@ def is_beyond_columns(data: Buffer, delta_size: int) -> bool:
     """Return whether a delta is so small that columns need no trial."""
     part = _sample(data)
     return delta_size / len(data) < _BEST_OF_COLUMNS * _zstd_size(part) / len(part)
+
+
+def _estimate_search(data: Buffer, request: EncodeRequest) -> float:
+    """Return the size that a sample predicts for the better of bwt and lzma."""
+    from vlcar.codec_choice import search
+
+    part = _sample(data)
+    best = min(search.bwt_size(part), search.lzma_size(part, request.level))
+    return best / _zstd_size(part) * _zstd_size(data)
 
 
 def _sample(data: Buffer) -> Buffer:
