@@ -190,12 +190,17 @@ def test_a_hint_keeps_names_as_text(archive):
 
 
 @pytest.mark.parametrize("option", ["--password", "--password=x", "-P", "--passphrase", "--key"])
-@pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"compare", "completion"}))
+@pytest.mark.parametrize("command", sorted(COMMANDS.keys() - {"compare", "completion", "copy"}))
 def test_a_password_option_points_to_options_that_exist(archive, command, option):
     result, text = run(command, "a.vlcar", option), ok(command, "--help").output.decode()
     result.fails(2, "--passphrase-file FILE")
     advice = result.errors.partition(";")[2]
     assert all(name in text for name in re.findall(r"--[a-z-]+", advice))
+
+
+@pytest.mark.parametrize("option", ["--password", "--passphrase-file", "--identity", "--key"])
+def test_copy_says_that_it_needs_no_key(archive, option):
+    run("copy", "a.vlcar", "b.vlcar", option).fails(2, "needs no key")
 
 
 def test_extract_takes_p(archive):

@@ -153,6 +153,9 @@ def for_option(command: str, option: str, known: Collection[str]) -> str:
             return advice
     if "--passphrase-file" in known and (advice := _for_key_option(command, option, known)):
         return advice
+    is_key = _KEY_OPTION.fullmatch(option) or _PASSPHRASE_OPTION.fullmatch(option)
+    if command == "copy" and (is_key or option == "--identity"):
+        return "it needs no key, and copies an encrypted archive as it is"
     if len(option) <= 3:  # too short to resemble anything
         return ""
     completions = [name for name in known if name.startswith(option)]

@@ -15,6 +15,7 @@ from vlcar.errors import UsageError, file_error, printable
 from vlcar.storage.draft_output import DraftOutput, already_exists
 from vlcar.storage.interface import Storage, WritableStorage
 from vlcar.storage.output import AppendedOutput, Output
+from vlcar.storage.volumes.names import MARKER
 from vlcar.support.events import OnNotice
 from vlcar.support.paths import Name, open_to_read, path_bytes
 
@@ -96,6 +97,11 @@ class LocalFile(WritableStorage):
         from vlcar.storage.resumable_draft import remove_drafts
 
         remove_drafts(self.path, notice)
+        if os.path.isfile(system.reachable(self.path + MARKER.encode())):
+            notice(
+                f"{self.name}{MARKER} and the numbered files after it are volumes of a run that "
+                "has not finished, and still hold what it stored; delete them unless it is running"
+            )
 
     def _write_in_place(self, path: bytes, overwrite: bool, resources: ExitStack) -> Output:
         """Open a device or a named pipe. Of these, only a block device has content to lose."""

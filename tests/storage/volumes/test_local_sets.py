@@ -273,6 +273,15 @@ def test_erased_data_is_in_no_file_even_if_a_killed_run_left_it():
     assert content("a.vlcar") == {"b": FIRST["b"]} | SECOND
 
 
+def test_a_single_file_names_the_volumes_that_a_killed_run_left_beside_it():
+    write("a.vlcar", FIRST)
+    terminated("a.vlcar", LARGE, volume_size=1 << 20)
+    assert content("a.vlcar") == FIRST
+    assert "a.vlcar.000000 and the numbered" in ok("rm", "--all-generations", "a.vlcar", "a").errors
+    write("a.vlcar", SECOND, volume_size=1 << 20)
+    assert content("a.vlcar") == {"b": FIRST["b"]} | SECOND and not leftovers("a.vlcar")
+
+
 def test_a_cut_off_write_is_kept_beside_a_set_and_erased_there():
     write("a.vlcar", FIRST)
     write("a.vlcar", SECOND)

@@ -132,7 +132,8 @@ class SetChange:
     def mark(self, job: bytes = b"") -> None:
         """Note that any volumes from now on are those of an unfinished new set."""
         if not (self._is_marked or (self.manifest and self.manifest.volumes)):
-            self.folder.put(MARKER, b"\n" + job)
+            if job or self.sizes.get(MARKER) != 1:  # a kill could leave it empty
+                self.folder.put(MARKER, b"\n" + job)
             self.sizes[MARKER] = 1 + len(job)
             self._is_marked = True
 
