@@ -70,8 +70,8 @@ class Readable(Protocol):
 class Writable(Protocol):
     """What an `Appender` writes to."""
 
-    offset: int
-
+    @property
+    def offset(self) -> int: ...
     def write(self, data: Buffer) -> None: ...
 
 

@@ -11,11 +11,12 @@ from vlcar.container.header import HEADER_SIZE, Header
 from vlcar.container.index import Index
 from vlcar.container.layouts import ANCESTRY, VERSION
 from vlcar.container.log import Appender, Log
+from vlcar.disk.privacy import PUBLIC, effective_mode
 from vlcar.errors import LimitError, NeedsUpgrade, Terminated, UsageError, printable
 from vlcar.levels import LEVELS
 from vlcar.member import SYMLINK, Entry
 from vlcar.storage.output import Output
-from vlcar.storage.range_reader import RangeReader
+from vlcar.storage.write_behind import WriteBehind
 from vlcar.support.events import OnNotice
 from vlcar.writing.blocks.read_back import PipeMirror
 from vlcar.writing.blocks.stages import BlockStages
@@ -75,12 +76,13 @@ class Transaction:
         if settings.dry_run:  # which upgrades nothing, and writes its pages in the newest format
             header = header._replace(version=VERSION)
         assert header.version == VERSION
-        self._appender = Appender(output, header, key_record)
+        self._writer = WriteBehind(output, settings.coding_threads)
+        self._appender = Appender(self._writer, header, key_record)
         mirror = None if output.readable else PipeMirror(output.name)
         if mirror:
             self._appender.echo = mirror.keep
             output.resources.callback(mirror.close)
-        self._log = Log(mirror or RangeReader(output.file, output.name), header, key_record)
+        self._log = Log(mirror or self._writer.reader(), header, key_record)
         if self._parity and not settings.dry_run:
             self._start_parity()
         if not (previous or unfinished):
@@ -113,12 +115,14 @@ class Transaction:
 
     def guard_privacy(self, entry: Entry, notice: OnNotice | None = None) -> None:
         """Close a plain archive to those who may not read a member. Call it before storing one."""
-        if not self._is_encrypted:
+        if not self._is_encrypted and effective_mode(entry) & PUBLIC != PUBLIC:
+            self._writer.wait()
             self._output.guard_privacy(entry, notice or self._notice)
 
     def guard_decrypted(self, source: str, notice: OnNotice) -> None:
         """Close a plain archive to all but its owner, because its source is encrypted."""
         if not self._is_encrypted:
+            self._writer.wait()
             self._output.guard_decrypted(source, notice)
 
     def record_ancestry(self, ancestors: Sequence[Ancestor]) -> None:
@@ -151,6 +155,7 @@ class Transaction:
                 self.bytes_written = self._output.offset - self._first_offset
                 self._publish()
             else:
+                self._writer.wait()
                 self._output.tidy()
             self.progress.finish()
         except BaseException as error:
@@ -168,6 +173,7 @@ class Transaction:
         If the system ends a long write, its records stay, so that the next one goes on from them.
         """
         try:
+            self._writer.stop()
             if isinstance(cause, Terminated) and self._is_worth_resuming():
                 self._output.suspend()
             else:
@@ -179,6 +185,7 @@ class Transaction:
         """Stop the threads and free the caches, but leave the output to the caller."""
         self.content.close()
         self._blocks.close()
+        self._writer.stop()
 
     def _is_worth_resuming(self) -> bool:
         from vlcar.writing.unfinished import MIN_RESUMED
@@ -260,8 +267,9 @@ class Transaction:
             sketch=self._blocks.append_sketches(),
             digest=self._appender.heads.intdigest() if self._has_digest else 0,
         )
-        sync = self._output.sync if durable else lambda: None
+        sync = self._writer.sync if durable else lambda: None
         record = self._appender.commit(pack_commit(commit), commit.previous, commit.start, sync)
+        self._writer.wait()
         end = record.offset + record.length
         self._previous = commit._replace(offset=record.offset, end=end, mark=record.mark)
 
