@@ -9,7 +9,6 @@ from typing import IO
 
 from vlcar.errors import DamageError, Error
 from vlcar.storage.parted_file import OnFault, PartedFile, TransferError, changed_error
-from vlcar.storage.range_reader import SNIFF_SIZE
 from vlcar.storage.volumes.folder import Folder, NamedFile
 from vlcar.storage.volumes.local_folder import LocalFolder
 from vlcar.storage.volumes.manifest import (
@@ -22,11 +21,10 @@ from vlcar.storage.volumes.manifest import (
     tail_checksum,
 )
 from vlcar.storage.volumes.names import is_manifest, suffix_of
-from vlcar.storage.volumes.read_cache import CHUNK, ReadCache
+from vlcar.storage.volumes.read_cache import ReadCache
 
 READ_SIZE = 8 << 20
 _OPEN_ATTEMPTS = 3
-_PREFETCHED_VOLUMES = 6
 _MAX_ABSENT, _MAX_ABSENT_PER_BYTE = 64 << 20, 1000
 _UNKNOWN = "is damaged, or is from another archive"
 
@@ -68,15 +66,8 @@ class JoinedVolumes(PartedFile):
         self._set_size(index, self.manifest.volumes[index].size)
         return self._faults.pop(index)
 
-    def prepare_for_change(self) -> None:
-        """Start to fetch what a remote writer needs first: the header, and the newest indexes."""
-        cache = ReadCache(self.folder)
+    def read_through(self, cache: ReadCache) -> None:
         self._read = cache.read
-        volumes = self.manifest.volumes
-        for volume in dict.fromkeys([*volumes[-_PREFETCHED_VOLUMES:][::-1], *volumes[:1]]):
-            cache.prefetch(suffix_of(volume.number), max(0, volume.size - CHUNK), volume.size + 1)
-        if volumes and volumes[0].size > CHUNK:
-            cache.prefetch(suffix_of(volumes[0].number), 0, SNIFF_SIZE)
 
     def survey(self, sizes: dict[str, int] | None) -> None:
         """Find the faults that cost little to find, given the folder's listing if there is one."""

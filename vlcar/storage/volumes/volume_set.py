@@ -33,6 +33,7 @@ from vlcar.storage.volumes.names import (
     split_number,
 )
 from vlcar.storage.volumes.output import VolumeOutput
+from vlcar.storage.volumes.read_cache import ReadCache
 from vlcar.support.events import OnNotice
 from vlcar.support.paths import Name, path_bytes
 
@@ -113,12 +114,18 @@ class VolumeSet(WritableStorage):
             return _owning(output)
 
     def lock_and_append(self, notice: OnNotice) -> Output:
+        cache = None
+        if self._seen and is_manifest(self._seen[1].data):  # so that it fills during the listing
+            with suppress(LostManifest):
+                cache = ReadCache(self.folder(), parse_manifest(self._seen[1].data, self.name))
         output = self.lock_for_replacing(notice)
         if faults := output.existing.faults():
             output.close()
             raise type(faults[0])(f"{faults[0]}; put it back, or run `vlcar repair`, first")
-        if isinstance(output.existing, JoinedVolumes) and not output.existing.is_local:
-            output.existing.prepare_for_change()
+        if isinstance(joined := output.existing, JoinedVolumes) and not joined.is_local:
+            if not cache or cache.manifest != joined.manifest:
+                cache = ReadCache(joined.folder, joined.manifest)
+            joined.read_through(cache)
         return output
 
     def lock_for_replacing(self, notice: OnNotice) -> VolumeOutput:
