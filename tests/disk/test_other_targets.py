@@ -58,6 +58,16 @@ def exfat(here, tool, as_root):
         yield
 
 
+def test_exfat_holds_a_volume_set(exfat):
+    make("d", {"one": os.urandom(300_000)})
+    ok("create", "out/a.vlcar", "d", "--volume-size", "100K")
+    make("d", {"two": os.urandom(1000)})
+    ok("add", "out/a.vlcar", "d", "-u")
+    ok("compact", "out/a.vlcar", "--keep", "1")
+    assert sorted(os.listdir("out")) == ["a.vlcar", *(f"a.vlcar.00000{n}" for n in (5, 6, 7))]
+    ok("diff", "out/a.vlcar", "d")
+
+
 def archive_of(files):
     ok("create", "a.vlcar", "-C", make("in", files), ".")
 
