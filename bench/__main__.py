@@ -20,6 +20,7 @@ PARTS = {
     "deflate": ("Deflate", "{everyday}"),
     "numeric": ("Floats and tables", "{everyday}"),
     "logs": ("Logs and dumps", "{working}"),
+    "layers": ("Mail, repositories and layers", "{working}"),
     "mixing": ("Context mixing", "{classic}"),
     "kernels": ("The Huffman kernel", "{classic}"),
     "paper_codecs": ("The codecs of the papers", "{classic}"),
@@ -52,5 +53,9 @@ for part in arguments.only or PARTS:
         command = [sys.executable, "-m", f"bench.{part}", folder.format(**corpora)]
         if part == "trees" and arguments.everyday:
             command += ["--everyday", str(corpora["everyday"])]
+        if part == "layers":
+            if not arguments.everyday:
+                continue
+            command.append(str(corpora["everyday"]))
         status |= subprocess.call(command, cwd=Path(__file__).parent.parent)
 sys.exit(bool(status))

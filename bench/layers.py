@@ -135,7 +135,7 @@ def main() -> None:
     parser.add_argument("working", type=Path, help="the working corpus")
     parser.add_argument("everyday", type=Path, help="the everyday corpus")
     parser.add_argument("--only", action="append", choices=list(_PARTS))
-    parser.add_argument("--level", action="append", type=int, help="(default: 6 and 9)")
+    parser.add_argument("--level", action="append", type=int, help="(default: 6 and 9; 6 for huge)")
     arguments = parser.parse_args()
     corpora = {name: getattr(arguments, name).resolve() for name in ("working", "everyday")}
     print("| Work | vlcar | Beside | Ratio |\n|---|--:|--:|--:|", flush=True)
@@ -145,7 +145,8 @@ def main() -> None:
             os.symlink(path, name)
         for name in arguments.only or _PARTS:
             for level in arguments.level or (6, 9):
-                _PARTS[name](level)
+                if name != "huge" or arguments.level or level == 6:
+                    _PARTS[name](level)
 
 
 if __name__ == "__main__":

@@ -88,7 +88,7 @@ def open(
     Mode `r` also takes every format that `open_foreign` does. `encoding`, `max_size` and
     `max_members` are as for that function, and have no effect on a vlcar archive.
 
-    Without `recompress`, JPEG and deflate data is stored as it is. `parity` is a percentage from
+    Without `recompress`, JPEG, deflate and base64 stay as they are. `parity` is a percentage from
     1 to 50, which later changes keep. `volume_size` makes the archive a set of volumes of at most
     so many bytes, as one at a URL always is.
 

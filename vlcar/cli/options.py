@@ -71,7 +71,7 @@ def add_coding(parser: Parser, solid: bool = True) -> None:
         parser.add_argument(
             "--no-solid", dest="solid", action="store_const", const=False, help=text
         )
-        text = "do not recompress JPEG (from -4) or deflate (from -6), so as to extract faster"
+        text = "do not recompress JPEG (from -4), deflate or base64 (from -6), to extract faster"
         parser.add_argument(
             "--no-recompress", dest="recompress", action="store_const", const=False, help=text
         )

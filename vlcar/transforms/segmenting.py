@@ -24,8 +24,8 @@ class InputSegment(NamedTuple):
 
     @property
     def weight(self) -> int:
-        """How many bytes must be worked through, as far as that is known."""
-        return max(len(self.data), self.stretch.plain_size if self.stretch else 0)
+        """How many bytes it keeps in memory until it is stored, as far as that is known."""
+        return len(self.data) + (self.stretch.plain_size if self.stretch else 0)
 
 
 def segments(chunks: Iterable[Chunk], level: int) -> Iterator[InputSegment | int]:

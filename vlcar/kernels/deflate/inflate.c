@@ -3,6 +3,7 @@
 #include "deflate.h"
 
 enum { QUICK_BITS = 10, MAX_BLOCKS = 1 << 22 };
+enum { LEAP = 4096 }; /* the bytes between two looks at the limits */
 
 /* Past the end, a stream reads as zeros. Callers look at `at` afterwards. */
 typedef struct {
@@ -120,15 +121,14 @@ static int reserve(Stream *stream, size_t more) {
 /* Inflates a block's tokens up to its end, and notes each in the parse. */
 static int read_tokens(Source *source, const Decoder code[2], size_t limit, Stream *stream,
                        Block *block) {
-    enum { STRETCH = 4096 }; /* the bytes between two looks at the limits */
     for (Source s = *source;;) {
         if (s.at > 8 * s.size) return VLC_DAMAGED;
         if (stream->plain.size > limit) return VLC_OUTPUT_TOO_SMALL;
-        if (reserve(stream, STRETCH + MAX_MATCH + 8)) return VLC_NO_MEMORY;
+        if (reserve(stream, LEAP + MAX_MATCH + 8)) return VLC_NO_MEMORY;
         uint8_t *plain = stream->plain.data;
         uint8_t *parse = stream->parse.data;
         size_t at = stream->plain.size;
-        size_t stop = at + STRETCH;
+        size_t stop = at + LEAP;
         unsigned entry = 0, tokens = 0;
         for (; at < stop; tokens++) {
             uint64_t bits = peek(&s); /* a token has at most 48 */
@@ -186,10 +186,11 @@ int deflate_inflate_stretch(const uint8_t *data, size_t size, size_t limit, Stre
                             Stream *stream) {
     *stream = (Stream){.data = data, .window = stretch.window_size, .shortest = MAX_MATCH};
     if (stream->window > limit) return VLC_OUTPUT_TOO_SMALL;
-    if (stream->window) {
-        if (reserve(stream, stream->window)) return VLC_NO_MEMORY;
+    /* Buffers that grow step by step would leave holes in the heap. */
+    size_t expected = stretch.stop < SIZE_MAX ? limit + 2 * LEAP : stream->window;
+    if (expected && reserve(stream, expected)) return VLC_NO_MEMORY;
+    if (stream->window)
         memcpy(stream->plain.data, stretch.window, stream->plain.size = stream->window);
-    }
     Source s = {data, size, stretch.start};
     Decoder code[2];
     for (unsigned last = 0, prepared = STORED; !last;) {
