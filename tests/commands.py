@@ -1,6 +1,7 @@
 """Running vlcar as a user does."""
 
 import encodings
+import gc
 import os
 import pkgutil
 import subprocess
@@ -13,7 +14,7 @@ from typing import NamedTuple
 from tests.trees import NOBODY, ROOT
 
 COMMAND = [sys.executable, "-m", "vlcar"]
-_NOT_FOR_ORDINARY_USERS = ("__main__", "cli", "foreign", "remote", "study", "views")
+_NOT_IMPORTED_FIRST = ("__main__", "study", "views")
 _STRICT = {"VLCAR_TRACEBACK": "1"}  # or a bug would pass for a refusal, with status 2
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)} | _STRICT
 
@@ -67,6 +68,7 @@ def ok(*words, **options):
 def _child(words, output, errors, ordinary):
     from vlcar.cli.main import main
 
+    gc.disable()  # which would make the system copy the parent's pages
     status = 99
     try:
         os.environ.update(_STRICT)
@@ -87,26 +89,12 @@ def _child(words, output, errors, ordinary):
 
 
 def _import_everything(done=[]):  # noqa: B006
-    """An ordinary user may not be able to read where Python is installed."""
+    """Spare each fork that work. An ordinary user may not even be able to read the modules."""
     if done:
         return
     done.append(encodings.search_function("utf-16"))
     for module in pkgutil.walk_packages([f"{ROOT}/vlcar"], "vlcar."):
-        if module.name.split(".")[1] not in _NOT_FOR_ORDINARY_USERS:
+        if module.name.split(".")[1] not in _NOT_IMPORTED_FIRST:
             import_module(module.name)
-    for name in (
-        "main",
-        "console",
-        "parser",
-        "hints",
-        "commands.create",
-        "commands.extract",
-        "commands.listing",
-        "commands.verify",
-        "commands.change",
-        "commands.log",
-        "commands.diff",
-    ):
-        import_module(f"vlcar.cli.{name}")
     for name in ("json", "locale", "fnmatch"):
         import_module(name)

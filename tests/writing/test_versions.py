@@ -272,7 +272,8 @@ def test_compact_keeps_what_is_shared_shared_and_findable(here, small):
         add({"f": (data := edited(data, chance)), "small": data[:9000]})
     before = os.path.getsize("a.vlcar")
     vlcar.compact("a.vlcar", keep="all")
-    assert os.path.getsize("a.vlcar") <= before
+    ancestry = 21 + 6 * 16  # the record by which `copy` knows the six generations again
+    assert os.path.getsize("a.vlcar") <= before + ancestry
     assert add({"renamed": edited(data, chance)}) < 10_000
 
 
