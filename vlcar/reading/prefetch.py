@@ -16,6 +16,7 @@ from vlcar.support.workers import Job, Workers
 _REUSE_DISTANCE = 192 << 20
 """One decoding of a block serves the later runs in it that come within this much content."""
 _LOOKAHEAD = 24 << 20  # of the decoded blocks that may wait, besides one for each thread
+_QUICK_DECODING = 4  # tells the workers that a quick codec decodes a byte sooner than it codes one
 _MIN_CACHE = 64 << 20
 _MAX_GAP = 64  # extents of one block that lie closer than this form one run
 
@@ -94,9 +95,9 @@ class Prefetch:
             run = _ExtentRun(block, start, stop)
             job = None
         for first in islice(self._decoding_runs, len(self._jobs), self._max_jobs):
-            self._jobs.append(
-                self.workers.submit(partial(self._load, first.block), first.block.size)
-            )
+            ahead = first.block
+            work = ahead.size if ahead.codec in SLOW_IDS else ahead.size // _QUICK_DECODING
+            self._jobs.append(self.workers.submit(partial(self._load, ahead), work))
         if run.data is None:
             self._fill(run, job or run.job)
         return run
