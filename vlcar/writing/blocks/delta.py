@@ -15,7 +15,7 @@ from vlcar.writing.blocks.savings import Savings
 from vlcar.writing.blocks.scanner import ScannedData, Scanner
 from vlcar.writing.blocks.similar_blocks import SimilarBlocks
 
-_MAX_SCANNING_SIZE = 12 << 20  # of the blocks that wait for their scan
+_MAX_SCANNING_SIZE = 8 << 20  # of the blocks that wait for their scan
 
 
 class _ScanningBlock(NamedTuple):

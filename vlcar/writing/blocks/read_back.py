@@ -19,7 +19,7 @@ from vlcar.writing.blocks.queue import BlockQueue
 PIPE_WINDOW = 128 << 20
 """How much of the content that has gone into a pipe can be read back."""
 _PAGES_IN_MEMORY = 8 << 20
-_KEPT_AFTER_BASE = 4  # blocks
+_KEPT_AFTER_BASE = 3  # blocks
 _MAX_KEPT_SIZE = 16 << 20
 
 

@@ -8,7 +8,7 @@ from vlcar.container.index import Index
 from vlcar.container.log import Appender, Log
 from vlcar.container.records import RecordRef
 from vlcar.container.sketches import append_sketches, merge_short_records
-from vlcar.levels import LEVELS
+from vlcar.levels import CHOOSE_BY_SAMPLE, LEVELS
 from vlcar.member import Entry
 from vlcar.reading.block_cache import BlockCache
 from vlcar.reading.blocks import Blocks
@@ -25,6 +25,7 @@ from vlcar.writing.write_progress import WriteProgress
 if TYPE_CHECKING:
     from vlcar.writing.unfinished import UnfinishedWrite
 
+_QUICK_CACHE_MIB = 40  # as far as `bases` lets a quick level reach among the new blocks
 _CACHED_BLOCKS = 6
 
 
@@ -47,7 +48,9 @@ class BlockStages:
         self._log = log
         self._newest_sketch = previous.sketch if previous else RecordRef()
         level = LEVELS[settings.level]
-        cache_mib = min(level.reach_mib, _CACHED_BLOCKS * max(level.block_mib, 8))
+        cache_mib = min(level.reach_mib, _CACHED_BLOCKS * level.block_mib)
+        if level.trials == CHOOSE_BY_SAMPLE:
+            cache_mib = _QUICK_CACHE_MIB
         self._blocks = Blocks(log, cache=BlockCache(cache_mib << 20))
         threads = settings.coding_threads
         self.queue = BlockQueue(appender, log.name, threads, settings.executor, progress)
