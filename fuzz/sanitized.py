@@ -24,8 +24,8 @@ def run_sanitized(code: str) -> str:
             [
                 *("gcc", "-shared", "-fPIC", "-std=gnu11", "-ffp-contract=off", *_FLAGS),
                 *("-DPy_LIMITED_API=0x030B0000", f"-DFAMILIES={families}"),
-                *("-I", sysconfig.get_path("include"), "-I", sources),
-                *(*sorted(sources.rglob("*.c")), "-lm", "-o", extension),
+                *("-I", sysconfig.get_path("include"), "-I", str(sources)),
+                *(*sorted(map(str, sources.rglob("*.c"))), "-lm", "-o", str(extension)),
             ],
             check=True,
         )
