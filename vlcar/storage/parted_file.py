@@ -1,12 +1,11 @@
 """A file whose bytes lie in several others, any of which may be missing or wrong."""
 
-import io
-import os
 from collections.abc import Callable
-from typing import IO, Any
+from typing import IO
 
 from vlcar.disk.locks import inode_of
 from vlcar.errors import DamageError, Error, printable
+from vlcar.storage.sized_file import SizedFile
 
 OnFault = Callable[[DamageError], None]
 
@@ -20,7 +19,7 @@ def changed_error(name: str) -> TransferError:
     return TransferError(f"{printable(name)}: changed while it was being read; try again")
 
 
-class PartedFile(io.RawIOBase):
+class PartedFile(SizedFile):
     """A seekable, read-only file. A *fault* is an error that names a part which is wrong."""
 
     is_local = False
@@ -28,11 +27,6 @@ class PartedFile(io.RawIOBase):
     last_part_start = 0
     version: object = None
     """A value that changes with the file."""
-
-    def __init__(self, name: str, size: int) -> None:
-        self.name = name
-        self.size = size
-        self._position = 0
 
     def read_at(self, offset: int, length: int, on_fault: OnFault | None = None) -> bytes:
         """Return a range, from any thread. A faulty part is raised, unless there is `on_fault`.
@@ -61,29 +55,10 @@ class PartedFile(io.RawIOBase):
         """Open the local file whose permissions stand for all parts, if there is one."""
         return None
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}
-        if (position := origins[whence] + offset) < 0:
-            raise OSError("cannot seek before the start")
-        self._position = position
-        return position
-
     def read(self, size: int | None = -1) -> bytes:
         data = self.read_at(self._position, self.size if size is None or size < 0 else size)
         self._position += len(data)
         return data
-
-    def readinto(self, buffer: Any) -> int:
-        view = memoryview(buffer).cast("B")
-        data = self.read(len(view))
-        view[: len(data)] = data
-        return len(data)
 
 
 def inodes_of(file: object) -> set[tuple[int, int]]:

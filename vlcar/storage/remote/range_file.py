@@ -1,17 +1,15 @@
 """A remote file as a seekable file object, and the errors of reading one."""
 
-import io
-import os
 from collections.abc import Callable
-from typing import Any
 
 from vlcar.errors import printable
 from vlcar.redaction import without_parts_of
 from vlcar.storage.parted_file import changed_error
 from vlcar.storage.range_reader import SNIFF_SIZE
+from vlcar.storage.sized_file import SizedFile
 
 
-class RangeFile(io.RawIOBase):
+class RangeFile(SizedFile):
     """A read-only file for which each read fetches one byte range.
 
     `fetch(start, stop)` may return only the start of the range. If it returns nothing, the file is
@@ -21,27 +19,11 @@ class RangeFile(io.RawIOBase):
     def __init__(
         self, name: str, size: int, version: object, fetch: Callable[[int, int], bytes]
     ) -> None:
-        self.name = name
-        self.size = size
+        super().__init__(name, size)
         self._fetch = fetch
-        self._position = 0
         self._start = b""
         self.version = version
         """A value that changes with the file, such as its ETag. None if the server gives none."""
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        origins = {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}
-        position = origins[whence] + offset
-        if position < 0:
-            raise OSError("cannot seek before the start")
-        self._position = position
-        return position
 
     def read(self, size: int | None = -1) -> bytes:
         stop = self.size if size is None or size < 0 else min(self.size, self._position + size)
@@ -56,12 +38,6 @@ class RangeFile(io.RawIOBase):
             parts.append(part)
             self._position += len(part)
         return b"".join(parts)
-
-    def readinto(self, buffer: Any) -> int:
-        view = memoryview(buffer).cast("B")
-        data = self.read(len(view))
-        view[: len(data)] = data
-        return len(data)
 
 
 def error_text(cause: BaseException, url: str = "") -> str:
