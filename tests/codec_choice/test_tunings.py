@@ -48,7 +48,7 @@ def passes(monkeypatch):
 
 
 def test_text_gives_up_size_only_with_a_lead():
-    careful, quick = (coded(TEXT, kind="text", has_lead=lead).stored for lead in (False, True))
+    careful, quick = (coded(TEXT, kind="text", prefers_speed=lead).stored for lead in (False, True))
     assert careful <= 1.01 * len(zstandard.compress(TEXT, 3))
     assert careful < quick < 1.1 * careful
 
@@ -56,10 +56,10 @@ def test_text_gives_up_size_only_with_a_lead():
 def test_a_lead_takes_much_content_and_much_sharing():
     savings = Savings()
     savings.note_block(8 * MIB, 0.9)
-    assert not savings.has_lead(100 * MIB)
+    assert not savings.prefers_speed(100 * MIB)
     savings.note_block(92 * MIB, 0)
-    assert not savings.has_lead(0)
-    assert savings.has_lead(10 * MIB)
+    assert not savings.prefers_speed(0)
+    assert savings.prefers_speed(10 * MIB)
 
 
 @pytest.mark.parametrize("share", [0.3, 0.9])

@@ -2,8 +2,8 @@
 
 zstd's level 3 looks each position up in two hash tables. One larger table takes about 0.7 of the
 time. On binary data it is within a percent or two, and on programs the branch filter more than
-makes up for it. Text would grow by a twentieth, so it keeps both tables until sharing has
-given the archive a lead to spend.
+makes up for it. Text would grow by a twentieth, so it keeps both tables until deduplication and
+deltas have saved enough of the archive to pay for that.
 """
 
 from vlcar import levels
@@ -36,7 +36,7 @@ def for_block(data: Buffer, request: EncodeRequest) -> int | Tuning:
     """Return the parameters for a block without a base or a filter, or else the level's zstd."""
     if not is_tuned(data, request):
         return request.effort.zstd
-    if request.has_lead and request.kind in (kinds.TEXT.kind, kinds.LONG_TEXT.kind):
+    if request.prefers_speed and request.kind in (kinds.TEXT.kind, kinds.LONG_TEXT.kind):
         return _QUICK_TEXT
     return _PROSE if _is_prose(data, request) else _BY_KIND.get(request.kind, request.effort.zstd)
 

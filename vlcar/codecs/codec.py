@@ -36,7 +36,7 @@ class EncodeRequest(NamedTuple):
     """Earlier content to delta-code against. Only a codec with `decode_after` is given any."""
     base_share: float = 1
     """About how much of the block has long matches in the base, from 0 to 1."""
-    has_lead: bool = False
+    prefers_speed: bool = False
     """Whether sharing has saved so much of the archive that some size may be traded for time."""
     gauge: bytearray | None = None
     """A progress counter of eight bytes, which a slow codec may `advance` for another thread."""

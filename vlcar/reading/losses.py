@@ -1,7 +1,7 @@
 """Reporting what damage costs an extraction: each member by name, and then the totals."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from vlcar import system
 from vlcar.container.pages import PageRef
@@ -35,7 +35,7 @@ class Losses:
     def __bool__(self) -> bool:
         return bool(self._absent or self._unreadable or self._lost_pages or self.doubts)
 
-    def restored(self, entries: list[Entry]) -> None:
+    def restored(self, entries: Sequence[Entry]) -> None:
         """Count members that have been written."""
         self._restored += len(entries)
         if self._on_member:

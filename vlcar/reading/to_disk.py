@@ -100,7 +100,7 @@ class Extraction:
         restorer.expect(window)
         directories = [entry for entry in window if entry.kind == DIRECTORY]
         made = restorer.directory_batch(directories) if self._names_are_distinct else set()
-        is_wanted = self._is_wanted if self._fingerprint_of else restorer.wanted
+        is_wanted = self._needs_update if self._fingerprint_of else restorer.wanted
         for entry in window:
             try:
                 if entry.kind == _UNSELECTED_PARENT:
@@ -124,7 +124,7 @@ class Extraction:
         self._create(files)
         self._create_links(links)
 
-    def _is_wanted(self, entry: Entry) -> bool:
+    def _needs_update(self, entry: Entry) -> bool:
         return self._restorer.wanted(entry, partial(self._has_content, entry))
 
     def _has_content(self, entry: Entry, fd: int, status: os.stat_result) -> bool:
@@ -222,16 +222,16 @@ class Extraction:
                     self._failed(entry, cause)
 
     def _all_done(self, entries: list[Entry]) -> None:
+        """Count members whose content has not yet been counted in the progress."""
+        self._meter.advance(self._done(*entries))
+
+    def _done(self, *entries: Entry) -> int:
+        """Count members as restored, and return their total size."""
         size = sum(map(attrgetter("size"), entries))
-        self._meter.advance(size)
         self.restored += len(entries)
         self.restored_size += size
         self._losses.restored(entries)
-
-    def _done(self, entry: Entry) -> None:
-        self.restored += 1
-        self.restored_size += entry.size
-        self._losses.restored([entry])
+        return size
 
     def _failed(self, entry: Entry, cause: OSError) -> None:
         if isinstance(cause, BrokenPipeError):

@@ -25,10 +25,12 @@ from vlcar.writing.blocks.similar_blocks import BlockMatch, KnownBlock, SimilarB
 # that the base covers. The second applies if it covers at least a quarter of the block.
 _MAX_COST_OF_MINOR_BASE = 32 << 10
 _MAX_COST_OF_MAJOR_BASE = 512 << 10
-# Nor may it take a reader more than this to decode, so that all of it stays in a small cache.
-_MAX_QUICK_REACH = 40 << 20
-# The first of those limits holds for each block of the base too, with some room.
+# A limit of the same kind on each block of the base, for the anchors that this block adds.
 _MAX_COST_OF_QUICK_BLOCK = 128 << 10
+
+MAX_QUICK_REACH = 40 << 20
+"""At a quick level, the most that a reader must decode for a base among a change's own blocks.
+The writer's cache has this size, so that it holds all of such a base."""
 
 _SHALLOWER_COVER_SHARE = 0.97  # of the anchors, which a cover with a shorter chain must keep
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)
@@ -85,7 +87,7 @@ def choose_base(
     if needs_clear_gain:
         matches = [match for match in matches if not match.is_scattered]
         budget = budget._replace(
-            size=min(budget.size, _MAX_QUICK_REACH), per_anchor=_MAX_COST_OF_QUICK_BLOCK
+            size=min(budget.size, MAX_QUICK_REACH), per_anchor=_MAX_COST_OF_QUICK_BLOCK
         )
     cover = _greedy_cover(matches, anchors, budget)
     if cover.over_budget:  # the delta chain has grown too long, so start from an earlier link

@@ -23,7 +23,7 @@ class _ScanningBlock(NamedTuple):
     job: Job[ScannedData]
     size: int
     shared_size: int
-    """That of the savings when the block came, however long its scan takes."""
+    """The bytes deduplicated before this block. A later count would depend on the threads."""
 
 
 class DeltaStage:
@@ -107,8 +107,8 @@ class DeltaStage:
         keeps = bool(base.parents) or block.plan.effort.searches
         self._read_back.keep_if_likely_base(block.ref, scanned.data, block.request.kind, keeps)
         self._scanning.popleft()
-        has_lead = self._savings.has_lead(shared_size)
+        prefers_speed = self._savings.prefers_speed(shared_size)
         self._savings.note_block(size, base.share)
-        request = block.request._replace(base_share=base.share, has_lead=has_lead)
+        request = block.request._replace(base_share=base.share, prefers_speed=prefers_speed)
         block = block._replace(parts=[scanned.data], request=request, base=base.ranges)
         self._queue.put(block, base.read if base.ranges else bytes)

@@ -118,11 +118,14 @@ class ReadBack:
                 self._window_left += dropped_size
                 self._mirror.drop_oldest_block()
 
-    def keep_if_likely_base(self, ref: BlockRef, data: Buffer, kind: str, has_base: bool) -> None:
-        """Cache a queued block if its kind has had bases lately, which saves decoding it again."""
+    def keep_if_likely_base(self, ref: BlockRef, data: Buffer, kind: str, is_likely: bool) -> None:
+        """Cache a queued block that may become a base, which saves decoding it again.
+
+        That is one which `is_likely` to, and the next few of its kind.
+        """
         for written in [other for other in self._likely_bases if other.length]:
             self._blocks.remember(written, self._likely_bases.pop(written))
-        since = 0 if has_base else self._blocks_since_base.get(kind, _KEPT_AFTER_BASE) + 1
+        since = 0 if is_likely else self._blocks_since_base.get(kind, _KEPT_AFTER_BASE) + 1
         self._blocks_since_base[kind] = since
         if since < _KEPT_AFTER_BASE and len(data) <= _MAX_KEPT_SIZE:
             self._likely_bases[ref] = data

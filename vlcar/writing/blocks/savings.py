@@ -20,8 +20,8 @@ class Savings:
         self._block_size += size
         self._found_in_bases += int(size * base_share)
 
-    def has_lead(self, shared_size: int) -> bool:
-        """Say whether the archive is so far ahead of plain zstd that text may take a quicker one.
+    def prefers_speed(self, shared_size: int) -> bool:
+        """Say whether deduplication and deltas have saved enough for text to take a quicker zstd.
 
         `shared_size` is the value that this had when the block was closed.
         """

@@ -13,6 +13,7 @@ from vlcar.member import Entry
 from vlcar.reading.block_cache import BlockCache
 from vlcar.reading.blocks import Blocks
 from vlcar.support.events import OnNotice
+from vlcar.writing.blocks.bases import MAX_QUICK_REACH
 from vlcar.writing.blocks.delta import DeltaStage
 from vlcar.writing.blocks.queue import BlockQueue
 from vlcar.writing.blocks.read_back import PipeMirror, ReadBack
@@ -25,7 +26,6 @@ from vlcar.writing.write_progress import WriteProgress
 if TYPE_CHECKING:
     from vlcar.writing.unfinished import UnfinishedWrite
 
-_QUICK_CACHE_MIB = 40  # as far as `bases` lets a quick level reach among the new blocks
 _CACHED_BLOCKS = 6
 
 
@@ -48,10 +48,10 @@ class BlockStages:
         self._log = log
         self._newest_sketch = previous.sketch if previous else RecordRef()
         level = LEVELS[settings.level]
-        cache_mib = min(level.reach_mib, _CACHED_BLOCKS * level.block_mib)
+        cache_size = min(level.reach_mib, _CACHED_BLOCKS * level.block_mib) << 20
         if level.trials == CHOOSE_BY_SAMPLE:
-            cache_mib = _QUICK_CACHE_MIB
-        self._blocks = Blocks(log, cache=BlockCache(cache_mib << 20))
+            cache_size = MAX_QUICK_REACH
+        self._blocks = Blocks(log, cache=BlockCache(cache_size))
         threads = settings.coding_threads
         self.queue = BlockQueue(appender, log.name, threads, settings.executor, progress)
         self.read_back = ReadBack(self._blocks, self.queue, mirror, notice)
