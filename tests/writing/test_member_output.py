@@ -100,15 +100,16 @@ def test_memory_is_bounded(here):
 def test_an_exception_leaves_no_partial_member(here, mode, size):
     with vlcar.open("a.vlcar", "w") as archive:
         archive.write("f", b"old")
-    threads = threading.active_count()
+    before = set(threading.enumerate())  # other tests' threads may end meanwhile
     with vlcar.open("a.vlcar", "a", threads=1) as archive:
         with pytest.raises(KeyError), archive.open("f", mode) as file:
             file.write(b"x" * size if "b" in mode else "x" * size)
             raise KeyError
         assert file.closed
         archive.write("g", b"x" * size)
+    assert set(threading.enumerate()) <= before
     assert members() == {"f": b"old", "g": b"x" * size}
-    assert threading.active_count() <= threads
+    assert set(threading.enumerate()) <= before
 
 
 @pytest.mark.parametrize("size", [10, LARGE])

@@ -1,5 +1,6 @@
 """A small thread pool. Importing `concurrent.futures` would add a tenth to a short command."""
 
+import sys
 import threading
 from _queue import SimpleQueue  # without the rest of queue
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,7 @@ T_co = TypeVar("T_co", covariant=True)
 SMALL_JOB = 32 << 10
 """Under this many bytes, doing a job takes less time than passing it to another thread."""
 _THREAD_MEMORY = 24 << 20  # a stack of the usual 8 MiB, and some memory to start with
+_MAX_JOIN_SECONDS = 10  # the garbage collector may close a pool under a lock that its threads need
 
 
 class Pending(Protocol[T_co]):
@@ -81,17 +83,22 @@ class Workers:
         self.threads = thread_count(threads, job_memory)
         self._inline = inline and self.threads == 1
         self._queue: SimpleQueue[Job[Any] | None] = SimpleQueue()
-        self._started = 0
+        self._started: list[threading.Thread] = []
+        self._submitted: set[Job[Any]] = set()
+        """The jobs that are in the queue or on a thread."""
 
     def submit(self, work: Callable[[], T], size: int) -> Job[T]:
         """Queue work on `size` bytes. It runs at once if it is small or no thread can start."""
         job = Job(work)
         if self._inline or size < SMALL_JOB:
             return job.run()
-        if self._started < self.threads and _start_thread(partial(_serve, self._queue)):
-            self._started += 1
+        if len(self._started) < self.threads and (
+            thread := _start_thread(partial(_serve, self._queue, self._submitted))
+        ):
+            self._started.append(thread)
         if not self._started:
             return job.run()
+        self._submitted.add(job)
         self._queue.put(job)
         return job
 
@@ -124,13 +131,28 @@ class Workers:
         self.close()
 
     def close(self) -> None:
-        """Let the threads end once they have done the jobs in the queue."""
-        while self._started:
-            self._started -= 1
-            self._queue.put(None)
+        """End the threads. If all jobs are done, none of the threads outlives this call.
 
-    __del__ = close
-    _started = 0
+        A job that was abandoned, as after Ctrl-C, can take a minute and is not waited for. The
+        threads then end by themselves once they have done the jobs in the queue.
+        """
+        threads = self._dismiss()
+        if sys.is_finalizing() or threading.current_thread() in threads:
+            return
+        if all(job.done() for job in self._submitted.copy()):
+            for thread in threads:
+                thread.join(_MAX_JOIN_SECONDS)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_started"):  # or else the arguments were refused
+            self._dismiss()
+
+    def _dismiss(self) -> list[threading.Thread]:
+        """Tell each thread to end after the jobs in the queue, and return the threads."""
+        threads, self._started = self._started, []
+        for _ in threads:
+            self._queue.put(None)
+        return threads
 
 
 def thread_count(threads: int | None, job_memory: int = 0) -> int:
@@ -145,24 +167,25 @@ def thread_count(threads: int | None, job_memory: int = 0) -> int:
 _memory = cache(system.memory)
 
 
-def _start_thread(target: Callable[[], object]) -> bool:
-    """Start a thread if the system allows one more, and say whether it did.
+def _start_thread(target: Callable[[], object]) -> threading.Thread | None:
+    """Start a thread and return it, or return None if the system allows no more.
 
     Python waits for ever for a thread that gets its stack but no memory to begin with.
     """
     if not can_allocate(_THREAD_MEMORY):
-        return False
+        return None
+    thread = threading.Thread(target=target, daemon=True)
     try:
-        threading.Thread(target=target, daemon=True).start()
+        thread.start()
     except RuntimeError:
-        return False
-    return True
+        return None
+    return thread
 
 
-def _serve(queue: "SimpleQueue[Job[Any] | None]") -> None:
+def _serve(queue: "SimpleQueue[Job[Any] | None]", submitted: set[Job[Any]]) -> None:
     """Run jobs from the queue until it gives None."""
     while job := queue.get():
-        job.run()
+        submitted.discard(job.run())
         del job  # or its block would stay in memory while this thread waits
 
 
