@@ -104,6 +104,8 @@ def encode_plane(data: Buffer, request: EncodeRequest) -> BodyPart:
 
 def encode_column(data: Buffer, request: EncodeRequest) -> BodyPart:
     """Code a column's values, which have skewed frequencies and may also have long repeats."""
+    if not data:
+        return stored(data)
     with_zstd = _with_zstd(data, 1 if request.effort.trials == CHOOSE_BY_SAMPLE else 4)
     # A prefix code takes at least a bit for each byte, and at least their entropy.
     if 8 * with_zstd.cost <= len(data) or 8 * with_zstd.cost <= entropy(data):
