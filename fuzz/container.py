@@ -21,6 +21,7 @@ from spec.reader.bits import Invalid
 from spec.reader.codecs import CODECS
 from spec.vectors.describe import describe
 from spec.vectors.forge import Forge, holding
+from spec.vectors.labels import labelled
 from spec.vectors.valid import every_feature, every_feature_2, sample_for
 from spec.vectors.witness import describe_with_vlcar
 from vlcar.codec_choice import registry
@@ -91,8 +92,10 @@ def loop(seconds: float, seed: int) -> int:
 def make_case(chance: random.Random) -> bytes:
     if (draw := chance.random()) < 0.3:
         return every_feature(MutatingForge(chance, 640, version=chance.choice((1, 2))))
-    if draw < 0.7:
+    if draw < 0.65:
         return every_feature_2(MutatingForge(chance, 450, version=2))
+    if draw < 0.7:
+        return labelled(MutatingForge(chance, 330, version=2))
     codec = chance.randrange(len(CODECS))
     stream = chance.random() < 0.5
     content, parameters, body = _coded(codec, chance.choice((3, 9)))

@@ -31,6 +31,8 @@ class Commit(NamedTuple):
     parity: int
     sketch: int
     skips_numbers: bool
+    time_ns: int
+    label: str
 
 
 def read_archive(data: bytes, secret: Secret = NO_SECRET) -> list[dict[bytes, Member]]:
@@ -73,6 +75,12 @@ def read_archive(data: bytes, secret: Secret = NO_SECRET) -> list[dict[bytes, Me
     return generations
 
 
+def read_history(data: bytes, secret: Secret = NO_SECRET) -> list[tuple[int, int, str]]:
+    """Return each generation's number, time and label, the oldest first."""
+    commits = _read_commits(Records(data, secret))
+    return [(commit.generation, commit.time_ns, commit.label) for commit in commits]
+
+
 def _read_commits(records: Records) -> list[Commit]:
     """Return the commits, the oldest first."""
     data, version = records.data, records.header.version
@@ -111,8 +119,9 @@ def _read_commit(record: Record, version: int) -> Commit:
     skips = bool(flags & 4)
     require(flags & ~4 == version - 1, "the required flags are wrong")
     require(bool(previous) or not skips, "the first commit skips numbers")
-    for number, values in ((128, 1), (129, 2)):  # time and shared
-        further.column(number, values)
+    [time_ns] = further.column(128, 1)
+    further.column(129, 2)  # shared
+    label = further.text(132).decode(errors="replace")
     sketch, _, _ = further.column(130, 3)
     require(columns[0] == sorted(set(columns[0])), "pages are out of order")
     pages: list[tuple[object, ...]] = list(zip(*columns, names[::2], names[1::2], strict=True))
@@ -120,7 +129,18 @@ def _read_commit(record: Record, version: int) -> Commit:
     require(parity <= 50, "the parity is out of range")
     marks, [previous_mark] = further.column(1, count), further.column(2, 1)
     return Commit(
-        record, generation, previous, start, pages, marks, previous_mark, parity, sketch, skips
+        record,
+        generation,
+        previous,
+        start,
+        pages,
+        marks,
+        previous_mark,
+        parity,
+        sketch,
+        skips,
+        time_ns,
+        label,
     )
 
 

@@ -63,6 +63,10 @@ class Further:
         require(found == count, "a further column has the wrong number of values")
         return Fields(packed).column(count)
 
+    def text(self, number: int) -> bytes:
+        count, _ = self.found.get(number, (0, b""))
+        return bytes(value % 256 for value in self.column(number, count)) if count <= 2**22 else b""
+
 
 class Record(NamedTuple):
     offset: int

@@ -2,7 +2,7 @@
 
 import hashlib
 
-from spec.reader.archive import read_archive
+from spec.reader.archive import read_archive, read_history
 from spec.reader.encryption import Secret
 from spec.reader.pages import Member
 from spec.reader.records import read_header
@@ -18,7 +18,19 @@ _BOTH = Secret(PASSPHRASE, IDENTITY)
 def describe(data: bytes, secret: Secret = _BOTH) -> dict[str, object]:
     if read_header(data).is_stream:
         return {"stream": hashlib.sha256(read_streams(data, secret)).hexdigest()}
-    return {"generations": [[*map(_member, live.values())] for live in read_archive(data, secret)]}
+    generations = [[*map(_member, live.values())] for live in read_archive(data, secret)]
+    return {"generations": generations} | describe_history(read_history(data, secret))
+
+
+def describe_history(history: list[tuple[int, int, str]]) -> dict[str, object]:
+    """Give the numbers, times and labels only if there is a label or a skipped number.
+
+    The vectors of the releases that had neither do not record them.
+    """
+    numbers, _, labels = zip(*history, strict=True)
+    if not any(labels) and numbers[-1] - numbers[0] < len(numbers):
+        return {}
+    return {"history": [{"number": n, "time_ns": t, "label": label} for n, t, label in history]}
 
 
 def _member(member: Member) -> dict[str, object]:

@@ -5,7 +5,7 @@ import io
 from typing import Any
 
 import vlcar
-from spec.vectors.describe import IDENTITY, LARGEST_HASHED, PASSPHRASE
+from spec.vectors.describe import IDENTITY, LARGEST_HASHED, PASSPHRASE, describe_history
 from vlcar.member import FILE, TYPES, Entry
 
 
@@ -15,14 +15,14 @@ def describe_with_vlcar(data: bytes) -> dict[str, object]:
     if flags & 1:
         return {"stream": hashlib.sha256(vlcar.decode(data, **keys)).hexdigest()}
     with vlcar.open(io.BytesIO(data), on_error=_raise, **keys) as archive:
-        numbers = [generation.number for generation in archive.generations()]
+        history = [(g.number, g.time_ns or 0, g.label or "") for g in archive.generations()]
         archive.verify()
     generations = []
-    for number in numbers:
+    for number, _, _ in history:
         with vlcar.open(io.BytesIO(data), generation=number, **keys) as archive:
             archive.verify()
             generations.append([_member(archive, e) for e in archive._archive.index.entries()])
-    return {"generations": generations}
+    return {"generations": generations} | describe_history(history)
 
 
 def _keys_for(data: bytes) -> dict[str, Any]:
