@@ -45,7 +45,7 @@ class Failure(Exception):
 def run(*words: str | Path, variables: Mapping[str, str] = {}, cwd: Path | None = None) -> str:
     """Return what a program prints, and show that if it fails."""
     if not shutil.which(words[0]):
-        raise Failure(f"{words[0]} is needed; docs/systems.md lists what to install")
+        raise Failure(f"{words[0]} is needed; CONTRIBUTING.md lists what to install")
     environment = os.environ | dict(variables)
     done = subprocess.run(
         words, env=environment, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True

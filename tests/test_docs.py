@@ -33,7 +33,7 @@ def name(page):
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name)
 def test_examples_run(page, tmp_path, tool):
-    mounts = page.name == "other-ways.md"
+    mounts = page.name == "mount.md"
     if mounts and not (tool("fusermount3") and os.access("/dev/fuse", os.W_OK)):
         pytest.skip("FUSE is not available")
     shutil.copytree(ROOT / "samples", tmp_path / "work/samples")

@@ -1,4 +1,4 @@
-"""Choosing a codec for a block by its content. docs/levels.md lists the steps.
+"""Choosing a codec for a block by its content. docs/compression.md lists the steps.
 
 Every choice depends on sizes, never on time, so that the same input gives the same archive.
 """
