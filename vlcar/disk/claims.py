@@ -37,9 +37,9 @@ class _Spellings:
     def other_spellings(self, name: bytes) -> list[bytes]:
         """Return the other spellings of a name. The index is built only when this is needed."""
         for added in islice(reversed(self.names), len(self.names) - self._indexed):
-            self._by_key.setdefault(_folded(added), []).append(added)
+            self._by_key.setdefault(folded(added), []).append(added)
         self._indexed = len(self.names)
-        return sorted(other for other in self._by_key.get(_folded(name), ()) if other != name)
+        return sorted(other for other in self._by_key.get(folded(name), ()) if other != name)
 
 
 class _ClaimedFolder:
@@ -248,7 +248,7 @@ def _closest(name: bytes, spellings: Iterable[bytes]) -> bytes:
     return min(spellings, key=lambda other: other.decode("utf-8", "replace").upper() != upper)
 
 
-def _folded(name: bytes) -> str:
+def folded(name: bytes) -> str:
     """Return a key that is equal for names that any common file system takes for one."""
     from unicodedata import category, normalize
 

@@ -15,6 +15,7 @@ from vlcar.errors import UsageError, file_error, printable
 from vlcar.storage.draft_output import DraftOutput, already_exists
 from vlcar.storage.interface import Storage, WritableStorage
 from vlcar.storage.output import AppendedOutput, Output
+from vlcar.storage.siblings import sibling_suffixes
 from vlcar.storage.volumes.names import MARKER
 from vlcar.support.events import OnNotice
 from vlcar.support.paths import Name, open_to_read, path_bytes
@@ -164,13 +165,13 @@ class LocalFile(WritableStorage):
             raise file_error(path, cause) from None
 
     def found_beside(self, suffix: bytes) -> list[Storage]:
-        folder, stem = os.path.split(self._path_with(suffix))
+        stem = self._path_with(b"")
         try:
-            names = os.listdir(system.reachable(folder or b"."))
+            suffixes = sibling_suffixes(stem)
         except OSError as cause:
-            raise file_error(folder or b".", cause) from None
-        numbered = re.compile(re.escape(stem) + rb"(\.[0-9]{1,5})?")
-        found = (LocalFile(os.path.join(folder, n)) for n in sorted(names) if numbered.fullmatch(n))
+            raise file_error(os.path.dirname(stem) or b".", cause) from None
+        numbered = re.compile(re.escape(suffix) + rb"(\.[0-9]{1,5})?")
+        found = (LocalFile(stem + one) for one in suffixes if numbered.fullmatch(one))
         return [file for file in found if file.has_regular_file()]
 
     def _path_with(self, suffix: bytes) -> bytes:

@@ -17,6 +17,7 @@ from vlcar import system
 from vlcar.disk import locks, privacy
 from vlcar.errors import printable
 from vlcar.storage.draft_output import DraftOutput, resolve_target
+from vlcar.storage.siblings import sibling_suffixes
 from vlcar.support.buffer import Buffer
 from vlcar.support.events import OnNotice
 
@@ -31,7 +32,7 @@ class ResumableDraft(DraftOutput):
         """A draft that is shorter than `min_size` has no name, and so vanishes with its writer."""
         super().__init__(path, name, replace=False, old_fd=None)
         tag = xxh32_hexdigest(self._file_name + b"\0" + job).encode()
-        self._kept_name = _stem(self._file_name) + tag
+        self._kept_name = self._file_name[:_MAX_STEM_LENGTH] + _SUFFIX + tag
         self._min_size: int | None = min_size  # None once the name has been tried
         with suppress(OSError):
             self._take_over()
@@ -91,10 +92,10 @@ def kept_drafts(path: bytes) -> Iterator[tuple[bytes, os.stat_result]]:
     """Yield the path and status of each named draft of an archive, whatever its job."""
     with suppress(OSError):
         folder, file_name = os.path.split(resolve_target(system.reachable(path)))
-        stem = _stem(file_name)
-        for name in os.listdir(folder):
-            if name.startswith(stem) and re.fullmatch(rb"[0-9a-f]{8}", name[len(stem) :]):
-                found = system.status(draft := os.path.join(folder, name), None)
+        stem = os.path.join(folder, file_name[:_MAX_STEM_LENGTH])
+        for suffix in sibling_suffixes(stem):
+            if re.fullmatch(re.escape(_SUFFIX) + rb"[0-9a-f]{8}", suffix):
+                found = system.status(draft := stem + suffix, None)
                 if stat.S_ISREG(found.st_mode):
                     yield draft, found
 
@@ -127,7 +128,3 @@ def remove_draft_name(path: bytes, archive: os.stat_result) -> None:
         if os.path.samestat(found, archive):
             with suppress(OSError):
                 os.unlink(draft)
-
-
-def _stem(file_name: bytes) -> bytes:
-    return file_name[:_MAX_STEM_LENGTH] + _SUFFIX

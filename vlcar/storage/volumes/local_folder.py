@@ -14,6 +14,7 @@ from vlcar.errors import file_error, printable
 from vlcar.member import fs_bytes, fs_text
 from vlcar.storage.draft_output import FILE_IN_USE, DraftOutput, resolve_target
 from vlcar.storage.output import Output
+from vlcar.storage.siblings import sibling_suffixes
 from vlcar.storage.volumes.folder import (
     MANIFEST_DRAFT,
     VOLUME_DRAFT,
@@ -77,12 +78,11 @@ class LocalFolder(RenamingFolder):
 
     def _statuses(self) -> dict[str, os.stat_result]:
         found = {}
-        for name in os.listdir(self._parent):
-            if name.startswith(self._file_name + b"."):
-                with suppress(FileNotFoundError):
-                    status = system.status(os.path.join(self._parent, name), None, follow=True)
-                    if stat.S_ISREG(status.st_mode):
-                        found[fs_text(name[len(self._file_name) :])] = status
+        for suffix in sibling_suffixes(self._path):
+            with suppress(FileNotFoundError):
+                status = system.status(self._path + suffix, None, follow=True)
+                if stat.S_ISREG(status.st_mode):
+                    found[fs_text(suffix)] = status
         return found
 
     @contextmanager
