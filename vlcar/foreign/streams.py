@@ -29,7 +29,7 @@ DECODERS: dict[str, Callable[[], Any]] = {
     "zst": lambda: zstandard.ZstdDecompressor(max_window_size=1 << 31).decompressobj(),
     "lz4": lambda: require("lz4.frame", "formats", "reading lz4").LZ4FrameDecompressor(),
 }
-_ZSTD_LEVELS = (1, 2, 3, 5, 7, 9, 13, 16, 19)
+ZSTD_LEVELS = (1, 2, 3, 5, 7, 9, 13, 16, 19)
 
 # zlib expands by at most 1,032 and zstd by 32,768, so no step gives more than 32 MiB.
 _ZLIB_STEP, _ZSTD_STEP = 16 << 10, 1 << 10
@@ -141,7 +141,7 @@ def new_compressor(compression: str, level: int | None, threads: int) -> Any:
         return bz2.BZ2Compressor(level or 9)
     if compression == "xz":
         return lzma.LZMACompressor(preset=level or 6)
-    effort = _ZSTD_LEVELS[(level or 3) - 1]
+    effort = ZSTD_LEVELS[(level or 3) - 1]
     return zstandard.ZstdCompressor(effort, write_checksum=True, threads=threads).compressobj()
 
 

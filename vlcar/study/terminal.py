@@ -8,9 +8,12 @@ from vlcar.study.wording import WIDTH
 from vlcar.support.text import display_width
 
 
-def wrap(text: str, prefix: str = "") -> list[str]:
-    """Wrap a paragraph. The first line starts with `prefix`, and the others align with its end."""
-    indent = " " * len(prefix)
+def wrap(text: str, prefix: str = "", hanging: int = 0) -> list[str]:
+    """Wrap a paragraph. The first line starts with `prefix`, and the others align with its end.
+
+    `hanging` indents the others by so many more columns.
+    """
+    indent = " " * (len(prefix) + hanging)
     return textwrap.wrap(
         text, WIDTH, initial_indent=prefix, subsequent_indent=indent, break_on_hyphens=False
     )

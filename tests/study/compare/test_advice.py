@@ -178,9 +178,11 @@ def test_breakdowns_cover_the_whole_input_too(hurried):
 
 def test_every_view_names_who_was_left_out(hurried, command, visit):
     words = ("compare", versions(), "--budget", "30", "--runs", "1", "--only", LINEUP["only"])
-    status, out, said = command(*words)
-    assert (status, said) == (0, "") and max(map(len, out.splitlines())) <= 80
+    status, out, said = command(*words, "-v")
+    report = out.rpartition("\n\n")[0]  # the commands after it are never wrapped
+    assert (status, said) == (0, "") and max(map(len, report.splitlines())) <= 80
     assert "no time for these: bzip2 -9, xz -1." in out and "Only on a small sample" in out
+    assert "no time for these: bzip2 -9, xz -1." in command(*words)[1]
     found = json.loads(command(*words, "--json")[1])
     assert found["too_slow"] == [*SLOW] and found["screening"]["estimate"]
     rows = list(csv.DictReader(io.StringIO(command(*words, "--csv")[1])))

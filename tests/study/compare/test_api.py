@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -21,8 +22,9 @@ from vlcar import compare
 def test_default_table_and_json(command):
     status, out, said = command("compare", TIDES, "--runs", "1")
     assert (status, said) == (0, "")
-    assert max(map(len, out.splitlines())) <= 80
-    assert out.splitlines()[-1].startswith("Use ") and "█" in out
+    report = out.rpartition("\n\n")[0]  # the commands after it are never wrapped
+    assert max(map(len, report.splitlines())) <= 80 and len(out.splitlines()) <= 40
+    assert out.startswith("Use ") and "█" in out
     found = json.loads(command("compare", TIDES, "--json", "--skip", "7z,xz", "--runs", "2")[1])
     results = {result["name"]: result for result in found["results"]}
     assert results.keys() >= {"zstd -1", "zstd -19", "zip -6", "vlcar -9", "vlcar tuple3"}
@@ -53,7 +55,7 @@ def test_empty_input(command, make):
     make(Path("nothing"))
     status, out, said = command("compare", "nothing", "--runs", "1")
     assert (status, said) == (0, "")
-    assert out.endswith("nothing to compress.\n") and "vlcar -3" in out
+    assert out.splitlines()[0].endswith("nothing to compress.") and "vlcar -3" in out
 
 
 def test_what_cannot_be_read_is_left_out(command, tree, monkeypatch):
@@ -126,7 +128,7 @@ def test_breakdowns(tree):
     assert isinstance(part, vlcar.Comparison) and "twin.csv" in part.to_text()
     rows = list(csv.DictReader(io.StringIO(found.to_csv())))
     assert len(rows) == 2 * (1 + 5 + found.files)
-    assert max(map(len, found.to_text().splitlines())) <= 80
+    assert max(map(len, replace(found, commands=()).to_text().splitlines())) <= 80
 
 
 def test_sweep_shows_where_tables_pay(corpus):
@@ -145,7 +147,7 @@ def test_sample_spans_the_input_and_is_labelled():
     assert (found.estimate, found.whole_size) == (True, 8 << 20)
     assert 0.99 < found.size / (1 << 20) <= 1
     assert found.results[0].estimated_bytes == pytest.approx(4 << 20, rel=0.02)
-    assert found.to_text().splitlines()[-1].startswith("Estimate: ")
+    assert found.to_text().startswith("Estimate: ")
     assert not compare(TIDES, only="zstd -3", sample=1 << 20).estimate
 
 

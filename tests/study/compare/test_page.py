@@ -72,6 +72,7 @@ def test_report_of_a_sweep_and_of_nothing(visit):
     shutil.copy(TIDES, name := "<img src=x onerror=alert(1)>")
     page = visit(compare(name, only="huffman,tuple2", sweep=True, runs=1).to_html())
     assert page.inner_text("h1") == name
+    assert f"'{name}'" in page.inner_text("#commands")
     assert page.evaluate("[...document.images].map((i) => i.naturalWidth > 600)") == [True, True]
     Path("empty").touch()
     assert "nothing to compress" in visit(compare("empty", only="gzip").to_html()).inner_text(

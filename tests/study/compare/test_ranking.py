@@ -14,7 +14,7 @@ def test_marks_and_recommendation():
     assert [result.name for result in ranked if result.unbeaten] == ["slow", "fair", "base"]
     assert ranked[-1].name == "broken"
     advice = ranking.recommend(ranked, "base", 100)
-    assert advice == "Use fair (20.0%) for speed, or slow (10.0%) for size."
+    assert advice == ("Use fair (20.0%) for speed, or slow (10.0%) for size.", "fair", "slow")
 
 
 @pytest.mark.parametrize("scale", [1e-5, 1e-3, 1])
@@ -28,7 +28,7 @@ def test_choice_for_speed_is_quick_whatever_the_baseline_and_size(scale, baselin
         for name, (size, time) in figures.items()
     ]
     advice = ranking.recommend(ranking.rank(results, baseline), baseline, 100)
-    assert advice == "Use zstd (35.0%) for speed, or xz (20.0%) for size."
+    assert advice == ("Use zstd (35.0%) for speed, or xz (20.0%) for size.", "zstd", "xz")
 
 
 def test_slow_slight_gain_is_no_choice_for_speed():
@@ -38,4 +38,4 @@ def test_slow_slight_gain_is_no_choice_for_speed():
         for name, (size, seconds) in figures.items()
     ]
     advice = ranking.recommend(ranking.rank(results, "zstd"), "zstd", 100)
-    assert advice == "Leave it uncompressed for speed, or use xz (95.0%) for size."
+    assert advice == ("Leave it uncompressed for speed, or use xz (95.0%) for size.", None, "xz")

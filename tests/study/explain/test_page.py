@@ -14,8 +14,10 @@ def labels(page):
 
 def test_buttons_step_through_the_merges(visit):
     page = visit(explain(counts="a=45 b=13 c=12 d=16 e=9 f=5").to_html())
-    assert len(labels(page)) == 11
+    assert (page.inner_text("#position"), len(labels(page))) == ("Step 0 of 5", 6)
     assert page.locator("#histogram .bar").count() == 6
+    page.click("#last")
+    assert len(labels(page)) == 11
     page.click("#first")
     assert labels(page) == ["a: 45", "b: 13", "c: 12", "d: 16", "e: 9", "f: 5"]
     page.click("#next")
@@ -29,7 +31,7 @@ def test_buttons_step_through_the_merges(visit):
 
 def test_splits_grow_from_the_root(visit):
     page = visit(explain(counts="15,7,6,6,5", codec="shannon-fano").to_html())
-    page.click("#first")
+    assert labels(page) == ["39"]
     page.click("#next")
     assert labels(page) == ["17", "22", "39"]
 

@@ -1,5 +1,6 @@
 """The `compare` command, which ranks compressors on the user's files."""
 
+import os
 import sys
 from argparse import Namespace
 from contextlib import suppress
@@ -8,10 +9,12 @@ import vlcar
 from vlcar.cli import name_lists, reports
 from vlcar.cli.console import Console
 from vlcar.cli.parser import Parser, count, size
-from vlcar.errors import Error
+from vlcar.errors import Error, printable
 from vlcar.study.pages import require
 
 _TERMINAL_BUDGET = 30  # seconds that someone at a terminal is kept waiting
+_MIN_HEIGHT = 23  # lines, which with the next prompt fill the classic terminal
+_MAX_HEIGHT = 40  # and the lines of a report that goes to a file or pipe
 
 
 def configure_compare(parser: Parser) -> None:
@@ -21,7 +24,9 @@ def configure_compare(parser: Parser) -> None:
         "vlcar compare disk.img --sample 20M",
         "vlcar compare data --only 'vlcar -9,xz,brotli -11' --baseline xz --by-kind",
         "vlcar compare book.txt --sweep --html report.html",
-        notes="The contenders are vlcar's levels and codecs, zstd, zip, gzip, bzip2 and xz, and\n"
+        notes="It prints its advice, the ranking in one screen, and commands that follow the\n"
+        "advice. -v adds every result's row, settings and times.\n"
+        "The contenders are vlcar's levels and codecs, zstd, zip, gzip, bzip2 and xz, and\n"
         "where installed 7z, 7z-zip, rar, brotli, lz4 and bzip3. Each result is decoded\n"
         "and checked. 'vlcar --max' and mixing are slow, so over 2 MiB they run only if\n"
         "--only names them. Advice rests on the whole input, never on a sample.",
@@ -105,6 +110,7 @@ def run_compare(arguments: Namespace, console: Console) -> None:
         console.error(Error("time ran out before all was compared; --budget allows more"))
     if arguments.html is not None:
         reports.save(comparison.to_html(), arguments.html, console)
+        _print_verdict(comparison, arguments.html, console)
     else:
         _print(comparison, arguments, console)
 
@@ -123,7 +129,37 @@ def _print(comparison: "vlcar.Comparison", arguments: Namespace, console: Consol
     elif arguments.csv:
         console.write(comparison.to_csv().encode())
     else:
-        reports.show(comparison.to_text(), console)
+        reports.show(comparison.to_text(height=_height(console)), console)
+
+
+def _height(console: Console) -> int | None:
+    """Return the lines that the ranking may take, or None for the whole report."""
+    if console.verbose:
+        return None
+    if not console.on_terminal:
+        return _MAX_HEIGHT
+    with suppress(OSError):
+        lines = os.get_terminal_size(console.output.fileno()).lines
+        return max(_MIN_HEIGHT, min(lines - 1, _MAX_HEIGHT))
+    return _MIN_HEIGHT
+
+
+def _print_verdict(comparison: "vlcar.Comparison", page: str, console: Console) -> None:
+    """Print the advice and where the page is, unless standard output has the page itself."""
+    from vlcar.study.compare.views.terminal import render_verdict
+
+    if _is_standard_output(page):
+        if sys.stderr and sys.stderr.isatty():
+            console.notice(comparison.recommendation)
+    elif sys.stdout:
+        remark = f"The full report is in {printable(page)}"
+        reports.show(render_verdict(comparison, remark), console)
+
+
+def _is_standard_output(name: str) -> bool:
+    with suppress(OSError):
+        return name == "-" or os.path.samestat(os.stat(name), os.fstat(1))
+    return False
 
 
 def _failures(comparison: "vlcar.Comparison") -> list[str]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from functools import partial
 from math import isfinite
 
@@ -9,14 +10,19 @@ from vlcar.errors import LimitError, UsageError
 from vlcar.study.compare.budget import TimeBudget
 from vlcar.study.compare.contenders import lineup
 from vlcar.study.compare.contenders.contender import Contender
+from vlcar.study.compare.contenders.shell import quoted
 from vlcar.study.compare.inputs import staging
 from vlcar.study.compare.inputs.discovery import discover_input
 from vlcar.study.compare.racing.race import Race
 from vlcar.study.compare.racing.rounds import RoundPlanner
+from vlcar.study.compare.racing.suggestions import suggest
 from vlcar.study.compare.report import Comparison, with_views
+from vlcar.study.compare.result import Standings
 from vlcar.support.events import Progress, ProgressMeter
 from vlcar.support.paths import Name, path_bytes
 from vlcar.support.workers import thread_count
+
+_DEFAULT_BASELINE = "zstd -3"
 
 
 def compare(
@@ -24,7 +30,7 @@ def compare(
     *,
     only: str | Iterable[str] = (),
     skip: str | Iterable[str] = (),
-    baseline: str = "zstd -3",
+    baseline: str = _DEFAULT_BASELINE,
     runs: int | None = None,
     threads: int = 1,
     sample: int | None = None,
@@ -57,9 +63,8 @@ def compare(
         raise UsageError(f"the baseline {baseline_entry.tool} is not installed")
     given = [paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths)
     names = [path_bytes(path) for path in given]
-    select_contenders = partial(
-        _select_contenders, lineup.split(only), lineup.split(skip), baseline_entry
-    )
+    only, skip = lineup.split(only), lineup.split(skip)
+    select_contenders = partial(_select_contenders, only, skip, baseline_entry)
     select_contenders((), 0)  # refuse a wrong name before a pipe is used up
     asked = {"by_file": by_file, "by_kind": by_kind, "sweep": sweep}
     breakdowns = tuple(name for name in asked if asked[name])
@@ -79,15 +84,30 @@ def compare(
             time_budget,
         )
         planner = RoundPlanner(subject, race, select_contenders, breakdowns, sample)
+
+        def finished(standings: Standings) -> Comparison:
+            choice = _as_options(only, skip, baseline)
+            commands = suggest(standings, subject, planner.contenders, choice)
+            return with_views(replace(standings, commands=commands))
+
         try:
             planner.run()
         except KeyboardInterrupt:
             if on_interrupt and planner.standings:
-                on_interrupt(with_views(planner.standings))
+                on_interrupt(finished(planner.standings))
             raise
     if planner.standings is None:
         raise LimitError(f"no contender finished within {budget:g} s; --budget allows more")
-    return with_views(planner.standings)
+    return finished(planner.standings)
+
+
+def _as_options(only: list[str], skip: list[str], baseline: str) -> str:
+    """Spell the choice of contenders as options of the command, each with a space after it."""
+    values = {"--only": ",".join(only), "--skip": ",".join(skip)}
+    if baseline != _DEFAULT_BASELINE:
+        values["--baseline"] = baseline
+    given = (f"{option}={quoted([value.encode()])} " for option, value in values.items() if value)
+    return "".join(given)
 
 
 def _select_contenders(

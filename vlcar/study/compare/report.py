@@ -14,8 +14,9 @@ class Comparison(Standings):
     def to_json(self) -> str:
         return json.dumps(asdict(self), allow_nan=False)
 
-    def to_text(self) -> str:
-        return terminal.render(self)
+    def to_text(self, *, height: int | None = None) -> str:
+        """Return the whole report, or with a `height`, the ranking in about that many lines."""
+        return terminal.render(self) if height is None else terminal.render_brief(self, height)
 
     def to_csv(self) -> str:
         return spreadsheet.render(self)

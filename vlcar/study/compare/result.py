@@ -70,3 +70,8 @@ class Standings:
     """The contenders for which the budget left no time on this input, and which have no result."""
     screening: Self | None = None
     """If some were too slow: the results of all contenders on a small sample."""
+    for_speed: str | None = None
+    """The name of the contender that the recommendation chooses for speed, if it chooses one."""
+    for_size: str | None = None
+    commands: tuple[str, ...] = ()
+    """Shell commands that follow the recommendation. The parts of a breakdown have none."""

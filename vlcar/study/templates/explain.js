@@ -126,7 +126,7 @@ function viewAt(number) {
   return { shows, highlights, state };
 }
 
-let current = sends ? 0 : steps.length;
+let current = 0;
 
 function go(number) {
   if (!steps.length) return draw(tree, { shows: () => true, highlights: () => false });

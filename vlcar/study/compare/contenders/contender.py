@@ -1,14 +1,13 @@
 """The interface of a contender, and the job that it is given."""
 
 import os
-import re
-import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 from typing import Protocol
 
 from vlcar.errors import Error
+from vlcar.study.compare.contenders.shell import Operands, quoted
 from vlcar.study.compare.inputs.checksums import Digests
 from vlcar.study.compare.inputs.files import InputSet
 
@@ -82,19 +81,11 @@ class Contender(Protocol):
     def version(self, timeout: float) -> str: ...
     def threads(self, offered: int) -> int: ...
     def settings(self, threads: int) -> str: ...
-    def command(self, job: CompressionJob) -> str: ...
+    def command(self, job: CompressionJob) -> str:
+        """Return the shell command that reproduces the measurement."""
+
+    def suggestion(self, operands: Operands) -> str:
+        """Return the shell command with which the user would compress the input this way."""
+
     def encode(self, job: CompressionJob) -> None: ...
     def decode(self, job: CompressionJob) -> Digests: ...
-
-
-def quoted(words: Iterable[bytes]) -> str:
-    """Write words so that a shell takes them as they are, and a terminal shows them safely."""
-    return " ".join(map(_quoted, words))
-
-
-def _quoted(word: bytes) -> str:
-    text = word.decode("utf-8", "surrogateescape")
-    if text.isprintable():
-        return shlex.quote(text)
-    escaped = re.sub(rb"[^\w ./-]", lambda byte: b"\\%03o" % byte[0][0], word)
-    return f"$'{escaped.decode()}'"

@@ -5,17 +5,22 @@ import gzip
 import lzma
 import os
 import platform
+import shutil
 import stat
 import zipfile
 import zlib
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import IO, Any, NamedTuple
 
 import zstandard
 
+from vlcar import system
+from vlcar.foreign.streams import ZSTD_LEVELS
 from vlcar.member import fs_text
-from vlcar.study.compare.contenders.contender import CompressionJob, quoted
+from vlcar.study.compare.contenders.contender import CompressionJob
+from vlcar.study.compare.contenders.shell import Operands, quoted
 from vlcar.study.compare.inputs.checksums import Digests, digests_of
 from vlcar.study.compare.inputs.files import InputFile, chunks_of, read
 
@@ -59,6 +64,14 @@ _LIBRARIES = {
 }
 
 
+def _has_program(name: str) -> bool:
+    """Return whether a library's own program can be typed. If not, vlcar writes the same format.
+
+    On Windows it cannot, since PowerShell turns the bytes in a pipe into text.
+    """
+    return system.HAS_SHELL_GLOBS and bool(shutil.which(name))
+
+
 @dataclass(frozen=True)
 class StreamCompressor:
     """zstd, gzip, bzip2 or xz, which compress one file or a tar of several."""
@@ -83,6 +96,13 @@ class StreamCompressor:
 
     def command(self, job: CompressionJob) -> str:
         return job.filter_command(self.settings(job.threads), _LIBRARIES[self.tool].suffix)
+
+    def suggestion(self, operands: Operands) -> str:
+        suffix = _LIBRARIES[self.tool].suffix
+        if _has_program(self.tool):
+            return operands.through_filter(self.name, suffix)
+        level = bisect_left(ZSTD_LEVELS, self.level) + 1 if self.tool == "zstd" else self.level
+        return operands.through_vlcar(f"-{max(level, 1)}", f"tar.{suffix}")
 
     def encode(self, job: CompressionJob) -> None:
         size = job.source.size if job.source.is_file else -1  # a pipe from tar has no known size
@@ -121,6 +141,11 @@ class ZipContender:
 
     def command(self, job: CompressionJob) -> str:
         return f"{self.settings(1)} out.zip -- {quoted(job.paths)}"
+
+    def suggestion(self, operands: Operands) -> str:
+        if not (operands.paths and _has_program("zip")):
+            return operands.through_vlcar(f"-{self.level}", "zip")
+        return f"{self.name} -r -y -nw {operands.new_archive('zip')} {operands.inputs}"
 
     def encode(self, job: CompressionJob) -> None:
         with zipfile.ZipFile(fs_text(job.output), "w", compresslevel=self.level) as archive:

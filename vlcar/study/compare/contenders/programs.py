@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
-from vlcar.study.compare.contenders.contender import CompressionJob, ContenderError, quoted
+from vlcar.study.compare.contenders.contender import CompressionJob, ContenderError
 from vlcar.study.compare.contenders.process import output_of
+from vlcar.study.compare.contenders.shell import Operands, quoted
 from vlcar.study.compare.inputs.checksums import Digests, digests_of
 
 
@@ -80,6 +81,9 @@ class FilterProgram(_InstalledProgram):
     def command(self, job: CompressionJob) -> str:
         return job.filter_command(self.settings(job.threads), _PROGRAMS[self.tool].suffix)
 
+    def suggestion(self, operands: Operands) -> str:
+        return operands.through_filter(self.settings(1), _PROGRAMS[self.tool].suffix)
+
     def encode(self, job: CompressionJob) -> None:
         words: list[str | bytes] = [self.path, *self._flags(job.threads), "-c"]
         if job.source.is_file:
@@ -112,13 +116,19 @@ class ArchiverProgram(_InstalledProgram):
         output = f"out.{_PROGRAMS[self.tool].suffix}".encode()
         return f"{self.settings(job.threads)} {quoted(self._arguments(job, output))}"
 
+    def suggestion(self, operands: Operands) -> str:
+        """Unlike the measurement, it lets the program use all cores."""
+        words = [word for word in self.settings(1).split() if word not in ("-mmt1", "-mt1")]
+        if len(operands.paths) > 1 and self.tool != "rar":
+            words.append(_full_paths_switch(operands.paths).decode())
+        output = operands.new_archive(_PROGRAMS[self.tool].suffix)
+        return " ".join([*words, output, operands.inputs or "-sidata"])
+
     def _arguments(self, job: CompressionJob, output: bytes) -> list[bytes]:
         exclude = b"-x" if self.tool == "rar" else b"-x!"
         switches = [exclude + os.path.normpath(job.relative(p)) for p in job.source.left_out]
         if self.tool != "rar" and (len(job.paths) > 1 or switches):
-            # 7-Zip would keep only a path's last name, which two may share.
-            upward = any(b".." in path.split(b"/") for path in job.paths)
-            switches.append(b"-spf" if upward else b"-spf2")
+            switches.append(_full_paths_switch(job.paths))
         return [*switches, b"--", output, *job.paths]
 
     def encode(self, job: CompressionJob) -> None:
@@ -145,6 +155,11 @@ class ArchiverProgram(_InstalledProgram):
             sizes = list(map(int, re.findall(size_pattern, listed, re.MULTILINE)))
         with closing(output_of([self.path, *printing, job.output], job.seconds_allowed)) as decoded:
             return digests_of(_split_stream(decoded, sizes))
+
+
+def _full_paths_switch(paths: list[bytes]) -> bytes:
+    """Without this, 7-Zip would keep only a path's last name, which two may share."""
+    return b"-spf" if any(b".." in path.split(b"/") for path in paths) else b"-spf2"
 
 
 def _split_stream(chunks: Iterator[bytes], sizes: list[int]) -> Iterator[Iterator[bytes]]:

@@ -15,7 +15,8 @@ from vlcar.opening import open as open_archive
 from vlcar.reading.reader import coded_blocks
 from vlcar.recognise.kinds import DUMP, FLOATS, LOG, TABLE
 from vlcar.study.blocks import encode_without_fallback
-from vlcar.study.compare.contenders.contender import CompressionJob, quoted
+from vlcar.study.compare.contenders.contender import CompressionJob
+from vlcar.study.compare.contenders.shell import Operands, quoted
 from vlcar.study.compare.inputs.checksums import Digests, digests_of
 from vlcar.support.buffer import Buffer
 
@@ -83,6 +84,10 @@ class VlcarContender:
 
     def command(self, job: CompressionJob) -> str:
         return f"{self.settings(job.threads)} out.vlcar -- {quoted(job.paths)}"
+
+    def suggestion(self, operands: Operands) -> str:
+        codec = "" if self.codec == registry.AUTO else f" --codec {quoted([self.codec.encode()])}"
+        return operands.through_vlcar(FLAGS[self.level] + codec, "vlcar")
 
     def warm_up(self) -> None:
         """Load the codec's modules, so that the first run is not charged for that."""

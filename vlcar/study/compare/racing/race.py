@@ -138,7 +138,7 @@ class Race:
             recommendation="",
             unfinished=tuple(one.name for one in self.contenders if one.name not in done),
         )
-        return replace(standings, recommendation=ranking.advise(standings))
+        return ranking.with_advice(standings)
 
     def _attempt(
         self, contender: Contender, job: CompressionJob, expected: Digests

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from math import inf
+from typing import NamedTuple
 
 from vlcar.study.compare.result import ContenderResult, Standings
 from vlcar.study.wording import WIDTH, plural
@@ -15,6 +16,14 @@ _MAX_SLOWDOWN = 6
 
 _SLIGHT_SAVING_PERCENT = 90
 """Above this percentage, a result that is so much slower loses to leaving the data as it is."""
+
+
+class Advice(NamedTuple):
+    """A recommendation, and the names of the contenders that it chooses."""
+
+    text: str
+    for_speed: str | None = None
+    for_size: str | None = None
 
 
 def rank(results: Sequence[ContenderResult], baseline: str) -> tuple[ContenderResult, ...]:
@@ -31,7 +40,13 @@ def rank(results: Sequence[ContenderResult], baseline: str) -> tuple[ContenderRe
     return tuple(ranked)
 
 
-def advise(standings: Standings) -> str:
+def with_advice(standings: Standings) -> Standings:
+    """Return the standings with the recommendation that they support."""
+    text, for_speed, for_size = _advise(standings)
+    return replace(standings, recommendation=text, for_speed=for_speed, for_size=for_size)
+
+
+def _advise(standings: Standings) -> Advice:
     """Return the advice that the standings support, which for a sample is none.
 
     A sample hides repeats that lie far apart, and the contenders differ most in how far back they
@@ -42,7 +57,7 @@ def advise(standings: Standings) -> str:
         and standings.results[0].verified
         and (standings.size or standings.sample)
     ):
-        return "Estimate: no advice, since the ranking on the whole input may be different."
+        return Advice("Estimate: no advice, since the ranking on the whole input may be different.")
     opening = "So far: " if standings.unfinished else ""
     return recommend(
         standings.results, standings.baseline, standings.size, opening, len(standings.too_slow)
@@ -55,7 +70,7 @@ def recommend(
     size: int,
     opening: str = "",
     too_slow: int = 0,
-) -> str:
+) -> Advice:
     """Name the smallest of all, and the smallest that is quick beside the baseline and the rest.
 
     `too_slow` counts the contenders without a result. If there are any, none is called the smallest
@@ -63,14 +78,14 @@ def recommend(
     """
     verified = [result for result in ranked if result.verified]
     if not verified:
-        return "No contender gave the input back, so none can be recommended."
+        return Advice("No contender gave the input back, so none can be recommended.")
     if not size:
-        return "The input holds no data, so there is nothing to compress."
+        return Advice("The input holds no data, so there is nothing to compress.")
     others = f"{plural(too_slow, 'other')} had no time to finish and may"
     if (verified[0].percent or 0) > _MAX_USEFUL_PERCENT:
         if too_slow:
-            return f"{opening}None of these saves 2%, but {others} do so."
-        return f"{opening}Leave it uncompressed: no contender saves 2%."
+            return Advice(f"{opening}None of these saves 2%, but {others} do so.")
+        return Advice(f"{opening}Leave it uncompressed: no contender saves 2%.")
     base = next(
         (result for result in verified if result.name == baseline),
         min(verified, key=_encode_seconds),
@@ -82,22 +97,21 @@ def recommend(
     quick = next(one for one in useful if _encode_seconds(one) <= time_limit)
     is_slow = _encode_seconds(quick) > _MAX_SLOWDOWN * min(map(_encode_seconds, verified))
     not_worthwhile = is_slow and (quick.percent or 0) > _SLIGHT_SAVING_PERCENT
+    best = _with_percent(smallest)
     if too_slow:
         action = "Leave it uncompressed" if not_worthwhile else f"Use {_with_percent(quick)}"
-        same = quick is smallest and not not_worthwhile
-        best = "It is also" if same else f"{_with_percent(smallest)} is"
-        return f"{opening}{action} for speed. {best} the smallest here, but {others} be smaller."
-    if quick is smallest:
-        return f"{opening}Use {smallest.name}, which is the smallest ({smallest.percent:.1f}%)."
-    if not_worthwhile:
-        best = _with_percent(smallest)
-        return f"{opening}Leave it uncompressed for speed, or use {best} for size."
-    advice = (
-        f"{opening}Use {_with_percent(quick)} for speed, or {_with_percent(smallest)} for size."
-    )
-    if len(advice) <= WIDTH:
-        return advice
-    return f"{opening}Use {quick.name} for speed, or {smallest.name} for size."
+        subject = "It is also" if quick is smallest and not not_worthwhile else f"{best} is"
+        text = f"{action} for speed. {subject} the smallest here, but {others} be smaller."
+    elif quick is smallest:
+        text = f"Use {smallest.name}, which is the smallest ({smallest.percent:.1f}%)."
+        not_worthwhile = False
+    elif not_worthwhile:
+        text = f"Leave it uncompressed for speed, or use {best} for size."
+    else:
+        text = f"Use {_with_percent(quick)} for speed, or {best} for size."
+        if len(opening + text) > WIDTH:
+            text = f"Use {quick.name} for speed, or {smallest.name} for size."
+    return Advice(opening + text, None if not_worthwhile else quick.name, smallest.name)
 
 
 def _with_percent(result: ContenderResult) -> str:

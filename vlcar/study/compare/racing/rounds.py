@@ -54,7 +54,7 @@ class RoundPlanner:
     """The most bytes to take, if the caller set a limit."""
     standings: Standings | None = None
     """What there is to show, if the work stopped now."""
-    _contenders: list[Contender] = field(default_factory=list)
+    contenders: list[Contender] = field(default_factory=list)
     _absent: tuple[str, ...] = ()
     _screening: Standings | None = None
     """The largest sample that every contender finished, once screening is over."""
@@ -88,31 +88,31 @@ class RoundPlanner:
         self._screening = screening = self.standings
         assert screening
         share = 1.0
-        essential = schedule.essential(self._contenders, self._forecast)
+        essential = schedule.essential(self.contenders, self._forecast)
         while not self._fits(essential, share):
-            quick = schedule.quick(self._contenders, self._forecast)
+            quick = schedule.quick(self.contenders, self._forecast)
             larger = budget.next_weight(weight, self._forecast.seconds(quick, weight), final)
             if larger is None or not self._run_round(larger, in_order(quick), quick):
                 return
             weight = larger
             share = _FORECAST_TOLERANCE
-            essential = schedule.essential(self._contenders, self._forecast)
-        plan = Schedule(self._contenders, self._forecast, screening, final, budget)
+            essential = schedule.essential(self.contenders, self._forecast)
+        plan = Schedule(self.contenders, self._forecast, screening, final, budget)
         self._run_round(final, plan.next_contender, essential)
 
     def _screen(self) -> int:
         """Run every contender on growing samples, and return the weight of the last one."""
         weight = FIRST_SAMPLE_WEIGHT
         self._run_round(weight)
-        has_spare_time = self._fits(schedule.essential(self._contenders, self._forecast), share=0.5)
+        has_spare_time = self._fits(schedule.essential(self.contenders, self._forecast), share=0.5)
         share = _SCREENING_SHARE if has_spare_time else _TIGHT_SCREENING_SHARE
         allowance = self.race.budget.part_of_rest(share)
 
         def while_allowed(results: Sequence[ContenderResult]) -> Contender | None:
-            return in_order(self._contenders)(results) if allowance.left > 0 else None
+            return in_order(self.contenders)(results) if allowance.left > 0 else None
 
-        while not self._fits(self._contenders):
-            seconds = self._forecast.seconds(self._contenders, weight)
+        while not self._fits(self.contenders):
+            seconds = self._forecast.seconds(self.contenders, weight)
             larger = allowance.next_weight(weight, seconds, self._final_weight)
             if larger is None or not self._run_round(larger, while_allowed):
                 break
@@ -135,8 +135,8 @@ class RoundPlanner:
         with self._input(weight) as (source, directory, windows):
             if self._screening is None:  # a sample can show kinds that a rough listing did not
                 kinds = {item.kind for item in (*self.subject.source.files, *source.files)}
-                self._contenders, self._absent = self.select_contenders(kinds, self.subject.size)
-            names = {one.name for one in needed or self._contenders}
+                self.contenders, self._absent = self.select_contenders(kinds, self.subject.size)
+            names = {one.name for one in needed or self.contenders}
             sample_note = self._sample_description(source, windows, weight)
             earlier = self.standings
             pending = list(self.breakdowns)
@@ -148,17 +148,17 @@ class RoundPlanner:
                 if earlier is None or (has_needed(standings) and not (pending and sample_note)):
                     self.standings = self._finished(standings, pending, sample_note, interrupted)
 
-            race = replace(self.race, contenders=self._contenders, timings=Timings())
+            race = replace(self.race, contenders=self.contenders, timings=Timings())
             repeats = 1 + len(self.breakdowns)
             if "sweep" in self.breakdowns:  # its four prefixes add up to twice the input
                 repeats += 1
-            runners = names if weight < self._final_weight else self._contenders
+            runners = names if weight < self._final_weight else self.contenders
             race.meter.total = race.meter.done + source.size * len(runners) * repeats
             outcome = race.run(source, directory, self.subject.title, keep, choose)
             keep(outcome)
             if not has_needed(outcome):
                 return False
-            ran = [one for one in self._contenders if one.name not in outcome.unfinished]
+            ran = [one for one in self.contenders if one.name not in outcome.unfinished]
             race.meter.total = race.meter.done + source.size * len(ran) * (repeats - 1)
             on_parts = replace(race, contenders=ran, runs=race.runs or 1, timings=Timings())
             for name in self.breakdowns:
@@ -266,7 +266,7 @@ def _with_advice(standings: Standings, too_slow: tuple[str, ...]) -> Standings:
     """Give the standings and their parts the advice that holds without the slow contenders."""
     unfinished = tuple(name for name in standings.unfinished if name not in too_slow)
     standings = replace(standings, too_slow=too_slow, unfinished=unfinished)
-    standings = replace(standings, recommendation=ranking.advise(standings))
+    standings = ranking.with_advice(standings)
     return _with_parts(standings, lambda part: _with_advice(part, too_slow))
 
 

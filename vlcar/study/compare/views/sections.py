@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from vlcar.codec_choice.registry import PREFIX_CODECS
 from vlcar.study.compare.contenders.vlcar_contender import MAX_MIXING_SIZE
 from vlcar.study.compare.result import ContenderResult, Standings
 from vlcar.study.document import ReportTable
@@ -18,17 +19,51 @@ def title(standings: Standings) -> str:
     return f"Estimate for {standings.source}" if standings.estimate else standings.source
 
 
-def summary(standings: Standings) -> str:
+def codec_of(result: ContenderResult) -> str:
+    """Return the name of the one codec that vlcar ran with, or "" for any other contender."""
+    tool, _, rest = result.name.partition(" ")
+    return rest.split()[0].partition(":")[0] if tool == "vlcar" and rest[0] != "-" else ""
+
+
+def is_prefix_code(result: ContenderResult) -> bool:
+    return codec_of(result) in PREFIX_CODECS
+
+
+def extent(standings: Standings) -> str:
+    """Say how much was compared, and how it was sampled."""
     text = f"{plural(standings.size, 'byte')} in {plural(standings.files, 'file')}"
     if standings.estimate:
         how = standings.sample or f"Sampled from {standings.whole_size:,} bytes."
         text += f". {how} All figures are the sample's"
+    return f"{text}."
+
+
+def summary(standings: Standings) -> str:
     if not standings.size:
-        return f"{text}."
+        return extent(standings)
     return (
-        f"{text}. The entropy is {standings.entropy:.3f} bits a byte, so one code for single bytes "
-        f"needs at least {plural(standings.entropy_bound, 'byte')} ({standings.entropy / 8:.1%})."
+        f"{extent(standings)} The entropy is {standings.entropy:.3f} bits a byte, so one code for "
+        f"single bytes needs at least {plural(standings.entropy_bound, 'byte')} "
+        f"({standings.entropy / 8:.1%})."
     )
+
+
+def commands_caption(standings: Standings) -> str:
+    """Say what the suggested commands do."""
+    if standings.estimate:
+        return "For advice, compare the whole input:"
+    if not standings.for_size:
+        purpose = "To archive it without compression"
+    elif len(standings.commands) == 1:
+        purpose = "To compress it"
+    else:
+        return f"The first command is for speed, the second for size{_pipe_hint(standings)}:"
+    return f"{purpose}{_pipe_hint(standings)}:"
+
+
+def _pipe_hint(standings: Standings) -> str:
+    """Only the results on a pipe, which was copied, have no command of their own."""
+    return "" if standings.results[0].command else " (pipe the data in)"
 
 
 def method(standings: Standings) -> str:
@@ -40,14 +75,24 @@ def method(standings: Standings) -> str:
     return f"{text} Times are medians. Versions: {', '.join(versions)}."
 
 
-def notes(standings: Standings) -> Iterator[str]:
-    """Yield a note on each failure, omission and caveat."""
+def _growth_note(results: Sequence[ContenderResult]) -> str:
+    """Give the sizes that the fallback to stored blocks hides, or "" if it hides none."""
+    grown = [result for result in results if result.forced_bytes]
+    sizes = ", ".join(f"{r.name.removeprefix('vlcar ')} {r.forced_bytes:,}" for r in grown)
+    text = f"Blocks that a code would enlarge were stored. The bytes if all were coded: {sizes}."
+    return text if grown else ""
+
+
+def notes(standings: Standings, shown: Sequence[ContenderResult] | None = None) -> Iterator[str]:
+    """Yield a note on each failure, omission and caveat.
+
+    `shown` are the results whose bytes the reader sees, if those are not all.
+    """
     for result in standings.results:
         if result.error:
             yield f"{result.name} failed: {result.error}."
-    if grown := [result for result in standings.results if result.forced_bytes]:
-        sizes = ", ".join(f"{r.name.removeprefix('vlcar ')} {r.forced_bytes:,}" for r in grown)
-        yield f"Blocks that a code would enlarge were stored. The bytes if all were coded: {sizes}."
+    if growth := _growth_note(standings.results if shown is None else shown):
+        yield growth
     if standings.estimate:
         yield (
             "A sample hides repeats that lie far apart, and cuts up files that could be "
@@ -70,8 +115,10 @@ def notes(standings: Standings) -> Iterator[str]:
         yield f"Stopped early, so these are missing or incomplete: {unfinished}."
     if standings.skipped:
         yield f"Left out: {plural(len(standings.skipped), 'path')}, such as {standings.skipped[0]}."
-    if standings.absent:
-        yield f"Absent, since not on PATH: {', '.join(standings.absent)}."
+
+
+def absent_note(standings: Standings) -> str:
+    return f"Absent, since not on PATH: {', '.join(standings.absent)}." if standings.absent else ""
 
 
 def screening_caption(screening: Standings) -> str:

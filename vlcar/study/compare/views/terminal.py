@@ -1,10 +1,11 @@
-"""Rendering the standings as text for a terminal. The ranking and the advice come last."""
+"""Rendering the standings as text. The advice comes first, and the commands that follow it last."""
 
 from collections.abc import Iterator, Sequence
 
-from vlcar.study.compare.result import ContenderResult, Standings
-from vlcar.study.compare.views import sections
-from vlcar.study.compare.views.sections import milliseconds, short_number, speed
+from vlcar.study.compare.result import Standings
+from vlcar.study.compare.views import sections, standings_table
+from vlcar.study.compare.views.sections import milliseconds
+from vlcar.study.compare.views.standings_table import Layout
 from vlcar.study.document import ReportTable, Section
 from vlcar.study.terminal import join, section_lines, table_lines, wrap
 from vlcar.study.wording import WIDTH, format_number
@@ -12,17 +13,61 @@ from vlcar.support.text import display_width
 
 _SPARK_STEPS = "▁▂▃▄▅▆▇█"
 _MAX_PARTS = 40
-_MIN_BAR_WIDTH = 6
 
 
 def render(standings: Standings) -> str:
-    lines = section_lines(
-        Section("Settings and times", [_details(standings), sections.method(standings)])
-    )
+    """Return the whole report."""
+    lines = _answer(standings, sections.summary(standings), Layout(standings.results))
+    lines += _breakdowns(standings)
     if standings.screening:
         caption = sections.screening_caption(standings.screening)
         table = sections.screening_table(standings.screening, standings.too_slow)
         lines += section_lines(Section("Only on a small sample", [caption, table]))
+    lines += section_lines(
+        Section("Settings and times", [_details(standings), sections.method(standings)])
+    )
+    return join([*lines, *_commands(standings)])
+
+
+def render_brief(standings: Standings, height: int) -> str:
+    """Return the advice, the ranking and the commands, in `height` lines if they can be.
+
+    The breakdowns that were asked for come on top of that.
+    """
+    commands = _commands(standings)
+    room = height - sum(max(1, -(-display_width(line) // WIDTH)) for line in commands)
+    for layout in standings_table.layouts(standings):
+        hint = "-v adds the settings."
+        if len(layout.rows) < len(standings.results):
+            hint = f"-v shows all {len(standings.results)} in full."
+        lines = _answer(standings, sections.extent(standings), layout, hint)
+        if len(lines) <= room:
+            break
+    return join([*lines, *_breakdowns(standings), *commands])
+
+
+def render_verdict(standings: Standings, remark: str) -> str:
+    """Return only the advice, a remark and the commands."""
+    return join([*wrap(standings.recommendation), remark, *_commands(standings)])
+
+
+def _answer(standings: Standings, summary: str, layout: Layout, hint: str = "") -> list[str]:
+    """Return the advice, and the ranking with its notes."""
+    title = _shortened(sections.title(standings), WIDTH // 2)
+    legend = f"{sections.LEGEND} Ratio is to {standings.baseline}. Enc and Dec are in MB/s."
+    footnote = " ".join(filter(None, (legend, sections.absent_note(standings), hint)))
+    notes = (footnote, *sections.notes(standings, layout.rows))
+    return [
+        *wrap(standings.recommendation),
+        "",
+        *wrap(f"{title}: {summary}"),
+        *standings_table.lines(standings, layout),
+        *(line for note in notes for line in wrap(note)),
+    ]
+
+
+def _breakdowns(standings: Standings) -> list[str]:
+    lines = []
     if standings.by_kind:
         lines += section_lines(Section("By kind", list(_parts(standings.by_kind, "Kind"))))
     if standings.by_file:
@@ -30,17 +75,14 @@ def render(standings: Standings) -> str:
     if standings.sweep:
         lesson = sections.sweep_summary(standings.sweep)
         lines += section_lines(Section("Sweep", [_sweep(standings.sweep), lesson]))
-    heading = _shortened(sections.title(standings), WIDTH)
-    lines += [
-        *section_lines(Section(heading, [sections.summary(standings)])),
-        "",
-        *_ranking(standings),
-        "",
-    ]
-    legend = f"{sections.LEGEND} Ratio is to {standings.baseline}. Enc and Dec are in MB/s."
-    for note in (legend, *sections.notes(standings)):
-        lines += wrap(note)
-    return join([*lines, "", *wrap(standings.recommendation)])
+    return lines
+
+
+def _commands(standings: Standings) -> list[str]:
+    """Return the suggested commands. Each stays on one line, so that it can be copied."""
+    if not standings.commands:
+        return []
+    return ["", sections.commands_caption(standings), *(f"  {one}" for one in standings.commands)]
 
 
 def _details(standings: Standings) -> ReportTable:
@@ -56,34 +98,6 @@ def _details(standings: Standings) -> ReportTable:
         for result in sorted(standings.results, key=lambda result: result.settings)
     ]
     return ReportTable("<>>>>", header, rows)
-
-
-def _ranking(standings: Standings) -> Iterator[str]:
-    """Yield the table of results, with a bar for each size in the remaining columns."""
-    header = ("  Contender", "Bytes", "%", "Bits", "Ratio", "Enc", "Dec")
-    table = ReportTable("<>>>>>>", header, [_row(result) for result in standings.results])
-    head, *rows = table_lines(table, indent="")
-    if WIDTH - len(head) <= _MIN_BAR_WIDTH:
-        head, *rows = table_lines(table, indent="", gap=" ")
-    width = WIDTH - len(head) - 1
-    largest = max(result.bytes or 1 for result in standings.results)
-    yield head
-    for result, row in zip(standings.results, rows, strict=True):
-        eighths = round(8 * width * (result.bytes or 0) / largest)
-        bar = "█" * (eighths // 8) + " ▏▎▍▌▋▊▉"[eighths % 8] if width > 0 else ""
-        yield f"{row:{len(head)}} {bar}".rstrip()
-
-
-def _row(result: ContenderResult) -> tuple[str, ...]:
-    return (
-        f"{sections.MARK if result.unbeaten else ' '} {result.name}",
-        format_number(result.bytes) or "FAILED",
-        short_number(result.percent, 1),
-        short_number(result.bits_per_byte, 2),
-        short_number(result.ratio, 2),
-        speed(result.encode_speed),
-        speed(result.decode_speed),
-    )
 
 
 def _sweep(sweep: Sequence[Standings]) -> ReportTable:
