@@ -3,6 +3,7 @@
 A hint is only added to an error message. Nothing is ever done on a guess.
 """
 
+import errno
 import os
 import re
 import shlex
@@ -17,7 +18,7 @@ from vlcar.member import fs_bytes, plain_name
 _SYNONYMS = {
     "create": "c pack archive zip new make",
     "add": "a r append put",
-    "add --update": "u update sync freshen",
+    "add --update": "u update sync freshen backup",
     "list": "l t v dir contents",
     "extract": "x e unpack unzip untar unarchive restore get",
     "verify": "test check",
@@ -27,8 +28,8 @@ _SYNONYMS = {
     "sum": "h hash checksum sha256sum",
     "rm": "d delete del remove",
     "mv": "rn rename",
-    "log": "history generations",
-    "compact": "gc prune vacuum repack",
+    "log": "history generations snapshots",
+    "compact": "gc prune forget vacuum repack",
     "repair": "fix mend",
     "salvage": "recover rescue",
     "keys": "passwd password",
@@ -101,6 +102,7 @@ _FOREIGN_OPTIONS = (
 _OTHER_MEANINGS = {"t": " `vlcar verify` tests an archive.", "d": " `vlcar diff` compares."}
 _PASSPHRASE_OPTION = re.compile(r"-[pPe]|--(pass|pw|secret|encrypt|decrypt|symmetric)[-a-z]*")
 _KEY_OPTION = re.compile(r"--(private-|public-|ssh-)?key(-?file)?")
+_FILE_NAME = re.compile(r"[^/*?[]+\.[^\W\d]\w*")  # with a suffix, and neither a path nor a glob
 
 
 def command_line(*words: str) -> str:
@@ -207,6 +209,8 @@ def for_error(error: BaseException, command: str, arguments: Namespace) -> str:
         return _for_member(error.name, command, archive, others, given.get("directory"))
     if isinstance(error, FileError) and error.location == "-" and "paths" in given:
         return "--stdin-name NAME stores standard input"
+    if command == "copy" and isinstance(error, OSError) and error.errno == errno.EISDIR:
+        return _for_copy_target(archive, given["target"])
     if command in ("create", "encode") or not _is_not_an_archive(error, archive):
         return ""
     if command == "grep" and any(map(os.path.isfile, [given["pattern"], *others])):
@@ -237,6 +241,9 @@ def _for_member(
     name = next((m for m in members if missing in (fs_bytes(m), plain_name(m)[0])), "")
     if name.endswith(".vlcar") and os.path.isfile(name):
         return f"`vlcar {command}` takes one archive at a time"
+    if _FILE_NAME.fullmatch(name) and not os.path.isdir(name) and os.path.isfile(archive):
+        line = command_line("find", archive, "--name", name)
+        return f"a MEMBER is a whole path, and {line} looks in every directory"
     if not name or directory is not None or name != members[-1] or re.search(r"[*?[]", name):
         return ""
     line = command_line(command, archive, *members[:-1], "-C", name)
@@ -245,6 +252,14 @@ def _for_member(
     if command == "diff" and os.path.isdir(name):
         return f"to compare with that directory, use {line}"
     return ""
+
+
+def _for_copy_target(source: str, target: str) -> str:
+    """Return advice for a TARGET that names the folder for the copy, as it would for cp."""
+    if not (os.path.isfile(source) and os.path.isdir(target)):
+        return ""
+    line = command_line("copy", source, os.path.join(target, os.path.basename(source)))
+    return f"TARGET names the copy itself, as in {line}"
 
 
 def _quoted(word: str) -> str:

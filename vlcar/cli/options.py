@@ -21,7 +21,7 @@ def add_reading(parser: Parser, members: str | None = "*", any_format: bool = Tr
     """Add ARCHIVE, MEMBER with `members` as its `nargs`, and the options that open an archive."""
     text = "a file, a URL, or - for standard input"
     if any_format:
-        text += "; also a tar or zip, and with the extra libarchive, a 7z, rar, iso or cpio"
+        text += "; also a tar, zip or 7z, and with the extra libarchive, a rar, iso, deb or rpm"
     parser.add_argument("archive", metavar="ARCHIVE", help=text)
     if members:
         add_members(parser, members)

@@ -28,7 +28,7 @@ def configure_create(parser: Parser) -> None:
         "vlcar create site.zip site",
         "vlcar create - site | ssh host vlcar extract - -C /srv",
         notes="A name that ends in .zip, .tar, .tar.gz, .tar.bz2, .tar.xz or .tar.zst gets that\n"
-        "format, which takes no codec, parity or encryption.",
+        "format, which takes no codec or parity. A zip can have a passphrase.",
     )
     _configure(parser, "the new archive, or - for standard output")
     parser.flag("-f", "--force", help="replace the archive if it exists")
