@@ -227,3 +227,11 @@ def test_an_idle_core_does_not_change_a_block(kind):
         auto.encode(data[kind], EncodeRequest(9, idle=idle)) for idle in (int, lambda: 1)
     )
     assert alone == helped
+
+
+def test_text_of_many_repeats_of_which_none_is_long():
+    generator = random.Random(1)
+    lines = [generator.randbytes(100).hex().encode() for _ in range(20)]
+    data = b"".join(b"%d %s\n" % (n, generator.choice(lines)) for n in range(1800))
+    block = encode_block(data, "auto", EncodeRequest(6, kind="text"))
+    assert decode_block(block) == data and block.stored < len(data) // 30

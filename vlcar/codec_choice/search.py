@@ -134,9 +134,10 @@ def _encode_split(
 
 def _sort_with_few_references(data: Buffer, request: EncodeRequest) -> Trial:
     block = repeats.split_sparingly(data)
-    literals = parts.BodyPart(
-        registry.IDS["bwt"], len(block.literals), _run_bwt(block.literals).coded
-    )
+    trial = _run_bwt(block.literals)
+    if len(block.literals) == len(data):  # no repeat is long enough
+        return trial
+    literals = parts.BodyPart(registry.IDS["bwt"], len(block.literals), trial.coded)
     return Trial("repeats", block.pack(literals, request.level))
 
 
