@@ -71,3 +71,17 @@ def test_a_stream_with_the_wrong_checksum_is_taken_for_chance():
 
 def test_a_zlib_header_inside_another_file_starts_no_search():
     assert not SignatureSet(6).is_worth_searching(b"\0" + zlib.compress(TEXTS[0]))
+
+
+@pytest.mark.parametrize("levels", ["66", "63", "36"])
+def test_a_pack_under_a_new_name_costs_what_changed(here, levels):
+    objects = [(kind, noise(100_000 // kind, kind)) for kind in (1, 2, 3, 6, 7)]
+    objects += [(3, noise(40_000, seed).hex().encode()) for seed in range(10, 13)]
+    make(here / "pack", {"pack-a.pack": git_pack(*objects)})
+    ok("create", f"-{levels[0]}", "a.vlcar", "pack")
+    first = (here / "a.vlcar").stat().st_size
+    (here / "pack/pack-a.pack").unlink()
+    (here / "pack/pack-b.pack").write_bytes(pack := git_pack((1, TEXTS[0]), *objects))
+    ok("add", "-u", "--delete", f"-{levels[1]}", "a.vlcar", "pack")
+    assert (here / "a.vlcar").stat().st_size - first < 3000
+    assert ok("cat", "a.vlcar", "pack/pack-b.pack").output == pack

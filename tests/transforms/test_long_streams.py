@@ -3,20 +3,25 @@
 import io
 import shutil
 import subprocess
+import time
 import zlib
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
 import vlcar
 from fuzz.packed_files import gzipped, jpeg, mail, prose, short_blocks, tarred, zipped
 from fuzz.recipe import check_material, check_stretches
 from tests.trees import noise
+from vlcar.codec_choice import plan
 from vlcar.kernels import deflate as kernel
 from vlcar.transforms import long_stream, rebuilding, windows
 from vlcar.transforms.decompose import decompose
 from vlcar.transforms.segmenting import segments
+from vlcar.writing.blocks import queue
+from vlcar.writing.content import pipeline
 
 FILES = [noise(9000 + 700 * seed, seed).hex().encode() for seed in range(16)]
 TAR = tarred(*FILES)
@@ -135,11 +140,43 @@ def test_the_next_release_costs_what_changed(here):
     assert add(here / "a.vlcar", gzipped(tarred(prose(3000), *FILES[1:]))) < first // 20
 
 
-@pytest.mark.parametrize("first_level", [3, 6])
-def test_a_grown_mailbox_costs_what_is_new_however_it_was_stored(here, first_level):
-    old = mail(noise(200_000))
-    add(here / "a.vlcar", old, first_level)
-    assert add(here / "a.vlcar", old + mail(noise(5000, 2))) < 7000
+@pytest.mark.parametrize("levels", ["36", "66", "633", "933", "966", "49"])
+def test_a_grown_mailbox_costs_what_is_new_whatever_the_levels(here, levels):
+    Image.frombytes("L", (300, 300), noise(90_000)).save(photo := io.BytesIO(), "JPEG")
+    data = mail(noise(20_000)) + mail(photo.getvalue())
+    add(here / "a.vlcar", data, int(levels[0]))
+    for night, level in enumerate(levels[1:]):
+        data += mail(noise(5000, night + 2))
+        assert add(here / "a.vlcar", data, int(level)) < 7000
+
+
+def test_the_default_level_transforms_no_file_that_is_unlike_its_earlier_version(here):
+    add(here / "a.vlcar", mail(noise(200_000)))
+    add(here / "a.vlcar", mail(noise(200_000, 2)), 3)
+    with vlcar.open(here / "a.vlcar") as archive:
+        assert [member.transform for member in archive] == [None]
+
+
+@pytest.mark.parametrize("threads", [2, 6])
+def test_a_large_layer_has_small_blocks_of_which_two_are_coded_at_once(here, monkeypatch, threads):
+    monkeypatch.setattr(pipeline, "_MIN_LEAN_SIZE", 100_000)
+    monkeypatch.setattr(plan, "_MAX_LEAN_BLOCK", 64 << 10)
+    running, seen, encode = [], [], queue.encode_block
+
+    def encode_slowly(data, *rest):
+        running.append(None)
+        time.sleep(0.05)
+        seen.append((len(data), len(running)))
+        running.pop()
+        return encode(data, *rest)
+
+    monkeypatch.setattr(queue, "encode_block", encode_slowly)
+    with vlcar.open(here / "a.vlcar", "w", level=6, threads=threads) as archive:
+        archive.write("file", data := gzipped(TAR))
+    with vlcar.open(here / "a.vlcar") as archive:
+        assert archive.read("file") == data
+    sizes, at_once = zip(*seen, strict=True)
+    assert max(sizes) <= 64 << 10 < sum(sizes) // 6 and max(at_once) <= 2
 
 
 def test_an_unrelated_earlier_version_does_not_keep_a_file_from_being_transformed(here):

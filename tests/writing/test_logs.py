@@ -2,6 +2,7 @@
 
 import io
 import json
+import random
 import tarfile
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from tests.trees import ROOT
 from vlcar.codec_choice import logs
 from vlcar.codecs.general import zstd
 from vlcar.recognise import kinds
+from vlcar.writing.content import ranges
 
 ROWS = rows(12_000)
 PREAMBLE = b"".join(b"-- Column %x may be left out.\n" % (n % 99) for n in range(10_000))
@@ -112,3 +114,15 @@ def test_later_generation_is_no_larger_than_a_delta(change, level, monkeypatch):
     monkeypatch.setattr(logs, "encode_columns", lambda *_: None)
     assert with_columns <= cost_of_second() + 32  # the times in the index vary
     assert with_columns < len(zstd.compress_after(old, new, 3)) + 1000
+
+
+def test_what_lies_between_close_edits_of_a_large_dump_is_not_stored_again(monkeypatch):
+    monkeypatch.setattr(ranges, "MIN_FILE_SIZE", 1 << 20)
+    generator = random.Random(1)
+    row = b"INSERT INTO t VALUES('EPSG',%d,'%d',NULL,NULL,0);\n"
+    lines = [row % (n, generator.randrange(10**4)) for n in range(60_000)]
+    first = store("create", b"".join(lines), "-1")
+    for n in generator.sample(range(len(lines)), 150):
+        lines[n] = lines[n].replace(b"NULL", b"1", 1)
+    cost = store("add", b"".join(lines), "-1") - first
+    assert cost < 150 * 20

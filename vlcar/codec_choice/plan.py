@@ -16,6 +16,7 @@ UNKNOWN_SIZE = 1 << 62
 
 _UNRECOGNISED = ContentKind("")
 _BLOCK_ALIGNMENT = 64 << 10
+_MAX_LEAN_BLOCK = 16 << 20
 
 
 class CodingPlan(NamedTuple):
@@ -27,6 +28,9 @@ class CodingPlan(NamedTuple):
     """Whether small files may share blocks."""
     recompress: bool = True
     """Whether transforms are allowed."""
+    is_lean: bool = False
+    """Whether memory comes before size and speed, so that blocks are small and few are coded at
+    once. That holds for the content of a large gzip stream, whose transform needs memory too."""
 
     @property
     def effort(self) -> Level:
@@ -69,6 +73,8 @@ class CodingPlan(NamedTuple):
     def step(self, content: ContentKind, size: int = 0) -> int:
         """Return the size of a file's blocks, or without `size`, of any block of its kind."""
         limit = registry.block_size(self.choice.name, self.level, content.kind)
+        if self.is_lean:
+            limit = min(limit, _MAX_LEAN_BLOCK)
         if self.choice.name != registry.AUTO or size <= limit:
             return limit
         # Blocks of equal size keep the threads equally busy.
@@ -77,7 +83,7 @@ class CodingPlan(NamedTuple):
         return min(limit, _divide_up(equal_size, _BLOCK_ALIGNMENT) * _BLOCK_ALIGNMENT)
 
     def request(self, kind: str, pieces: tuple[FileSpan, ...]) -> EncodeRequest:
-        return EncodeRequest(self.level, self.choice.options, kind, pieces)
+        return EncodeRequest(self.level, self.choice.options, kind, pieces, is_lean=self.is_lean)
 
 
 def _divide_up(dividend: int, divisor: int) -> int:

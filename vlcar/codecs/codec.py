@@ -42,6 +42,8 @@ class EncodeRequest(NamedTuple):
     """A progress counter of eight bytes, which a slow codec may `advance` for another thread."""
     idle: Callable[[], int] = int
     """Returns how many of the writer's threads are idle. That never changes the result."""
+    is_lean: bool = False
+    """Whether to give up a little size for much less memory."""
 
     @property
     def effort(self) -> Level:

@@ -160,6 +160,11 @@ def any_used_at(level: int) -> bool:
     return any(row.flag and row.first_level <= level for row in ROWS)
 
 
+def first_level_of(flags: int) -> int:
+    """Return the lowest level that applies all the transforms with these flags."""
+    return max((row.first_level for row in ROWS if row.flag & flags), default=1)
+
+
 def by_name(name: str) -> TransformRow:
     return next(row for row in ROWS if row.name == name)
 

@@ -94,6 +94,8 @@ class Transaction:
         self._has_digest = not key_record and self._start_digest(old, is_resumed=bool(unfinished))
 
         index = Index(self._log, previous.pages if previous else ())
+        self.earlier_index = Index(self._log, index.pages)
+        """The members as they were before this change, however far it has got."""
         self._blocks = BlockStages(
             self._appender, self._log, mirror, index, previous, settings, self.progress, notice
         )

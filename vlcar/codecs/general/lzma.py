@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from vlcar.codecs.codec import Codec, Coded, EncodeRequest, advance
+from vlcar.codecs.codec import MAX_BLOCK, Codec, Coded, EncodeRequest, advance
 from vlcar.codecs.general import zstd
 from vlcar.codecs.samples import sample
 from vlcar.errors import DamageError
@@ -21,6 +21,7 @@ _OnProgress = Callable[[int], None]
 """Is called with the number of bytes coded so far."""
 
 _MIN_DICTIONARY = 4096
+_LEAN_DICTIONARY = 8 << 20  # for a binary tree, which takes over 11 times as much memory
 _PROGRESS_STEP = 256 << 10
 _SAMPLING_LEVEL = 7  # more effort would not change which model wins
 
@@ -70,9 +71,14 @@ def choose_filter(data: Buffer) -> int:
 
 
 def _compress(
-    data: Buffer, level: int, model: _LzmaContexts, on_progress: _OnProgress | None = None
+    data: Buffer,
+    level: int,
+    model: _LzmaContexts,
+    on_progress: _OnProgress | None = None,
+    max_dictionary: int = MAX_BLOCK,
 ) -> bytes:
-    options = {"id": lzma.FILTER_LZMA2, "dict_size": max(len(data), _MIN_DICTIONARY)}
+    dictionary = max(min(len(data), max_dictionary), _MIN_DICTIONARY)
+    options = {"id": lzma.FILTER_LZMA2, "dict_size": dictionary}
     options |= _match_finder_options(level) | model._asdict()
     compressor = lzma.LZMACompressor(lzma.FORMAT_RAW, filters=[options])
     parts = []
@@ -95,20 +101,24 @@ def encode_filtered(
     filter_id: int,
     on_progress: _OnProgress | None = None,
     idle: bool = False,
+    max_dictionary: int = MAX_BLOCK,
 ) -> Coded:
     """Encode with a given filter. With `idle`, the address streams go to another thread."""
     main, *addresses = _apply_filter(data, filter_id)
     address_job = run_in_background(
         lambda: [_compress(part, level, _WORDS) for part in addresses], idle and bool(addresses)
     )
-    first = _compress(main, level, _choose_model(main, level), on_progress)
+    first = _compress(main, level, _choose_model(main, level), on_progress, max_dictionary)
     return Coded(bytes([filter_id]), b"".join([first, *address_job.result()]))
 
 
 def encode_with_progress(data: Buffer, request: EncodeRequest, filter_id: int) -> Coded:
     """Encode with a given filter, at the request's level and with its gauge and idle threads."""
     on_progress = partial(advance, request.gauge)
-    return encode_filtered(data, request.level, filter_id, on_progress, request.idle() > 0)
+    is_capped = request.is_lean and request.effort.lzma.binary_tree
+    dictionary = _LEAN_DICTIONARY if is_capped else MAX_BLOCK
+    idle = request.idle() > 0
+    return encode_filtered(data, request.level, filter_id, on_progress, idle, dictionary)
 
 
 def _encode(data: Buffer, request: EncodeRequest) -> Coded:

@@ -5,19 +5,21 @@ for how much a reader must decode. The base is then the surroundings of the matc
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import accumulate
+from collections.abc import Callable, Mapping
+from itertools import accumulate, groupby
+from operator import itemgetter
 from typing import NamedTuple
 
-from vlcar.codec_choice.plan import CodingPlan
+from vlcar.codec_choice.sharing import terms_for
 from vlcar.container import limits
 from vlcar.container.bases import MAX_BASE_OVERHEAD
 from vlcar.kernels import similarity as kernel
 from vlcar.kernels.memory import join
 from vlcar.levels import CHOOSE_BY_SAMPLE
-from vlcar.member import BlockRef, Extent, Range
-from vlcar.recognise import kinds
+from vlcar.member import Range
+from vlcar.support.buffer import Buffer
 from vlcar.writing.blocks.base_budget import BaseBudget, base_budget
+from vlcar.writing.blocks.queue import FullBlock
 from vlcar.writing.blocks.scanner import ScannedData
 from vlcar.writing.blocks.similar_blocks import BlockMatch, KnownBlock, SimilarBlocks
 
@@ -32,6 +34,7 @@ MAX_QUICK_REACH = 40 << 20
 """At a quick level, the most that a reader must decode for a base among a change's own blocks.
 The writer's cache has this size, so that it holds all of such a base."""
 
+_MIN_SHARE, _MIN_SHARE_IN_SEARCH = 1 / 16, 1 / 64  # of the anchors, which a base must cover
 _SHALLOWER_COVER_SHARE = 0.97  # of the anchors, which a cover with a shorter chain must keep
 _MARGINS = (64 << 10, 16 << 10, 4 << 10, 1 << 10, 0)
 
@@ -50,8 +53,14 @@ class ChosenBase(NamedTuple):
 
     def read(self) -> bytes:
         """Return the content. Any thread may call this."""
-        contents = {block.ref: read() for block, read in self.parents.items()}
-        return join(tuple(contents[ref][start:][:length] for ref, start, length in self.ranges))
+        readers = {block.ref: read for block, read in self.parents.items()}
+        parts: list[Buffer] = []
+        for ref, ranges in groupby(self.ranges, key=itemgetter(0)):
+            content = readers[ref]()
+            views = tuple(content[start:][:length] for _, start, length in ranges)
+            # A small part is copied, so that not all of the parents are in memory at once.
+            parts += [join(views)] if 2 * sum(map(len, views)) < len(content) else views
+        return join(tuple(parts))
 
 
 NO_BASE = ChosenBase([], {})
@@ -68,18 +77,12 @@ class _Cover(NamedTuple):
     """Whether a block was left out because a reader would have had to decode too much."""
 
 
-def choose_base(
-    similar: SimilarBlocks,
-    scanned: ScannedData,
-    hints: Iterable[BlockRef],
-    replaced: Sequence[Extent],
-    plan: CodingPlan,
-    kind: str,
-) -> ChosenBase:
-    """Return the base for a block. `replaced` says where its files' earlier versions lie."""
+def choose_base(similar: SimilarBlocks, scanned: ScannedData, new: FullBlock) -> ChosenBase:
+    """Return the base for a new block, whose content has been scanned."""
+    plan, replaced = new.plan, new.replaced
     anchors = scanned.anchor_count
     budget = base_budget(len(scanned.data), bool(replaced), similar.earlier_size, plan.effort)
-    hints = budget.affordable(hints, replaced)
+    hints = budget.affordable(new.hints, replaced)
     matches = similar.find(scanned, hints, plan)
     # A quick level takes a base among this change's own blocks only for a clear gain.
     is_quick = plan.effort.trials == CHOOSE_BY_SAMPLE
@@ -98,16 +101,16 @@ def choose_base(
             other = _greedy_cover(shallow, anchors, budget)
             if other.anchors >= _SHALLOWER_COVER_SHARE * cover.anchors:
                 cover = other
-    one_in = 64 if plan.effort.searches else 16  # of the anchors, which a base must cover
-    if needs_clear_gain and kind in (kinds.LOG.kind, kinds.DUMP.kind):
-        one_in = 2  # since their columns, which take no base, are about half of what zstd makes
-    if not cover.anchors or one_in * cover.anchors < anchors:
+    min_share = _MIN_SHARE_IN_SEARCH if plan.effort.searches else _MIN_SHARE
+    if needs_clear_gain:
+        min_share = terms_for(new.request.kind).min_base_share
+    if not cover.anchors or cover.anchors < min_share * anchors:
         return NO_BASE
     max_cost = _MAX_COST_OF_MINOR_BASE if 4 * cover.anchors < anchors else _MAX_COST_OF_MAJOR_BASE
     if needs_clear_gain and cover.decoded_size > max_cost * cover.anchors:
         return NO_BASE
     earlier_versions: dict[KnownBlock, list[_Interval]] = defaultdict(list)
-    for ref, start, length in replaced:  # a small file may have no anchor of its own
+    for ref, start, length in (*replaced, *new.gaps):  # these may have no anchor of their own
         if ref and (block := similar.known(ref)):
             earlier_versions[block].append((start, start + length))
     max_size = min(limits.BASE_SIZE, 2 * len(scanned.data) + (256 << 10))

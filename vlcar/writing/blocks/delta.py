@@ -97,9 +97,7 @@ class DeltaStage:
         scanned = job.result()
         base = NO_BASE
         if block.plan.takes_base:
-            base = choose_base(
-                self._similar, scanned, block.hints, block.replaced, block.plan, block.request.kind
-            )
+            base = choose_base(self._similar, scanned, block)
         codec = registry.IDS.get(block.plan.choice.name, -1)
         self._similar.add(block.ref, size, scanned, codec, list(base.parents))
         self._read_back.note_queued(block.ref, size)

@@ -18,6 +18,7 @@ RUN_FILE_LIMIT = 64 << 10
 """Only files under this size may be given to `pack_run`."""
 _MAX_REPLACED = 3500  # each replaced extent may become a range of the base, which has a limit
 _TINY_FILE = 4 << 10
+_MIN_GAP = 256  # less new content is one edit, and repeats little of what it replaces
 
 HintsForRange = Callable[[int, int], Iterable[BlockRef]]
 """Returns the blocks that are likely to resemble a file between a start and a stop offset."""
@@ -43,6 +44,7 @@ class OpenBlock:
         self.hints: dict[int, BlockRef] = {}
         self.last_hints: Iterable[BlockRef] = ()  # a run of new files comes with the same object
         self.replaced: list[Extent] = []
+        self.gaps: list[Range] = []
         self.expansion = 0
         """The bytes that stand for no input in the progress, since a transform made them."""
         self._part_starts = [0]  # worked out only when they are needed
@@ -165,6 +167,7 @@ class BlockFiller:
                 continue
             if isinstance(chunk, tuple):
                 ref, start, length = chunk
+                block.gaps += _gap_before(chunk, extents)
                 _extend(extents, ref, start, length)
                 position += length
                 continue
@@ -225,6 +228,7 @@ class BlockFiller:
                     input_size=block.size - block.expansion,
                     hints=block.hints.values(),
                     replaced=block.replaced,
+                    gaps=block.gaps,
                 )
             )
 
@@ -232,6 +236,20 @@ class BlockFiller:
 def _keyed(refs: Iterable[BlockRef]) -> Iterable[tuple[int, BlockRef]]:
     """Give each block a key: its offset if it was read from a page, and else a negative number."""
     return ((ref.offset if is_from_page(ref) else -id(ref), ref) for ref in refs)
+
+
+def _gap_before(shared: Range, extents: list[Extent]) -> list[Range]:
+    """Return what lies between this shared range and the last, if new content took its place.
+
+    That content is mostly what was left between close edits, and may have no anchor to find it by.
+    """
+    if len(extents) < 2:
+        return []
+    (last_ref, last_start, last_length), (_, _, new_length) = extents[-2:]
+    ref, stop, _ = shared
+    start = last_start + last_length
+    is_replaced = last_ref is ref and min(stop - start, new_length) >= _MIN_GAP
+    return [(ref, start, stop - start)] if is_replaced and stop - start <= 2 * new_length else []
 
 
 def _extend(extents: list[Extent], ref: BlockRef | None, start: int, length: int) -> None:

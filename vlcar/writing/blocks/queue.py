@@ -4,7 +4,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+LEAN_CODERS = 2
+"""How many blocks of a lean plan are coded at once, unless many threads were asked for."""
+
 
 class FullBlock(NamedTuple):
     """A block that has all its content, and is on its way to being coded."""
@@ -41,6 +44,8 @@ class FullBlock(NamedTuple):
     """Blocks that are likely to have similar content."""
     replaced: Sequence[Extent] = ()
     """Where the earlier versions of its small files lie."""
+    gaps: Sequence[Range] = ()
+    """What its content replaces, between the ranges that a large file shares."""
     base: Sequence[Range] = ()
     """Where its base comes from."""
 
@@ -68,6 +73,7 @@ class BlockQueue:
         threads: int,
         executor: "Executor | None",
         progress: WriteProgress,
+        lean_coders: int = LEAN_CODERS,
     ) -> None:
         self._log = log
         self._name = name
@@ -77,6 +83,9 @@ class BlockQueue:
         self._slots = threading.Semaphore(threads + 1)
         self._waiting: deque[_QueuedBlock | QueuedPages] = deque()
         self._max_waiting = 4 * (threads + 1)  # coded blocks wait behind a slow one
+        # Each of those stays in memory, so a lean plan rather lets threads wait.
+        self._max_lean_waiting = lean_coders + 2
+        self._lean_slots = threading.Semaphore(lean_coders)
         self._input_awaiting_slot = 0
         self._coding: set[BlockRef] = set()
         self.is_remote = executor is not None
@@ -92,6 +101,7 @@ class BlockQueue:
         while not self._slots.acquire(timeout=TICK if self._progress.shown else None):
             self._progress.tick()
         parts, codec = block.parts, block.plan.choice.name
+        is_lean = block.request.is_lean
         size = sum(map(len, parts))
         gauge = bytearray(8)  # in which the codec counts the bytes that it has coded
         job: Pending[PackedBlock]
@@ -102,14 +112,16 @@ class BlockQueue:
         else:
             if len(parts) == 1:
                 self.uncoded[block.ref] = parts[0]
-            request = block.request._replace(gauge=gauge, idle=self._idle_threads)
+            request = block.request._replace(gauge=gauge)
+            if not is_lean:
+                request = request._replace(idle=self._idle_threads)
             self._coding.add(block.ref)
             work = partial(self._code, parts, [read_base], codec, request, block.ref)
             job = self._workers.submit(work, size)
         uncoded_input = partial(_uncoded_input, block.input_size, size, gauge)
         self._waiting.append(_QueuedBlock(job, block.ref, block.base, uncoded_input))
         self._input_awaiting_slot = 0
-        self.drain(self._max_waiting)
+        self.drain(self._max_lean_waiting if is_lean else self._max_waiting)
 
     def put_coded(self, block: Block, base: Sequence[Range], ref: BlockRef) -> None:
         """Append a block that is coded already."""
@@ -175,10 +187,11 @@ class BlockQueue:
     ) -> PackedBlock:
         """Both lists are emptied, so that they keep no memory while the block is coded."""
         try:
-            data = parts[0] if len(parts) == 1 else join(tuple(parts))
-            parts.clear()
-            request = request._replace(base=read_base.pop()())
-            return pack_block(encode_block(data, codec, request))
+            with self._lean_slots if request.is_lean else nullcontext():
+                data = parts[0] if len(parts) == 1 else join(tuple(parts))
+                parts.clear()
+                request = request._replace(base=read_base.pop()())
+                return pack_block(encode_block(data, codec, request))
         finally:
             self.uncoded.pop(ref, None)
             self._coding.discard(ref)

@@ -6,10 +6,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import IO
 
+from vlcar.container import limits
+from vlcar.container.blocks import read_block
 from vlcar.container.layouts import BLOCK, PAGE
 from vlcar.errors import Error, file_error
-from vlcar.member import BlockRef
+from vlcar.member import BlockRef, Entry
 from vlcar.reading.blocks import Blocks
+from vlcar.reading.content_map import ContentMap
 from vlcar.storage.range_reader import RangeReader
 from vlcar.support.buffer import Buffer, write_all
 from vlcar.support.events import OnNotice
@@ -21,6 +24,7 @@ PIPE_WINDOW = 128 << 20
 _PAGES_IN_MEMORY = 8 << 20
 _KEPT_AFTER_BASE = 3  # blocks
 _MAX_KEPT_SIZE = 16 << 20
+_LEAN_CACHE = 96 << 20
 
 
 class PipeMirror:
@@ -107,6 +111,7 @@ class ReadBack:
         self._has_reported_damage = False
         self._likely_bases: dict[BlockRef, Buffer] = {}  # until they have been written
         self._blocks_since_base: dict[str, int] = {}  # by kind of content
+        self._levels: dict[int, int] = {}  # by offset
 
     def note_queued(self, ref: BlockRef, size: int) -> None:
         """Note that a block goes to be coded, which may push older ones out of a pipe's window."""
@@ -130,6 +135,10 @@ class ReadBack:
         if since < _KEPT_AFTER_BASE and len(data) <= _MAX_KEPT_SIZE:
             self._likely_bases[ref] = data
 
+    def shrink_cache(self) -> None:
+        """From now on, keep only as many decoded blocks as a lean plan can afford."""
+        self._blocks = self._blocks.with_limit(_LEAN_CACHE)
+
     def has(self, ref: BlockRef) -> bool:
         return not self._mirror or ref in self._mirrored_sizes or ref in self.open_blocks
 
@@ -150,6 +159,29 @@ class ReadBack:
             return lambda: data
         self._queue.drain(until=ref)
         return partial(self._blocks.get, ref, 0, size)
+
+    def member_range(self, entry: Entry, start: int, stop: int) -> bytes:
+        """Return a part of a member of an earlier generation, without its holes."""
+        from vlcar.reading.content import ContentReader
+
+        chunks = ContentReader(self._blocks).read(ContentMap(entry), start, min(stop, entry.size))
+        return b"".join(chunk for chunk in chunks if not isinstance(chunk, int))
+
+    def original_level(self, ref: BlockRef) -> int:
+        """Return the level at which the content of an earlier generation's block was first stored.
+
+        A delta has the level of its own change, so the chain is followed while most is copied.
+        """
+        offset = ref.offset
+        if offset not in self._levels:
+            for _ in range(limits.LINEAGE + 1):
+                stored = read_block(self._blocks.log, ref)
+                ranges = stored.base.ranges if stored.base else ()
+                if not ranges or 2 * sum(length for _, _, length in ranges) < stored.block.size:
+                    break
+                ref, _, _ = max(ranges, key=lambda part: part[2])
+            self._levels[offset] = stored.block.level
+        return self._levels[offset]
 
     def report_unusable(self, error: Error) -> None:
         """Give a notice for the first damaged block whose content could have been reused."""

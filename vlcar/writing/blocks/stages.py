@@ -15,7 +15,7 @@ from vlcar.reading.blocks import Blocks
 from vlcar.support.events import OnNotice
 from vlcar.writing.blocks.bases import MAX_QUICK_REACH
 from vlcar.writing.blocks.delta import DeltaStage
-from vlcar.writing.blocks.queue import BlockQueue
+from vlcar.writing.blocks.queue import LEAN_CODERS, BlockQueue
 from vlcar.writing.blocks.read_back import PipeMirror, ReadBack
 from vlcar.writing.blocks.savings import Savings
 from vlcar.writing.blocks.scanner import Scanner
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from vlcar.writing.unfinished import UnfinishedWrite
 
 _CACHED_BLOCKS = 6
+_THREADS_PER_LEAN_CODER = 4
 
 
 class BlockStages:
@@ -53,7 +54,10 @@ class BlockStages:
             cache_size = MAX_QUICK_REACH
         self._blocks = Blocks(log, cache=BlockCache(cache_size))
         threads = settings.coding_threads
-        self.queue = BlockQueue(appender, log.name, threads, settings.executor, progress)
+        lean_coders = max(LEAN_CODERS, (settings.threads or 0) // _THREADS_PER_LEAN_CODER)
+        self.queue = BlockQueue(
+            appender, log.name, threads, settings.executor, progress, lean_coders
+        )
         self.read_back = ReadBack(self._blocks, self.queue, mirror, notice)
         self.similar = SimilarBlocks(log, self.read_back, index, self._newest_sketch)
         self.scanner = Scanner(threads)

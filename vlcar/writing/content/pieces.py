@@ -1,5 +1,8 @@
 """The pieces into which a transform splits a member, and the member that they add up to."""
 
+from array import array
+from bisect import bisect_left, insort
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,12 +17,21 @@ class TransformedMember:
     Its entry refers to these same two lists, whereas all finished content has tuples.
     """
 
-    def __init__(self, kind: ContentKind, hints: Sequence[BlockRef]) -> None:
+    def __init__(
+        self, kind: ContentKind, level: int, hints: Sequence[BlockRef], is_large: bool
+    ) -> None:
         self.kind = kind
+        self.level = level
+        """The level whose transforms apply."""
         self.hints = hints
+        self.is_large = is_large
+        """Whether it may be so large that a gzip stream in it calls for a lean plan."""
+        self.is_lean = False
+        """Whether its next pieces are coded under that plan."""
         self.extents: list[Extent] = []
         self.segments: list[Segment] = []
-        self._piece_starts: set[tuple[BlockRef | None, int]] = set()
+        self._piece_starts: dict[BlockRef | None, array[int]] = defaultdict(lambda: array("I"))
+        """Sorted, for each block. A layer may have millions of pieces."""
         self._repeat_allowance = 0
 
     def can_reuse(self, stored: StoredContent) -> bool:
@@ -30,14 +42,14 @@ class TransformedMember:
         if stored.segments or not stored.extents or isinstance(stored.extents, list):
             return False
         ref, start, _ = stored.extents[0]
-        return (ref, start) not in self._piece_starts or stored.size <= self._repeat_allowance
+        return not self._has_piece_at(ref, start) or stored.size <= self._repeat_allowance
 
     def add_piece(self, extents: Sequence[Extent], size: int) -> None:
         ref, start, _ = extents[0]
-        if (ref, start) in self._piece_starts:
+        if self._has_piece_at(ref, start):
             self._repeat_allowance -= size
         else:
-            self._piece_starts.add((ref, start))
+            insort(self._piece_starts[ref], start)
             self._repeat_allowance += (limits.REPEATS - 1) * size
         for ref, start, length in extents:
             last_ref, last_start, last_length = self.extents[-1] if self.extents else (None, 0, 0)
@@ -45,6 +57,11 @@ class TransformedMember:
                 self.extents[-1] = ref, last_start, last_length + length
             else:
                 self.extents.append((ref, start, length))
+
+    def _has_piece_at(self, ref: BlockRef | None, start: int) -> bool:
+        starts = self._piece_starts[ref]
+        index = bisect_left(starts, start)
+        return index < len(starts) and starts[index] == start
 
 
 class ContentPiece(NamedTuple):

@@ -51,6 +51,7 @@ if TYPE_CHECKING:
 
 MIN_RUN = 4
 """Fewer files than this are quicker one by one than as columns."""
+_MIN_LEAN_SIZE = 128 << 20  # a smaller gzip file is coded like the files in it
 _MAX_REPLACED_EXTENTS = 100
 _MAX_DRIFT = 256 << 10  # how far content may have moved, and still be looked for by its position
 
@@ -82,16 +83,10 @@ class ContentPipeline:
         self._reproducible = reproducible
         self._survey = survey if plan.allows_transforms else InputSurvey()  # which nobody asks
         self._duplicates = Deduplicator(plan, blocks, reproducible)
-        self._filler = BlockFiller(
-            plan, blocks.delta, blocks.read_back.open_blocks, blocks.similar.earlier_size
-        )
-        progress.backlogs.append(self._filler.backlog)
+        self._filler = self._make_filler(plan)
+        self._lean_filler: BlockFiller | None = None
         self._transforms: TransformStage | None = None
-        if plan.transforms:
-            from vlcar.writing.content import transforming
-
-            self._transforms = transforming.TransformStage(blocks.queue, plan.level)
-            progress.backlogs.append(self._transforms.backlog)
+        self._uses_transforms = plan.transforms
 
     def store(self, batch: ContentBatch) -> list[StoredContent | StoredRun]:
         """Store a batch, and return where its members lie, in their order."""
@@ -101,11 +96,16 @@ class ContentPipeline:
         return list(self._store_in_runs(batch))
 
     def store_one(
-        self, source: ContentSource, path: bytes = b"", replaces: Entry | None = None
+        self,
+        source: ContentSource,
+        path: bytes = b"",
+        replaces: Entry | None = None,
+        predecessor: Entry | None = None,
     ) -> StoredContent:
         """Store a batch of one, which need not be in memory.
 
         `path` is where it can be read again, and `replaces` the member that had its name.
+        `predecessor` is a guess at its earlier version, which serves only the transforms.
         """
         self._blocks.delta.pass_on_scanned()
         content = read_source(source, self.plan, self._reproducible)
@@ -113,6 +113,7 @@ class ContentPipeline:
         self._survey.note(content.head, content.size)
         if replaces and self._is_from_earlier_generation(replaces):
             content.replaces = replaces
+        content.earlier = content.replaces or predecessor
         return self._store_member(content)
 
     def store_piece(self, piece: ContentPiece) -> Sequence[Extent]:
@@ -127,7 +128,8 @@ class ContentPipeline:
             extents = duplicate.extents
         else:
             kind = content.recognise(self.plan)
-            extents = self._filler.pack_whole(piece.data, kind, piece.hints, (), piece.expansion)
+            filler = self._filler_for(piece)
+            extents = filler.pack_whole(piece.data, kind, piece.hints, (), piece.expansion)
             if piece.owner:
                 stored = StoredContent(content.size, content.checksum, extents)
                 self._duplicates.remember(content, stored)
@@ -141,7 +143,9 @@ class ContentPipeline:
         Their extents are filled in later, which columns do not allow. So only a batch of one is
         transformed.
         """
-        return self._transforms.may_apply_to(contents) if self._transforms else []
+        if not self._uses_transforms:
+            return []
+        return self._transform_stage().may_apply_to(contents, self.plan.level)
 
     def learn(self, entries: Iterable[Entry]) -> None:
         """Index the members of earlier generations, so that their content is not stored again."""
@@ -152,10 +156,36 @@ class ContentPipeline:
         if self._transforms:
             self._store_pieces(self._transforms.finish_all())
         self._filler.flush()
+        if self._lean_filler:
+            self._lean_filler.flush()
 
     def close(self) -> None:
         if self._transforms:
             self._transforms.close()
+
+    def _transform_stage(self) -> "TransformStage":
+        if not self._transforms:
+            from vlcar.writing.content import transforming
+
+            self._transforms = transforming.TransformStage(self._blocks.queue)
+            self._progress.backlogs.append(self._transforms.backlog)
+        return self._transforms
+
+    def _make_filler(self, plan: CodingPlan) -> BlockFiller:
+        blocks = self._blocks
+        filler = BlockFiller(
+            plan, blocks.delta, blocks.read_back.open_blocks, blocks.similar.earlier_size
+        )
+        self._progress.backlogs.append(filler.backlog)
+        return filler
+
+    def _filler_for(self, piece: ContentPiece) -> BlockFiller:
+        if not (piece.owner and piece.owner.is_lean):
+            return self._filler
+        if not self._lean_filler:
+            self._lean_filler = self._make_filler(self.plan._replace(is_lean=True))
+            self._blocks.read_back.shrink_cache()
+        return self._lean_filler
 
     # The stages for a single member
 
@@ -164,8 +194,8 @@ class ContentPipeline:
             self._count(content, content.size)
             return duplicate
         kind = content.recognise(self.plan)
-        if self._transforms and self._should_transform(content, kind, self._transforms):
-            stored = self._transform(content, kind, self._transforms)
+        if level := self._transform_level(content, kind):
+            stored = self._transform(content, kind, level)
         elif content.data is not None and not self._may_share_ranges(content, kind):
             stored = self._fill_whole(content, kind)
         else:
@@ -184,22 +214,27 @@ class ContentPipeline:
             self._store_pieces(self._transforms.finish_member(candidate.stored.extents))
         return self._duplicates.reuse(content, candidate)
 
-    def _should_transform(
-        self, content: MemberContent, kind: ContentKind, transforms: "TransformStage"
-    ) -> bool:
-        if not content.may_transform or not transforms.may_apply(content.head, content.size, kind):
-            return False
-        hints_for = _hints_by_position(content.replaces)
-        return not earlier_version.is_better_as_delta(content, hints_for, self._blocks, self.plan)
+    def _transform_level(self, content: MemberContent, kind: ContentKind) -> int | None:
+        """Return the level whose transforms the content is to go through, if any."""
+        if not content.may_transform:
+            return None
+        level = earlier_version.transform_level(content, self._blocks.read_back, self.plan)
+        if level == self.plan.level and not self._uses_transforms:
+            return None
+        if not self._transform_stage().may_apply(content.head, content.size, kind, level):
+            return None
+        hints_for = _hints_by_position(content.earlier)
+        if earlier_version.is_better_as_delta(content, hints_for, self._blocks, self.plan):
+            return None
+        return level
 
-    def _transform(
-        self, content: MemberContent, kind: ContentKind, transforms: "TransformStage"
-    ) -> StoredContent:
-        hints = earlier_version.hints_for_pieces(self._hints(content))
-        member = TransformedMember(ContentKind(kind.kind), hints)
+    def _transform(self, content: MemberContent, kind: ContentKind, level: int) -> StoredContent:
+        hints = earlier_version.hints_for_pieces(self._hints(content, content.earlier))
+        is_large = not 0 < content.size < _MIN_LEAN_SIZE  # a stream's size may be unknown
+        member = TransformedMember(ContentKind(kind.kind), level, hints, is_large)
         checksum = Checksum()
         chunks = self._counted(content, self.plan.step(kind, content.size), checksum)
-        self._store_pieces(transforms.feed(member, chunks))
+        self._store_pieces(self._transform_stage().feed(member, chunks))
         return StoredContent(checksum.size, checksum.value, member.extents, OWN, member.segments)
 
     def _store_pieces(self, pieces: Iterable[ContentPiece]) -> None:
@@ -208,7 +243,7 @@ class ContentPipeline:
 
     def _fill_whole(self, content: MemberContent, kind: ContentKind) -> StoredContent:
         old = content.replaces
-        hints = self._hints(content) if old or self._duplicates.last_duplicate_block else ()
+        hints = self._hints(content, old) if old or self._duplicates.last_duplicate_block else ()
         replaced = old.extents if old and len(old.extents) < _MAX_REPLACED_EXTENTS else ()
         self._progress.taken += content.size
         extents = self._filler.pack_whole(content.head, kind, hints, replaced)
@@ -218,7 +253,7 @@ class ContentPipeline:
         checksum = Checksum()
         block_size = self.plan.step(kind, content.size)
         hints_for = _hints_by_position(content.replaces if self.plan.solid else None)
-        finder = ranges.RangeFinder(self._blocks, self.plan, content.size, hints_for)
+        finder = ranges.RangeFinder(self._blocks, self.plan, kind.kind, content.size, hints_for)
         chunks = self._counted(content, block_size, checksum)
         parts: Iterable[Chunk | Range] = chunks
         if self.plan.solid and (not content.size or content.size >= ranges.MIN_FILE_SIZE):
@@ -232,12 +267,12 @@ class ContentPipeline:
         is_large = content.size >= ranges.MIN_FILE_SIZE
         return is_large and self.plan.solid and content.size > self.plan.step(kind) // 2
 
-    def _hints(self, content: MemberContent) -> Sequence[BlockRef]:
+    def _hints(self, content: MemberContent, old: Entry | None) -> Sequence[BlockRef]:
         """An edited file is likely to resemble its earlier version, or the files beside it."""
         if not self.plan.solid or (content.data is not None and content.size < MIN_WORTH_SHARING):
             return ()
-        if content.replaces:
-            return [block for block, _, _ in content.replaces.extents if block]
+        if old:
+            return [block for block, _, _ in old.extents if block]
         return self._duplicates.last_duplicate_block
 
     def _is_from_earlier_generation(self, entry: Entry) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, cast
 
 from vlcar.codec_choice.plan import CodingPlan
+from vlcar.codec_choice.sharing import terms_for
 from vlcar.container import limits
 from vlcar.kernels.similarity import common
 from vlcar.levels import CHOOSE_BY_SAMPLE
@@ -17,7 +18,6 @@ from vlcar.writing.blocks.stages import BlockStages
 MIN_FILE_SIZE = 16 << 20
 """A smaller file is served as well by a base, and stays in one piece."""
 _MIN_RANGE = 16 << 10
-_MAX_DECODED_PER_BYTE = 128
 _MAX_RANGES = limits.PAGE_EXTENTS // 4
 
 
@@ -39,11 +39,12 @@ class RangeFinder:
     """Finds the shared ranges of one file. Each is compared byte by byte before it is used."""
 
     def __init__(
-        self, blocks: BlockStages, plan: CodingPlan, size: int, hints_for: HintsForRange
+        self, blocks: BlockStages, plan: CodingPlan, kind: str, size: int, hints_for: HintsForRange
     ) -> None:
         self._blocks = blocks
         self._plan = plan
         self._hints_for = hints_for
+        self._max_decoded_per_byte = terms_for(kind).max_decoded_per_byte
         self._min_range = max(_MIN_RANGE, 2 * size // _MAX_RANGES)
         self._used_blocks: set[KnownBlock] = set()
         self._count = 0
@@ -129,7 +130,7 @@ class RangeFinder:
         if block in self._used_blocks:
             return True
         shared = sum(length for _, _, length in match.runs if 2 * length >= self._min_range)
-        return _MAX_DECODED_PER_BYTE * shared >= sum(block.closure.values())
+        return self._max_decoded_per_byte * shared >= sum(block.closure.values())
 
     def _accept(self, shared: _SharedRange) -> bool:
         """Count a range, unless it would take the member past a limit of the format."""

@@ -67,6 +67,9 @@ class MemberContent:
     """Whether it is only a part of a member, which a transform has made."""
     path = b""
     replaces: Entry | None = None
+    """The member that had its name."""
+    earlier: Entry | None = None
+    """That member, or else one of another name that may be its earlier version."""
     meter: ProgressMeter | None = None
     kind: ContentKind | None = None
     """What it was recognised as. None until some stage needs to know."""

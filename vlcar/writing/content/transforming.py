@@ -7,7 +7,7 @@ archive's bytes do not depend on the threads.
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache
 from typing import NamedTuple
 
 from vlcar.container import limits
@@ -27,8 +27,11 @@ _MAX_QUEUED_SEGMENTS = 1024
 
 _MAX_RESULT_MEMORY = 256 << 20
 _MAX_EXTENTS = limits.PAGE_EXTENTS // 2
+_GZIP_START = b"\x1f\x8b\x08"
 _RELATIVE_COST = 64  # of transforming a byte, compared with coding one
 _FIXED_COST = 32 << 10  # in the same bytes, of searching and checking even a tiny file
+
+_signatures = cache(SignatureSet)
 
 
 class _QueuedSegment(NamedTuple):
@@ -41,26 +44,23 @@ class _QueuedSegment(NamedTuple):
 class TransformStage:
     """Takes members and yields their pieces. Each piece must be stored before the next is taken."""
 
-    def __init__(self, queue: BlockQueue, level: int) -> None:
+    def __init__(self, queue: BlockQueue) -> None:
         self._queue = queue
-        self._signatures = SignatureSet(level)
-        self._level = level
-        self._split = partial(_split, level=level)
         self._queued: deque[_QueuedSegment] = deque()
         self._queued_bytes = 0
         self._result_memory = 0
         self._lock = threading.Lock()
 
-    def may_apply(self, head: bytes, size: int, kind: ContentKind) -> bool:
+    def may_apply(self, head: bytes, size: int, kind: ContentKind, level: int) -> bool:
         """Say whether content that starts like this is worth searching for packed streams."""
         is_whole = len(head) == size
         if kind.layout is not None:  # a signature among samples, numbers or rows is chance
-            return self._signatures.claimant(head, is_whole) is not None
-        return self._signatures.is_worth_searching(head, is_whole)
+            return _signatures(level).claimant(head, is_whole) is not None
+        return _signatures(level).is_worth_searching(head, is_whole)
 
-    def may_apply_to(self, contents: list[bytes]) -> list[int]:
+    def may_apply_to(self, contents: list[bytes], level: int) -> list[int]:
         """Return the indexes of the contents for which `may_apply` holds."""
-        return self._signatures.select_worth_searching(contents)
+        return _signatures(level).select_worth_searching(contents)
 
     def backlog(self) -> int:
         """Return how many bytes of input wait here. Transforming counts as half of their work."""
@@ -72,13 +72,13 @@ class TransformStage:
 
     def feed(self, member: TransformedMember, chunks: Iterable[Chunk]) -> Iterator[ContentPiece]:
         """Queue a member's content, and yield the pieces that are due meanwhile, of any member."""
-        split = self._split if self._queue.is_remote else self._split_within_memory
-        for content in segments(chunks, self._level):
+        split = _split if self._queue.is_remote else self._split_within_memory
+        for content in segments(chunks, member.level):
             job = None
             if not isinstance(content, int):
                 if content.may_gain:
                     cost = _FIXED_COST + _RELATIVE_COST * content.weight
-                    job = self._queue.submit(split, content, size=cost)
+                    job = self._queue.submit(split, content, member.level, size=cost)
                 self._queued_bytes += content.weight
             self._queued.append(_QueuedSegment(member, content, job))
             while (
@@ -102,9 +102,11 @@ class TransformStage:
             if job := self._queued.pop().job:
                 job.cancel()
 
-    def _split_within_memory(self, segment: InputSegment) -> Decomposition | bool | None:
+    def _split_within_memory(
+        self, segment: InputSegment, level: int
+    ) -> Decomposition | bool | None:
         """Split a segment. Return False, for it to be split again later, if memory is short."""
-        if not (result := self._split(segment)):
+        if not (result := _split(segment, level)):
             return None
         size = _material_size(result)
         with self._lock:
@@ -125,9 +127,11 @@ class TransformStage:
                 member.segments.clear()  # nothing was transformed, so it is an ordinary member
             return
         data = content.data
+        if member.is_large and (content.stretch or data.startswith(_GZIP_START)):
+            member.is_lean = True
         self._queued_bytes -= content.weight
         if isinstance(result, bool):
-            result = self._split(content)
+            result = _split(content, member.level)
         elif result and not self._queue.is_remote:
             with self._lock:
                 self._result_memory -= _material_size(result)

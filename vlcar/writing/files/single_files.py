@@ -39,6 +39,7 @@ from vlcar.writing.content.pipeline import ContentPipeline
 from vlcar.writing.content.sources import READ_SIZE, FileSource, StreamSource
 from vlcar.writing.files.hard_links import HardLinks
 from vlcar.writing.files.options import AddOptions
+from vlcar.writing.files.predecessors import Predecessors
 from vlcar.writing.transaction import Transaction, check_entry
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ class FileAdder:
         self._members = transaction.members
         self._progress = transaction.progress
         self._links = links
+        self._predecessors = Predecessors(transaction.earlier_index)
         self._options = options
         self._trusts_status = options.trusts_status
         self.meter = meter
@@ -126,7 +128,8 @@ class FileAdder:
             pipeline = self.pipeline_for(name)
             self.guard_privacy(name, kind, status, xattrs)
             self._members.reserve(len(data))
-            stored = pipeline.store_one(data, path, old)
+            predecessor = self._predecessor(name, path, len(data), old)
+            stored = pipeline.store_one(data, path, old, predecessor)
             stamp = stamp_of(status.st_ctime_ns, status.st_ino)
             self.meter.advance(len(data))
         self._put(self._describe(name, kind, status, xattrs, stored, stamp, old), old)
@@ -212,13 +215,15 @@ class FileAdder:
         fd, path, size = item.fd, item.path, item.status.st_size
         pipeline = self.pipeline_for(item.name)
         self._members.reserve(size)
+        predecessor = self._predecessor(item.name, path, size, old)
 
         def read(now: os.stat_result) -> bytes | StoredContent:
             """Return a small file's bytes. Any other file is stored as it is read."""
             is_sparse = system.space_taken(now) < now.st_size and has_holes(fd, now.st_size)
             if now.st_size <= READ_SIZE and not is_sparse:
                 return read_whole(fd, now.st_size)
-            return pipeline.store_one(FileSource(fd, now.st_size, is_sparse, self.meter), path, old)
+            source = FileSource(fd, now.st_size, is_sparse, self.meter)
+            return pipeline.store_one(source, path, old, predecessor)
 
         attempts = ATTEMPTS if size <= READ_SIZE else 1
         result, status, stamp, torn = read_steadily(fd, item.status, read, attempts)
@@ -226,10 +231,13 @@ class FileAdder:
         if length != status.st_size:
             stamp, torn = UNSETTLED, True
         if isinstance(result, bytes):
-            result = pipeline.store_one(result[: status.st_size], path, old)
+            result = pipeline.store_one(result[: status.st_size], path, old, predecessor)
             if self.meter.shown:
                 self.meter.advance(size)
         return SteadyRead(result, status, stamp, torn)
+
+    def _predecessor(self, name: bytes, path: bytes, size: int, old: Entry | None) -> Entry | None:
+        return None if old or self.names_are_new else self._predecessors.take(name, path, size)
 
     def _store_to_end(self, item: WalkItem, old: Entry | None) -> StoredContent:
         """Store a file whose status does not give its size, such as one in /proc."""
