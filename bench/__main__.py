@@ -12,6 +12,7 @@ PARTS = {
     "real_trees": ("Size and the serial share", "{classic}", "{everyday}"),
     "archives": ("Whole commands", "{classic}"),
     "grep": ("Searching", "{classic}/source"),
+    "browse": ("The browser", "{classic}"),
     "versions": ("Versions", "{everyday}"),
     "long_life": ("A thousand nights", "{classic}"),
     "parity": ("Parity", "{classic}"),

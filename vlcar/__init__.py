@@ -6,6 +6,7 @@ use, so that a short command pays only for what it needs.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from vlcar.browser.api import Browser, browse
     from vlcar.errors import (
         AccessError,
         DamageError,
@@ -45,17 +46,18 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 __all__ = [
-    "AccessError", "BlockUse", "Comparison", "Copy", "DamageError", "Difference", "Erasure",
-    "Error", "Explanation", "FileError", "ForeignReader", "FormatError", "Generation",
+    "AccessError", "BlockUse", "Browser", "Comparison", "Copy", "DamageError", "Difference",
+    "Erasure", "Error", "Explanation", "FileError", "ForeignReader", "FormatError", "Generation",
     "KeepDecision", "Key", "LimitError", "Match", "MatchBatch", "Member", "MemberChange",
     "MemberVersion", "MissingError", "Path", "Protection", "Reader", "Repair", "RunStats",
-    "UsageError", "Writer", "compact", "compare", "convert", "copy", "decode", "encode", "erase",
-    "explain", "keys", "mount", "open", "open_foreign", "repair", "salvage", "treemap",
+    "UsageError", "Writer", "browse", "compact", "compare", "convert", "copy", "decode", "encode",
+    "erase", "explain", "keys", "mount", "open", "open_foreign", "repair", "salvage", "treemap",
     "verify_without_key",
 ]  # fmt: skip
 
 _MODULES = {
     "BlockUse": "results",
+    "Browser": "browser.api",
     "Comparison": "study.compare.report",
     "Copy": "maintenance.copying",
     "Difference": "reading.diff",
@@ -76,6 +78,7 @@ _MODULES = {
     "Repair": "maintenance.repair",
     "RunStats": "support.run_stats",
     "Writer": "writing.writer",
+    "browse": "browser.api",
     "compact": "maintenance.compact",
     "compare": "study.compare.api",
     "convert": "foreign.convert",

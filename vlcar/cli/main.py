@@ -41,6 +41,7 @@ GROUPS = {
         "stat": ("stat", "show a member's metadata, codec and blocks"),
         "cat": ("cat", "write files, or a range of one, to standard output"),
         "sum": ("sums", "print checksums, as sha256sum does"),
+        "browse": ("browse", "look through the archive and its history in a web browser"),
         "mount": ("mount", "show the archive as a read-only folder"),
     },
     "Change and recover": {

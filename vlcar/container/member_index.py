@@ -50,6 +50,12 @@ def subtree_end(key: bytes) -> bytes:
     return key + b"\1"
 
 
+def subtree_range(name: bytes) -> tuple[bytes, bytes | None]:
+    """Return the start and stop of the keys of a name and all under it. The top's name is empty."""
+    key = sort_key(name)
+    return key, subtree_end(key) if name else None
+
+
 def implied_directory(name: bytes) -> Entry:
     """Return the entry that stands for a directory which has contents, but is not a member."""
     return Entry(name, DIRECTORY, 0o755)
@@ -89,8 +95,7 @@ class MemberIndex(ABC):
 
     def entries(self, name: bytes = b"") -> Iterator[Entry]:
         """Yield the member of this name and all under it; without a name, every member."""
-        key = sort_key(name)
-        for batch in self.scan(pick_entries, key, subtree_end(key) if name else None):
+        for batch in self.scan(pick_entries, *subtree_range(name)):
             yield from batch
 
     def children(self, name: bytes) -> Iterator[Entry]:

@@ -32,10 +32,18 @@ def measure(archive: OpenArchive, ledger: Ledger) -> int:
 
 
 def export_members(
-    archive: OpenArchive, threads: int, links: bool, meter: ProgressMeter, ledger: Ledger
+    archive: OpenArchive,
+    threads: int,
+    links: bool,
+    meter: ProgressMeter,
+    ledger: Ledger,
+    top: bytes = b"",
 ) -> Iterator[ForeignMember]:
-    """Yield the members with their content. Without `links`, each name of a file has it all."""
-    for window in _windows(_safe_members(archive.index.entries(), links, ledger)):
+    """Yield the member `top` and all under it, by default every member, with their content.
+
+    Without `links`, each name of a file has all the content.
+    """
+    for window in _windows(_safe_members(archive.index.entries(top), links, ledger)):
         small = (member.entry for member in window if _is_small(member))
         fetched = {
             entry.name: [chunk if isinstance(chunk, int) else bytes(chunk) for chunk in chunks]
@@ -55,11 +63,12 @@ def export_members(
 
 
 def export_foreign_members(
-    archive: ForeignArchive, links: bool, meter: ProgressMeter, ledger: Ledger
+    archive: ForeignArchive, links: bool, meter: ProgressMeter, ledger: Ledger, top: bytes = b""
 ) -> Iterator[ForeignMember]:
     """Yield the members of a foreign archive as `export_members` does, in one pass over it."""
-    entries = {entry.name: entry for entry in archive.index.entries()}
-    names = archive.stored_order if archive.format.partition(".")[0] in _MADE_IN_ORDER else entries
+    entries = {entry.name: entry for entry in archive.index.entries(top)}
+    keeps_order = archive.stored_order and archive.format.partition(".")[0] in _MADE_IN_ORDER
+    names = filter(entries.__contains__, archive.stored_order) if keeps_order else iter(entries)
     members = list(_safe_members((entries[name] for name in names), links, ledger))
     files = [member.entry for member in members if member.entry.size and not member.first]
     contents = archive.streams([FileRange(entry, 0, entry.size) for entry in files], None)

@@ -23,6 +23,7 @@ from vlcar.support.paths import Name
 
 if TYPE_CHECKING:
     from vlcar.reading.check_parity import Protection
+    from vlcar.reading.diff import Difference
     from vlcar.reading.members import MemberDescriber
     from vlcar.reading.recovery import Recovery
     from vlcar.results import Generation, Member, MemberChange, StorageSummary
@@ -253,6 +254,10 @@ class OpenArchive(PathResolver, ABC):
 
     def member_changes(self, pattern: Name, report: OnError) -> list["MemberChange"]:
         """Return what each generation up to this one did to a member, the oldest first."""
+        raise only_for_vlcar_archives(self.name, self.format)
+
+    def differences_from(self, older: "OpenArchive", name: bytes) -> Iterator[list["Difference"]]:
+        """Yield in batches how a member and all under it differ from another generation's."""
         raise only_for_vlcar_archives(self.name, self.format)
 
     def versions(

@@ -34,6 +34,7 @@ from vlcar.support.paths import Name
 
 if TYPE_CHECKING:
     from vlcar.reading.check_parity import Protection
+    from vlcar.reading.diff import Difference
     from vlcar.reading.recovery import Recovery
     from vlcar.reading.stored_sizes import StoredSizes
     from vlcar.results import Generation, MemberChange, StorageSummary
@@ -187,6 +188,12 @@ class Snapshot(OpenArchive):
         from vlcar.reading.history.changes import member_changes
 
         return member_changes(self.index, self.commit, pattern, report)
+
+    def differences_from(self, older: OpenArchive, name: bytes) -> Iterator[list["Difference"]]:
+        from vlcar.reading.history.changes import differences_under
+
+        assert isinstance(older, Snapshot)
+        return differences_under(older.index, self.index, name)
 
     def versions(
         self, start: bytes, stop: bytes | None, report: OnError

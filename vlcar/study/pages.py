@@ -1,9 +1,13 @@
 """Rendering the HTML templates. Every value is escaped, and a page loads no other resource."""
 
 from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from vlcar.study.document import used_columns
 from vlcar.support.extras import missing_extra
+
+if TYPE_CHECKING:
+    import jinja2
 
 SIGNATURE = b'<meta name="generator" content="vlcar">'
 """Appears near the top of every page, and marks it as safe to overwrite."""
@@ -17,13 +21,20 @@ def require(*modules: str) -> None:
 
 def render(template: str, **values: object) -> str:
     require("jinja2")
+    return environment().get_template(f"{template}.html").render(values)
+
+
+def environment(*packages: str) -> "jinja2.Environment":
+    """Return what renders these templates, and those of any further packages."""
     import jinja2
 
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("vlcar.study"),
+    loaders = [jinja2.PackageLoader(package) for package in (*packages, "vlcar.study")]
+    made = jinja2.Environment(
+        loader=jinja2.ChoiceLoader(loaders),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template(f"{template}.html").render(values, used_columns=used_columns)
+    made.globals["used_columns"] = used_columns
+    return made

@@ -85,7 +85,7 @@ def treemap(archive: Reader, *patterns: Name, title: str = "An archive") -> str:
         "title": html.escape(printable(fs_bytes(title))),
         "data": _script_data("".join(tree.as_json())),
         "style": _template("page.css") + _template("treemap.css"),
-        "script": _template("treemap.js"),
+        "script": _template("tiles.js") + _template("treemap.js"),
     }
     return re.sub(r"\{\{ (\w+) \}\}", lambda slot: parts[slot[1]], _template("treemap.html"))
 

@@ -7,11 +7,11 @@ from itertools import chain, pairwise
 
 from vlcar.container.commits import Commit, history
 from vlcar.container.index import Index
-from vlcar.container.member_index import MemoryIndex, pick_keys, subtree_end
+from vlcar.container.member_index import MemoryIndex, pick_keys, subtree_range
 from vlcar.container.pages import PageRef
 from vlcar.errors import DamageError, NoSuchMember, printable
 from vlcar.globs import SPECIAL, translate
-from vlcar.member import FILE, fs_text, sort_key
+from vlcar.member import FILE, fs_text
 from vlcar.options import Options
 from vlcar.reading.diff import Difference, between_indexes
 from vlcar.reading.history.generations import describe_generation
@@ -22,6 +22,7 @@ from vlcar.support.events import OnError
 from vlcar.support.paths import Name, member_name, path_bytes
 
 _BATCH_SIZE = 4096  # how many members are compared at a time
+_SMALL_BATCH_SIZE = 256  # the same, where the first results are awaited
 
 
 def member_changes(
@@ -39,8 +40,7 @@ def member_changes(
             report(error)
 
     name = member_name(pattern)
-    key = sort_key(name)
-    tracker = _ChangeTracker(index, name, (key, subtree_end(key) if name else None), bool)
+    tracker = _ChangeTracker(index, name, subtree_range(name), bool)
     changes = list(tracker.changes(commit, report_once))
     if not changes and SPECIAL.search(text := fs_text(name)):
         glob = re.compile(rf"{translate(text).regex}(?![^/])", re.DOTALL)
@@ -51,6 +51,15 @@ def member_changes(
         where = f"{index.log.name}, in any generation up to {commit.generation}"
         raise NoSuchMember(f"{printable(given)}: no such member in {where}", given)
     return changes[::-1]
+
+
+def differences_under(old: Index, new: Index, name: bytes) -> Iterator[list[Difference]]:
+    """Yield how a member and all under it differ, in the order of names and in batches.
+
+    A batch may be empty, so that the caller regains control while nothing is found.
+    """
+    tracker = _ChangeTracker(new, name, subtree_range(name), bool)
+    return tracker.differences(old, new, _SMALL_BATCH_SIZE)
 
 
 class _ChangeTracker:
@@ -104,7 +113,7 @@ class _ChangeTracker:
         new = SiblingIndex(self._index, new_pages)
         counts: Counter[str] = Counter()
         fields: dict[str, None] = {}
-        for difference in self._differences(old, new):
+        for difference in chain.from_iterable(self.differences(old, new, _BATCH_SIZE)):
             counts[difference.change] += 1
             fields.update(dict.fromkeys(difference.fields))
         if not counts:
@@ -125,13 +134,13 @@ class _ChangeTracker:
             removed=counts["removed"],
         )
 
-    def _differences(self, old: Index, new: Index) -> Iterator[Difference]:
+    def differences(self, old: Index, new: Index, batch_size: int) -> Iterator[list[Difference]]:
         unshared_pages = set(old.pages).symmetric_difference(new.pages)
         keys = sorted({key for page in unshared_pages for key in self._filter.keys_in(page)})
-        for start in range(0, len(keys), _BATCH_SIZE):
-            names = self._selected_names(keys[start : start + _BATCH_SIZE])
+        for start in range(0, len(keys), batch_size):
+            names = self._selected_names(keys[start : start + batch_size])
             before, after = (MemoryIndex(filter(None, map(one.get, names))) for one in (old, new))
-            yield from between_indexes(before, after, [], self._index.log.name, Options())
+            yield list(between_indexes(before, after, [], self._index.log.name, Options()))
 
     def _has_any(self, index: Index) -> bool:
         return any(map(self._selected_names, index.scan(pick_keys, *self._keys)))

@@ -9,27 +9,31 @@ from vlcar.study.explain.views import inside, sections, steps
 
 
 def render(findings: Findings) -> str:
+    return pages.render("explain", **values(findings))
+
+
+def values(findings: Findings) -> dict[str, object]:
+    """Return what templates/explanation.html shows."""
     coded = findings.coded.symbols if findings.coded else ()
-    return pages.render(
-        "explain",
-        title=sections.title(findings),
-        opening=list(sections.opening(findings)),
-        closing=list(sections.closing(findings)),
-        idea=steps.idea(findings) if findings.steps else "",
-        step_note=steps.step_note(findings),
-        tree_note=steps.tree_note(findings),
-        sizes=_sizes(findings.inside) if findings.inside else [],
-        bars=_bars(_shares(findings)),
-        caption=_caption(findings),
-        coded=[(visible(row.symbol), row.code) for row in coded],
-        coded_note=steps.coded_note(findings) if findings.coded else "",
-        radix=findings.radix,
-        drawing={
+    return {
+        "title": sections.title(findings),
+        "opening": list(sections.opening(findings)),
+        "closing": list(sections.closing(findings)),
+        "idea": steps.idea(findings) if findings.steps else "",
+        "step_note": steps.step_note(findings),
+        "tree_note": steps.tree_note(findings),
+        "sizes": _sizes(findings.inside) if findings.inside else [],
+        "bars": _bars(_shares(findings)),
+        "caption": _caption(findings),
+        "coded": [(visible(row.symbol), row.code) for row in coded],
+        "coded_note": steps.coded_note(findings) if findings.coded else "",
+        "radix": findings.radix,
+        "drawing": {
             "tree": asdict(findings.tree) if findings.tree else None,
             "steps": [asdict(step) for step in findings.steps],
             "codec": findings.codec,
         },
-    )
+    }
 
 
 def _caption(findings: Findings) -> str:

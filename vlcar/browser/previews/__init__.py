@@ -1,0 +1,1 @@
+"""Turning the content of a file into something that a page can show."""
