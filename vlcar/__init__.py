@@ -1,4 +1,4 @@
-"""vlcar: an archiver that picks a code for each piece of data and shows why.
+"""vlcar: an archiver that compresses each kind of data in its own way, and keeps versions.
 
 The names in `__all__` are the public API; every submodule is private. Each is imported on first
 use, so that a short command pays only for what it needs.

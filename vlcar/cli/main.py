@@ -69,7 +69,7 @@ _INTERRUPTED = 130  # 128 + SIGINT
 _BROKEN_PIPE = 141  # 128 + SIGPIPE
 _WITHOUT_ARCHIVES = {"explain", "completion"}
 
-SUMMARY = "an archiver that picks a code for each piece of data and shows why"
+SUMMARY = "an archiver that compresses each kind of data in its own way, and keeps versions"
 STATUSES = "0 all done; 1 something was skipped, damaged or different; 2 failed."
 _EXAMPLES = f"""\
 examples:
@@ -167,7 +167,7 @@ def _dispatch(words: Sequence[str], console: Console) -> None:
         console.print(f"vlcar {vlcar.__version__}")
     elif command in COMMANDS:
         _, summary = COMMANDS[command]
-        parser = Parser(f"vlcar {command}", description=f"{summary.capitalize()}.")
+        parser = Parser(f"vlcar {command}", description=f"{summary[0].upper()}{summary[1:]}.")
         module = configure(command, parser)
         arguments: Namespace | None = parser.parse(rest)
         if arguments:

@@ -4,7 +4,7 @@
 {
   const byId = (id) => document.getElementById(id);
 
-  // Asks for the page again until it is complete. The server takes its time, so no timer is needed.
+  // Asks for the page again until it is complete. The server sets the pace.
   async function complete() {
     const status = byId("status"), address = new URL(location);
     address.searchParams.set("poll", "1");
@@ -14,8 +14,9 @@
       try {
         next = new DOMParser().parseFromString(await (await fetch(address)).text(), "text/html");
       } catch {
-        status.textContent = "vlcar browse has stopped.";
-        return;
+        await new Promise((resume) => setTimeout(resume, 1000)); // following a link also ends a fetch
+        status.textContent = "vlcar browse does not answer.";
+        continue;
       }
       const page = next.getElementById("page");
       if (!page) return location.reload(); // it is a refusal, which has another layout
