@@ -29,10 +29,9 @@ if TYPE_CHECKING:
     from vlcar.opening import open
     from vlcar.reading.check_parity import Protection
     from vlcar.reading.check_records import verify_without_key
-    from vlcar.reading.diff import Difference
     from vlcar.reading.reader import Reader
     from vlcar.reading.search.matches import Match, MatchBatch
-    from vlcar.results import BlockUse, Generation, Member, MemberChange, MemberVersion
+    from vlcar.results import BlockUse, Difference, Generation, Member, MemberChange, MemberVersion
     from vlcar.stream import decode, encode
     from vlcar.study.compare.api import compare
     from vlcar.study.compare.report import Comparison
@@ -60,7 +59,7 @@ _MODULES = {
     "Browser": "browser.api",
     "Comparison": "study.compare.report",
     "Copy": "maintenance.copying",
-    "Difference": "reading.diff",
+    "Difference": "results",
     "Erasure": "maintenance.erase",
     "Explanation": "study.explain.report",
     "ForeignReader": "foreign.reading.reader",

@@ -106,6 +106,17 @@ class MemberChange:
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
+class Difference:
+    """One name that differs."""
+
+    path: str
+    change: str
+    """added, removed or changed: from the archive to the disk, or from older to newer."""
+    fields: tuple[str, ...] = ()
+    """What changed: type, content, target, device, mode, owner, mtime, xattrs or links."""
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
 class BlockUse:
     """A block, and how much of one member is in it."""
 

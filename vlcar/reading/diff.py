@@ -6,7 +6,6 @@ import stat
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import islice
 from typing import TypeVar
 
@@ -35,22 +34,12 @@ from vlcar.reading.interface import Fidelity, Fingerprint, OpenArchive
 from vlcar.reading.lookup import missing
 from vlcar.reading.on_disk.same_content import has_content
 from vlcar.reading.selection import Selection, matches
+from vlcar.results import Difference
 from vlcar.storage.parted_file import inodes_of
 from vlcar.support.events import fail
 from vlcar.support.paths import Name, glob_texts, path_bytes
 
 New = TypeVar("New", Entry, WalkItem)
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
-class Difference:
-    """One name that differs."""
-
-    path: str
-    change: str
-    """added, removed or changed: from the archive to the disk, or from older to newer."""
-    fields: tuple[str, ...] = ()
-    """What changed: type, content, target, device, mode, owner, mtime, xattrs or links."""
 
 
 class _LinkComparison:

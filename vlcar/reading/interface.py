@@ -23,10 +23,9 @@ from vlcar.support.paths import Name
 
 if TYPE_CHECKING:
     from vlcar.reading.check_parity import Protection
-    from vlcar.reading.diff import Difference
     from vlcar.reading.members import MemberDescriber
     from vlcar.reading.recovery import Recovery
-    from vlcar.results import Generation, Member, MemberChange, StorageSummary
+    from vlcar.results import Difference, Generation, Member, MemberChange, StorageSummary
 
 ReadRange = Callable[[int, int], Iterable[Chunk]]
 """Gives one file's content from a start up to a stop, which lie within the file."""

@@ -33,8 +33,7 @@ from vlcar.support.run_stats import RunStats
 
 if TYPE_CHECKING:
     from vlcar.reading.check_parity import Protection
-    from vlcar.reading.diff import Difference
-    from vlcar.results import BlockUse, Generation, Member, MemberChange
+    from vlcar.results import BlockUse, Difference, Generation, Member, MemberChange
     from vlcar.support.times import When
 
 Patterns = Iterable[Name] | Name

@@ -34,10 +34,9 @@ from vlcar.support.paths import Name
 
 if TYPE_CHECKING:
     from vlcar.reading.check_parity import Protection
-    from vlcar.reading.diff import Difference
     from vlcar.reading.recovery import Recovery
     from vlcar.reading.stored_sizes import StoredSizes
-    from vlcar.results import Generation, MemberChange, StorageSummary
+    from vlcar.results import Difference, Generation, MemberChange, StorageSummary
 
 
 class Snapshot(OpenArchive):

@@ -13,11 +13,11 @@ from vlcar.errors import DamageError, NoSuchMember, printable
 from vlcar.globs import SPECIAL, translate
 from vlcar.member import FILE, fs_text
 from vlcar.options import Options
-from vlcar.reading.diff import Difference, between_indexes
+from vlcar.reading.diff import between_indexes
 from vlcar.reading.history.generations import describe_generation
 from vlcar.reading.history.indexes import PageFilter, SiblingIndex
 from vlcar.reading.selection import key_range
-from vlcar.results import MemberChange
+from vlcar.results import Difference, MemberChange
 from vlcar.support.events import OnError
 from vlcar.support.paths import Name, member_name, path_bytes
 
