@@ -59,13 +59,20 @@ def _squid(chance, now, client):
     return f"{seconds:.3f} {chance.randrange(999):6} 10.0.0.{client} TCP_MISS/200 GET {_USERS[0]}"
 
 
+def _dpkg(chance, now, client):
+    stem = ("lib", "python3-", "fonts-", "")[client % 4]
+    name = stem + "".join(random.Random(client).choices("abcdefghiklmnoprstu", k=7))
+    action = chance.choice(["configure", "status unpacked", "status half-installed"])
+    return f"{now:%Y-%m-%d %H:%M:%S} {action} {name}:amd64 {client % 9}.{client % 31}-{client % 5}"
+
+
 def _mixed(chance, now, client):
     return chance.choice([_syslog, _java, _logfmt])(chance, now, client)
 
 
 LOGS = {
     write.__name__[1:]: write
-    for write in (_access, _syslog, _java, _logfmt, _docker, _squid, _mixed)
+    for write in (_access, _syslog, _java, _logfmt, _docker, _squid, _dpkg, _mixed)
 }
 
 

@@ -16,6 +16,7 @@ LOG, DUMP = kinds.LOG.layout, kinds.DUMP.layout
 ROWS = rows(4000)
 
 SCRAPS = [
+    b" lib6:amd64",
     *(bytes([byte]) for byte in b"\n\n\r\t  ,,()'\"\\=:/-.07a\0\1\xff"),
     *(b"12:34:56", b"2024-03-01 ", b",789", b"fe80::1:2", b"\n\tat a", b"),(", b"''", b"\n\\.\n"),
     *(b"\nINSERT INTO `t` VALUES (", b"\ninsert into t values(", b"\nCOPY t (a) FROM stdin;\n"),

@@ -14,7 +14,7 @@
 #include "log_scan.h"
 
 /* How a variable's end is found. */
-enum { WORD, VALUE, ADDRESS, TIME, QUOTED, TRACE };
+enum { WORD, VALUE, ADDRESS, TIME, QUOTED, TRACE, QUALIFIED };
 
 /* A longer list of variables with no words between them shares its last column. */
 enum { MAX_CHAIN = 32, NAMING_WORDS = 2, LONGEST_NAME = 48, CACHE_BITS = 12 };
@@ -103,6 +103,22 @@ static int extend_to_address(Variable *v, const uint8_t *end) {
     return 1;
 }
 
+/* Extends a word to a qualified name, such as the package libc6:amd64, if it is a half of one. */
+static int extend_to_qualified(Variable *v, const uint8_t *from, const uint8_t *end) {
+    if (!is_letter(*v->start)) return 0;
+    const uint8_t *start = v->start, *stop = v->end;
+    if (end - stop > 1 && *stop == ':' && is_letter(stop[1])) {
+        stop = find_word_end(stop + 1, end);
+    } else {
+        if (start - from < 2 || *--start != ':') return 0;
+        while (start > from && !ends_word(start[-1])) start--;
+    }
+    if (start == from || start[-1] != ' ' || !is_letter(*start) || stop == end || *stop != ' ')
+        return 0;
+    *v = (Variable){start, stop, QUALIFIED};
+    return 1;
+}
+
 /* Returns whether a word such as ssh2 is more likely part of the message than a variable. */
 static int is_name(Variable v, const uint8_t *digit) {
     if (!is_letter(*v.start) || !is_digit(*digit)) return 0;
@@ -128,6 +144,7 @@ static Variable find_variable(const uint8_t *from, const uint8_t *end) {
             if (v.start == v.end) continue;
             if (extend_to_time(&v, end)) v.type = TIME;
             else if (extend_to_address(&v, end)) v.type = ADDRESS;
+            else if (v.type == WORD && extend_to_qualified(&v, from, end)) return v;
             if (v.type != WORD || !is_name(v, at)) return v;
             at = v.end;
         }
@@ -136,9 +153,11 @@ static Variable find_variable(const uint8_t *from, const uint8_t *end) {
 }
 
 /* Names a variable's column by the last words of its delimiter on its line. If there are none, it
- * goes by the column before. Times of one length share a column, whatever comes before them. */
+ * goes by the column before. Times of one length share a column, whatever comes before them, and
+ * so do traces and qualified names. */
 static Label label_of(const Grid *g, const uint8_t *delimiter, Variable v, uint64_t format) {
-    Label label = {.table = format, .index = v.type == TIME || v.type == TRACE ? v.type : WORD};
+    int is_shared = v.type == TIME || v.type == TRACE || v.type == QUALIFIED;
+    Label label = {.table = format, .index = is_shared ? v.type : WORD};
     if (v.type == TIME) label.name = (uint64_t)(v.end - v.start);
     if (label.index) return label;
     const uint8_t *at = v.start;
