@@ -19,6 +19,37 @@ static PyObject *to_bytes(const Buffer *from) {
     return bytes;
 }
 
+/* A stream, and what it takes to deflate its plain bytes into the same bits. */
+typedef struct {
+    Stream stream;
+    uint8_t model[DEFLATE_MODEL_SIZE];
+    Buffer corrections;
+} Analysis;
+
+/* Analyses the stream if `status` says that it was inflated, and frees its parse either way. */
+static int find_corrections(Analysis *a, int status, const char *like, int guesses) {
+    a->corrections = (Buffer){0};
+    if (!status)
+        status =
+            deflate_analyse(&a->stream, (const uint8_t *)like, guesses, a->model, &a->corrections);
+    free(a->stream.parse.data);
+    a->stream.parse.data = NULL;
+    return status;
+}
+
+/* Frees an analysis, and returns its tuple. After a failure it returns NULL, with an exception
+ * only if memory was short. */
+static PyObject *hand_over(Analysis *a, int status) {
+    PyObject *result = NULL;
+    if (status == VLC_NO_MEMORY) PyErr_NoMemory();
+    else if (!status)
+        result = Py_BuildValue("Nny#N", to_bytes(&a->stream.plain), (Py_ssize_t)a->stream.used,
+                               a->model, (Py_ssize_t)sizeof a->model, to_bytes(&a->corrections));
+    free(a->corrections.data);
+    deflate_release(&a->stream);
+    return result;
+}
+
 static PyObject *analyse(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer data;
     Py_ssize_t limit, expansion, like_size;
@@ -28,25 +59,17 @@ static PyObject *analyse(PyObject *Py_UNUSED(self), PyObject *args) {
         return NULL;
     PyObject *result = NULL;
     if (check(limit, like ? like_size : DEFLATE_MODEL_SIZE)) {
-        Stream s;
-        Buffer corrections = {0};
-        uint8_t model[DEFLATE_MODEL_SIZE];
+        Analysis a;
+        Stream *s = &a.stream;
         int status;
         Py_BEGIN_ALLOW_THREADS
-        status = deflate_inflate(data.buf, (size_t)data.len, (size_t)limit, &s);
-        if (!status && s.plain.size / s.used >= (size_t)expansion) status = VLC_OUTPUT_TOO_SMALL;
-        if (!status)
-            status = deflate_analyse(&s, (const uint8_t *)like, guesses, model, &corrections);
-        free(s.parse.data);
-        s.parse.data = NULL;
+        status = deflate_inflate(data.buf, (size_t)data.len, (size_t)limit, s);
+        if (!status && s->plain.size / s->used >= (size_t)expansion) status = VLC_OUTPUT_TOO_SMALL;
+        status = find_corrections(&a, status, like, guesses);
         Py_END_ALLOW_THREADS
-        if (status == VLC_NO_MEMORY) PyErr_NoMemory();
-        else if (status) result = PyLong_FromSize_t(s.used + s.plain.size);
-        else
-            result = Py_BuildValue("Nny#N", to_bytes(&s.plain), (Py_ssize_t)s.used, model,
-                                   (Py_ssize_t)sizeof model, to_bytes(&corrections));
-        free(corrections.data);
-        deflate_release(&s);
+        size_t cost = s->used + s->plain.size;
+        result = hand_over(&a, status);
+        if (!result && !PyErr_Occurred()) result = PyLong_FromSize_t(cost);
     }
     PyBuffer_Release(&data);
     return result;
@@ -107,24 +130,16 @@ static PyObject *analyse_stretch(PyObject *Py_UNUSED(self), PyObject *args) {
     if (!PyArg_ParseTuple(args, "y*bny*n", &data, &start, &stop, &window, &limit)) return NULL;
     PyObject *result = NULL;
     if (check(limit, DEFLATE_MODEL_SIZE)) {
-        Stream s;
+        Analysis a;
         Stretch stretch = {window.buf, (size_t)window.len, start, (size_t)stop, SIZE_MAX};
-        Buffer corrections = {0};
-        uint8_t model[DEFLATE_MODEL_SIZE];
         int status;
         Py_BEGIN_ALLOW_THREADS
-        status = deflate_inflate_stretch(data.buf, (size_t)data.len, (size_t)limit, stretch, &s);
-        if (!status) status = deflate_analyse(&s, NULL, 0, model, &corrections);
-        free(s.parse.data);
-        s.parse.data = NULL;
+        status =
+            deflate_inflate_stretch(data.buf, (size_t)data.len, (size_t)limit, stretch, &a.stream);
+        status = find_corrections(&a, status, NULL, 0);
         Py_END_ALLOW_THREADS
-        if (status == VLC_NO_MEMORY) PyErr_NoMemory();
-        else if (status) result = Py_NewRef(Py_None);
-        else
-            result = Py_BuildValue("Nny#N", to_bytes(&s.plain), (Py_ssize_t)s.used, model,
-                                   (Py_ssize_t)sizeof model, to_bytes(&corrections));
-        free(corrections.data);
-        deflate_release(&s);
+        result = hand_over(&a, status);
+        if (!result && !PyErr_Occurred()) result = Py_NewRef(Py_None);
     }
     PyBuffer_Release(&data);
     PyBuffer_Release(&window);
