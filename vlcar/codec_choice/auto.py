@@ -9,6 +9,7 @@ from typing import NamedTuple
 from vlcar.codec_choice import registry, tunings
 from vlcar.codecs.codec import Coded, EncodeRequest, FileSpan
 from vlcar.codecs.general import zstd
+from vlcar.codecs.general.branch_filters import PLAIN
 from vlcar.codecs.samples import sample
 from vlcar.kernels.branches import detect as detect_machine_code
 from vlcar.kernels.floats import find as find_floats
@@ -234,7 +235,6 @@ def _may_repeat(data: Buffer, predicted_size: int, searches: bool) -> bool:
 def _search(data: Buffer, request: EncodeRequest, best: Candidate | None) -> Candidate:
     """Return the smallest of `best` and of what the level's general codecs make."""
     from vlcar.codec_choice import search
-    from vlcar.codecs.general import lzma
 
     tries_mixing = _should_try_mixing(request, best)
     if tries_mixing:
@@ -244,7 +244,7 @@ def _search(data: Buffer, request: EncodeRequest, best: Candidate | None) -> Can
         margin = 0.7 if best and best.codec == "table" else 0.9
         trial = search.find_smallest(data, request, best.size / margin if best else math.inf)
     reason = PACKED if trial.is_packed else _SEARCH_REASONS[trial.codec]
-    if trial.codec == "lzma" and trial.coded.parameters[0] != lzma.PLAIN:
+    if trial.codec == "lzma" and trial.coded.parameters[0] != PLAIN:
         reason = MACHINE_CODE
     best = _smaller(best, Candidate(trial.codec, reason, trial.coded))
     if tries_mixing and not trial.is_packed:

@@ -13,6 +13,7 @@ from vlcar import levels
 from vlcar.codec_choice import registry
 from vlcar.codecs.codec import Coded, EncodeRequest, advance
 from vlcar.codecs.general import lzma, zstd
+from vlcar.codecs.general.branch_filters import PLAIN
 from vlcar.codecs.long_range import repeats
 from vlcar.codecs.numeric import parts
 from vlcar.codecs.samples import sample
@@ -160,7 +161,7 @@ def baseline_size(data: Buffer) -> int:
     return len(zstd.compress(data, _BASELINE_LEVEL))
 
 
-def lzma_size(part: Buffer, level: int, filter_id: int = lzma.PLAIN) -> int:
+def lzma_size(part: Buffer, level: int, filter_id: int = PLAIN) -> int:
     return len(lzma.encode_filtered(part, min(level, _SAMPLING_LEVEL), filter_id).body)
 
 
@@ -185,7 +186,7 @@ def _compare_in_haste(data: Buffer, request: EncodeRequest) -> Trial | None:
     if baseline.size > _DOUBTFUL_SHARE * len(data):
         return None
     if request.kind == kinds.PROGRAM.kind:
-        return _smallest(baseline, _run_lzma(data, request, lzma.PLAIN))
+        return _smallest(baseline, _run_lzma(data, request, PLAIN))
     best = _smallest(baseline, _run_bwt(data))
     if best.size > _CLOSE_TO_ZSTD * baseline.size:
         part, filter_id = _sample(data), lzma.choose_filter(data)

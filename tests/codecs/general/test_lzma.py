@@ -9,15 +9,8 @@ from hypothesis import strategies as st
 from spec.reader.lzma import decode_lzma
 from tests.codecs.paper_cases import HARD_CASES, check_damage, verdict
 from vlcar.codecs.codec import EncodeRequest
-from vlcar.codecs.general.lzma import (
-    ARM64,
-    LZMA,
-    PLAIN,
-    X86,
-    X86_64,
-    choose_filter,
-    encode_filtered,
-)
+from vlcar.codecs.general.branch_filters import ARM64, PLAIN, X86, X86_64
+from vlcar.codecs.general.lzma import LZMA, choose_filter, encode_filtered
 from vlcar.kernels import branches
 
 FILTERS = (PLAIN, X86, X86_64, ARM64)

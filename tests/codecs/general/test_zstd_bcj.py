@@ -10,7 +10,8 @@ from tests.codecs.general.test_lzma import code, program
 from tests.codecs.paper_cases import verdict
 from vlcar.codecs.codec import EncodeRequest
 from vlcar.codecs.general import zstd
-from vlcar.codecs.general.zstd_bcj import ARM64, PLAIN, X86, X86_64, ZSTD_BCJ, encode_filtered
+from vlcar.codecs.general.branch_filters import ARM64, PLAIN, X86, X86_64
+from vlcar.codecs.general.zstd_bcj import ZSTD_BCJ, encode_filtered
 from vlcar.errors import DamageError
 from vlcar.kernels import branches
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from vlcar.codecs.codec import MAX_BLOCK, Codec, Coded, EncodeRequest, advance
 from vlcar.codecs.general import zstd
+from vlcar.codecs.general.branch_filters import ARM64, FILTERS, PLAIN, X86, X86_64
 from vlcar.codecs.samples import sample
 from vlcar.errors import DamageError
 from vlcar.kernels import branches
@@ -14,8 +15,6 @@ from vlcar.levels import LEVELS
 from vlcar.support.buffer import Buffer
 from vlcar.support.unknown import unknown_id
 from vlcar.support.workers import run_in_background
-
-PLAIN, X86, X86_64, ARM64 = _FILTERS = range(4)
 
 _OnProgress = Callable[[int], None]
 """Is called with the number of bytes coded so far."""
@@ -64,7 +63,7 @@ def choose_filter(data: Buffer) -> int:
     part = sample(data, 32, 32 << 10)
     sizes = [
         sum(len(zstd.compress(stream, 1)) for stream in _apply_filter(part, filter_id))
-        for filter_id in _FILTERS
+        for filter_id in FILTERS
     ]
     sizes[PLAIN] -= sizes[PLAIN] // 200  # a smaller gain is chance
     return sizes.index(min(sizes))
@@ -144,7 +143,7 @@ def _decompress(body: Buffer, limits: Sequence[int]) -> list[bytes]:
 
 
 def _decode(parameters: bytes, body: Buffer, size: int) -> Buffer:
-    if parameters and parameters[0] not in _FILTERS:
+    if parameters and parameters[0] not in FILTERS:
         raise unknown_id("lzma filter", parameters[0])
     if len(parameters) != 1:
         raise DamageError("an lzma block has invalid parameters")

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from vlcar.codecs.codec import MAX_BLOCK, EncodeRequest, FileSpan
-from vlcar.codecs.general import lzma
+from vlcar.codecs.general import branch_filters, lzma
 from vlcar.codecs.samples import sample
 from vlcar.kernels import histogram
 from vlcar.recognise.headers.png import Scanlines
@@ -54,7 +54,7 @@ def make_plan(data: Buffer, request: EncodeRequest) -> MixingPlan:
     shape = shape_for([8192 * count + total for count in counts]) if uses_tree else b""
     if 500 * sum(counts[control] for control in _CONTROLS) <= total:
         return MixingPlan(TEXT, shape)
-    is_arm64 = not request.base and lzma.choose_filter(data) == lzma.ARM64
+    is_arm64 = not request.base and lzma.choose_filter(data) == branch_filters.ARM64
     return MixingPlan(ARM64 if is_arm64 else BINARY, shape)
 
 

@@ -6,12 +6,11 @@ speed.
 
 from vlcar.codecs.codec import Codec, Coded, EncodeRequest
 from vlcar.codecs.general import zstd
+from vlcar.codecs.general.branch_filters import ARM64, FILTERS, PLAIN, X86_64
 from vlcar.errors import DamageError
 from vlcar.kernels import branches
 from vlcar.support.buffer import Buffer
 from vlcar.support.unknown import unknown_id
-
-PLAIN, X86, X86_64, ARM64 = _FILTERS = range(4)
 
 
 def _convert(data: Buffer, filter_id: int, inverse: bool) -> Buffer:
@@ -33,7 +32,7 @@ def _encode(data: Buffer, request: EncodeRequest) -> Coded:
 
 
 def _decode(parameters: bytes, body: Buffer, size: int) -> Buffer:
-    if parameters and parameters[0] not in _FILTERS:
+    if parameters and parameters[0] not in FILTERS:
         raise unknown_id("zstd-bcj filter", parameters[0])
     if len(parameters) != 1:
         raise DamageError("a zstd-bcj block has invalid parameters")
