@@ -100,6 +100,17 @@ def huge(level: int) -> None:
     os.remove("huge.vlcar")
 
 
+def given(level: int, path: Path, threads: int) -> None:
+    """Memory for a tar.gz of real files, from a pipe and back into one."""
+    name, options = shlex.quote(str(path)), f"-j{threads} given.vlcar"
+    cost = shell(f"cat {name} | {VLCAR} create -q -{level} {options} --stdin-name a.tar.gz")
+    line(f"{path.name} in at -{level}", f"{cost.megabytes:.0f} MB", f"{cost.processor:.0f} s", "")
+    size_row("Its bytes", os.path.getsize("given.vlcar"), path.stat().st_size)
+    cost = shell(f"{VLCAR} cat {options} a.tar.gz | cmp - {name}")
+    line("Out", f"{cost.megabytes:.0f} MB", f"{cost.processor:.0f} s", "")
+    os.remove("given.vlcar")
+
+
 def write_huge() -> None:
     """Write one deflate stream that is cheap to make: stored noise, and a little deflated text."""
     import numpy
@@ -136,13 +147,20 @@ def main() -> None:
     parser.add_argument("everyday", type=Path, help="the everyday corpus")
     parser.add_argument("--only", action="append", choices=list(_PARTS))
     parser.add_argument("--level", action="append", type=int, help="(default: 6 and 9; 6 for huge)")
+    parser.add_argument("--given", type=Path, help="measure only the memory for this tar.gz")
+    parser.add_argument("--threads", type=int, default=2, help="for --given")
     arguments = parser.parse_args()
+    given_path = arguments.given and arguments.given.resolve()
     corpora = {name: getattr(arguments, name).resolve() for name in ("working", "everyday")}
     print("| Work | vlcar | Beside | Ratio |\n|---|--:|--:|--:|", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for name, path in corpora.items():
             os.symlink(path, name)
+        if given_path:
+            for level in arguments.level or (6, 9):
+                given(level, given_path, arguments.threads)
+            return
         for name in arguments.only or _PARTS:
             for level in arguments.level or (6, 9):
                 if name != "huge" or arguments.level or level == 6:
