@@ -162,8 +162,10 @@ static Trial open_trial(Writer *w, const uint32_t *values, size_t count) {
         t.first = (count - size) / 2;
         t.last = t.first + size;
     }
+    int32_t greatest = -1; /* the transforms that have this state take no negative values */
     for (size_t i = 0; i < t.first; i++)
-        t.unseen = values[i] >= t.unseen ? values[i] + 1 : t.unseen;
+        greatest = (int32_t)values[i] > greatest ? (int32_t)values[i] : greatest;
+    t.unseen = (uint32_t)greatest + 1;
     return t;
 }
 

@@ -184,6 +184,7 @@ ptrdiff_t tables_split(const uint8_t *data, size_t size, const TablePiece *piece
     /* Logs and dumps have so many columns that the choices would take much of the time. */
     unsigned dialect = count ? pieces->dialect : TABLES_NONE;
     w->hasty = !modelled && (dialect == TABLES_LOG || dialect == TABLES_DUMP);
+    if (w->hasty) w->shortest_part = size / 2048 < 4096 ? size / 2048 : 4096;
     if (!w->failed) w->failed = grid_finish(&e.grid);
     if (!w->failed) write_template(&e);
     for (size_t i = 0; !w->failed && i < e.grid.column_count; i++) {

@@ -65,7 +65,8 @@ Modelled writer_modelled(const Writer *w, Method method, size_t count) {
 /* Stores a stream in a part of its own if it is long, and else with the other short ones. */
 static void write_stream(Writer *w, Vector *stream) {
     if (!stream->size) return;
-    if (stream->size < OWN_PART_FROM || w->part_count == TABLES_MAX_PARTS) {
+    if (stream->size < OWN_PART_FROM || stream->size < w->shortest_part ||
+        w->part_count == TABLES_MAX_PARTS) {
         write_number(w, PART_SHORT);
         vector_add(w->parts + PART_SHORT, stream->data, stream->size);
     } else {

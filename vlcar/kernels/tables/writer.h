@@ -16,6 +16,7 @@ typedef struct {
 typedef struct {
     int modelled, failed;
     int hasty; /* whether methods are chosen by smaller samples */
+    size_t shortest_part; /* a shorter stream is not worth the time of coding it alone */
     Vector *parts;
     size_t part_count;
     Vector sequences;           /* all that were written, which later ones may have as references */
