@@ -8,12 +8,14 @@ from array import array
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
 from math import inf, isinf
 from typing import NamedTuple
 
 from vlcar.container.member_index import OnDamage, pick_entries
-from vlcar.member import DIRECTORY, FILE, Entry, fs_bytes, fs_text
+from vlcar.member import DIRECTORY, Entry, fs_bytes, fs_text
 from vlcar.reading.interface import OpenArchive
+from vlcar.results import StorageSummary
 from vlcar.support.cache import Cache
 from vlcar.support.events import Progress
 
@@ -21,6 +23,8 @@ TOP = 0
 """The node of the archive's top. Each node is followed by all that lie under it."""
 SORT_KEYS = "name", "size", "stored", "ratio", "codec", "modified"
 _CACHED_NODES = 4_000_000  # in the lists of children that are kept, over all orders
+_FOLDERS_FIRST = bytes(kind != DIRECTORY for kind in range(256))
+_NOT_STORED = StorageSummary()
 
 
 class Row(NamedTuple):
@@ -80,40 +84,38 @@ class SizeTree:
             self._close_folder()
 
     def _add(self, entries: list[Entry], archive: OpenArchive) -> None:
-        folder = self._open[-1]
-        for entry in entries:
-            parent, _, base = entry.name.rpartition(b"/")
-            if parent != folder.name:
-                folder = self._enter(parent)
-            if entry.kind == DIRECTORY:
-                folder = self._open_folder(entry.name, entry.mtime_ns or -inf)
-                continue
-            size = counted = entry.size
-            stored, codec = 0, ""
-            if entry.kind == FILE:
-                storage = archive.storage_of(entry)
-                stored = storage.stored
-                if size:
-                    codec = f"+{storage.transform}" if storage.transform else storage.codec or ""
-                if entry.link and archive.member(entry).type == "hardlink":
-                    stored = counted = 0
-                folder.stored_by_codec[codec] += stored
-            self._append(base, entry.kind, size, stored, codec, entry.mtime_ns)
-            self.sizes[folder.node] += counted
-            self.files[folder.node] += 1
+        for (parent, are_folders), run in groupby(entries, _parent_and_whether_folder):
+            if are_folders:
+                for entry in run:
+                    self._enter(parent)
+                    self._open_folder(entry.name, entry.mtime_ns or -inf)
+            else:
+                self._add_leaves(self._enter(parent), list(run), archive)
 
-    def _append(
-        self, base: bytes, kind: int, size: int, stored: int, codec: str, time: float
-    ) -> None:
-        self.names.append(fs_text(base))
-        self.kinds.append(kind)
-        self.parents.append(self._open[-1].node)
-        self.ends.append(len(self.names))
-        self.sizes.append(size)
-        self.stored.append(stored)
-        self.files.append(0)
-        self.codecs.append(codec)
-        self.times.append(time)
+    def _add_leaves(self, folder: _OpenFolder, entries: list[Entry], archive: OpenArchive) -> None:
+        """Add members of one folder that are no folders, a column at a time for speed."""
+        first, count = len(self.names), len(entries)
+        prefix = len(folder.name) + bool(folder.name)
+        sizes = [entry.size for entry in entries]
+        storage = [archive.storage_of(entry) if entry.size else _NOT_STORED for entry in entries]
+        stored = [one.stored for one in storage]
+        codecs = [f"+{one.transform}" if one.transform else one.codec or "" for one in storage]
+        self.sizes[folder.node] += sum(sizes)
+        self.files[folder.node] += count
+        for at, entry in enumerate(entries):
+            if entry.link and archive.member(entry).type == "hardlink":
+                self.sizes[folder.node] -= entry.size
+                stored[at] = 0
+            folder.stored_by_codec[codecs[at]] += stored[at]
+        self.names += fs_text(b"/".join([entry.name[prefix:] for entry in entries])).split("/")
+        self.kinds += bytes([entry.kind for entry in entries])
+        self.parents += array("q", [folder.node]) * count
+        self.ends.extend(range(first + 1, first + count + 1))
+        self.sizes.extend(sizes)
+        self.stored.extend(stored)
+        self.files += array("q", [0]) * count
+        self.codecs += codecs
+        self.times.fromlist([entry.mtime_ns for entry in entries])
 
     def _enter(self, name: bytes) -> _OpenFolder:
         """Close and open folders until this one is the innermost. Those opened are implied."""
@@ -125,7 +127,13 @@ class SizeTree:
         return self._open[-1]
 
     def _open_folder(self, name: bytes, time: float) -> _OpenFolder:
-        self._append(name.rpartition(b"/")[2], DIRECTORY, 0, 0, "", time)
+        self.names.append(fs_text(name.rpartition(b"/")[2]))
+        self.kinds.append(DIRECTORY)
+        self.parents.append(self._open[-1].node)
+        self.codecs.append("")
+        self.times.append(time)
+        for column in (self.ends, self.sizes, self.stored, self.files):
+            column.append(0)
         self._open.append(_OpenFolder(len(self.names) - 1, name, defaultdict(int)))
         return self._open[-1]
 
@@ -201,4 +209,5 @@ class SizeTree:
         )
 
 
-_FOLDERS_FIRST = bytes(kind != DIRECTORY for kind in range(256))
+def _parent_and_whether_folder(entry: Entry) -> tuple[bytes, bool]:
+    return entry.name.rpartition(b"/")[0], entry.kind == DIRECTORY

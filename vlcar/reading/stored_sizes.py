@@ -3,14 +3,16 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from vlcar.codec_choice import registry
 from vlcar.container.member_index import MemberIndex, pick_entries
-from vlcar.member import BORROWED, COPY, Entry, Extent, Range
+from vlcar.member import BORROWED, COPY, OWN, BlockRef, Entry, Extent, Range
 from vlcar.results import StorageSummary
 from vlcar.support.events import ignore
+
+_make_summary = partial(tuple.__new__, StorageSummary)  # several times as quick as the class
 
 
 class _Share(NamedTuple):
@@ -28,6 +30,12 @@ class StoredSizes:
 
     def summary(self, entry: Entry) -> StorageSummary:
         """Describe how a file is stored. Its codec is the one that has most of its content."""
+        if len(entry.extents) == 1 and entry.copy == OWN and not entry.segments:
+            block, start, length = entry.extents[0]
+            if block:  # a shortcut for nearly all files
+                name = registry.name_of(block.codec)
+                based = length if block.reach else 0
+                return _make_summary((_stored_part(block, start, length), name, 0, based, None))
         size_by_codec = {0: 0}
         based = total = 0
         for block, _, length in entry.extents:
@@ -103,11 +111,15 @@ def _may_share_ranges(entry: Entry) -> bool:
 def _share_of(extents: Iterable[Extent | Range]) -> _Share:
     stored = size = 0
     for block, start, length in extents:
-        if block:  # rounding both ends makes the shares of a block add up exactly
-            stored += block.stored * (start + length) // block.size
-            stored -= block.stored * start // block.size
+        if block:
+            stored += _stored_part(block, start, length)
             size += length
     return _Share(stored, size)
+
+
+def _stored_part(block: BlockRef, start: int, length: int) -> int:
+    """Return a range's share of a block. Rounding both ends makes the shares add up exactly."""
+    return block.stored * (start + length) // block.size - block.stored * start // block.size
 
 
 def _transform_name(entry: Entry) -> str | None:
