@@ -13,6 +13,7 @@ from vlcar.member import FILE, fs_bytes
 _EARLY_ROWS = 5 * PAGE_SIZE  # how many are read from the index while the sizes are added up
 _MAX_TILES, _MAX_LEVELS = 400, 3
 _SMALLEST_TILE = 1 / 2500  # as a share of the whole map
+_FRAME = 16  # how many times as large a tile must be, for others to be drawn inside it
 
 
 def folder(visit: Visit) -> Page:
@@ -83,7 +84,7 @@ def _tiles(
     for child in shown:
         row = tree.row(child)
         query = {"as": "treemap", "by": measure} if row.is_folder else {}
-        has_inner = row.is_folder and level < _MAX_LEVELS
+        has_inner = row.is_folder and level < _MAX_LEVELS and values[child] > _FRAME * smallest
         tiles.append(
             {
                 "name": printable(fs_bytes(tree.names[child])) + "/" * row.is_folder,
