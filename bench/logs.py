@@ -56,11 +56,20 @@ def report_generations(working: Path) -> None:
     """Print what `add -u` appends for a changed file, beside zstd's patch from the old one."""
     log = (working / "logs/access.log").read_bytes()
     lines = (working / "dumps/proj.sql").read_bytes().splitlines(keepends=True)
+    grow(working / "dumps", Path("large"), 100_000_000)
+    large = Path("large/proj.sql").read_bytes()
+    edited = large.splitlines(keepends=True)
+    for number in random.Random(1).sample(range(len(edited)), len(edited) // 200):
+        edited[number] = edited[number].replace(b",", b",7", 1)
     changes = {
         "A log grown by a tenth": (log[: len(log) * 10 // 11], log),
         "A dump with one new row in 200": (
             b"".join(row for number, row in enumerate(lines) if number % 200 != 199),
             b"".join(lines),
+        ),
+        f"A dump of {len(large) / 1e6:.0f} MB with one row in 200 edited": (
+            large,
+            b"".join(edited),
         ),
     }
     line("Change", "First generation", "Second", "`zstd --patch-from`")
