@@ -5,11 +5,11 @@ writes an archive of 5 GB to the temporary folder.
 """
 
 import argparse
+import io
 import os
 import random
 import shlex
 import shutil
-import sys
 import tarfile
 import tempfile
 import zlib
@@ -115,7 +115,8 @@ def write_huge() -> None:
     """Write one deflate stream that is cheap to make: stored noise, and a little deflated text."""
     import numpy
 
-    out, generator = sys.stdout.buffer, numpy.random.default_rng(1)
+    out = io.BufferedWriter(io.FileIO(1, "w", closefd=False))  # an unbuffered one may write a part
+    generator = numpy.random.default_rng(1)
     out.write(b"\x1f\x8b\x08" + bytes(7))
     crc = size = written = number = 0
     while written < _HUGE_SIZE:
@@ -131,6 +132,7 @@ def write_huge() -> None:
         written += out.write(compressor.compress(data) + compressor.flush(zlib.Z_SYNC_FLUSH))
         crc, size, number = zlib.crc32(data, crc), size + len(data), number + 1
     out.write(b"\3\0" + crc.to_bytes(4, "little") + (size % 2**32).to_bytes(4, "little"))
+    out.flush()
 
 
 def _archived(level: int, paths: str) -> int:

@@ -15,7 +15,6 @@ import vlcar
 from fuzz.packed_files import gzipped, jpeg, mail, prose, short_blocks, tarred, zipped
 from fuzz.recipe import check_material, check_stretches
 from tests.trees import noise
-from vlcar.codec_choice import plan
 from vlcar.kernels import deflate as kernel
 from vlcar.transforms import long_stream, rebuilding, windows
 from vlcar.transforms.decompose import decompose
@@ -160,7 +159,8 @@ def test_the_default_level_transforms_no_file_that_is_unlike_its_earlier_version
 @pytest.mark.parametrize("threads", [2, 6])
 def test_a_large_layer_has_small_blocks_of_which_two_are_coded_at_once(here, monkeypatch, threads):
     monkeypatch.setattr(pipeline, "_MIN_LEAN_SIZE", 100_000)
-    monkeypatch.setattr(plan, "_MAX_LEAN_BLOCK", 64 << 10)
+    monkeypatch.setattr("vlcar.writing.content.pieces._LEAN_BLOCK", 64 << 10)
+    monkeypatch.setattr("vlcar.writing.content.pieces._MANY_PIECES", 20)
     running, seen, encode = [], [], queue.encode_block
 
     def encode_slowly(data, *rest):
@@ -177,6 +177,7 @@ def test_a_large_layer_has_small_blocks_of_which_two_are_coded_at_once(here, mon
         assert archive.read("file") == data
     sizes, at_once = zip(*seen, strict=True)
     assert max(sizes) <= 64 << 10 < sum(sizes) // 6 and max(at_once) <= 2
+    assert max(sizes[-3:]) <= 32 << 10 < max(sizes)
 
 
 def test_an_unrelated_earlier_version_does_not_keep_a_file_from_being_transformed(here):

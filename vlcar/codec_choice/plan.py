@@ -16,7 +16,6 @@ UNKNOWN_SIZE = 1 << 62
 
 _UNRECOGNISED = ContentKind("")
 _BLOCK_ALIGNMENT = 64 << 10
-_MAX_LEAN_BLOCK = 16 << 20
 
 
 class CodingPlan(NamedTuple):
@@ -28,9 +27,9 @@ class CodingPlan(NamedTuple):
     """Whether small files may share blocks."""
     recompress: bool = True
     """Whether transforms are allowed."""
-    is_lean: bool = False
-    """Whether memory comes before size and speed, so that blocks are small and few are coded at
-    once. That holds for the content of a large gzip stream, whose transform needs memory too."""
+    lean_block_size: int = 0
+    """If not 0, the plan is *lean*: to save memory, its blocks are at most this large and few are
+    coded at once. That is for the content of a large gzip stream, whose transform needs much."""
 
     @property
     def effort(self) -> Level:
@@ -73,8 +72,7 @@ class CodingPlan(NamedTuple):
     def step(self, content: ContentKind, size: int = 0) -> int:
         """Return the size of a file's blocks, or without `size`, of any block of its kind."""
         limit = registry.block_size(self.choice.name, self.level, content.kind)
-        if self.is_lean:
-            limit = min(limit, _MAX_LEAN_BLOCK)
+        limit = min(limit, self.lean_block_size or limit)
         if self.choice.name != registry.AUTO or size <= limit:
             return limit
         # Blocks of equal size keep the threads equally busy.
@@ -83,7 +81,8 @@ class CodingPlan(NamedTuple):
         return min(limit, _divide_up(equal_size, _BLOCK_ALIGNMENT) * _BLOCK_ALIGNMENT)
 
     def request(self, kind: str, pieces: tuple[FileSpan, ...]) -> EncodeRequest:
-        return EncodeRequest(self.level, self.choice.options, kind, pieces, is_lean=self.is_lean)
+        is_lean = bool(self.lean_block_size)
+        return EncodeRequest(self.level, self.choice.options, kind, pieces, is_lean=is_lean)
 
 
 def _divide_up(dividend: int, divisor: int) -> int:

@@ -24,7 +24,6 @@ PIPE_WINDOW = 128 << 20
 _PAGES_IN_MEMORY = 8 << 20
 _KEPT_AFTER_BASE = 3  # blocks
 _MAX_KEPT_SIZE = 16 << 20
-_LEAN_CACHE = 96 << 20
 
 
 class PipeMirror:
@@ -135,9 +134,9 @@ class ReadBack:
         if since < _KEPT_AFTER_BASE and len(data) <= _MAX_KEPT_SIZE:
             self._likely_bases[ref] = data
 
-    def shrink_cache(self) -> None:
-        """From now on, keep only as many decoded blocks as a lean plan can afford."""
-        self._blocks = self._blocks.with_limit(_LEAN_CACHE)
+    def limit_cache(self, size: int) -> None:
+        """From now on, keep at most this much of the decoded blocks."""
+        self._blocks = self._blocks.with_limit(size)
 
     def has(self, ref: BlockRef) -> bool:
         return not self._mirror or ref in self._mirrored_sizes or ref in self.open_blocks

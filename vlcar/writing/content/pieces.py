@@ -10,6 +10,9 @@ from vlcar.container import limits
 from vlcar.member import BlockRef, Extent, Segment, StoredContent
 from vlcar.recognise.kinds import ContentKind
 
+_LEAN_BLOCK = 16 << 20
+_MANY_PIECES = 1 << 16  # their extents and checksums then need some of the blocks' memory
+
 
 class TransformedMember:
     """A member whose extents and segments are filled in later, but before its page is written.
@@ -33,6 +36,14 @@ class TransformedMember:
         self._piece_starts: dict[BlockRef | None, array[int]] = defaultdict(lambda: array("I"))
         """Sorted, for each block. A layer may have millions of pieces."""
         self._repeat_allowance = 0
+        self._piece_count = 0
+
+    @property
+    def lean_block_size(self) -> int:
+        """The `CodingPlan.lean_block_size` for its next piece."""
+        if not self.is_lean:
+            return 0
+        return _LEAN_BLOCK if self._piece_count < _MANY_PIECES else _LEAN_BLOCK // 2
 
     def can_reuse(self, stored: StoredContent) -> bool:
         """Say whether stored content may serve as the next piece.
@@ -45,6 +56,7 @@ class TransformedMember:
         return not self._has_piece_at(ref, start) or stored.size <= self._repeat_allowance
 
     def add_piece(self, extents: Sequence[Extent], size: int) -> None:
+        self._piece_count += 1
         ref, start, _ = extents[0]
         if self._has_piece_at(ref, start):
             self._repeat_allowance -= size

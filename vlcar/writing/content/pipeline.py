@@ -52,6 +52,7 @@ if TYPE_CHECKING:
 MIN_RUN = 4
 """Fewer files than this are quicker one by one than as columns."""
 _MIN_LEAN_SIZE = 128 << 20  # a smaller gzip file is coded like the files in it
+_LEAN_CACHED_BLOCKS = 5
 _MAX_REPLACED_EXTENTS = 100
 _MAX_DRIFT = 256 << 10  # how far content may have moved, and still be looked for by its position
 
@@ -84,7 +85,7 @@ class ContentPipeline:
         self._survey = survey if plan.allows_transforms else InputSurvey()  # which nobody asks
         self._duplicates = Deduplicator(plan, blocks, reproducible)
         self._filler = self._make_filler(plan)
-        self._lean_filler: BlockFiller | None = None
+        self._lean_fillers: dict[int, BlockFiller] = {}  # by the size of their blocks
         self._transforms: TransformStage | None = None
         self._uses_transforms = plan.transforms
 
@@ -155,9 +156,8 @@ class ContentPipeline:
         """Pass all content that waits in a stage on to the block queue."""
         if self._transforms:
             self._store_pieces(self._transforms.finish_all())
-        self._filler.flush()
-        if self._lean_filler:
-            self._lean_filler.flush()
+        for filler in self._filler, *self._lean_fillers.values():
+            filler.flush()
 
     def close(self) -> None:
         if self._transforms:
@@ -180,12 +180,14 @@ class ContentPipeline:
         return filler
 
     def _filler_for(self, piece: ContentPiece) -> BlockFiller:
-        if not (piece.owner and piece.owner.is_lean):
+        if not (size := piece.owner.lean_block_size if piece.owner else 0):
             return self._filler
-        if not self._lean_filler:
-            self._lean_filler = self._make_filler(self.plan._replace(is_lean=True))
-            self._blocks.read_back.shrink_cache()
-        return self._lean_filler
+        if size not in self._lean_fillers:
+            for filler in self._lean_fillers.values():
+                filler.flush()
+            self._lean_fillers[size] = self._make_filler(self.plan._replace(lean_block_size=size))
+            self._blocks.read_back.limit_cache(_LEAN_CACHED_BLOCKS * size)
+        return self._lean_fillers[size]
 
     # The stages for a single member
 
