@@ -1,5 +1,6 @@
 """Running vlcar as a user does."""
 
+import ctypes
 import encodings
 import gc
 import os
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import traceback
+from contextlib import ExitStack
 from importlib import import_module
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ from tests.trees import NOBODY, ROOT
 
 COMMAND = [sys.executable, "-m", "vlcar"]
 _NOT_IMPORTED_FIRST = ("__main__", "study", "views")
+_PR_SET_PTRACER = 0x59616D61
 _STRICT = {"VLCAR_TRACEBACK": "1"}  # or a bug would pass for a refusal, with status 2
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)} | _STRICT
 
@@ -49,10 +52,37 @@ def process(*words, input=b"", env=None, before=()):
 
 def run(*words, ordinary=False):
     """Run vlcar in a fork, which is quicker. With `ordinary`, root gives up its rights first."""
+    return _forked(words, ordinary)
+
+
+def traced(strace, *words):
+    """Run vlcar in a fork to which the command `strace` is attached before it begins."""
+    waiting, release = os.pipe()
+
+    def wait_for_tracer():
+        ctypes.CDLL(None).prctl(_PR_SET_PTRACER, ctypes.c_long(-1), 0, 0, 0)  # any may attach
+        os.close(release)
+        os.read(waiting, 1)
+
+    def attach(child):
+        try:
+            tracer = subprocess.Popen([*strace, "-p", str(child)], stderr=subprocess.PIPE)
+            stack.enter_context(tracer)
+            assert b"attached" in (said := tracer.stderr.readline()), said
+        finally:
+            os.close(release)
+            os.close(waiting)
+
+    with ExitStack() as stack:
+        return _forked(words, False, wait_for_tracer, attach)
+
+
+def _forked(words, ordinary, in_child=lambda: None, in_parent=lambda _: None):
     _import_everything()
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         if not (child := os.fork()):
-            _child([*map(os.fsdecode, words)], output, errors, ordinary)
+            _child([*map(os.fsdecode, words)], output, errors, ordinary, in_child)
+        in_parent(child)
         status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         output.seek(0)
         errors.seek(0)
@@ -65,7 +95,7 @@ def ok(*words, **options):
     return result
 
 
-def _child(words, output, errors, ordinary):
+def _child(words, output, errors, ordinary, prepare):
     from vlcar.cli.main import main
 
     gc.disable()  # which would make the system copy the parent's pages
@@ -80,6 +110,7 @@ def _child(words, output, errors, ordinary):
             os.setgroups([])
             os.setgid(NOBODY)
             os.setuid(NOBODY)
+        prepare()
         status = main(words)
     except BaseException:
         traceback.print_exc()

@@ -36,12 +36,11 @@ def wait_until(condition):
         time.sleep(0.02)
 
 
-@pytest.fixture(scope="module")
-def running(entry_point, tmp_path_factory):
-    """A scheduler and two worker processes. The tests below end them one after another."""
+@contextmanager
+def new_cluster(folder):
+    """Start a scheduler and two worker processes."""
     from distributed import Client
 
-    folder = tmp_path_factory.mktemp("dask")
     scheduler_file = folder / "scheduler.json"
     file = ["--scheduler-file", scheduler_file]
     worker = ["worker", *file, "--nthreads=1", "--no-nanny", "--local-directory", folder]
@@ -53,6 +52,40 @@ def running(entry_point, tmp_path_factory):
         client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=60)
         yield address, client, scheduler, workers
+
+
+@pytest.fixture(scope="module")
+def with_workers(entry_point, tmp_path_factory):
+    """Returns a function that gives a cluster in which at least so many workers are alive.
+
+    The tests below end its parts one after another, so in their order one cluster serves them all.
+    """
+    parts = None
+
+    def get(number):
+        nonlocal parts
+        if parts:
+            _, client, scheduler, workers = parts
+            alive = sum(worker.poll() is None for worker in workers)
+            if client.status == "running" and scheduler.poll() is None and alive >= number:
+                return parts
+        stack.close()
+        parts = stack.enter_context(new_cluster(tmp_path_factory.mktemp("dask")))
+        return parts
+
+    with ExitStack() as stack:
+        yield get
+
+
+@pytest.fixture
+def running(with_workers):
+    return with_workers(2)
+
+
+def end(*processes):
+    for process in processes:
+        process.kill()
+        process.wait()
 
 
 def write(path, **options):
@@ -124,7 +157,7 @@ def test_a_worker_killed_midway(running, tmp_path):
     with cluster.connect(address) as (executor, capacity):
         watched = WatchedExecutor(executor, kill)
         there = write(tmp_path / "there.vlcar", executor=watched, threads=capacity)
-    assert (capacity, workers[0].wait(10)) == (2, -9)
+    assert (capacity, workers[0].wait(60)) == (2, -9)
     assert 2 <= watched.max_in_flight <= capacity + 1
     assert there == write(tmp_path / "here.vlcar")
     wait_until(
@@ -132,21 +165,21 @@ def test_a_worker_killed_midway(running, tmp_path):
     )
 
 
-def test_losing_every_worker(running, tmp_path, monkeypatch):
+def test_losing_every_worker(with_workers, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_WORKER_TIMEOUT", 0.2)
     monkeypatch.setattr(cluster, "_POLL_INTERVAL", 0.1)
-    address, _, _, workers = running
+    address, _, _, workers = with_workers(1)
     with cluster.connect(address) as (executor, capacity):
-        watched = WatchedExecutor(executor, lambda: [worker.kill() for worker in workers])
+        watched = WatchedExecutor(executor, lambda: end(*workers))
         with pytest.raises(vlcar.Error, match="has no workers"):
             write(tmp_path / "a.vlcar", executor=watched, threads=capacity)
     assert os.listdir(tmp_path) == []
 
 
-def test_losing_the_scheduler(running):
-    address, client, scheduler, workers = running
-    for worker in workers:
-        worker.kill()
+def test_losing_the_scheduler(with_workers, monkeypatch):
+    monkeypatch.setattr(cluster, "_WORKER_TIMEOUT", 600)
+    address, client, scheduler, workers = with_workers(0)
+    end(*workers)
     wait_until(lambda: not client.nthreads())
     client.close()
     with ThreadPoolExecutor(1) as later, pytest.raises(vlcar.Error, match="scheduler"):

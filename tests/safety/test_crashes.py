@@ -14,7 +14,7 @@ from itertools import count
 import pytest
 
 import vlcar
-from tests.commands import ok, process, run
+from tests.commands import ok, process, run, traced
 from tests.trees import contents, describe, make, noise, prose
 
 NAMING_CALLS = "rename,renameat,renameat2,link,linkat"
@@ -39,31 +39,31 @@ def members(path):
         return {m.path: archive.read(m.path) for m in archive if m.type == "file"}
 
 
-def each_fault(strace, words, fault, reset, batched=False, traced=CALLS):
+def each_fault(strace, words, fault, reset, batched=False, among=CALLS):
     """Run the command once for each of its writes, syncs and renames, with the fault there.
 
     What fails in a batch is tried again singly, so one error there need not fail the command.
     """
-    quiet = {"PYTHONDONTWRITEBYTECODE": "1"}
-    reset()
-    result = process(*words, "-q", env=quiet, before=[strace, "-o", "../trace", "-e", traced])
+
+    def attempt(*options, alone=False):
+        reset()
+        if not alone:
+            return traced([strace, *options], *words, "-q")
+        return process(
+            *words, "-q", env={"PYTHONDONTWRITEBYTECODE": "1"}, before=[strace, *options]
+        )
+
+    # A process of its own is slower, but how Ctrl-C ends it is part of what is tested.
+    alone = fault == "signal=INT"
+    result = attempt("-o", "../trace", "-e", among, alone=alone)
     assert result.status == 0
     with open("../trace") as trace:
         calls = Counter(re.findall(r"^(\w+)\(", trace.read(), re.MULTILINE))
     assert calls.total() >= 3
     for call, times in calls.items():
         for number in range(1, times + 1):
-            reset()
-            inject = [
-                strace,
-                "-o",
-                "/dev/null",
-                "-e",
-                call,
-                "-e",
-                f"inject={call}:{fault}:when={number}",
-            ]
-            result = process(*words, "-q", env=quiet, before=inject)
+            inject = f"inject={call}:{fault}:when={number}"
+            result = attempt("-o", "/dev/null", "-e", call, "-e", inject, alone=alone)
             assert result.status != 0 or (batched and "error" in fault), (call, number)
             assert "Traceback" not in result.errors
             yield result
@@ -117,7 +117,7 @@ def test_a_stopped_rewrite_loses_no_generation_and_no_cut_off_write(
         for kept in work.glob("a.vlcar.*"):
             kept.unlink()
 
-    for _ in each_fault(tool("strace"), command.split(), fault, reset, traced=NAMING_CALLS):
+    for _ in each_fault(tool("strace"), command.split(), fault, reset, among=NAMING_CALLS):
         if (work / "a.vlcar").read_bytes() == original:
             ok(*command.split())
         with vlcar.open("a.vlcar") as archive:

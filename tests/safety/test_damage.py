@@ -53,8 +53,12 @@ def test_every_changed_byte_and_every_cut_is_detected(codec):
     def check():
         assert vlcar.open(target).member("f").codec == codec
         for data in damaged(target.getvalue()):
+            try:
+                archive = vlcar.open(io.BytesIO(data))
+            except vlcar.Error:
+                continue
             with pytest.raises(vlcar.Error):
-                vlcar.open(io.BytesIO(data)).verify()
+                archive.verify()
             with pytest.raises(vlcar.Error):
                 vlcar.open(io.BytesIO(data)).read("f")
 

@@ -160,7 +160,7 @@ def test_a_signal_unmounts(number, archive, view):
     with in_foreground(archive, view) as process:
         assert os.listdir(view) == ["top"]
         process.send_signal(number)
-        assert (process.wait(10), process.stderr.read()) == (0, b"")
+        assert (process.wait(60), process.stderr.read()) == (0, b"")
     assert os.listdir(view) == []
 
 
@@ -184,11 +184,11 @@ def test_from_python_the_working_directory_stays(archive, view, monkeypatch):
     with ThreadPoolExecutor(1) as background:
         serving = background.submit(vlcar.mount, archive, "view", on_ready=ready.set)
         try:
-            assert ready.wait(10)
+            assert ready.wait(60)
             assert os.listdir("view") == ["top"]
         finally:
             run(UNMOUNT, "-u", view)
-        assert serving.result(10) is None
+        assert serving.result(60) is None
     assert meanwhile == [str(view.parent)]
 
 

@@ -131,11 +131,15 @@ def test_only_an_archive_that_the_path_opened_is_closed_with_it(both):
 def test_a_dropped_path_closes_its_archive_after_its_last_file(here):
     make("d", FILES)
     ok("create", "a.vlcar", "d")
-    before = len(os.listdir("/proc/self/fd"))
+
+    def is_open():
+        opened = (os.path.realpath(f"/proc/self/fd/{fd}") for fd in os.listdir("/proc/self/fd"))
+        return os.path.realpath("a.vlcar") in opened
+
     file = (vlcar.Path("a.vlcar", "d") / "sub/B.TXT").open()
     gc.collect()
-    assert file.read() == "b"
+    assert is_open() and file.read() == "b"
     file.close()
     del file
     gc.collect()
-    assert len(os.listdir("/proc/self/fd")) <= before
+    assert not is_open()

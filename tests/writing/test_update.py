@@ -91,6 +91,7 @@ def test_a_write_within_a_tick_of_whole_seconds_is_noticed(monkeypatch):
         return os.stat_result(found[:10], times)
 
     monkeypatch.setattr(system, "status_of", coarse)
+    monkeypatch.setattr(time, "time_ns", lambda: tick + 900_000_000)  # however long the test takes
     update(monkeypatch)
     Path("d/f").write_bytes(b"BBBB")
     update(monkeypatch, ignore_inode=True)

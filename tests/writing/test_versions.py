@@ -294,7 +294,8 @@ def test_kept_generations_keep_their_numbers_and_times(here):
     log = [json.loads(line) for line in ok("log", "a.vlcar", "--json").lines]
     assert [bool(row["time_ns"]) for row in log] == [True, True, False, True]
     assert began < log[1]["time_ns"] < log[3]["time_ns"] < time.time_ns()
-    assert time.strftime("%Y-%m-%d") in ok("log", "a.vlcar").lines[-1]
+    day = time.strftime("%Y-%m-%d", time.localtime(log[3]["time_ns"] // 10**9))
+    assert day in ok("log", "a.vlcar").lines[-1]
     ok("compact", "a.vlcar", "--keep", "2")
     kept = [json.loads(line) for line in ok("log", "a.vlcar", "--json").lines]
     assert [(row["number"], row["time_ns"]) for row in kept] == [(3, None), (4, log[3]["time_ns"])]

@@ -20,6 +20,7 @@ from vlcar import compare
 from vlcar.codec_choice.registry import PREFIX_CODECS
 from vlcar.study.compare.contenders import lineup, shell
 from vlcar.study.compare.contenders.shell import Operands
+from vlcar.study.compare.racing import race
 
 PEERS = ["zstd -19", "gzip", "bzip2", "xz", "zip", "7z -1", "7z-zip", "brotli", "lz4", "bzip3"]
 ODD_NAMES = [*NAMES, 'it\'s a "name"', "a::b", "=ls", "n" * 255]
@@ -27,7 +28,16 @@ ODD_NAMES = [*NAMES, 'it\'s a "name"', "a::b", "=ls", "n" * 255]
 
 @pytest.fixture(scope="module")
 def everything():
-    return compare(TIDES, runs=1)
+    """The times are fixed, since they decide which results the advice keeps in the table."""
+
+    def timed(contender, job, expected):
+        real(contender, job, expected)
+        return (0.001 if contender.name == "zstd -3" else 0.01), 0.001
+
+    real = race._round_trip
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(race, "_round_trip", timed)
+        return compare(TIDES, runs=1)
 
 
 @pytest.fixture

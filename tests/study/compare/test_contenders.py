@@ -80,8 +80,9 @@ def test_paths_that_lead_upward(tree, tool, monkeypatch):
 )
 def test_broken_program_is_a_row(command, fake, script, error):
     fake("lz4", script)
+    timeout = "0.3" if "sleep" in script else "60"  # the others may be slow to start
     status, out, said = command(
-        "compare", TIDES, "--only", "lz4,gzip", "--timeout", "0.3", "--json"
+        "compare", TIDES, "--only", "lz4,gzip", "--timeout", timeout, "--json"
     )
     *good, broken = json.loads(out)["results"]
     assert status == 1 and error in said and error in broken["error"]
