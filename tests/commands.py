@@ -13,6 +13,7 @@ from contextlib import ExitStack
 from importlib import import_module
 from typing import NamedTuple
 
+from tests import no_syncs, quick_forks
 from tests.trees import NOBODY, ROOT
 
 COMMAND = [sys.executable, "-m", "vlcar"]
@@ -60,6 +61,7 @@ def traced(strace, *words):
     waiting, release = os.pipe()
 
     def wait_for_tracer():
+        no_syncs.end()
         ctypes.CDLL(None).prctl(_PR_SET_PTRACER, ctypes.c_long(-1), 0, 0, 0)  # any may attach
         os.close(release)
         os.read(waiting, 1)
@@ -79,6 +81,7 @@ def traced(strace, *words):
 
 def _forked(words, ordinary, in_child=lambda: None, in_parent=lambda _: None):
     _import_everything()
+    quick_forks.before_fork()
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         if not (child := os.fork()):
             _child([*map(os.fsdecode, words)], output, errors, ordinary, in_child)

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import no_syncs, quick_forks
+
 pytest_plugins = ["tests.outside"]
 
 settings.register_profile(
@@ -36,8 +38,14 @@ def pytest_configure():
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGHUP, signal.SIGTERM})
 
 
-def pytest_collection_finish():
+def pytest_sessionstart():
+    no_syncs.begin()
+
+
+def pytest_collection_finish(session):
     """Keep the collector from going through the modules and tests again and again."""
+    if len(session.items) > 100:
+        quick_forks.warm_up()
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)
 

@@ -193,7 +193,7 @@ def test_a_bytearray_can_be_resized_afterwards():
 def test_memory_does_not_grow_with_the_content(block_size, tmp_path):
     block_size(256 << 10)
     plain, coded, restored = (tmp_path / name for name in "abc")
-    plain.write_bytes(prose(40 << 20))
+    plain.write_bytes(prose(999_999) * 42)
     tracemalloc.start()
     try:
         with plain.open("rb") as source, coded.open("wb") as target:

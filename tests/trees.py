@@ -8,6 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 NOBODY = 65534
+_WORDS = (ROOT / "samples/text/lighthouse.txt").read_bytes().split()
 
 
 def make(root, files):
@@ -25,8 +26,14 @@ def make(root, files):
 
 
 def prose(size, seed=0):
-    words = (ROOT / "samples/text/lighthouse.txt").read_bytes().split()
-    return b" ".join(random.Random(seed).choices(words, k=size // 3 + 1)).ljust(size)[:size]
+    """Return random words. A long text is drawn in steps, since a word has over three bytes."""
+    chance, left = random.Random(seed), size // 3 + 1
+    text = bytearray()
+    while left and len(text) <= size:
+        step = min(left, 10_000)
+        text += b" ".join([*chance.choices(_WORDS, k=step), b""])
+        left -= step
+    return bytes(text[:size].ljust(size))
 
 
 def noise(size, seed=0):

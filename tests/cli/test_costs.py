@@ -42,9 +42,15 @@ def crowded(tmp_path_factory):
     return str(path)
 
 
+@pytest.fixture(scope="module")
+def streaming(crowded):
+    """The memory of a command that goes through all entries and keeps none."""
+    with pytest.MonkeyPatch.context() as patch:
+        return peak(patch, "stat", crowded)
+
+
 @pytest.mark.parametrize("words", ["ls", "ls -lS", "ls --json", "tree", "du -a"])
-def test_entries_are_not_all_held(crowded, monkeypatch, words):
-    streaming = peak(monkeypatch, "stat", crowded)
+def test_entries_are_not_all_held(crowded, streaming, monkeypatch, words):
     assert peak(monkeypatch, *words.split(), crowded, "d") < streaming + 3_000_000
 
 

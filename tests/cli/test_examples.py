@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from tests.commands import ENVIRONMENT, ok
+from tests.safety.keys import cheap  # noqa: F401
 from tests.trees import make, prose
 
 SITE = ["index.html", "news.html", "old.html", "a.css", "a.log", "css/b", "images/c", "drafts/d"]

@@ -8,6 +8,7 @@ import zipfile
 import pytest
 
 import vlcar
+from tests.safety.keys import cheap  # noqa: F401
 from tests.trees import prose
 from vlcar import stream, system
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import vlcar
+from tests.safety.keys import cheap  # noqa: F401
 from tests.storage.memory_storage import ARCHIVES, LOCKS, is_in_memory
 from tests.trees import contents, make, noise, prose
 from vlcar.storage import registry

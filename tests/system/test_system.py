@@ -11,6 +11,7 @@ import pytest
 
 import vlcar
 from tests.commands import ok, run
+from tests.safety.keys import cheap  # noqa: F401
 from tests.trees import ROOT, contents, make, noise
 from vlcar import system
 from vlcar.disk import batches

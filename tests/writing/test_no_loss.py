@@ -13,6 +13,7 @@ import pytest
 
 import vlcar
 from tests.commands import COMMAND, ENVIRONMENT, ok, run
+from tests.safety.keys import cheap  # noqa: F401
 from tests.trees import make, noise
 from vlcar import system
 from vlcar.container import commits

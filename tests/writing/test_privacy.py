@@ -9,6 +9,7 @@ import pytest
 import vlcar
 from tests.commands import COMMAND, ENVIRONMENT, ok
 from tests.mounts import exfat
+from tests.safety.keys import cheap  # noqa: F401
 from tests.trees import make, noise
 from vlcar import system
 from vlcar.disk import batches

@@ -38,6 +38,13 @@ def mixed(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def without_twin(mixed, tmp_path_factory):
+    """A named codec does not look for duplicates, so it would only code the same content again."""
+    files = {name: data for name, data in contents(mixed).items() if name != "twin"}
+    return make(tmp_path_factory.mktemp("without_twin"), files)
+
+
+@pytest.fixture(scope="module")
 def corpus_description(corpus):
     return describe(corpus)
 
@@ -50,12 +57,13 @@ def test_corpus_comes_back_identical(codec, corpus, corpus_description, public):
 
 
 @pytest.mark.parametrize("codec", CODECS)
-def test_each_codec_across_blocks_and_batches(codec, mixed, small_blocks, tmp_path):
-    with vlcar.open(archived(mixed, codec=codec, level=1)) as archive:
+def test_each_codec_across_blocks_and_batches(codec, mixed, without_twin, small_blocks, tmp_path):
+    tree = mixed if codec == "auto" else without_twin
+    with vlcar.open(archived(tree, codec=codec, level=1)) as archive:
         archive.verify()
         archive.extract(tmp_path)
         assert len(archive.blocks("top/long")) > 10
-    assert describe(tmp_path / "top") == describe(mixed)
+    assert describe(tmp_path / "top") == describe(tree)
 
 
 @pytest.mark.parametrize("size", [(1 << n) + step for n in (16, 17, 18, 21) for step in (-1, 0, 1)])

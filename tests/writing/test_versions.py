@@ -266,7 +266,9 @@ def test_compact_erases_removed_content_that_served_others(here, small, size):
     assert secret[100:130] not in left and len(left) < size + 1000
 
 
-def test_compact_keeps_what_is_shared_shared_and_findable(here, small):
+def test_compact_keeps_what_is_shared_shared_and_findable(here, small, monkeypatch):
+    # The times are compressed with the index, so the clock's would vary the sizes by some bytes.
+    monkeypatch.setattr(time, "time_ns", lambda: 1_767_225_600_123_456_789)
     chance, data = random.Random(6), noise(8 * BLOCK)
     for _ in range(6):
         add({"f": (data := edited(data, chance)), "small": data[:9000]})
