@@ -13,7 +13,7 @@ from contextlib import ExitStack
 from importlib import import_module
 from typing import NamedTuple
 
-from tests import no_syncs, quick_forks
+from tests import no_syncs
 from tests.trees import NOBODY, ROOT
 
 COMMAND = [sys.executable, "-m", "vlcar"]
@@ -81,7 +81,6 @@ def traced(strace, *words):
 
 def _forked(words, ordinary, in_child=lambda: None, in_parent=lambda _: None):
     _import_everything()
-    quick_forks.before_fork()
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         if not (child := os.fork()):
             _child([*map(os.fsdecode, words)], output, errors, ordinary, in_child)

@@ -50,6 +50,10 @@ def pytest_collection_finish(session):
     gc.set_threshold(20_000, 20, 20)
 
 
+def pytest_runtest_logstart():
+    quick_forks.between_tests()
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """Start one worker more than there are cores, since tests wait for disks and servers."""

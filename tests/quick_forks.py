@@ -5,15 +5,15 @@ import io
 import os
 import tempfile
 from contextlib import redirect_stderr, redirect_stdout, suppress
-from itertools import count
 
 _MADV_COLLAPSE = 25  # Linux 6.1 and later
 _HUGE_PAGE = 2 << 20
-_FORKS_PER_COLLAPSE = 40
+_FORKS_PER_COLLAPSE = 20
 _WARM_UP = ["create a.vlcar d -f", "add a.vlcar d", "list a.vlcar", "verify a.vlcar"]
 _WARM_UP += ["extract a.vlcar -C out --overwrite", "compact a.vlcar --keep 1"]
 
-_forks = count(1)
+_forks = []  # since the heap was last moved
+os.register_at_fork(before=lambda: _forks.append(None))
 
 
 def warm_up():
@@ -34,14 +34,15 @@ def warm_up():
             os.chdir(start)
 
 
-def before_fork():
-    """Now and then, move the heap to huge pages.
+def between_tests():
+    """Move the heap to huge pages, whenever some forks have been made.
 
     A fork copies an entry for each page, and its exit clears them. For the 300 MB of a test process
     that takes longer than most commands.
     """
-    if next(_forks) % _FORKS_PER_COLLAPSE:
+    if len(_forks) < _FORKS_PER_COLLAPSE:
         return
+    _forks.clear()
     with suppress(OSError, AttributeError), open("/proc/self/maps", "rb") as maps:
         libc = ctypes.CDLL(None)
         for span, access, _, _, _, *name in map(bytes.split, maps.readlines()):
