@@ -8,6 +8,7 @@ from pathlib import Path
 # Each part, with its title and the folders that it is run on.
 PARTS = {
     "sizes": ("Sizes", "{classic}", "{everyday}", "{working}"),
+    "peers": ("Beside tar with zstd, restic and 7-Zip", "{everyday}"),
     "trees": ("Beside tar with zstd", "{classic}"),
     "real_trees": ("Size and the serial share", "{classic}", "{everyday}"),
     "archives": ("Whole commands", "{classic}"),
