@@ -260,11 +260,16 @@ class OpenArchive(PathResolver, ABC):
         raise only_for_vlcar_archives(self.name, self.format)
 
     def versions(
-        self, start: bytes, stop: bytes | None, report: OnError
+        self,
+        start: bytes,
+        stop: bytes | None,
+        report: OnError,
+        is_wanted: Callable[[bytes], object] = bool,
     ) -> Iterator[tuple["OpenArchive", Iterator[Entry]]]:
         """Yield this generation with its members in a range of keys, implied directories included.
 
         Then yield each earlier one with those that the generation after it lacks or has changed.
+        There, names that `is_wanted` refuses may be left out, which saves most of the work.
         """
         raise only_for_vlcar_archives(self.name, self.format)
 

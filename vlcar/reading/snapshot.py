@@ -195,11 +195,15 @@ class Snapshot(OpenArchive):
         return differences_under(older.index, self.index, name)
 
     def versions(
-        self, start: bytes, stop: bytes | None, report: OnError
+        self,
+        start: bytes,
+        stop: bytes | None,
+        report: OnError,
+        is_wanted: Callable[[bytes], object] = bool,
     ) -> Iterator[tuple["Snapshot", Iterator[Entry]]]:
         from vlcar.reading.history.versions import versions
 
-        found = versions(self.index, self.commit, start, stop, report)
+        found = versions(self.index, self.commit, start, stop, report, is_wanted)
         return ((self._view_of(commit), entries) for commit, entries in found)
 
     def find_removed(

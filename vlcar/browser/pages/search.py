@@ -18,6 +18,7 @@ from vlcar.globs import SPECIAL, translate
 from vlcar.member import fs_bytes, fs_text
 from vlcar.reading.search.matches import Match
 
+_Test = Callable[[str], object]
 _MAX_QUERY = 1000
 _STEP = 20_000  # how many names are tried between two checkpoints
 _LINE_BEFORE, _LINE_LENGTH = 60, 240  # the bytes of a long line that are shown, around its match
@@ -59,7 +60,13 @@ def search(visit: Visit) -> Page:
     return Page("names", {"found": shown, **values})
 
 
-def _name_test(query: str) -> Callable[[str], object]:
+def _name_tests(query: str) -> tuple[_Test, _Test | None]:
+    """Return the test for the last part of a name, and if the query has a slash, for its folder."""
+    folder, _, base = query.strip("/").rpartition("/")
+    return _name_test(base), _name_test(folder) if folder else None
+
+
+def _name_test(query: str) -> _Test:
     """Return a test for a glob, or else for a part of a name. Case and composition do not count."""
     forms = {unicodedata.normalize(form, query) for form in ("NFC", "NFD")}
     patterns = [re.escape(form) for form in forms]
@@ -87,27 +94,31 @@ def _in_names(visit: Visit, query: str, needed: int) -> list[tuple[Row, int | No
 
 
 def _matching_nodes(tree: SizeTree, top: int, query: str) -> Iterator[list[int]]:
-    """Yield the matches in batches. What stands before a last slash must match the folder."""
-    folder, _, base = query.rstrip("/").rpartition("/")
-    test, test_folder = _name_test(base), _name_test(folder.lstrip("/"))
+    """Yield the matches in batches."""
+    test, test_folder = _name_tests(query)
     for start in range(top + 1, tree.ends[top], _STEP):
         names = tree.names[start : min(start + _STEP, tree.ends[top])]
         nodes = [node for node, name in enumerate(names, start) if test(name)]
-        if folder:
+        if test_folder:
             nodes = [n for n in nodes if test_folder(fs_text(tree.row(tree.parents[n]).name))]
         yield nodes
 
 
 def _in_history(visit: Visit, query: str, needed: int) -> list[tuple[Row, int | None]]:
     """Find each version of the members that match, with the last generation that has it."""
-    test = _name_test(query.rstrip("/").rpartition("/")[2])
+    test, test_folder = _name_tests(query)
+
+    def is_wanted(name: bytes) -> object:
+        folder, _, base = fs_text(name).rpartition("/")
+        return test(base) and (not test_folder or test_folder(folder))
 
     def find(job: Job[list[tuple[Row, int | None]]]) -> list[tuple[Row, int | None]]:
         job.result = found = []
         start, stop = subtree_range(visit.name)
-        for generation, entries in visit.archive.versions(start, stop, job.note_damage):
-            for count, entry in enumerate(entries):
-                if test(fs_text(entry.name.rpartition(b"/")[2])):
+        for generation, entries in visit.archive.versions(start, stop, job.note_damage, is_wanted):
+            job.checkpoint()
+            for count, entry in enumerate(entries, 1):
+                if is_wanted(entry.name):
                     found.append((row_of(entry), generation.generation_number))
                     if len(found) >= needed:
                         return found

@@ -1,6 +1,6 @@
 """Listing each version of the members in a range of names, from the newest generation back."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from heapq import merge
 from itertools import chain, groupby
 from operator import attrgetter
@@ -19,12 +19,18 @@ _version_of = attrgetter(
 
 
 def versions(
-    index: Index, newest: Commit, start: bytes, stop: bytes | None, report: OnError
+    index: Index,
+    newest: Commit,
+    start: bytes,
+    stop: bytes | None,
+    report: OnError,
+    is_wanted: Callable[[bytes], object],
 ) -> Iterator[tuple[Commit, Iterator[Entry]]]:
     """Yield each commit with those of its members that the next one lacks or has changed.
 
     A name can differ only if it is in a page that one of the two lists and the other does not. So
     after the newest, the work follows the size of the changes. Implied directories are included.
+    Of earlier commits, only the names that `is_wanted` accepts are looked up.
     """
     pages = PageFilter(index, start, stop)
     reported: set[str] = set()
@@ -42,7 +48,8 @@ def versions(
             except DamageError as error:
                 report_once(error)
         for key, _ in groupby(merge(*key_lists)):
-            name = key.replace(b"\0", b"/")
+            if not is_wanted(name := key.replace(b"\0", b"/")):
+                continue
             try:
                 if (entry := old.get(name)) and not _is_same(entry, new.get(name)):
                     yield entry
