@@ -119,7 +119,7 @@ def test_a_page_completes_itself_and_its_treemap_and_tree_work(enter, home, monk
     may_go_on.set()
     with page.expect_navigation():
         page.locator("#map a", has_text="book.txt").click()
-    click(page, "Code")
+    click(page, "Explain")
     click(page, "A Huffman code for it")
     complete(page).get_by_role("button", name="Last").click()
     assert page.locator("#tree .symbol").count() > 20

@@ -29,6 +29,13 @@ def test_a_folder_lists_sizes_ratios_and_codecs(serve, home):
     ]
 
 
+def test_folders_that_hold_only_another_take_one_click(holding):
+    client = holding({"home/me/papers/a": b"", "home/me/photos/b": b""})
+    assert client.get("/").names == ["home/me"]
+    assert client.get("/").page.rows[1][0].startswith("home/me")
+    assert client.get("/files/home/me").names == ["home/me/papers", "home/me/photos"]
+
+
 def test_each_column_sorts_both_ways(holding):
     client = holding({"b": prose(9000), "a": noise(5000), "C": bytes(20_000)}, solid=False)
     for key, names in {"name": "abC", "size": "abC", "stored": "Cba", "ratio": "Cba"}.items():
@@ -80,7 +87,8 @@ def test_search_by_name(holding):
         f"/search/?q={quote('résumé')}": [quote("a/re\u0301sume\u0301")],
         "/search/?q=(": [],
     }
-    assert {path: client.get(path).names for path in searches} == searches
+    for scope in ("names", "history"):
+        assert {path: client.get(f"{path}&in={scope}").names for path in searches} == searches
 
 
 def test_search_by_content(serve, home):

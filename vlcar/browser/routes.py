@@ -48,7 +48,7 @@ _VIEWS: dict[str, Callable[[Visit], Page | Content]] = {
     FILES: members.member,
     "search": search.search,
     "storage": storage.storage,
-    "explain": storage.code,
+    "explain": storage.explanation,
     "timeline": history.timeline,
     "changes": history.changes,
     "versions": history.versions,

@@ -13,7 +13,7 @@ from math import inf, isinf
 from typing import NamedTuple
 
 from vlcar.container.member_index import OnDamage, pick_entries
-from vlcar.member import DIRECTORY, Entry, fs_bytes, fs_text
+from vlcar.member import DIRECTORY, FILE, Entry, fs_bytes, fs_text
 from vlcar.reading.interface import OpenArchive
 from vlcar.results import StorageSummary
 from vlcar.support.cache import Cache
@@ -101,14 +101,15 @@ class SizeTree:
         stored = [one.stored for one in storage]
         codecs = [f"+{one.transform}" if one.transform else one.codec or "" for one in storage]
         self.sizes[folder.node] += sum(sizes)
-        self.files[folder.node] += count
+        kinds = bytes([entry.kind for entry in entries])
+        self.files[folder.node] += kinds.count(FILE)
         for at, entry in enumerate(entries):
             if entry.link and archive.member(entry).type == "hardlink":
                 self.sizes[folder.node] -= entry.size
                 stored[at] = 0
             folder.stored_by_codec[codecs[at]] += stored[at]
         self.names += fs_text(b"/".join([entry.name[prefix:] for entry in entries])).split("/")
-        self.kinds += bytes([entry.kind for entry in entries])
+        self.kinds += kinds
         self.parents += array("q", [folder.node]) * count
         self.ends.extend(range(first + 1, first + count + 1))
         self.sizes.extend(sizes)

@@ -1,5 +1,6 @@
 """A folder as a list, as a grid of thumbnails, or as a treemap."""
 
+from contextlib import suppress
 from itertools import islice
 
 from vlcar.browser.jobs import Job
@@ -8,9 +9,10 @@ from vlcar.browser.previews.kinds import is_picture
 from vlcar.browser.size_tree import SORT_KEYS, Row, SizeTree, row_of
 from vlcar.browser.visit import Page, Visit
 from vlcar.errors import DamageError, printable
-from vlcar.member import FILE, fs_bytes
+from vlcar.member import DIRECTORY, FILE, fs_bytes
 
 _EARLY_ROWS = 5 * PAGE_SIZE  # how many are read from the index while the sizes are added up
+_MAX_SKIPPED_FOLDERS = 10
 _MAX_TILES, _MAX_LEVELS = 400, 3
 _SMALLEST_TILE = 1 / 2500  # as a share of the whole map
 _FRAME = 16  # how many times as large a tile must be, for others to be drawn inside it
@@ -35,6 +37,8 @@ def folder(visit: Visit) -> Page:
     else:
         rows = _early_rows(visit)
         visit.size_tree(is_needed="poll" in address.query)
+    if len(rows) == 1 and rows[0].is_folder and not (part and part.start):
+        rows = [rows[0]._replace(name=_first_branching(visit, rows[0].name))]
     if not layout:
         pictures = sum(row.kind == FILE and is_picture(row.name) for row in rows)
         layout = "grid" if pictures > 1 and 2 * pictures > len(rows) else "list"
@@ -58,6 +62,17 @@ def _early_rows(visit: Visit) -> list[Row]:
         return []  # the size tree will report it, and list the other members
     rows = sorted(rows, key=lambda row: (not row.is_folder, printable(row.name).casefold()))
     return rows[:PAGE_SIZE]
+
+
+def _first_branching(visit: Visit, name: bytes) -> bytes:
+    """Skip the folders that hold only another, such as those above a home folder."""
+    with suppress(DamageError):
+        for _ in range(_MAX_SKIPPED_FOLDERS):
+            inside = list(islice(visit.archive.index.children(name), 2))
+            if len(inside) != 1 or inside[0].kind != DIRECTORY:
+                break
+            name = inside[0].name
+    return name
 
 
 def _treemap(visit: Visit) -> Page:

@@ -35,7 +35,7 @@ def timeline(visit: Visit) -> Page:
     values = {
         "generations": part.of(generations),
         "paging": part,
-        # The first generation holds the whole tree, and would leave the other bars invisible.
+        # The first generation holds the whole tree, so it gets no bar if it would dwarf the rest.
         "largest": max((one.stored for one in generations[:-1] or generations), default=1),
     }
     return Page("timeline", values)

@@ -82,7 +82,7 @@ def _sharers(archive: OpenArchive, entry: Entry, job: Job[list[Sharer]]) -> Iter
         job.checkpoint(done, total)
 
 
-def code(visit: Visit) -> Page:
+def explanation(visit: Visit) -> Page:
     """Show what `vlcar explain` does: the code of a file as it is stored, or one of its own."""
     entry = visit.archive.regular_file(visit.name)
     subject = visit.address.choice("of", "stored", "huffman", "inside")
@@ -102,4 +102,4 @@ def code(visit: Visit) -> Page:
 
     found = visit.job("Counting the symbols", analyse, subject)
     values = {"tab": "explain", "entry": entry, "subject": subject, "is_ready": bool(found)}
-    return Page("code", {**(found or {}), **values})
+    return Page("explain_member", {**(found or {}), **values})
