@@ -22,7 +22,7 @@ class Installed:
         # pip goes by this machine in deciding what a requirement's marker means.
         needed = ["colorama"] * (system.name == "windows")
         needed += ["backports.zstd"] * (system.version < "3.14")
-        wheel = wheel_for(system)
+        wheel = f"{wheel_for(system)}[browse]"
         run(sys.executable, "-m", "pip", "install", "--target", self.site, *choice, wheel, *needed)
         return self
 

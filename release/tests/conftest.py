@@ -1,6 +1,7 @@
 import os
 import subprocess
-from functools import cache
+from contextlib import ExitStack
+from functools import cache, partial
 
 import pytest
 
@@ -12,8 +13,16 @@ from tests.commands import Result
 class There:
     """A system with the wheel installed on it."""
 
-    def __init__(self, name):
+    def __init__(self, resources, name):
         self.installed = Installed(SYSTEMS[name]()).install()
+        if name == "windows":
+            # wine's services stay for as long as any program runs. Without this one, each command
+            # would start them again, and its pipes would stay open until they have ended.
+            command = self.installed.command("-c", "print(flush=True); input()")
+            variables = os.environ | self.installed.variables
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            idle = subprocess.Popen(command, env=variables, stderr=subprocess.DEVNULL, **pipes)
+            resources.enter_context(idle).stdout.readline()
 
     def start(self, *words):
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -42,7 +51,8 @@ _WINE_SAYS = ("it looks like wine32", "multiarch needs", 'execute "dpkg', "apt-g
 
 @pytest.fixture(scope="session")
 def on():
-    return cache(There)
+    with ExitStack() as resources:
+        yield cache(partial(There, resources))
 
 
 @pytest.fixture(autouse=True)

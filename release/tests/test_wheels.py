@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 import vlcar
+from fuzz import packed_files
 from release.systems import SYSTEMS
 from tests.trees import ROOT, contents, make, noise, prose
 from vlcar.kernels import _native
@@ -15,7 +16,8 @@ from vlcar.kernels import _native
 MAKE = """
 import sys, vlcar
 for name, options in {
-    "3": {}, "9": {"level": 9, "parity": 5}, "max": {"level": "max"},
+    "1": {"level": 1}, "3": {}, "6": {"level": 6}, "9": {"level": 9, "parity": 5},
+    "max": {"level": "max"},
     **{codec: {"codec": codec} for codec in ("huffman", "shannon-fano", "adaptive", "tuple3")},
 }.items():
     with vlcar.open(f"{sys.argv[1]}-{name}.vlcar", "w", reproducible=True, **options) as archive:
@@ -42,6 +44,8 @@ def test_it_keeps_its_vector_paths(on, name):
 def test_it_writes_the_same_bytes_and_reads_ours(on, name, here, monkeypatch):
     shutil.copytree(ROOT / "samples", "samples", copy_function=shutil.copyfile)
     make("samples", {"čaj.gz": gzip.compress(prose(30_000), mtime=0), "long": prose(150_000, 1)})
+    make("samples/packed", packed_files.every_kind())
+    make("samples", {"edited": prose(150_000, 1)[500:] + b"edit" + prose(150_000, 1)})
     for path in [here / "samples", *(here / "samples").rglob("*")]:
         path.chmod(0o755 if path.is_dir() else 0o644)
     assert on(name).python("-c", MAKE, "there").status == 0
@@ -49,7 +53,7 @@ def test_it_writes_the_same_bytes_and_reads_ours(on, name, here, monkeypatch):
     exec(MAKE, {})
     ours = sorted(path.name for path in here.glob("here-*"))
     differ = [n for n in ours if (here / n).read_bytes() != (here / f"t{n}").read_bytes()]
-    assert (len(ours), differ) == (7, [])
+    assert (len(ours), differ) == (9, [])
     assert on(name).python("-c", READ, *ours).status == 0
     on(name).ok("extract", "here-9.vlcar", "-C", "out")
     assert contents("out/samples") == contents("samples")

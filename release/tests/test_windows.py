@@ -1,20 +1,27 @@
 """The Windows wheel, under wine, against the checkout on Linux."""
 
+import io
 import json
 import os
 import shutil
 import subprocess
 import sys
 import time
+import zipfile
+from urllib.parse import quote
 
 import pytest
 
 import vlcar
+from fuzz.packed_files import jpeg
+from tests.browser.client import Client
 from tests.commands import ok
+from tests.storage.volumes.sets import all_bytes, leftovers
 from tests.trees import ROOT, contents, make, noise, prose
 from vlcar.cli.main import COMMANDS
 
 FILES = {"t/a.txt": prose(9000), "t/čaj 🍵/b.bin": bytes(range(256)) * 99, "t/none": b""}
+UTF8 = {"LC_ALL": "C.UTF-8"}
 
 
 @pytest.fixture(scope="module")
@@ -22,8 +29,8 @@ def win(on):
     return on("windows")
 
 
-def holding(files, name="a.vlcar"):
-    with vlcar.open(name, "w") as archive:
+def holding(files, name="a.vlcar", **options):
+    with vlcar.open(name, "w", **options) as archive:
         for path, data in files.items():
             archive.write(path, data)
 
@@ -40,12 +47,13 @@ def test_every_command(win, here):
         *("extract a.tar.gz -C untarred", "cat a.zip t/none t/a.txt", "encode more"),
         *("create -f b.vlcar t --passphrase-file secret", "explain t/a.txt", "completion bash"),
         *("keys b.vlcar --passphrase-file secret", "compare t --budget 60"),
+        *("find a.vlcar --type f", "grep a.vlcar -l lamp", "copy a.vlcar c.vlcar"),
     ]
     for line in lines:
         win.ok(*line.split())
     assert win.ok("decode", input=vlcar.encode(b"\r\n\x1a\n")).output == b"\r\n\x1a\n"
     win.run("mount", "a.vlcar", "out").fails(2, "Windows cannot mount")
-    assert {line.split()[0] for line in lines} | {"decode", "mount"} == set(COMMANDS)
+    assert {line.split()[0] for line in lines} | {"browse", "decode", "mount"} == set(COMMANDS)
     assert contents("out") == contents("saved") == contents("untarred") == FILES
     assert [name for name in os.listdir() if name.endswith((".part", ".old"))] == []
 
@@ -216,3 +224,133 @@ def test_repair_and_overwrite_replace_files(win, here):
     win.ok("extract", "a.vlcar", "--overwrite")
     assert contents("t") == {"f": noise(300_000)}
     assert sorted(os.listdir()) == ["a.vlcar", "t"]
+
+
+def test_find_and_grep_print_what_they_do_here(win):
+    make(".", FILES | {"t/dos.txt": b"one\r\ntwo \xc4\x8daj\r\n", "t/čaj 🍵/c.txt": prose(500, 1)})
+    ok("create", "a.vlcar", "t")
+    ok("rm", "a.vlcar", "t/none")
+    ok("convert", "a.vlcar", "a.zip")
+    for line in (
+        "find a.vlcar --name *.txt --size +20",
+        "find a.vlcar t --type f --all-generations",
+        "find a.zip --iname Č* --json",
+        "grep a.vlcar -n lamp|two",
+        "grep a.vlcar -iw ČAJ *.txt",
+        "grep a.zip -c e",
+    ):
+        found = win.ok(*line.split()).output
+        assert found == ok(*line.split()).output != b"", line
+    assert win.run("grep", "a.vlcar", "absent").status == 1
+
+
+@pytest.mark.parametrize("volumes", [[], ["--volume-size", "20K"]], ids=["one file", "volumes"])
+def test_nights_are_logged_thinned_out_erased_and_copied(win, volumes):
+    make(".", FILES | {"secret": b"one", "t/big": noise(50_000)})
+    key = ["--passphrase-file", "secret"]
+    for night, day in enumerate(("2025-01-10", "2025-01-20", "2025-02-10", "2025-02-20"), 1):
+        make(".", {"t/night": b"night %d" % night * night})
+        when = ["--time", f"{day} 12:00:00", "--label", f"noć {night}"]
+        win.ok("add", "a.vlcar", "t", "-u", "--delete", "--parity", "5", *when, *key, *volumes)
+        win.ok("copy", "a.vlcar", "b.vlcar", *volumes)
+    assert len(win.ok("log", "b.vlcar", "t/night", "--json", *key).lines) == 4
+    win.ok("compact", "a.vlcar", "--keep-monthly", "2", "--keep-within", "1d", *key)
+    win.ok("rm", "--all-generations", "a.vlcar", "t/big", *key)
+    assert "generations 1, 3 are dropped" in win.ok("copy", "a.vlcar", "b.vlcar").errors
+    kept = map(json.loads, win.ok("log", "b.vlcar", "--json", *key).lines)
+    assert [(one["number"], one["label"]) for one in kept] == [(2, "noć 2"), (4, "noć 4")]
+    win.ok("extract", "b.vlcar", "--at", "2025-02-01", "-C", "out", *key)
+    assert contents("out") == FILES | {"t/night": b"night 2" * 2}
+    win.ok("extract", "b.vlcar", "--generation", "noć 4", "-C", "out", "--update", *key)
+    assert contents("out") == FILES | {"t/night": b"night 4" * 4}
+    ok("verify", "b.vlcar", *key)
+    assert all_bytes("a.vlcar") == all_bytes("b.vlcar")
+    assert not volumes or not (leftovers("a.vlcar") or leftovers("b.vlcar"))
+    assert [name for name in os.listdir() if name.endswith((".part", ".old"))] == []
+
+
+def test_a_set_is_repaired_and_known_under_any_case(win, here):
+    make(".", {"f": noise(300_000), "g": b"g"})
+    win.ok("create", "a.vlcar", "f", "g", "--parity", "20", "--volume-size", "30K")
+    whole = all_bytes("a.vlcar")
+    os.unlink("a.vlcar.000003")
+    assert "a.vlcar.000003" in win.run("verify", "a.vlcar").errors
+    win.ok("repair", "a.vlcar")
+    os.unlink("a.vlcar")
+    win.ok("repair", "a.vlcar.000002")
+    assert all_bytes("a.vlcar") == whole
+    win.ok("rm", "--all-generations", "A.VLCAR", "f")
+    assert win.ok("list", "a.vlcar").lines == ["g"]
+    assert sum(path.stat().st_size for path in here.glob("[aA].*")) < 30_000
+
+
+@pytest.mark.parametrize("volumes", [{}, {"volume_size": 1 << 20}], ids=["one file", "volumes"])
+@pytest.mark.parametrize("is_new", [True, False], ids=["first night", "later night"])
+def test_a_killed_add_is_resumed(win, is_new, volumes):
+    make(".", {"f": noise(40 << 20)})
+    if not is_new:
+        holding({"old": b"old"}, **volumes)
+    code = f"""
+import os, sys, vlcar
+def progress(done, total):
+    written = sum(os.path.getsize(name) for name in os.listdir() if name.startswith("a.vlcar"))
+    if sys.argv[1:] and written > 12 << 20:
+        os.kill(os.getpid(), 9)
+options = dict(job="f", threads=1, progress=progress, on_notice=print, **{volumes})
+with vlcar.open("a.vlcar", "a", **options) as archive:
+    archive.add("f")
+"""
+    assert win.python("-c", code, "killed").status == 9
+    assert "goes on from" in win.python("-c", code).output.decode()
+    ok("verify", "a.vlcar")
+    assert ok("cat", "a.vlcar", "f").output == contents(".")["f"]
+    assert [name for name in os.listdir() if ".unfinished" in name or ".part" in name] == []
+
+
+def test_it_reads_what_other_programs_wrote(win):
+    make(".", FILES | {"secret": b"one"})
+    for line in (
+        "7zz a plain.7z t",
+        "7zz a -pone -mhe=on locked.7z t",
+        "7zz a -v2k split.7z t",
+        "zip -r -P one locked.zip t",
+        "tar -cJf a.tar.xz t",
+        "tar --zstd -cf a.tar.zst t",
+    ):
+        subprocess.run(line.split(), check=True, capture_output=True, env=os.environ | UTF8)
+    for name in "plain.7z", "locked.7z", "split.7z.001", "locked.zip", "a.tar.xz", "a.tar.zst":
+        key = ["--passphrase-file", "secret"] * name.startswith("locked")
+        win.ok("extract", name, "-C", f"out/{name}", *key)
+        assert contents(f"out/{name}") == FILES, name
+    win.ok("convert", "locked.7z", "again.zip", "--passphrase-file", "secret")
+    subprocess.run(["7zz", "t", "-pone", "again.zip"], check=True, capture_output=True)
+    assert win.ok("ls", "plain.7z", "t").output == ok("ls", "plain.7z", "t").output
+
+
+def test_the_browser_shows_and_sends_members(win):
+    files = FILES | {"t/photo.jpg": jpeg(64)}
+    holding(files | {"t/a.txt": b"an older text\n"}, volume_size=9000)
+    with vlcar.open("a.vlcar", "a") as archive:
+        archive.write("t/a.txt", files["t/a.txt"])
+    with win.start("-m", "vlcar", "browse", "a.vlcar", "--no-open") as server:
+        try:
+            client = Client(server.stdout.readline().decode().strip())
+            client.get("/files/t", 403)
+            client.log_in()
+            assert len(client.get("/files/t").names) == 4
+            assert "an older text" in client.get("/files/t/a.txt?generation=1").text
+            for view in (
+                "timeline",
+                "versions/t/a.txt",
+                "storage/t/a.txt",
+                "explain/t/a.txt?of=huffman",
+            ):
+                client.get(f"/{view}")
+            assert client.ask("/thumbnail/t/photo.jpg").headers.get_content_maintype() == "image"
+            assert client.ask("/static/style.css").status == 200
+            name = "t/čaj 🍵/b.bin"
+            assert client.ask(f"/download/{quote(name)}").body == files[name]
+            with zipfile.ZipFile(io.BytesIO(client.ask("/download/t").body)) as folder:
+                assert {name: folder.read(name) for name in files} == files
+        finally:
+            server.kill()
