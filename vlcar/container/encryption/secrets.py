@@ -160,6 +160,8 @@ def identities_in(given: Name, passphrases_for: Callable[[str], Iterable[bytes]]
             return [Identity(key, str(key.to_public()), str(key).upper().encode()) for key in keys]
     except (pyrage.IdentityError, UnicodeError):
         pass
+    if re.search(r"^(age1[0-9a-z]{58}|ssh-(ed25519|rsa) AAAA)", text, re.MULTILINE):
+        raise UsageError(f"{name}: holds a public key, but an identity is the private one")
     raise UsageError(f"{name}: holds no age key, nor an ssh key of type ed25519 or rsa")
 
 
