@@ -32,6 +32,8 @@ GetBlock = Callable[[BlockRef, int, int], memoryview]
 _ZEROS_SIZE = 1 << 20
 _MAX_QUEUED_MEMORY = 96 << 20
 _MAX_QUEUED_CHUNKS = 256
+_MANY_SEGMENTS = 32
+_AHEAD_OF_REBUILDING = 4  # blocks
 _REBUILD_COST = 64  # tells the workers that rebuilding a byte takes far longer than decoding one
 
 
@@ -61,6 +63,7 @@ class ContentReader:
         is_one_piece = len(parts) == 1 and (parts[0].rebuilt_size or len(parts[0].extents) == 1)
         extents = () if is_one_piece else extents_of(parts)
         with closing(Prefetch(self.blocks, threads, extents)) as prefetch:
+            _pace_by_rebuilding([entry], prefetch)
             if is_one_piece:
                 chunks = self.read(content_map, start, stop)
             else:
@@ -106,6 +109,7 @@ class ContentPass:
         self._get: GetBlock = watched if watch else prefetch.get
         self._rebuilder = None
         if any(entry.segments for entry in entries):
+            _pace_by_rebuilding(entries, prefetch)
             self._numbers = {id(entry): number for number, entry in enumerate(entries)}
             parts = (ContentMap(entry).parts(0, entry.size) for entry in entries)
             self._rebuilder = _RebuildQueue(parts, self._get, prefetch.workers)
@@ -212,6 +216,16 @@ class _RebuildQueue:
                     )
             except (DamageError, FormatError) as error:
                 yield _PendingChunk(number, 0, error)
+
+
+def _pace_by_rebuilding(entries: Sequence[Entry], prefetch: Prefetch) -> None:
+    """Decode few blocks ahead if most content is in long transformed members, such as layers.
+
+    Their rebuilding sets the pace, so more would only take memory.
+    """
+    long_size = sum(entry.size for entry in entries if len(entry.segments) >= _MANY_SEGMENTS)
+    if 2 * long_size > sum(entry.size for entry in entries):
+        prefetch.limit_ahead(_AHEAD_OF_REBUILDING)
 
 
 def _rebuild(material: bytes, part: ContentPart) -> memoryview:

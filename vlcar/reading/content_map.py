@@ -56,9 +56,11 @@ class ContentMap:
         extents = []
         at = bisect_right(self._extent_starts, start) - 1
         while start < stop:
-            block, offset, _ = self.entry.extents[at]
+            block, offset, length = extent = self.entry.extents[at]
             end = min(stop, self._extent_starts[at + 1])
-            extents.append((block, offset + start - self._extent_starts[at], end - start))
+            if end - start < length:  # a whole one is not copied, since there may be a million
+                extent = block, offset + start - self._extent_starts[at], end - start
+            extents.append(extent)
             start = end
             at += 1
         return extents

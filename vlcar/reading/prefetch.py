@@ -21,6 +21,9 @@ _MIN_CACHE = 64 << 20
 _MAX_GAP = 64  # extents of one block that lie closer than this form one run
 
 
+_NO_RUNS: "list[_ExtentRun]" = []  # shared by the many runs that decode no block
+
+
 class _ExtentRun:
     """Consecutive extents that lie close together in one block."""
 
@@ -30,7 +33,7 @@ class _ExtentRun:
         self.block = block
         self.start = start
         self.stop = stop
-        self.later: list[_ExtentRun] = []
+        self.later = _NO_RUNS
         """The later runs that its decoding serves too, the last first."""
         self.job: Job[Buffer] | None = None
         self.data: memoryview | Error | None = None
@@ -58,6 +61,10 @@ class Prefetch:
         threads = self.workers.threads
         largest = max((block.size for block in decoded), default=1)
         self._max_jobs = threads + max(1, min(_LOOKAHEAD // largest, 4)) if threads > 1 else 0
+
+    def limit_ahead(self, count: int) -> None:
+        """Decode at most so many blocks ahead, however many threads there are."""
+        self._max_jobs = min(self._max_jobs, count)
 
     def get(self, block: BlockRef, start: int, length: int) -> memoryview:
         """Return the bytes of the next extent, or of a later one."""
@@ -110,7 +117,7 @@ class Prefetch:
     def _fill(self, run: _ExtentRun, job: Job[Buffer] | None) -> None:
         """Give a run, and the later ones in its block, their data or the block's error."""
         later = run.later
-        run.later = []
+        run.later = _NO_RUNS
         run.job = None
         try:
             data = memoryview(job.result() if job else self._load(run.block))
@@ -173,6 +180,7 @@ def _decoding_runs(runs: Iterable[_ExtentRun]) -> deque[_ExtentRun]:
         if first and position - first_position <= _REUSE_DISTANCE:
             first.later.append(run)
         else:
+            run.later = []
             latest[run.block.offset] = run, position
             decoding_runs.append(run)
     for first in decoding_runs:
