@@ -41,7 +41,20 @@ static PyObject *tune_heap(PyObject *Py_UNUSED(self), PyObject *Py_UNUSED(args))
     Py_RETURN_NONE;
 }
 
-static PyMethodDef methods[] = {{"tune_heap", tune_heap, METH_NOARGS, NULL}, {NULL, NULL, 0, NULL}};
+static PyObject *trim_heap(PyObject *Py_UNUSED(self), PyObject *Py_UNUSED(args)) {
+#if defined(__GLIBC__)
+    Py_BEGIN_ALLOW_THREADS
+    malloc_trim(0);
+    Py_END_ALLOW_THREADS
+#endif
+    Py_RETURN_NONE;
+}
+
+static PyMethodDef methods[] = {
+    {"tune_heap", tune_heap, METH_NOARGS, NULL},
+    {"trim_heap", trim_heap, METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
 
 static PyModuleDef definition = {
     PyModuleDef_HEAD_INIT, .m_name = "vlcar.system.heap._native", .m_methods = methods};

@@ -19,6 +19,7 @@ from vlcar.kernels.memory import join
 from vlcar.member import BlockRef, Extent, Range
 from vlcar.support.buffer import Buffer
 from vlcar.support.workers import Job, Pending, Workers
+from vlcar.system import heap
 from vlcar.writing.write_progress import TICK, WriteProgress
 
 if TYPE_CHECKING:
@@ -188,6 +189,8 @@ class BlockQueue:
         """Both lists are emptied, so that they keep no memory while the block is coded."""
         try:
             with self._lean_slots if request.is_lean else nullcontext():
+                if request.is_lean:  # large buffers are mapped, and so reuse no free heap
+                    heap.trim()
                 data = parts[0] if len(parts) == 1 else join(tuple(parts))
                 parts.clear()
                 request = request._replace(base=read_base.pop()())
