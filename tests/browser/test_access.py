@@ -68,6 +68,12 @@ def test_two_servers_keep_their_cookies_apart(serve, home):
     assert_refused(other.ask("/"))
 
 
+def test_the_cookies_of_other_local_servers_do_no_harm(serve, home):
+    client = serve(home)
+    client.cookie = f'a={{"x": [1, 2]}}; odd name=1; bare; big={"x" * 9000}; {client.cookie}; z="'
+    assert client.ask("/").status == 200
+
+
 def test_another_host_name_is_refused_and_uses_no_token(serve, home):
     client = serve(home, log_in=False)
     hosts = ["example.test", f"example.test:{client.port}", "127.0.0.1", "127.0.0.1:1", ""]

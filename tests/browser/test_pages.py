@@ -241,6 +241,13 @@ def test_a_cut_off_archive_says_so_on_every_page(serve, home, here):
         assert str(errors[0]) in client.get(path).text
 
 
+def test_a_tar_of_the_working_directory_has_no_nameless_member(serve, here):
+    make("top", {"a/one": b"1", "two": b"2"})
+    with tarfile.open("dot.tar", "w") as tar:
+        tar.add("top", ".")
+    assert serve("dot.tar").get("/").names == ["a", "two"]
+
+
 def test_whatever_the_reading_commands_take(serve, here, http):
     make("top", {"a/one.txt": b"first words\n", "two.txt": b"second\n"})
     with vlcar.open("set.vlcar", "w", passphrase="secret", volume_size=1 << 20) as archive:

@@ -36,7 +36,7 @@ _PAGE_POLICY = (
     "base-uri 'none'; frame-ancestors 'none'"
 )
 _CONTENT_POLICY = "sandbox; default-src 'none'; frame-ancestors 'none'"
-_MAX_REQUEST_LINE = 1 << 17
+_MAX_LINE = 1 << 17  # for long names, and for the cookies of other servers on this host
 _USE_PRINTED = "Open the address that vlcar browse printed in its terminal."
 _USED_UP = (
     "Each address works once. A new one has been printed in the terminal of vlcar browse. If you "
@@ -68,7 +68,11 @@ class Server:
     async def _serve(self, listener: socket.socket) -> None:
         silent = logging.Logger(__name__, logging.CRITICAL)  # it would log each malformed request
         server = web.Server(
-            self._handle, logger=silent, access_log=None, max_line_size=_MAX_REQUEST_LINE
+            self._handle,
+            logger=silent,
+            access_log=None,
+            max_line_size=_MAX_LINE,
+            max_field_size=_MAX_LINE,
         )
         runner = web.ServerRunner(server, shutdown_timeout=0.1)
         await runner.setup()
