@@ -80,7 +80,7 @@ def traced(strace, *words):
 
 
 def _forked(words, ordinary, in_child=lambda: None, in_parent=lambda _: None):
-    _import_everything()
+    import_everything()
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         if not (child := os.fork()):
             _child([*map(os.fsdecode, words)], output, errors, ordinary, in_child)
@@ -121,7 +121,7 @@ def _child(words, output, errors, ordinary, prepare):
         os._exit(status)
 
 
-def _import_everything(done=[]):  # noqa: B006
+def import_everything(done=[]):  # noqa: B006
     """Spare each fork that work. An ordinary user may not even be able to read the modules."""
     if done:
         return

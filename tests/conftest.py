@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests import no_syncs, quick_forks
+from tests import commands, no_syncs, quick_forks
 
 pytest_plugins = ["tests.outside"]
 
@@ -43,8 +43,12 @@ def pytest_sessionstart():
 
 
 def pytest_collection_finish(session):
-    """Keep the collector from going through the modules and tests again and again."""
-    if len(session.items) > 100:
+    """Load vlcar, and keep the collector from going through it and the tests again and again.
+
+    A module that was first imported during a test would keep whatever that test had patched.
+    """
+    if len(session.items) > 100:  # for a few tests, this would take longer than it saves
+        commands.import_everything()
         quick_forks.warm_up()
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)
