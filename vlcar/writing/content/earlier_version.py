@@ -22,7 +22,7 @@ _MIN_SHARE = 0.25  # about what base64 and JPEG gain, which is the least of the 
 _MAX_HINTS = 32
 
 # Each of these samples may take the rebuilding of a segment, so they are few.
-_REBUILT_SAMPLES, _REBUILT_SAMPLE_SIZE = 4, 64 << 10
+_REBUILT_SAMPLES, _REBUILT_SAMPLE_SIZE = 4, 512 << 10
 _REBUILT_MARGIN = 1 << 20  # how far a sample may have moved
 _MIN_REBUILT_SHARE = 1 / 32  # since two deflate streams differ far more than their content
 
