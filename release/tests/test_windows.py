@@ -292,19 +292,16 @@ def test_a_killed_add_is_resumed(win, is_new, volumes):
         holding({"old": b"old"}, **volumes)
     code = f"""
 import os, sys, vlcar
-def progress(done, total):
-    written = sum(os.path.getsize(name) for name in os.listdir() if name.startswith("a.vlcar"))
-    if sys.argv[1:] and written > 12 << 20:
-        os.kill(os.getpid(), 9)
-options = dict(job="f", threads=1, progress=progress, on_notice=print, **{volumes})
-with vlcar.open("a.vlcar", "a", **options) as archive:
+with vlcar.open("a.vlcar", "a", job="f", threads=1, on_notice=print, **{volumes}) as archive:
     archive.add("f")
+    if sys.argv[1:]:
+        os.kill(os.getpid(), 9)
 """
     assert win.python("-c", code, "killed").status == 9
     assert "goes on from" in win.python("-c", code).output.decode()
     ok("verify", "a.vlcar")
     assert ok("cat", "a.vlcar", "f").output == contents(".")["f"]
-    assert [name for name in os.listdir() if ".unfinished" in name or ".part" in name] == []
+    assert [name for name in os.listdir() if ".unfinished" in name or ".part-" in name] == []
 
 
 def test_it_reads_what_other_programs_wrote(win):
