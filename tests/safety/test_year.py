@@ -70,6 +70,7 @@ class Year:
     """The tree, its two archives, and what those must hold."""
 
     def __init__(self, seed, file_size, volume_size):
+        self.seed = seed
         self.chance = random.Random(seed)
         self.file_size = file_size
         self.volumes = {"volume_size": volume_size} if volume_size else {}
@@ -91,6 +92,8 @@ class Year:
                 self.copy()
                 if self.chance.random() < 0.4:
                     self.damage()
+            # Damage draws by the archive's size, which encryption varies from run to run.
+            self.chance.seed(f"{self.seed} {night}")
             if night % nights_per_compact == nights_per_compact - 1:
                 if self.chance.random() < 0.4:
                     self.erase()
