@@ -16,6 +16,7 @@ from vlcar.transforms.rebuilding import rebuild
 from vlcar.transforms.registry import KernelSignature, TransformRow
 from vlcar.transforms.signatures import SignatureSet
 from vlcar.transforms.stream_search import FoundStream
+from vlcar.writing.content import transforming
 
 ROW = TransformRow(
     "hex", __name__, first_level=9, signatures=(rb"<hex>",), steps={"HEX": 200}, flag=64
@@ -59,6 +60,7 @@ TEXT = prose(3000)
 @pytest.fixture
 def registered(monkeypatch):
     monkeypatch.setattr(registry, "ROWS", (*registry.ROWS, ROW))
+    monkeypatch.setattr(transforming, "_signatures", SignatureSet)  # which is otherwise cached
 
 
 def material_of(result):
