@@ -96,7 +96,7 @@ def test_the_keyboard_reaches_a_file_its_neighbour_and_the_search(enter, home):
     for _ in range(4):
         page.keyboard.press("ArrowDown")
     press(page, "Enter")
-    expect(page.locator("audio")).to_have_js_property("readyState", 4)
+    page.wait_for_function("() => document.querySelector('audio')?.duration > 0")
     press(page, "ArrowRight")
     expect(page.locator("h1")).to_contain_text("book.txt")
     press(page, "u")
@@ -121,7 +121,8 @@ def test_a_page_completes_itself_and_its_treemap_and_tree_work(enter, home, monk
         page.locator("#map a", has_text="book.txt").click()
     click(page, "Explain")
     click(page, "A Huffman code for it")
-    complete(page).get_by_role("button", name="Last").click()
+    expect(page.locator("#position")).to_contain_text("Step 0 of")
+    page.get_by_role("button", name="Last").click()
     assert page.locator("#tree .symbol").count() > 20
 
 

@@ -10,6 +10,7 @@ from vlcar.browser.jobs import Job, Result
 from vlcar.browser.site import History, Site
 from vlcar.browser.size_tree import SizeTree
 from vlcar.member import Entry
+from vlcar.reading.history.misses import start_deadline
 from vlcar.reading.lookup import missing
 from vlcar.reading.reader import Reader
 
@@ -64,10 +65,8 @@ class Visit:
         raise missing(self.name, self.site.title)
 
     def last_generation_with_member(self) -> int | None:
-        """Search the earlier generations for a missing member, for as long as a page may wait."""
-        deadline = time.monotonic() + _PATIENCE_SECONDS
-        found = self.archive.find_removed(self.name, False, lambda: time.monotonic() > deadline)
-        return found.generation
+        """Search the earlier generations for a missing member, but only briefly."""
+        return self.archive.find_removed(self.name, False, start_deadline()).generation
 
     def job(
         self, activity: str, work: Callable[[Job[Result]], Result], *key: Hashable

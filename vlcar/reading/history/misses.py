@@ -40,7 +40,7 @@ class MissExplainer:
         """Run the searches of the errors that are still alive, while the archive can be read."""
         unsearched = [error for error in self._errors if error.search_history]
         if len(unsearched) > _MANY_ERRORS:
-            self._is_late = _start_deadline()
+            self._is_late = start_deadline()
         for error in unsearched:
             error.earlier()
         self._errors.clear()
@@ -49,7 +49,7 @@ class MissExplainer:
         return self._archive.find_removed(name, self._takes_globs, self._is_late)
 
 
-def _start_deadline() -> Callable[[], bool]:
+def start_deadline() -> Callable[[], bool]:
     """Return a function that says whether the time for searching is over."""
     cpu_limit = time.thread_time() + _CPU_SECONDS
     clock_limit = time.monotonic() + _CLOCK_SECONDS
