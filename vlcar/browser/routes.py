@@ -11,7 +11,7 @@ from vlcar.browser.downloads import Content
 from vlcar.browser.pages import files as members
 from vlcar.browser.pages import history, search, storage
 from vlcar.browser.site import Site
-from vlcar.browser.visit import Page, Visit
+from vlcar.browser.visit import Page, Redirect, Visit
 from vlcar.errors import DamageError, Error, MissingError, NoSuchMember, UsageError
 from vlcar.member import DIRECTORY
 
@@ -44,7 +44,7 @@ def _static(visit: Visit) -> Content:
     return Content(f"{media_type}; charset=utf-8", lambda write, _: write(data))
 
 
-_VIEWS: dict[str, Callable[[Visit], Page | Content]] = {
+_VIEWS: dict[str, Callable[[Visit], Page | Redirect | Content]] = {
     FILES: members.member,
     "search": search.search,
     "storage": storage.storage,
@@ -71,8 +71,8 @@ def answer(site: Site, address: Address) -> Html | Content:
         found = _VIEWS[address.view](visit)
         if isinstance(found, Content):
             return found
-        if found.template == "redirect":
-            return Html("", 303, str(found.values["to"]))
+        if isinstance(found, Redirect):
+            return Html("", 303, found.location)
         return Html(rendering.render(visit, found))
     except (Error, OSError) as error:
         return failure(site, address, error)

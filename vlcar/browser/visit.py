@@ -25,6 +25,12 @@ class Page(NamedTuple):
     values: Mapping[str, object]
 
 
+class Redirect(NamedTuple):
+    """Sends the web browser on to another address."""
+
+    location: str
+
+
 class Pending(NamedTuple):
     """What a page is still waiting for."""
 
@@ -33,7 +39,7 @@ class Pending(NamedTuple):
 
 
 class Visit:
-    """What a page is made from. Templates have it too."""
+    """The state of one request, which the page functions and the templates share."""
 
     def __init__(self, site: Site, address: Address) -> None:
         self.site = site
@@ -73,13 +79,17 @@ class Visit:
     ) -> Result | None:
         """Return the result of work on this member, or as much of it as there is in time.
 
-        `activity` tells the user what is going on. With `key`, it tells this work from other work.
+        `activity` is shown while the work runs. Requests share one job if they have the same
+        activity, generation, member and `key`.
         """
         whole_key = activity, self.archive.generation_number, self.name, *key
         return self._await(self.site.jobs.get(whole_key, work), activity)
 
     def size_tree(self, is_needed: bool = True) -> SizeTree | None:
-        """Return the generation's sizes if they are ready. Without `is_needed`, hardly wait."""
+        """Return the generation's sizes if they are ready.
+
+        Without `is_needed`, wait for them only if the archive is small.
+        """
         job = self.site.size_tree(self.archive)
         waits = is_needed or self.archive.index.max_members() <= _QUICK_TREE_MEMBERS
         return self._await(job, "Adding up the sizes", waits)

@@ -7,7 +7,7 @@ from vlcar.browser.jobs import Job
 from vlcar.browser.paging import items_needed, paging
 from vlcar.browser.previews.kinds import is_picture
 from vlcar.browser.previews.line_diff import compare_texts
-from vlcar.browser.visit import Page, Visit
+from vlcar.browser.visit import Page, Redirect, Visit
 from vlcar.container.member_index import pick_entries, subtree_range
 from vlcar.errors import MissingError
 from vlcar.member import DIRECTORY, FILE, Entry, fs_bytes
@@ -24,12 +24,12 @@ class Change(NamedTuple):
     fields: tuple[str, ...] = ()
 
 
-def timeline(visit: Visit) -> Page:
+def timeline(visit: Visit) -> Page | Redirect:
     """List the generations, the newest first. With `at`, lead to the one of that time."""
     _require_history(visit)
     if at := visit.address.query.get("at"):
         found = visit.site.generation(generation_choice(None, at))
-        return Page("redirect", {"to": visit.link(generation=found.generation_number)})
+        return Redirect(visit.link(generation=found.generation_number))
     generations = visit.history.generations[::-1] if visit.history else []
     part = paging(visit.address, len(generations))
     values = {
